@@ -1,0 +1,1 @@
+"""Compiled loops: arrays in, arrays out. No I/O and no Dask."""

@@ -1,0 +1,85 @@
+"""The one place that sets numba's options and decides where compiled code is cached."""
+
+import fcntl
+import hashlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and cache where a folder is writable."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    folder = _cache_folder(function.__module__)
+    if folder is not None and not numba.config.DISABLE_JIT:
+        _cache_in(folder, dispatcher)
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """A helper that is compiled into each kernel that calls it."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _cache_in(folder: Path, dispatcher: Any) -> None:
+    shared_setting = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = shared_setting
+    compile_unlocked = dispatcher.compile
+
+    # numba does not lock its cache, and workers on one host all compile at the same moment.
+    def compile_locked(signature: Any) -> Any:
+        folder.mkdir(parents=True, exist_ok=True)
+        with global_compiler_lock, (folder / f"{dispatcher.__name__}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            return compile_unlocked(signature)
+
+    dispatcher.compile = compile_locked
+
+
+@cache
+def _cache_folder(module: str) -> Path | None:
+    """A folder named after the module's source and that of the kernel modules it imports.
+
+    numba alone would keep a cached kernel after a callee in another file has changed.
+    """
+    digest = hashlib.sha256()
+    for name in sorted(_with_imports(module, set())):
+        digest.update(Path(inspect.getfile(sys.modules[name])).read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (numba.config.CACHE_DIR, user_cache, Path(__file__).parent / "__pycache__"):
+        if not os.path.isabs(root):
+            continue
+        folder = Path(root, "firmcore-dist", f"{module.rpartition('.')[2]}-{digest.hexdigest():.16}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
+
+
+def _with_imports(module: str, found: set[str]) -> set[str]:
+    found.add(module)
+    for value in vars(sys.modules[module]).values():
+        origin = getattr(value, "__module__", None) or ""
+        if origin.startswith(f"{__package__}.") and origin not in found:
+            _with_imports(origin, found)
+    return found
