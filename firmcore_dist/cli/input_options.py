@@ -1,0 +1,55 @@
+"""The options that say how to read an input. Their names are the keys of `InputOptions`."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _split_names(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    import csv
+
+    return None if text is None else next(csv.reader([text], skipinitialspace=True))
+
+
+def _value(name: str, metavar: str, help: str, **settings: Any) -> Any:
+    return click.option(name, metavar=metavar, help=help, **settings)
+
+
+def _flag(name: str, help: str) -> Any:
+    return click.option(name, is_flag=True, default=None, help=help)
+
+
+_OPTIONS = [
+    _value("--source", "COL", "Column of an edge's first node: a name or a 1-based position."),
+    _value("--target", "COL", "Column of an edge's second node."),
+    _value("--layer", "COL", "Column of an edge's layer."),
+    _flag("--layer-per-file", "Each file is one layer, named after it."),
+    _flag("--single-layer", "All edges are in one layer."),
+    _value("--time", "COL", "Column of Unix times or ISO dates, which --every cuts into layers."),
+    _value("--every", "PERIOD", "hour, day, week, month, year, or a length such as 6h or 30d."),
+    _value("--layers", "A,B", "Read only the layers with these names.", callback=_split_names),
+    _value("--nodes", "FILE", "A table of node ids and labels. Adds nodes that have no edges."),
+    _flag("--directed", "Edges point from source to target."),
+    _value(
+        "--format",
+        "NAME",
+        "csv, parquet, delta, firmcore, comune, multinet, muxviz, infomap, konect, snap or "
+        "triples. By default it is told from the file.",
+    ),
+    _flag("--header/--no-header", "Whether the first row names the columns."),
+    _value("--delimiter", "CHAR", "What separates fields: a character, `tab` or `space`."),
+    _value("--comment", "CHARS", "Characters that start a comment line; '' for none."),
+    _value("--encoding", "NAME", "Encoding of text that is not Unicode, such as cp1252."),
+    _flag("--multiline", "Quoted fields may hold line breaks. One task then reads each file."),
+    _flag("--skip-bad-rows", "Skip and count malformed rows instead of stopping."),
+]
+
+
+def input_options(command: Command) -> Command:
+    """Add the input options to a command. One that is not given arrives as None."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command

@@ -1,0 +1,94 @@
+"""Plainly written integers, parsed eight digits at a time.
+
+Both kernels take whole lines: `data[end - 1]` ends a line, and `PADDING` more bytes follow. No
+scan passes a line end, so no word is loaded from beyond the array.
+"""
+
+import numpy as np
+
+from firmcore_dist.kernels.intrinsics import load_word, trailing_zeros
+from firmcore_dist.kernels.jit import Array, inlined, kernel
+
+PADDING = 8
+LF, CR, SPACE, QUOTE, MINUS, ZERO = b'\n\r "-0'
+
+_ZEROS = np.uint64(0x3030303030303030)
+_PAST_NINE = np.uint64(0x7676767676767676)
+_HIGH_BITS = np.uint64(0x8080808080808080)
+_POWERS_OF_TEN = 10 ** np.arange(9, dtype=np.uint64)
+_MAX_DIGITS = 19
+
+
+@inlined
+def _join_digits(digits: np.uint64) -> np.uint64:
+    """The number whose eight decimal digits are these bytes, the first one lowest."""
+    pairs = (digits * np.uint64(10 << 8 | 1)) >> np.uint64(8) & np.uint64(0x00FF00FF00FF00FF)
+    fours = (pairs * np.uint64(100 << 16 | 1)) >> np.uint64(16) & np.uint64(0x0000FFFF0000FFFF)
+    return (fours * np.uint64(10000 << 32 | 1)) >> np.uint64(32)
+
+
+@inlined
+def _integer_at(data: Array, start: int) -> tuple[np.int64, int]:
+    """The integer at `start` and where it stops; -1 if an int64 would not print that way."""
+    first = start
+    if data[start] == MINUS:
+        first += 1
+    stop = first
+    magnitude = np.uint64(0)
+    while True:
+        digits = load_word(data, stop) ^ _ZEROS
+        count = int(np.int64(trailing_zeros((digits + _PAST_NINE | digits) & _HIGH_BITS))) >> 3
+        if count:
+            joined = _join_digits(digits << np.uint64(64 - 8 * count))
+            magnitude = magnitude * _POWERS_OF_TEN[count] + joined
+            stop += count
+        if count < 8:
+            break
+    value = np.int64(magnitude)
+    has_leading_zero = data[first] == ZERO and stop - start > 1
+    if stop == first or stop - first > _MAX_DIGITS or value < 0 or has_leading_zero:
+        stop = -1
+    return -value if first > start else value, stop
+
+
+@kernel
+def parse_integer_rows(
+    data: Array, position: int, end: int, delimiter: int, marks: Array, slots: Array, out: Array
+) -> tuple[int, int]:
+    """Parse rows until `out` is full or one is not plain. Return the position and the count.
+
+    A plain row has `len(slots)` fields with one delimiter between them, and no quote or space.
+    Field i is an integer for `out[slots[i]]`, or is passed over if that slot is negative.
+    """
+    rows = 0
+    last = len(slots) - 1
+    while position < end and rows < out.shape[1] and not marks[data[position]]:
+        if data[position] == LF:
+            position += 1
+            continue
+        stop = position - 1
+        for column in range(last + 1):
+            start = stop + 1
+            if slots[column] >= 0:
+                out[slots[column], rows], stop = _integer_at(data, start)
+            else:
+                stop = start
+                while QUOTE < data[stop] < 128 and data[stop] != delimiter:
+                    stop += 1
+            if stop <= start or (column < last and data[stop] != delimiter):
+                return position, rows
+        if data[stop] != LF and data[stop] != CR:
+            break
+        position = stop + 1
+        rows += 1
+    return position, rows
+
+
+@kernel
+def parse_integer_fields(data: Array, starts: Array, stops: Array, out: Array) -> bool:
+    """Fill `out` from the fields, or return False at the first that is not a plain integer."""
+    for row in range(len(starts)):
+        out[row], stop = _integer_at(data, starts[row])
+        if stop != stops[row]:
+            return False
+    return True

@@ -1,0 +1,161 @@
+"""Which files a user's paths, folders, globs and archives stand for."""
+
+import glob
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.files import InputFile
+from firmcore_dist.store.location import Location, retrying
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_HIDDEN = re.compile(r"(^|/)(\.|_[^/=]*(/|$))|\$folder\$$|/$")
+_DOCUMENT = re.compile(r"(readme|licen[cs]e|citation)(\..*)?|.*\.(md|pdf|crc)|thumbs\.db", re.I)
+# Files that describe an edge list beside them, by the name of that list.
+_COMPANIONS = {
+    re.compile(r".*_multiplex\.edges.*"): re.compile(r".*_(nodes|layers|layout|config)\.txt.*"),
+    re.compile(r"out\..*"): re.compile(r"(meta|ent)\..*"),
+}
+# A table format keeps deleted and uncommitted rows in its Parquet files.
+_TABLE_MARKERS = {
+    "Delta Lake": re.compile(r"(^|/)_delta_log/"),
+    "Iceberg": re.compile(r"(^|/)metadata/([^/]*\.metadata\.json(\.gz)?|version-hint\.text)$"),
+    "Hudi": re.compile(r"(^|/)\.hoodie/"),
+    "Paimon": re.compile(r"(^|/)snapshot/snapshot-\d+$"),
+    "Lance": re.compile(r"(^|/)_versions/[^/]*\.manifest$"),
+    "Spark streaming": re.compile(r"(^|/)_spark_metadata/"),
+}
+
+
+@dataclass
+class Found:
+    files: list[InputFile] = field(default_factory=list)
+    delta_tables: list[Location] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
+
+
+def discover(paths: Sequence[str | os.PathLike[str]]) -> Found:
+    """Every file once, in the order of their names."""
+    found = Found()
+    for location in dict.fromkeys(map(Location.parse, paths)):
+        try:
+            _add(location, found)
+        except PermissionError as error:
+            raise InputError(f"Cannot read {location}: {error}. Check its permissions.") from error
+    found.files = sorted({str(file): file for file in found.files}.values(), key=str)
+    return found
+
+
+def concurrently(action: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Apply `action` to many files at once: object stores answer slowly."""
+    if len(items) < 16:
+        return [action(item) for item in items]
+    with ThreadPoolExecutor(16) as pool:
+        return list(pool.map(action, items))
+
+
+def refuse_table_files(files: Iterable[InputFile]) -> None:
+    """Stop if Parquet files were picked out of a table, whose log says which rows count."""
+    folders = {_table_root(file) for file in files if file.container == "Parquet"}
+    for folder in sorted(folders, key=str):
+        # Whoever may read a file need not be allowed to list the folders above it.
+        with suppress(PermissionError):
+            names = [f"{name}/" for name in folder.children()]
+            if folder.name == "data":
+                metadata = Location(folder.url.removesuffix("data") + "metadata")
+                names += [f"metadata/{name}" for name in metadata.children()]
+            _refuse_table(folder, names)
+
+
+def _table_root(file: InputFile) -> Location:
+    return Location(file.location.url.rsplit("/", 1 + len(file.partitions))[0] or "/")
+
+
+def _add(location: Location, found: Found) -> None:
+    info = _info(location)
+    if info is None:
+        listing = _matches(location)
+    elif info["type"] != "directory":
+        listing = {location: info}
+    elif not location.url.startswith("http") and (location / "_delta_log").exists():
+        found.delta_tables.append(location)
+        return
+    else:
+        listing = _folder(location, found)
+    for file in concurrently(lambda place: InputFile.at(place, listing[place]), list(listing)):
+        found.files += _archive(file, found) if file.container == "zip" else [file]
+
+
+def _info(location: Location) -> dict[str, Any] | None:
+    try:
+        return retrying(lambda: location.fs.info(location.path))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def _matches(pattern: Location) -> dict[Location, Any]:
+    if not glob.has_magic(pattern.url):
+        raise InputError(f"{pattern} does not exist. Check the path.")
+    matches = retrying(lambda: pattern.fs.glob(pattern.path, detail=True))
+    fixed = re.split(r"[*?\[]", pattern.path)[0].rpartition("/")[0]
+    scheme = pattern.url.removesuffix(pattern.path)
+    listing = {}
+    for path, info in matches.items():
+        if _HIDDEN.search(path[len(fixed) :]):
+            continue
+        if info["type"] != "directory":
+            listing[Location(scheme + path)] = info
+        elif "**" not in pattern.path:
+            listing |= _folder(Location(scheme + path), Found())
+    if not listing:
+        raise InputError(f"No file matches {pattern}. Check the pattern.")
+    return listing
+
+
+def _folder(folder: Location, found: Found) -> dict[Location, Any]:
+    everything = retrying(lambda: folder.fs.find(folder.path, detail=True))
+    by_name = {path[len(folder.path) :].lstrip("/"): info for path, info in everything.items()}
+    _refuse_table(folder, by_name)
+    return {folder / name: by_name[name] for name in _data_names(folder, by_name, found)}
+
+
+def _archive(archive: InputFile, found: Found) -> list[InputFile]:
+    members = {str(member.member): member for member in archive.members()}
+    if "[Content_Types].xml" in members or "mimetype" in members:
+        raise InputError(f"{archive} is a spreadsheet or a document. Save it as CSV.")
+    return [members[name] for name in _data_names(archive.location, members, found)]
+
+
+def _data_names(holder: Location, names: Iterable[str], found: Found) -> list[str]:
+    """The names that are not hidden files, documents or descriptions of another file."""
+    visible = {name: name.rpartition("/")[2] for name in names if name and not _HIDDEN.search(name)}
+    others = [_DOCUMENT]
+    others += [side for main, side in _COMPANIONS.items() if any(map(main.match, visible.values()))]
+    data = []
+    for name, last in visible.items():
+        is_other = any(other.fullmatch(last) for other in others)
+        (found.passed_over if is_other else data).append(name)
+    if not data:
+        raise InputError(f"{holder} holds no data files. Check the path.")
+    return data
+
+
+def _refuse_table(folder: Location, names: Iterable[str]) -> None:
+    for kind, marker in _TABLE_MARKERS.items():
+        if any(map(marker.search, names)):
+            remedy = (
+                "Give the folder that holds its _delta_log."
+                if kind == "Delta Lake"
+                else "That format is not supported: export the table to plain Parquet."
+            )
+            raise InputError(
+                f"{folder} holds files of a table in the {kind} format, which may include deleted "
+                f"rows. {remedy}"
+            )

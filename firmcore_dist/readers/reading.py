@@ -1,0 +1,80 @@
+"""How one table will be read: its columns' roles, their meaning, and what to tell the user."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from firmcore_dist.readers import times
+from firmcore_dist.readers.columns import Roles, Table, choose_columns, has_weights
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.rows import Meaning
+
+ONLY_LAYER = "all"
+WEIGHTS_IGNORED = "Weights are ignored: an edge counts once, whatever its weight."
+READ_AS_UNDIRECTED = (
+    "The input declares itself directed, but is read as undirected. Add --directed to keep the "
+    "directions."
+)
+READ_AS_DIRECTED = (
+    "The input declares itself undirected, but is read as directed: each edge points only the way "
+    "it is written."
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    roles: Roles  # of the columns that are stored in the table
+    meaning: Meaning
+    description: str
+    warnings: list[str] = field(default_factory=list)
+    lacks_layers: bool | None = None
+
+    def with_meaning(self, **changes: Any) -> Self:
+        return replace(self, meaning=replace(self.meaning, **changes))
+
+
+def base_meaning(options: InputOptions, layer: str = ONLY_LAYER) -> Meaning:
+    return Meaning(
+        layer=layer,
+        period=times.Period.parse(options["every"]) if "every" in options else None,
+        chosen_layers=options.get("layers"),
+        skip_bad_rows=options.get("skip_bad_rows", False),
+    )
+
+
+def direction_warnings(is_directed: bool | None, options: InputOptions) -> list[str]:
+    """What to say of an input that declares whether it is directed."""
+    if is_directed in (None, options.get("directed", False)):
+        return []
+    return [READ_AS_UNDIRECTED if is_directed else READ_AS_DIRECTED]
+
+
+def edge_reading(table: Table, options: InputOptions, layer: str = ONLY_LAYER) -> Reading:
+    """Read a table as edges. `layer` holds them if nothing in the table does."""
+    roles = choose_columns(table, options)
+    description = table.describe(roles)
+    warnings = [WEIGHTS_IGNORED] if has_weights(table, roles) else []
+    if "time" in roles:
+        description += f"; a layer every {options['every']}, in UTC"
+        if times.look_like_dates(table.values(roles["time"])):
+            warnings.append(
+                f"Times such as {table.values(roles['time'])[0]} look like dates, but are read as "
+                "seconds since 1970. Write dates as 2024-03-31, or give the column as --layer."
+            )
+    elif "layer" not in roles:
+        description += "; a layer a file" if options.get("layer_per_file") else "; one layer"
+
+    stored = {role: column for role, column in roles.items() if column < len(table.columns)}
+    constants = {
+        role: table.partitions[str(table.names[roles[role]])] for role in roles.keys() - stored
+    }
+    if not stored:
+        raise table.refusal("every chosen column is a partition key", "Choose a stored column.")
+    meaning = base_meaning(options, constants.get("layer") or layer)
+    if constants.get("layer") and "target_layer" not in roles:
+        del constants["layer"]
+    lacks_layers = len(roles) == 2 and not (
+        options.get("layer_per_file") or options.get("single_layer")
+    )
+    return Reading(
+        stored, replace(meaning, constants=constants), description, warnings, lacks_layers
+    )

@@ -1,0 +1,158 @@
+"""Tables in Python: Arrow, pandas, Polars and Dask. No library is imported to recognise one."""
+
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+import xxhash
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.columns import Table
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.part import Part, Piece, even_ranges
+from firmcore_dist.readers.plan import Batch
+from firmcore_dist.readers.reading import Reading, edge_reading
+from firmcore_dist.readers.rows import Meaning, Rejects, Rows, row_place
+
+_NAME = "the table"
+_SAMPLE_ROWS = 20
+_HASHED_ROWS = 2**18
+
+
+@dataclass(frozen=True)
+class TableSplit:
+    table: pa.Table  # its columns are named by role
+    meaning: Meaning
+    name: str = _NAME
+    first_row: int = 0
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        rejects = Rejects(self.meaning.skip_bad_rows)
+        first_row = self.first_row
+        for batch in self.table.to_batches(max(1, batch_bytes // _row_bytes(self.table))):
+            columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+            rows = Rows(columns, partial(row_place, self.name, first_row))
+            yield from self.meaning.batches(rows, rejects)
+            first_row += batch.num_rows
+        yield from rejects.report()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickled slice would carry the whole table that it was cut from.
+        sink = pa.BufferOutputStream()
+        _write(self.table, sink)
+        return _load_split, (sink.getvalue(), self.meaning, self.name, self.first_row)
+
+
+def library_of(value: object) -> str:
+    """The top-level package of a value's class, or of the first base class that is a frame's."""
+    packages = [kind.__module__.partition(".")[0] for kind in type(value).__mro__]
+    return next((name for name in packages if name in ("pandas", "polars", "dask")), packages[0])
+
+
+def is_table(value: object) -> bool:
+    if library_of(value) in ("pandas", "polars", "dask"):
+        return hasattr(type(value), "columns")
+    return hasattr(value, "__arrow_c_stream__") and not isinstance(value, pa.ChunkedArray)
+
+
+def plan_table(frame: Any, options: InputOptions) -> tuple[Part, str]:
+    """Plan a table in memory, and hash the columns that will be read."""
+    library = library_of(frame)
+    if library == "polars":
+        frame = frame.lazy().collect().to_arrow()
+    if library == "pandas":
+        names = [str(name) for name in frame.columns]
+        sample = frame.head(_SAMPLE_ROWS).to_numpy(object).tolist()
+    else:
+        frame = frame if isinstance(frame, pa.Table) else pa.table(frame)
+        names = frame.column_names
+        sample = list(zip(*(c[:_SAMPLE_ROWS].to_pylist() for c in frame.columns), strict=True))
+    reading = edge_reading(Table(_NAME, names, [list(map(str, row)) for row in sample]), options)
+    roles, positions = list(reading.roles), list(reading.roles.values())
+    if library == "pandas":
+        table = _from_pandas(frame.iloc[:, positions], roles)
+    else:
+        table = frame.select(positions).rename_columns(roles)
+    return table_part(_NAME, table, reading), content_hash(table)
+
+
+def plan_dask_frame(frame: Any, options: InputOptions) -> tuple[Reading, list[Any]]:
+    """A delayed split for each partition, so that no rows pass through the client."""
+    import dask
+
+    reading = edge_reading(Table(_NAME, [str(name) for name in frame.columns]), options)
+    chosen = frame[[frame.columns[position] for position in reading.roles.values()]]
+    return reading, [
+        dask.delayed(partial(_partition_split, list(reading.roles), reading.meaning, index))(rows)
+        for index, rows in enumerate(chosen.to_delayed())
+    ]
+
+
+def table_part(name: str, table: pa.Table, reading: Reading) -> Part:
+    row_bytes = _row_bytes(table)
+
+    def cut(longest: int) -> list[Piece]:
+        return [
+            Piece(
+                TableSplit(table[start:stop], reading.meaning, name, start),
+                (stop - start) * row_bytes,
+            )
+            for start, stop in even_ranges(0, len(table), -(-longest // row_bytes))
+        ]
+
+    size = len(table) * row_bytes
+    return Part(name, size, cut, reading.description, reading.warnings, [], reading.lacks_layers)
+
+
+def content_hash(table: pa.Table) -> str:
+    sink = _Digest()
+    _write(table, sink)
+    return sink.digest.hexdigest()
+
+
+class _Digest(io.RawIOBase):
+    def __init__(self) -> None:
+        self.digest = xxhash.xxh3_128()
+
+    def write(self, data: Any) -> int:
+        self.digest.update(data)
+        return len(data)
+
+    def writable(self) -> bool:
+        return True
+
+
+def _write(table: pa.Table, sink: Any) -> None:
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table, _HASHED_ROWS)
+
+
+def _load_split(data: pa.Buffer, meaning: Meaning, name: str, first_row: int) -> TableSplit:
+    return TableSplit(pa.ipc.open_stream(data).read_all(), meaning, name, first_row)
+
+
+def _row_bytes(table: pa.Table) -> int:
+    return max(8 * table.num_columns, table.nbytes // max(1, len(table)))
+
+
+def _partition_split(roles: list[str], meaning: Meaning, index: int, frame: Any) -> TableSplit:
+    return TableSplit(_from_pandas(frame, roles), meaning, f"partition {index} of {_NAME}")
+
+
+def _from_pandas(frame: Any, roles: Sequence[str]) -> pa.Table:
+    return pa.table({role: _from_series(frame.iloc[:, i]) for i, role in enumerate(roles)})
+
+
+def _from_series(series: Any) -> pa.Array:
+    try:
+        return pa.array(series, from_pandas=True)
+    except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
+        # Integers among text, or past 64 bits.
+        return pa.array(series.astype(object).map(str, na_action="ignore"), from_pandas=True)
+    except (pa.ArrowNotImplementedError, UnicodeError) as error:
+        raise InputError(
+            f"The column {series.name!r} cannot be read ({error}). Convert it to integers or text."
+        ) from error
