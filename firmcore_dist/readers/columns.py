@@ -11,16 +11,13 @@ from firmcore_dist.readers.options import InputOptions
 # A column's position by its role: source, target, layer, target_layer, time, node or label.
 Roles = dict[str, int]
 
-_ENDPOINTS = [
-    tuple(pair.split("/"))
-    for pair in (
-        "source/target src/dst from/to head/tail subject/object u/v node1/node2 nodea/nodeb "
-        "src/dest src/tgt src/trg source/destination source/dest origin/destination "
-        "sourceid/targetid srcid/dstid fromid/toid sourcenode/targetnode fromnode/tonode "
-        "nodefrom/nodeto fromnodeid/tonodeid id1/id2 actor1/actor2 fromactor/toactor "
-        "sender/receiver sender/recipient"
-    ).split()
-]
+_ENDPOINT_NAMES = """
+    source/target src/dst from/to head/tail subject/object u/v node1/node2 nodea/nodeb id1/id2
+    src/dest src/tgt src/trg source/destination source/dest origin/destination sourceid/targetid
+    srcid/dstid fromid/toid sourcenode/targetnode fromnode/tonode nodefrom/nodeto
+    fromnodeid/tonodeid actor1/actor2 fromactor/toactor sender/receiver sender/recipient
+"""
+_ENDPOINTS = [tuple(pair.split("/")) for pair in _ENDPOINT_NAMES.split()]
 _ENDPOINT_LAYERS = [
     ("sourcelayer", "targetlayer"),
     ("layer1", "layer2"),
@@ -45,6 +42,7 @@ class Table:
     columns: Sequence[str | None]  # None where a column has no name
     rows: Sequence[Sequence[str]] = ()  # the first few
     partitions: Mapping[str, str | None] = field(default_factory=dict)  # columns after those
+    has_own_names: bool = True  # or else they are its format's
 
     @property
     def names(self) -> list[str | None]:
@@ -57,7 +55,7 @@ class Table:
         return [row[column] for row in self.rows if column < len(row)]
 
     def describe(self, roles: Roles) -> str:
-        names = self.names
+        names = self.names if self.has_own_names else [None] * len(self.names)
         return ", ".join(
             f"{role.replace('_', ' ')} = "
             + (repr(names[column]) if names[column] else f"column {column + 1}")

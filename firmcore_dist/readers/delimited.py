@@ -52,7 +52,7 @@ def sheet_reading(
             f"the rows are not `{', '.join(names)}`",
             "Give --format csv, and the columns with --source, --target and --layer.",
         )
-    return edge_reading(table, options, layer)
+    return edge_reading(replace(table, has_own_names=not names), options, layer)
 
 
 def text_part(

@@ -30,13 +30,23 @@ def plan_file(file: InputFile, options: InputOptions, layer: str) -> Part:
 
 def _plan_text(file: InputFile, options: InputOptions, layer: str) -> Part:
     # These load the parsing kernels, which Parquet and tables do without.
-    from firmcore_dist.readers import delimited, paper
+    from firmcore_dist.readers import comune, delimited, infomap, konect, multinet, paper
 
     head = read_head(file, options)
     kind = options.get("format")
-    sheet = read_sheet(head, options)
+    if kind == "multinet" or (kind is None and multinet.is_multinet(head)):
+        return multinet.plan_multinet(head, options)
+    if kind == "infomap" or (kind is None and infomap.is_infomap(head)):
+        return infomap.plan_infomap(head, options, layer)
+    if kind is None and konect.is_konect(head):
+        kind = "konect"
+    sheet = read_sheet(head, options, " " if kind == "konect" else None)
     if not sheet.rows:
         return Part(str(file), 0, lambda longest: [], "no rows")
+    if kind == "konect":
+        return konect.plan_konect(sheet, options, layer)
+    if kind == "comune" or (kind is None and comune.is_comune(sheet, options)):
+        return comune.plan_comune(sheet, options, layer)
     if kind == "firmcore" or (kind is None and paper.is_paper_format(sheet, options)):
         return paper.plan_paper(sheet, options, layer)
     return delimited.plan_delimited(sheet, options, layer)

@@ -60,11 +60,10 @@ class Head:
         return file.size * (_USUAL_COMPRESSION if file.container else 1)
 
 
-def read_head(file: InputFile, options: InputOptions) -> Head:
+def read_head(file: InputFile, options: InputOptions, size: int = _HEAD_BYTES) -> Head:
     """Read enough lines to get past the comments, and refuse what is not text."""
     text = TextFile(file, _encoding(file, options.get("encoding")))
     marks = tuple(options.get("comment", DEFAULT_COMMENT))
-    size = _HEAD_BYTES
     while True:
         data = _first_bytes(text, size)
         for signature, kind in _OTHER_KINDS.items():

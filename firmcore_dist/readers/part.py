@@ -26,6 +26,7 @@ class Part:
     side_files: list[Any] = field(default_factory=list)  # their fingerprints
     # Whether it is one layer only because it has no column for one. None if it has no edges.
     lacks_layers: bool | None = None
+    node_lists: list["Part"] = field(default_factory=list)  # that its format keeps beside it
 
 
 @dataclass(frozen=True)

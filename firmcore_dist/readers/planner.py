@@ -12,6 +12,7 @@ from firmcore_dist.readers import tables
 from firmcore_dist.readers.discovery import concurrently, discover, refuse_table_files
 from firmcore_dist.readers.files import InputFile
 from firmcore_dist.readers.formats import plan_file
+from firmcore_dist.readers.node_file import plan_node_files
 from firmcore_dist.readers.options import InputOptions, validated
 from firmcore_dist.readers.part import Chain, Part, runs
 from firmcore_dist.readers.plan import Plan, Split
@@ -59,10 +60,8 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
         parts = [part]
 
     warnings = warnings + _check_layers(parts)
-    if "nodes" in options:
-        from firmcore_dist.readers.node_file import plan_node_files
-
-        parts = parts + plan_node_files(options)
+    parts += [nodes for part in parts for nodes in part.node_lists]
+    parts += plan_node_files(options) if "nodes" in options else []
     side_files = [file for part in parts for file in part.side_files]
     is_known = fingerprint is not None and all(version for _, _, version in side_files)
     warnings += [warning for part in parts for warning in part.warnings]
@@ -103,7 +102,7 @@ def _plan_paths(paths: Sequence[Any], options: InputOptions) -> tuple[list[Part]
 def _layer_names(files: Sequence[InputFile]) -> dict[InputFile, str]:
     """The files' names without extensions, or as much of their paths as tells them apart."""
     paths = [str(file) for file in files]
-    shared = len(os.path.commonprefix(paths).rpartition("/")[0]) + 1
+    shared = len(os.path.commonprefix(paths).rpartition("/")[0]) + 1  # noqa: RUF071 (URLs too)
     stems = [_EXTENSION.sub("", file.name) for file in files]
     folders = [path[shared:].rpartition("/")[0] for path in paths]
     spellings = (
@@ -119,7 +118,7 @@ def _layer_names(files: Sequence[InputFile]) -> dict[InputFile, str]:
 
 
 def _check_layers(parts: Sequence[Part]) -> list[str]:
-    without = [part.name for part in parts if part.lacks_layers]
+    without = list(dict.fromkeys(part.name for part in parts if part.lacks_layers))
     layered = [part.name for part in parts if part.lacks_layers is False]
     if without and layered:
         raise InputError(
@@ -150,8 +149,8 @@ def _even_splits(parts: Sequence[Part], split_bytes: int, parallelism: int) -> l
 
 def _readings(parts: Sequence[Part]) -> list[str]:
     names: dict[str, list[str]] = defaultdict(list)
-    for part in parts:
-        names[part.reading].append(part.name.rpartition("/")[2])
+    for name, reading in dict.fromkeys((part.name, part.reading) for part in parts):
+        names[reading].append(name.rpartition("/")[2])
     return [f"{_some(alike)}: {reading}" for reading, alike in names.items() if reading]
 
 

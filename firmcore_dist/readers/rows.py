@@ -12,16 +12,9 @@ from numpy.typing import NDArray
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers import times
-from firmcore_dist.readers.arrays import (
-    Mask,
-    from_numpy,
-    is_text,
-    text_array,
-    text_scalar,
-    to_mask,
-    to_numpy,
-)
+from firmcore_dist.readers.arrays import Mask, arrow_mask, is_text, numpy_mask, text_scalar
 from firmcore_dist.readers.plan import Batch, Edges, LeftOut, Nodes
+from firmcore_dist.store.columns import arrow_array, arrow_strings, numpy_array
 
 _SKIP_REMEDY = "Mend the row, or leave such rows out with --skip-bad-rows."
 
@@ -62,7 +55,7 @@ class Rows:
 
     def drop(self, unwanted: Mask) -> None:
         kept = np.flatnonzero(~unwanted)
-        self.columns = {role: array.take(from_numpy(kept)) for role, array in self.columns.items()}
+        self.columns = {role: array.take(arrow_array(kept)) for role, array in self.columns.items()}
         self.numbers = kept if self.numbers is None else self.numbers[kept]
 
     def reject(self, bad: Mask, cause: Callable[[int], str], rejects: Rejects) -> None:
@@ -120,7 +113,7 @@ class Meaning:
             layers = [rows.columns["layer"], rows.columns.pop("target_layer")]
             if layers[0].type != layers[1].type:
                 layers = [layer.cast(pa.string()) for layer in layers]
-            yield from rows.leave_out(to_mask(pc.not_equal(*layers)), "inter_layer_edges")
+            yield from rows.leave_out(numpy_mask(pc.not_equal(*layers)), "inter_layer_edges")
         if self.period:
             rows.columns["layer"] = self.period.layers(_seconds(rows, rejects))
         if self.layer_labels and "layer" in rows.columns:
@@ -139,7 +132,7 @@ class Meaning:
         repeats = np.ones(len(rows), bool)
         for role, name in self.header.items():
             if repeats.any():
-                repeats &= to_mask(pc.equal(rows.columns[role], text_scalar(name)))
+                repeats &= numpy_mask(pc.equal(rows.columns[role], text_scalar(name)))
         return repeats
 
     def _in_other_layers(self, rows: Rows) -> Mask:
@@ -147,8 +140,8 @@ class Meaning:
         if "layer" not in rows.columns:
             return np.full(len(rows), self.layer not in chosen)
         layers = rows.columns["layer"].dictionary_encode()
-        is_chosen = pc.is_in(layers.dictionary.cast(pa.string()), text_array(chosen))
-        return ~to_mask(is_chosen.take(layers.indices))
+        is_chosen = pc.is_in(layers.dictionary.cast(pa.string()), arrow_strings(chosen))
+        return ~numpy_mask(is_chosen.take(layers.indices))
 
 
 def _normalise(rows: Rows, role: str, rejects: Rejects) -> None:
@@ -158,7 +151,7 @@ def _normalise(rows: Rows, role: str, rejects: Rejects) -> None:
         rows.reject(_is_empty(array), lambda row: f"the {role} is empty", rejects)
     if pa.types.is_floating(array.type) and role in ("source", "target", "node"):
         # pandas turns integers into floats as soon as one is missing.
-        numbers = to_numpy(rows.columns[role].cast(pa.float64()), np.float64)
+        numbers = numpy_array(rows.columns[role].cast(pa.float64()))
         exact_below = 2.0 ** (np.finfo(f"f{array.type.byte_width}").nmant + 1)
         rows.reject(
             (numbers != np.floor(numbers)) | (np.abs(numbers) >= exact_below),
@@ -187,7 +180,7 @@ def _converted(array: pa.Array, role: str) -> pa.Array:
     if not is_text(array):
         array = array.cast(pa.string())
     if role == "label":
-        return pc.if_else(from_numpy(_is_empty(array)), pa.nulls(1, array.type)[0], array)
+        return pc.if_else(arrow_mask(_is_empty(array)), pa.nulls(1, array.type)[0], array)
     return array
 
 
@@ -201,11 +194,11 @@ def _decoded(array: pa.Array) -> pa.Array:
 
 def _is_empty(array: pa.Array) -> Mask:
     if array.null_count or pa.types.is_floating(array.type):
-        empty = to_mask(array.is_null(nan_is_null=True))
+        empty = numpy_mask(array.is_null(nan_is_null=True))
     else:
         empty = np.zeros(len(array), bool)
     if is_text(array) or array.type in (pa.binary(), pa.large_binary()):
-        return empty | (to_numpy(pc.binary_length(array).cast(pa.int32()), np.int32) == 0)
+        return empty | (numpy_array(pc.binary_length(array)) == 0)
     return empty
 
 
@@ -228,11 +221,11 @@ def _check_bounds(rows: Rows, bounds: Bounds) -> None:
     for role, array in rows.columns.items():
         limit = bounds.layer if role == "layer" else bounds.node
         if is_text(array):
-            outside = ~to_mask(pc.match_substring_regex(array, r"^(0|[1-9]\d{0,17})$"))
+            outside = ~numpy_mask(pc.match_substring_regex(array, r"^(0|[1-9]\d{0,17})$"))
             if not outside.any():
-                outside = to_numpy(array.cast(pa.int64())) > limit
+                outside = numpy_array(array.cast(pa.int64())) > limit
         else:
-            outside = to_numpy(array, np.uint64) > limit
+            outside = numpy_array(array).view(np.uint64) > limit
         if outside.any():
             row = int(outside.argmax())
             raise InputError(
@@ -244,8 +237,8 @@ def _check_bounds(rows: Rows, bounds: Bounds) -> None:
 
 def _relabel(layers: pa.Array, labels: Mapping[str, str]) -> pa.DictionaryArray:
     encoded = layers.dictionary_encode()
-    names = (labels.get(str(name), str(name)) for name in encoded.dictionary.to_pylist())
-    return pa.DictionaryArray.from_arrays(encoded.indices, text_array(names))
+    names = [labels.get(str(name), str(name)) for name in encoded.dictionary.to_pylist()]
+    return pa.DictionaryArray.from_arrays(encoded.indices, arrow_strings(names))
 
 
 def _prefixed(prefix: str, ids: pa.Array) -> pa.Array:

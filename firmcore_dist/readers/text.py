@@ -13,12 +13,12 @@ from firmcore_dist.kernels import delimited_text as fields_kernel
 from firmcore_dist.kernels.delimited_text import Fields, Syntax, copy_fields, find_fields
 from firmcore_dist.kernels.integer_text import parse_integer_fields, parse_integer_rows
 from firmcore_dist.kernels.jit import Array
-from firmcore_dist.readers.arrays import from_numpy
 from firmcore_dist.readers.blocks import Block, TextFile
 from firmcore_dist.readers.columns import Roles
 from firmcore_dist.readers.head import DEFAULT_COMMENT
 from firmcore_dist.readers.plan import Batch
 from firmcore_dist.readers.rows import Meaning, Rejects, Rows
+from firmcore_dist.store.columns import arrow_array
 
 MAX_BLOCK_BYTES = 2**28  # positions in a block are 32-bit
 ANY_NUMBER = 2**31  # of fields
@@ -122,7 +122,7 @@ class Parser:
             found, _ = _find_fields(data, start, stop, layout, row + 1)
             return self._place(block.offset + int(found.row_starts[row]))
 
-        columns = (from_numpy(column[:count]) for column in values)
+        columns = (arrow_array(column[:count]) for column in values)
         return Rows(dict(zip(layout.roles, columns, strict=True)), place)
 
     def _any_rows(self, block: Block, end: int, layout: Layout) -> Rows:
@@ -177,7 +177,7 @@ def _find_fields(
 def _column(data: Array, starts: Array, stops: Array, place: Callable[[int], str]) -> pa.Array:
     integers = np.empty(len(starts), np.int64)
     if parse_integer_fields(data, starts, stops, integers):
-        return from_numpy(integers)
+        return arrow_array(integers)
     offsets = np.empty(len(starts) + 1, np.int32)
     text = np.empty(int((stops - starts).sum()), np.uint8)
     copy_fields(data, starts, stops, offsets, text)

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.arrays import from_numpy, is_text, text_array, to_mask, to_numpy
+from firmcore_dist.readers.arrays import is_text, numpy_mask
+from firmcore_dist.store.columns import arrow_array, arrow_strings, numpy_array
 
 Seconds = NDArray[np.int64]
 NO_TIME = np.iinfo(np.int64).min
@@ -69,10 +70,10 @@ class Period:
     def layers(self, seconds: Seconds) -> pa.DictionaryArray:
         """The period of each time, named after its start."""
         step = self.seconds or _DAY
-        steps = from_numpy((seconds - self.origin) // step).dictionary_encode()
-        starts = (to_numpy(steps.dictionary) * step + self.origin).astype("datetime64[s]")
+        steps = arrow_array((seconds - self.origin) // step).dictionary_encode()
+        starts = (numpy_array(steps.dictionary) * step + self.origin).astype("datetime64[s]")
         names = np.datetime_as_string(starts.astype(f"datetime64[{self.unit}]"))
-        return pa.DictionaryArray.from_arrays(steps.indices, text_array(names.tolist()))
+        return pa.DictionaryArray.from_arrays(steps.indices, arrow_strings(names.tolist()))
 
 
 def to_seconds(times: pa.Array) -> Seconds:
@@ -82,10 +83,10 @@ def to_seconds(times: pa.Array) -> Seconds:
     if pa.types.is_date(times.type):
         times = times.cast(pa.timestamp("ms"))
     if pa.types.is_timestamp(times.type):
-        return to_numpy(times) // _TICKS[times.type.unit]
+        return numpy_array(times.view(pa.int64())) // _TICKS[times.type.unit]
     if times.type == pa.int64():
-        return _from_unix(to_numpy(times))
-    return _from_unix(to_numpy(times.cast(pa.float64(), safe=False), np.float64))
+        return _from_unix(numpy_array(times))
+    return _from_unix(numpy_array(times.cast(pa.float64(), safe=False)))
 
 
 def look_like_dates(values: Sequence[str]) -> bool:
@@ -114,7 +115,7 @@ def _parse(text: pa.Array) -> Seconds:
     seconds = np.full(len(text), NO_TIME)
     for pattern, kind in _SPELLINGS.items():
         matches = pc.match_substring_regex(text, pattern)
-        seconds[to_mask(matches)] = _cast(text.filter(matches), kind)
+        seconds[numpy_mask(matches)] = _cast(text.filter(matches), kind)
     return seconds
 
 
