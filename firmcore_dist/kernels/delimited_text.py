@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.kernels.integer_text import CR, LF, QUOTE, SPACE
-from firmcore_dist.kernels.intrinsics import load_word, trailing_zeros
+from firmcore_dist.kernels.intrinsics import load_word, store_word, trailing_zeros
 from firmcore_dist.kernels.jit import Array, inlined, kernel
 
 TAB, _DOS_END_OF_FILE = b"\t\x1a"
@@ -55,7 +55,7 @@ def _is_padding(byte: int, delimiter: int) -> bool:
     return (byte == SPACE) | (byte == TAB) & (delimiter != TAB)
 
 
-@kernel
+@inlined
 def _skip_padding(data: Array, position: int, delimiter: int) -> int:
     while _is_padding(data[position], delimiter):
         position += 1
@@ -94,13 +94,13 @@ def _bare_field(data: Array, start: int, delimiter: int) -> tuple[int, int, int]
     return stop, after, fault
 
 
-@kernel
+@inlined
 def _quoted_field(
     data: Array, start: int, end: int, delimiter: int, is_wanted: bool, multiline: bool
 ) -> tuple[int, int, int]:
     """As `_bare_field`, for the text after an opening quote."""
     fault_if_stray = BAD_QUOTE
-    stop = start
+    stop = _next_stop(data, start, QUOTE)
     while data[stop] != QUOTE or data[stop + 1] == QUOTE:
         if _ends_line(data[stop]):
             if is_wanted or not multiline:
@@ -108,7 +108,7 @@ def _quoted_field(
             if stop == end - 1:
                 return stop, stop, _UNFINISHED
             fault_if_stray = RUNAWAY_QUOTE
-        stop += 2 if data[stop] == QUOTE else 1
+        stop = _next_stop(data, stop + (2 if data[stop] == QUOTE else 1), QUOTE)
     after = _skip_padding(data, stop + 1, delimiter)
     if delimiter == SPACE and after > stop + 1:
         return stop, after - 1, 0
@@ -190,17 +190,20 @@ def find_fields(
 
 @kernel
 def copy_fields(data: Array, starts: Array, stops: Array, offsets: Array, text: Array) -> None:
-    """Fill the buffers of an Arrow string array. In a quoted field, two quotes become one."""
-    size = np.uint64(0)
-    one = np.uint64(1)
-    offsets[0] = 0
+    """Fill the buffers of an Arrow string array. `text` needs `PADDING` bytes to spare."""
+    size = offsets[0] = 0
     for row in range(len(starts)):
-        position, stop = np.uint64(starts[row]), np.uint64(stops[row])
-        is_quoted = position > 0 and data[position - one] == QUOTE
-        while position < stop:
-            byte = text[size] = data[position]
-            size += one
-            position += one
-            if is_quoted and byte == QUOTE:
-                position += one
+        position, stop = int(np.int64(starts[row])), stops[row]
+        is_quoted = position > 0 and data[position - 1] == QUOTE
+        if is_quoted and _next_stop(data, position, QUOTE) < stop:
+            while position < stop:
+                text[size] = data[position]
+                size += 1
+                position += 2 if data[position] == QUOTE else 1  # two quotes stand for one
+        else:
+            copied = 0
+            while copied < stop - position:
+                store_word(text, size + copied, load_word(data, position + copied))
+                copied += 8
+            size += stop - position
         offsets[row + 1] = size

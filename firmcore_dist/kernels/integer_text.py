@@ -28,12 +28,12 @@ def _join_digits(digits: np.uint64) -> np.uint64:
 
 
 @inlined
-def _integer_at(data: Array, start: int) -> tuple[np.int64, int]:
-    """The integer at `start` and where it stops; -1 if an int64 would not print that way."""
-    first = start
-    if data[start] == MINUS:
-        first += 1
-    stop = first
+def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
+    """The integer at `start`, where it stops, and whether an int64 would print that way.
+
+    The next field waits for `stop`, so no check is allowed to delay it.
+    """
+    first = stop = start
     magnitude = np.uint64(0)
     while True:
         digits = load_word(data, stop) ^ _ZEROS
@@ -42,13 +42,15 @@ def _integer_at(data: Array, start: int) -> tuple[np.int64, int]:
             joined = _join_digits(digits << np.uint64(64 - 8 * count))
             magnitude = magnitude * _POWERS_OF_TEN[count] + joined
             stop += count
+        elif stop == start and data[start] == MINUS:
+            first = stop = start + 1
+            continue
         if count < 8:
             break
     value = np.int64(magnitude)
     has_leading_zero = data[first] == ZERO and stop - start > 1
-    if stop == first or stop - first > _MAX_DIGITS or value < 0 or has_leading_zero:
-        stop = -1
-    return -value if first > start else value, stop
+    is_plain = 0 < stop - first <= _MAX_DIGITS and bool(value >= 0) and not has_leading_zero
+    return -value if first > start else value, stop, is_plain
 
 
 @kernel
@@ -70,12 +72,13 @@ def parse_integer_rows(
         for column in range(last + 1):
             start = stop + 1
             if slots[column] >= 0:
-                out[slots[column], rows], stop = _integer_at(data, start)
+                out[slots[column], rows], stop, is_plain = _integer_at(data, start)
             else:
                 stop = start
                 while QUOTE < data[stop] < 128 and data[stop] != delimiter:
                     stop += 1
-            if stop <= start or (column < last and data[stop] != delimiter):
+                is_plain = stop > start
+            if not is_plain or (column < last and data[stop] != delimiter):
                 return position, rows
         if data[stop] != LF and data[stop] != CR:
             break
@@ -88,7 +91,7 @@ def parse_integer_rows(
 def parse_integer_fields(data: Array, starts: Array, stops: Array, out: Array) -> bool:
     """Fill `out` from the fields, or return False at the first that is not a plain integer."""
     for row in range(len(starts)):
-        out[row], stop = _integer_at(data, starts[row])
-        if stop != stops[row]:
+        out[row], stop, is_plain = _integer_at(data, starts[row])
+        if not is_plain or stop != stops[row]:
             return False
     return True

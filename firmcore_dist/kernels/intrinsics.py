@@ -46,6 +46,17 @@ def load_word(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 @_instruction
+def store_word(typing_context: Any, array: Any, index: Any, word: Any) -> Any:
+    """Write a uint64 to the eight bytes from `array[index]` on. All eight must be in the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+
+    return types.void(array, index, types.uint64), generate
+
+
+@_instruction
 def count_ones(typing_context: Any, word: Any) -> Any:
     """The number of set bits."""
 

@@ -16,7 +16,7 @@ _SPARE_BYTES = 16  # for a last line end, and for kernels that load whole words
 _LINE_END = re.compile(rb"[\r\n]")
 
 # A lone surrogate is not valid UTF-8, so the row that holds it is refused by its line number.
-codecs.register_error("firmcore.mark", lambda error: ("\udcff", error.end))  # type: ignore[attr-defined]
+codecs.register_error("firmcore.mark", lambda error: ("\udcff", error.end))
 
 
 @dataclass
@@ -41,7 +41,7 @@ class TextFile:
 
     @property
     def is_seekable(self) -> bool:
-        return self.file.container is None and self.encoding == "utf-8"
+        return self.file.container is None and self.encoding == "utf-8" and not self.file.is_on_web
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -65,6 +65,8 @@ class TextFile:
                 added = stream.readinto(memoryview(data)[held : held + wanted])
                 held += added
                 if not added:
+                    if stop is not None and offset + held < stop:
+                        raise InputError(f"{self} shrank while it was read. Run this again.")
                     data[held] = ord("\n")
                     held += 1
                 end, is_last = _last_line_end(data, held, None if stop is None else stop - offset)

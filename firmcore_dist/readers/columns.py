@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import cast
 
 from firmcore_dist.errors import InputError
@@ -43,6 +44,7 @@ class Table:
     rows: Sequence[Sequence[str]] = ()  # the first few
     partitions: Mapping[str, str | None] = field(default_factory=dict)  # columns after those
     has_own_names: bool = True  # or else they are its format's
+    examples: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by name, if no rows
 
     @property
     def names(self) -> list[str | None]:
@@ -52,7 +54,11 @@ class Table:
         return [index for index, name in enumerate(self.names) if plain(name or "") in names]
 
     def values(self, column: int) -> list[str]:
-        return [row[column] for row in self.rows if column < len(row)]
+        """Some of a column's values."""
+        name = self.names[column] or ""
+        if column >= len(self.columns):
+            return [self.partitions[name] or ""]
+        return [*self.examples.get(name, ()), *(r[column] for r in self.rows if column < len(r))]
 
     def describe(self, roles: Roles) -> str:
         names = self.names if self.has_own_names else [None] * len(self.names)
@@ -70,8 +76,8 @@ class Table:
         shown = [titles, *self.rows[:_SHOWN_ROWS]] if self.rows else [titles]
         cells = [[_printable(cell) for cell in row[:20]] for row in shown]
         cells[0] = [f"[{title}]" for title in cells[0]]
-        width = max((len(cell) for row in cells for cell in row), default=0)
-        lines = ["  " + "  ".join(cell.ljust(width) for cell in row).rstrip() for row in cells]
+        widths = [max(map(len, column)) for column in zip_longest(*cells, fillvalue="")]
+        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
         return InputError("\n".join([f"{self.name}: {cause}.", *lines, remedy]))
 
 
@@ -92,7 +98,7 @@ def has_weights(table: Table, roles: Roles) -> bool:
 
 def choose_columns(table: Table, options: InputOptions) -> Roles:
     """The roles that the options give, and then those that the columns' names do."""
-    roles = {
+    roles: Roles = {
         role: _position(table, role, cast(str | int, options.get(role)))
         for role in ("source", "target", "layer", "time")
         if role in options
@@ -197,4 +203,4 @@ def _unknown_endpoints(table: Table, free: list[int]) -> InputError:
 
 
 def _printable(cell: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in cell[:24])
+    return "".join(letter if letter.isprintable() else "?" for letter in cell[:40])

@@ -25,6 +25,10 @@ _SNAP_DIRECTION = re.compile(r"#\s*(un)?directed\b", re.I)
 
 def plan_delimited(sheet: Sheet, options: InputOptions, layer: str) -> Part:
     sheet = find_header(sheet, edge_header(options), options.get("header"))
+    if "header" not in options and sheet.header_may_be_data:
+        raise sheet_table(sheet, sheet.header or ()).refusal(
+            "the first row may name the columns, or be an edge", "Give --header or --no-header."
+        )
     kind = options.get("format", "csv")
     reading = sheet_reading(sheet, options, layer, LAYOUTS.get(kind, ()))
     declared = (match for line in sheet.comments if (match := _SNAP_DIRECTION.match(line.text)))
@@ -67,7 +71,7 @@ def text_part(
         or any(line.text.count('"') % 2 for line in sheet.head.lines if line.start >= sheet.start)
     )
     syntax = syntax or Syntax(ord(sheet.delimiter), sheet.width, sheet.width, False, False)
-    if sheet.header and "source" in reading.roles:
+    if sheet.header and "source" in reading.roles and not sheet.header_may_be_data:
         names = {role: sheet.header[column] for role, column in reading.roles.items()}
         reading = reading.with_meaning(header=names)
     layout = Layout(

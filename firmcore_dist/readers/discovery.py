@@ -16,8 +16,11 @@ from firmcore_dist.store.location import Location, retrying
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_HIDDEN = re.compile(r"(^|/)(\.|_[^/=]*(/|$))|\$folder\$$|/$")
-_DOCUMENT = re.compile(r"(readme|licen[cs]e|citation)(\..*)?|.*\.(md|pdf|crc)|thumbs\.db", re.I)
+# Dot files, and what Spark and Hadoop leave. `_hypernym.txt` and `_key=value/` are data.
+_HIDDEN = re.compile(r"(^|/)(\.|_[^/=]*/|_(SUCCESS|(common_)?metadata|(committed|started)\w*)$)")
+_DOCUMENT = re.compile(
+    r"(readme|licen[cs]e|citation)(\..*)?|.*\.(md|pdf|crc)|thumbs\.db|.*\$folder\$", re.I
+)
 # Files that describe an edge list beside them, by the name of that list.
 _COMPANIONS = {
     re.compile(r".*_multiplex\.edges.*"): re.compile(r".*_(nodes|layers|layout|config)\.txt.*"),
@@ -47,8 +50,10 @@ def discover(paths: Sequence[str | os.PathLike[str]]) -> Found:
     for location in dict.fromkeys(map(Location.parse, paths)):
         try:
             _add(location, found)
-        except PermissionError as error:
-            raise InputError(f"Cannot read {location}: {error}. Check its permissions.") from error
+        except (PermissionError, FileNotFoundError, IsADirectoryError) as error:
+            raise InputError(
+                f"Cannot read {location} ({error}). Check its permissions, and any links in it."
+            ) from error
     found.files = sorted({str(file): file for file in found.files}.values(), key=str)
     return found
 
@@ -63,7 +68,9 @@ def concurrently(action: Callable[[Item], Result], items: Sequence[Item]) -> lis
 
 def refuse_table_files(files: Iterable[InputFile]) -> None:
     """Stop if Parquet files were picked out of a table, whose log says which rows count."""
-    folders = {_table_root(file) for file in files if file.container == "Parquet"}
+    folders = {
+        _table_root(file) for file in files if file.container == "Parquet" and not file.is_on_web
+    }
     for folder in sorted(folders, key=str):
         # Whoever may read a file need not be allowed to list the folders above it.
         with suppress(PermissionError):
@@ -84,7 +91,7 @@ def _add(location: Location, found: Found) -> None:
         listing = _matches(location)
     elif info["type"] != "directory":
         listing = {location: info}
-    elif not location.url.startswith("http") and (location / "_delta_log").exists():
+    elif (location / "_delta_log").exists():
         found.delta_tables.append(location)
         return
     else:
@@ -121,7 +128,11 @@ def _matches(pattern: Location) -> dict[Location, Any]:
 
 def _folder(folder: Location, found: Found) -> dict[Location, Any]:
     everything = retrying(lambda: folder.fs.find(folder.path, detail=True))
-    by_name = {path[len(folder.path) :].lstrip("/"): info for path, info in everything.items()}
+    by_name = {
+        path[len(folder.path) :].lstrip("/"): info
+        for path, info in everything.items()
+        if not path.endswith("/")  # an object that stands for a folder
+    }
     _refuse_table(folder, by_name)
     return {folder / name: by_name[name] for name in _data_names(folder, by_name, found)}
 
@@ -135,10 +146,10 @@ def _archive(archive: InputFile, found: Found) -> list[InputFile]:
 
 def _data_names(holder: Location, names: Iterable[str], found: Found) -> list[str]:
     """The names that are not hidden files, documents or descriptions of another file."""
-    visible = {name: name.rpartition("/")[2] for name in names if name and not _HIDDEN.search(name)}
+    visible = {name: name.rpartition("/")[2] for name in names if not _HIDDEN.search(name)}
     others = [_DOCUMENT]
     others += [side for main, side in _COMPANIONS.items() if any(map(main.match, visible.values()))]
-    data = []
+    data: list[str] = []
     for name, last in visible.items():
         is_other = any(other.fullmatch(last) for other in others)
         (found.passed_over if is_other else data).append(name)

@@ -33,8 +33,8 @@ _DECOMPRESSORS: dict[str, Any] = {
     "zstd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _DECODING_ERRORS = (
-    *(OSError, EOFError, UnicodeDecodeError, NotImplementedError),
-    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowInvalid),
+    *(OSError, EOFError, ValueError, NotImplementedError),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
 )
 _VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
 _COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zst|zstd)$", re.I)
@@ -57,15 +57,15 @@ class InputFile:
         info = info or retrying(lambda: location.fs.info(location.path))
         if info.get("islink"):
             info = location.fs.info(location.path) | {"mtime": location.fs.modified(location.path)}
-        if info.get("size") is None or (location.is_local and info["type"] == "other"):
+        if location.is_local and info["type"] == "other":
             raise InputError(f"{location} is a stream, which cannot be read twice. Save it first.")
         version = next((str(info[key]) for key in _VERSION_KEYS if info.get(key)), None)
-        start = bytearray(min(10, info["size"]))
-        location.read_into(memoryview(start))
+        file = cls(location, info["size"] or 0, version)
+        start = file.first_bytes(10)
         container = next(
             (name for name, sign in _SIGNATURES.items() if re.match(sign, start)), None
         )
-        return cls(location, info["size"], version, container)
+        return replace(file, container=container)
 
     def __str__(self) -> str:
         return f"{self.location}/{self.member}" if self.member else str(self.location)
@@ -74,6 +74,11 @@ class InputFile:
     def name(self) -> str:
         """The last part of the path, without a suffix such as `.gz`."""
         return _COMPRESSION_SUFFIX.sub("", str(self).rpartition("/")[2])
+
+    @property
+    def is_on_web(self) -> bool:
+        """A web server need not send parts of a file, so text is read from one in a single pass."""
+        return self.location.url.startswith(("http://", "https://"))
 
     @property
     def fingerprint(self) -> list[Any]:
@@ -89,6 +94,15 @@ class InputFile:
                 break
             found = {unquote(key): None if value == _HIVE_NULL else unquote(value)} | found
         return found
+
+    def first_bytes(self, count: int) -> bytes:
+        """The start of the decompressed bytes."""
+        if self.container or self.is_on_web:
+            with self.open() as stream:
+                return read_up_to(stream, count)
+        # An open remote file would fetch megabytes.
+        data = bytearray(min(count, self.size))
+        return bytes(data[: self.location.read_into(memoryview(data))])
 
     def members(self) -> list[Self]:
         """The files in this zip archive."""
@@ -112,7 +126,7 @@ class InputFile:
     def open(self) -> Iterator[IO[bytes]]:
         """The decompressed bytes. Damage raises InputError, and failing storage its own error."""
         with ExitStack() as stack:
-            stream: Any = stack.enter_context(self.location.open())
+            stream: Any = stack.enter_context(self._open_stored())
             if self.container is None:
                 yield stream
                 return
@@ -125,6 +139,12 @@ class InputFile:
                     stream = stack.enter_context(_DECOMPRESSORS[self.container](stream))
                 yield stream
             except _DECODING_ERRORS as error:
+                if isinstance(error, InputError | MemoryError):
+                    raise
+                if self.is_on_web and isinstance(storage.failure, ValueError):
+                    raise InputError(
+                        f"The server of {self.location} cannot send parts of it. Download it first."
+                    ) from error
                 if storage.failure:
                     raise storage.failure from None
                 cause = " ".join(str(error).split()).rstrip(".")
@@ -132,6 +152,19 @@ class InputFile:
                     f"{self} is a truncated or damaged {self.container} file ({cause}). "
                     "Download or export it again."
                 ) from error
+
+    def _open_stored(self) -> IO[bytes]:
+        if self.is_on_web and self.container not in ("zip", "Parquet"):
+            return retrying(lambda: self.location.fs.open(self.location.path, block_size=0))
+        return self.location.open()
+
+
+def read_up_to(stream: IO[bytes], count: int) -> bytes:
+    """Fewer bytes only at the end of the stream."""
+    data = bytearray()
+    while len(data) < count and (chunk := stream.read(count - len(data))):
+        data += chunk
+    return bytes(data)
 
 
 class _Storage(io.RawIOBase):

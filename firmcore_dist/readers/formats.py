@@ -42,7 +42,7 @@ def _plan_text(file: InputFile, options: InputOptions, layer: str) -> Part:
         kind = "konect"
     sheet = read_sheet(head, options, " " if kind == "konect" else None)
     if not sheet.rows:
-        return Part(str(file), 0, lambda longest: [], "no rows")
+        return Part(str(file), 0, lambda longest: [], "", [f"{file} has no rows."])
     if kind == "konect":
         return konect.plan_konect(sheet, options, layer)
     if kind == "comune" or (kind is None and comune.is_comune(sheet, options)):

@@ -101,6 +101,4 @@ def _from_matrix(name: str, matrix: Any, options: InputOptions) -> _Layer:
                 "the directions."
             )
     nodes = arrow_array(np.arange(matrix.shape[0]))
-    return _Layer(
-        nodes, sources, targets, "a sparse matrix; nodes are row numbers from 0", warnings
-    )
+    return _Layer(nodes, sources, targets, "a sparse matrix, its nodes numbered from 0", warnings)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.blocks import MAX_LINE_BYTES, TextFile
-from firmcore_dist.readers.files import InputFile
+from firmcore_dist.readers.files import InputFile, read_up_to
 from firmcore_dist.readers.options import InputOptions
 
 DEFAULT_COMMENT = "#%"
@@ -82,7 +82,7 @@ def read_head(file: InputFile, options: InputOptions, size: int = _HEAD_BYTES) -
 
 
 def _encoding(file: InputFile, given: str | None) -> str:
-    start = _first_bytes(TextFile(file), 8)
+    start = file.first_bytes(8)
     marked = next((name for sign, name in _ENCODINGS.items() if re.match(sign, start)), None)
     name = codecs.lookup(marked or given or "utf-8").name
     if not marked and name in ("utf-16", "utf-32"):
@@ -91,15 +91,10 @@ def _encoding(file: InputFile, given: str | None) -> str:
 
 
 def _first_bytes(text: TextFile, count: int) -> bytes:
-    data = bytearray()
-    if text.is_seekable:
-        # A buffered remote file would fetch megabytes.
-        data = bytearray(min(count, text.file.size))
-        return bytes(data[: text.file.location.read_into(memoryview(data))])
+    if text.encoding == "utf-8":
+        return text.file.first_bytes(count)
     with text.open() as stream:
-        while len(data) < count and (chunk := stream.read(count - len(data))):
-            data += chunk
-    return bytes(data)
+        return read_up_to(stream, count)
 
 
 def _lines(data: bytes, is_whole: bool) -> list[Line]:

@@ -43,6 +43,12 @@ class Sheet:
             return len(self.header)
         return usual_width(self.rows) if self.rows else 0
 
+    @property
+    def header_may_be_data(self) -> bool:
+        """Whether there are only two columns, and a name such as `u` or `head` is also a node."""
+        ids = {field for row in self.rows if row.fields != self.header for field in row.fields}
+        return self.width == 2 and not ids.isdisjoint(self.header or ())
+
     def below(self, index: int, header: list[str] | None = None) -> "Sheet":
         """This sheet without the rows up to and including one."""
         return replace(self, rows=self.rows[index + 1 :], start=self.rows[index].end, header=header)

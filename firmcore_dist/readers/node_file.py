@@ -48,7 +48,7 @@ def _plan_text(file: InputFile, options: InputOptions) -> Part:
     options.pop("delimiter", None)
     sheet = read_sheet(read_head(file, options), options)
     if not sheet.rows:
-        return Part(str(file), 0, lambda longest: [], "no rows")
+        return Part(str(file), 0, lambda longest: [], "", [f"{file} has no rows."])
     sheet = find_header(sheet, _is_header, None)
     if sheet.delimiter == SPACES and not sheet.header and sheet.width > 1:
         if not all(row.fields[0].isdecimal() for row in sheet.rows):

@@ -63,10 +63,8 @@ def validated(options: InputOptions) -> InputOptions:
         given["format"] = _format(given["format"])
     if "delimiter" in given:
         given["delimiter"] = _delimiter(given["delimiter"])
-    if "layers" in given:
-        given["layers"] = list(dict.fromkeys(map(str, given["layers"])))
-        if not given["layers"]:
-            raise InputError("--layers names no layer. Name at least one, or leave it out.")
+    if "layers" in given and not given["layers"]:
+        raise InputError("--layers names no layer. Name at least one, or leave it out.")
     if any(not "!" <= mark <= "~" or mark.isalnum() for mark in given.get("comment", "")):
         raise InputError("--comment takes punctuation marks, such as '#%', or '' for none.")
     try:

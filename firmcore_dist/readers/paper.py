@@ -59,4 +59,9 @@ def plan_paper(sheet: Sheet, options: InputOptions, layer: str) -> Part:
     if "format" not in options:
         reading = reading.with_meaning(bounds=Bounds(int(counts[1]), int(counts[3])))
     part = text_part(body, reading, options, "firmcore")
+    if "format" not in options and "layer" in options:
+        part.warnings.append(
+            f"The first line, {counts[0]!r}, is read as `layers nodes max_id`. If it is an edge, "
+            "give --no-header."
+        )
     return replace(part, reading=f"{part.reading}; the first line is `layers nodes max_id`")

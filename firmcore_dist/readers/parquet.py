@@ -59,15 +59,17 @@ def plan_parquet(
         metadata, stored = parquet.metadata, parquet.schema_arrow.names
     # pandas stores its index as a column.
     names = ["" if name.startswith("__index_level_") else name for name in schema or stored]
-    reading = choose(Table(str(file), names, (), partitions or file.partitions))
+    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    extremes = _extremes(groups[0]) if groups else {}
+    reading = choose(Table(str(file), names, (), partitions or file.partitions, examples=extremes))
     columns = {role: (schema or stored)[column] for role, column in reading.roles.items()}
     for name in columns.values():
         if stored.count(name) != 1:
             raise InputError(
                 f"{file} has {stored.count(name)} columns named {name!r}. Export it with one."
             )
-    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-    sizes = [_decoded_bytes(group, list(columns.values())) for group in groups]
+    widths = {name: max([0, *map(len, extremes.get(name, ()))]) for name in columns.values()}
+    sizes = [_decoded_bytes(group, widths) for group in groups]
     counts = [group.num_rows for group in groups]
 
     def piece(run: range) -> Piece:
@@ -98,17 +100,25 @@ def _open(file: InputFile) -> Iterator[pq.ParquetFile]:
         )
 
 
-def _decoded_bytes(group: pq.RowGroupMetaData, names: Sequence[str]) -> int:
+def _extremes(group: pq.RowGroupMetaData) -> dict[str, list[str]]:
+    """The least and the greatest value of each column of integers or text."""
+    found = {}
+    for chunk in map(group.column, range(group.num_columns)):
+        known = chunk.statistics
+        if known and known.has_min_max and known.logical_type.type in ("NONE", "INT", "STRING"):
+            found[chunk.path_in_schema] = [
+                value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+                for value in (known.min_raw, known.max_raw)
+            ]
+    return found
+
+
+def _decoded_bytes(group: pq.RowGroupMetaData, widths: Mapping[str, int]) -> int:
     """The footer gives sizes after dictionary encoding, so text is also sized by its extremes."""
     total = 0
     for chunk in map(group.column, range(group.num_columns)):
-        if chunk.path_in_schema not in names:
-            continue
-        width = 8
-        if chunk.physical_type == "BYTE_ARRAY":
-            extremes = chunk.statistics
-            has_extremes = extremes is not None and extremes.has_min_max
-            lengths = (len(extremes.min_raw), len(extremes.max_raw)) if has_extremes else ()
-            width = max([_MIN_TEXT_BYTES, *lengths])
-        total += max(chunk.total_uncompressed_size, width * group.num_rows)
+        if chunk.path_in_schema in widths:
+            is_text = chunk.physical_type == "BYTE_ARRAY"
+            width = max(_MIN_TEXT_BYTES, widths[chunk.path_in_schema]) if is_text else 8
+            total += max(chunk.total_uncompressed_size, width * group.num_rows)
     return total

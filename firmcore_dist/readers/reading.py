@@ -36,7 +36,7 @@ def base_meaning(options: InputOptions, layer: str = ONLY_LAYER) -> Meaning:
     return Meaning(
         layer=layer,
         period=times.Period.parse(options["every"]) if "every" in options else None,
-        chosen_layers=options.get("layers"),
+        chosen_layers=list(map(str, options["layers"])) if "layers" in options else None,
         skip_bad_rows=options.get("skip_bad_rows", False),
     )
 
@@ -53,12 +53,17 @@ def edge_reading(table: Table, options: InputOptions, layer: str = ONLY_LAYER) -
     roles = choose_columns(table, options)
     description = table.describe(roles)
     warnings = [WEIGHTS_IGNORED] if has_weights(table, roles) else []
+    has_digit_dates = False
     if "time" in roles:
         description += f"; a layer every {options['every']}, in UTC"
-        if times.look_like_dates(table.values(roles["time"])):
+        values = table.values(roles["time"])
+        has_digit_dates = times.look_like_dates(values) and {8} == set(map(len, values))
+        if has_digit_dates:
+            description += "; times are YYYYMMDD"
+        elif times.look_like_dates(values):
             warnings.append(
-                f"Times such as {table.values(roles['time'])[0]} look like dates, but are read as "
-                "seconds since 1970. Write dates as 2024-03-31, or give the column as --layer."
+                f"Times such as {values[0]} look like years or months, but are read as seconds "
+                "since 1970. If each is a layer, give the column as --layer."
             )
     elif "layer" not in roles:
         description += "; a layer a file" if options.get("layer_per_file") else "; one layer"
@@ -75,6 +80,5 @@ def edge_reading(table: Table, options: InputOptions, layer: str = ONLY_LAYER) -
     lacks_layers = len(roles) == 2 and not (
         options.get("layer_per_file") or options.get("single_layer")
     )
-    return Reading(
-        stored, replace(meaning, constants=constants), description, warnings, lacks_layers
-    )
+    meaning = replace(meaning, constants=constants, has_digit_dates=has_digit_dates)
+    return Reading(stored, meaning, description, warnings, lacks_layers)

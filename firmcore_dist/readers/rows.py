@@ -86,6 +86,7 @@ class Meaning:
 
     layer: str = ""  # of rows that have no layer or time
     period: times.Period | None = None
+    has_digit_dates: bool = False  # whether 20240331 is a date, and not a Unix time
     constants: Mapping[str, str | None] = field(default_factory=dict)  # by role, from the path
     layer_labels: Mapping[str, str] = field(default_factory=dict)
     chosen_layers: Sequence[str] | None = None
@@ -115,7 +116,9 @@ class Meaning:
                 layers = [layer.cast(pa.string()) for layer in layers]
             yield from rows.leave_out(numpy_mask(pc.not_equal(*layers)), "inter_layer_edges")
         if self.period:
-            rows.columns["layer"] = self.period.layers(_seconds(rows, rejects))
+            rows.columns["layer"] = self.period.layers(
+                _seconds(rows, self.has_digit_dates, rejects)
+            )
         if self.layer_labels and "layer" in rows.columns:
             rows.columns["layer"] = _relabel(rows.columns["layer"], self.layer_labels)
         if self.chosen_layers is not None:
@@ -202,16 +205,16 @@ def _is_empty(array: pa.Array) -> Mask:
     return empty
 
 
-def _seconds(rows: Rows, rejects: Rejects) -> times.Seconds:
+def _seconds(rows: Rows, has_digit_dates: bool, rejects: Rejects) -> times.Seconds:
     column = rows.columns.pop("time")
-    seconds = times.to_seconds(column)
+    if has_digit_dates:
+        seconds, expected = times.digit_dates_to_seconds(column), "a date such as 20240331"
+    else:
+        seconds, expected = times.to_seconds(column), "a Unix time or a date such as 2024-03-31"
     unreadable = seconds == times.NO_TIME
     rows.reject(
         unreadable,
-        lambda row: (
-            f"the time {str(column[row])[:40]!r} is neither a Unix time nor an ISO date such as "
-            "2024-03-31 or 2024-03-31T09:30:00Z"
-        ),
+        lambda row: f"the time {str(column[row])[:40]!r} is not {expected}",
         rejects,
     )
     return seconds[~unreadable]

@@ -61,19 +61,21 @@ def is_table(value: object) -> bool:
 def plan_table(frame: Any, options: InputOptions) -> tuple[Part, str]:
     """Plan a table in memory, and hash the columns that will be read."""
     library = library_of(frame)
-    if library == "polars":
-        frame = frame.lazy().collect().to_arrow()
     if library == "pandas":
-        names = [str(name) for name in frame.columns]
-        sample = frame.head(_SAMPLE_ROWS).to_numpy(object).tolist()
+        names, sample = frame.columns, frame.head(_SAMPLE_ROWS).to_numpy(object).tolist()
+    elif library == "polars":
+        first = frame.lazy().head(_SAMPLE_ROWS).collect()
+        names, sample = first.columns, first.rows()
     else:
         frame = frame if isinstance(frame, pa.Table) else pa.table(frame)
-        names = frame.column_names
-        sample = list(zip(*(c[:_SAMPLE_ROWS].to_pylist() for c in frame.columns), strict=True))
-    reading = edge_reading(Table(_NAME, names, [list(map(str, row)) for row in sample]), options)
+        names, sample = frame.column_names, zip(*map(_first_values, frame.columns), strict=True)
+    rows = [list(map(str, row)) for row in sample]
+    reading = edge_reading(Table(_NAME, list(map(str, names)), rows), options)
     roles, positions = list(reading.roles), list(reading.roles.values())
     if library == "pandas":
         table = _from_pandas(frame.iloc[:, positions], roles)
+    elif library == "polars":
+        table = _from_polars(frame.lazy().select(names[i] for i in positions).collect(), roles)
     else:
         table = frame.select(positions).rename_columns(roles)
     return table_part(_NAME, table, reading), content_hash(table)
@@ -140,6 +142,20 @@ def _row_bytes(table: pa.Table) -> int:
 
 def _partition_split(roles: list[str], meaning: Meaning, index: int, frame: Any) -> TableSplit:
     return TableSplit(_from_pandas(frame, roles), meaning, f"partition {index} of {_NAME}")
+
+
+def _first_values(column: pa.ChunkedArray) -> list[Any]:
+    first = column[:_SAMPLE_ROWS]
+    try:
+        return first.cast(pa.string()).to_pylist()
+    except pa.ArrowException:
+        return [column.type] * len(first)
+
+
+def _from_polars(frame: Any, roles: Sequence[str]) -> pa.Table:
+    # Arrow has no 128-bit integers.
+    wide = {name: str for name, kind in frame.schema.items() if str(kind).endswith("Int128")}
+    return frame.cast(wide).to_arrow().rename_columns(roles)
 
 
 def _from_pandas(frame: Any, roles: Sequence[str]) -> pa.Table:

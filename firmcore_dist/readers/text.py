@@ -11,7 +11,7 @@ import pyarrow as pa
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels import delimited_text as fields_kernel
 from firmcore_dist.kernels.delimited_text import Fields, Syntax, copy_fields, find_fields
-from firmcore_dist.kernels.integer_text import parse_integer_fields, parse_integer_rows
+from firmcore_dist.kernels.integer_text import PADDING, parse_integer_fields, parse_integer_rows
 from firmcore_dist.kernels.jit import Array
 from firmcore_dist.readers.blocks import Block, TextFile
 from firmcore_dist.readers.columns import Roles
@@ -179,7 +179,7 @@ def _column(data: Array, starts: Array, stops: Array, place: Callable[[int], str
     if parse_integer_fields(data, starts, stops, integers):
         return arrow_array(integers)
     offsets = np.empty(len(starts) + 1, np.int32)
-    text = np.empty(int((stops - starts).sum()), np.uint8)
+    text = np.empty(int((stops - starts).sum()) + PADDING, np.uint8)
     copy_fields(data, starts, stops, offsets, text)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
     column = pa.Array.from_buffers(pa.string(), len(starts), buffers)

@@ -27,8 +27,9 @@ _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _MAX_SECONDS = 10**11
 _RECENT = (315_532_800, 7_258_118_400)
 
-_NUMBER = r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$"
+_NUMBER = r"^[-+]?\d+(\.\d*)?([eE][-+]?\d+)?$"
 _DATE = r"^\d{4}-\d\d-\d\d"
+_DIGIT_DATE = r"(19|20)\d\d((0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?)?"
 _CLOCK = r"[T ]\d\d(:\d\d(:\d\d)?)?"
 _RESPELLINGS = {
     r"^(\d{4})/(\d\d)/": r"\1-\2-",
@@ -90,9 +91,15 @@ def to_seconds(times: pa.Array) -> Seconds:
 
 
 def look_like_dates(values: Sequence[str]) -> bool:
-    """Whether all are like 2004 or 20040415, which as Unix times would fall in 1970."""
-    date = re.compile(r"(19|20)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?")
-    return bool(values) and all(map(date.fullmatch, values))
+    """Whether all are like 2004, 200404 or 20040415, which as Unix times would fall in 1970."""
+    return bool(values) and all(re.fullmatch(_DIGIT_DATE, value) for value in values)
+
+
+def digit_dates_to_seconds(times: pa.Array) -> Seconds:
+    """As `to_seconds`, for dates such as 20040415."""
+    text = times.cast(pa.string())
+    seconds = _parse(pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3"))
+    return np.where(numpy_mask(pc.match_substring_regex(text, r"^\d{8}$")), seconds, NO_TIME)
 
 
 def _from_unix(numbers: NDArray[Any]) -> Seconds:
