@@ -15,6 +15,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+# Inside a kernel, int and NumPy's integers are all machine words.
+Integer = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
@@ -32,6 +34,13 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that is compiled into each kernel that calls it."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def read_only(array: Array) -> Array:
+    """A read-only view. numba compiles a kernel again for each mix of writable arguments."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def _cache_in(folder: Path, dispatcher: Any) -> None:
@@ -66,7 +75,9 @@ def _cache_folder(module: str) -> Path | None:
     for root in (numba.config.CACHE_DIR, user_cache, Path(__file__).parent / "__pycache__"):
         if not os.path.isabs(root):
             continue
-        folder = Path(root, "firmcore-dist", f"{module.rpartition('.')[2]}-{digest.hexdigest():.16}")
+        folder = Path(
+            root, "firmcore-dist", f"{module.rpartition('.')[2]}-{digest.hexdigest():.16}"
+        )
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError:

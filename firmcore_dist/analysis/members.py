@@ -1,0 +1,158 @@
+"""From a core to its nodes, their names, and the edges among them.
+
+Members are given by their numbers: one ascending array for an undirected graph, and two, S and T,
+for a directed one.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.kernels.indices import top_degrees
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.store import layout
+from firmcore_dist.store.columns import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.store.parquet import table_reader
+from firmcore_dist.store.store import Store
+
+Members = tuple[Array, ...]
+
+
+def index_rows(
+    store: Store, lam: int, at_least: dict[str, int] | None = None
+) -> Iterator[tuple[Array, pa.Table]]:
+    """Rows of one level of core_index/ that reach `at_least`, with their nodes' numbers.
+
+    They come a row group at a time, in order of number.
+    """
+    node_group, ids = -1, None
+    for group, rows in store.level_groups(layout.CORE_INDEX, lam, at_least=at_least):
+        kept = np.ones(len(rows), bool)
+        for column, least in (at_least or {}).items():
+            kept &= numpy_array(rows[column]) >= least
+        rows = rows if kept.all() else rows.take(arrow_array(np.flatnonzero(kept)))
+        if not len(rows):
+            continue
+        if node_group != (node_group := store.manifest.levels[lam].node_groups[group]):
+            [ids] = (table["node"].combine_chunks() for table in store.node_groups([node_group]))
+        places = pc.index_in(rows["node"], value_set=ids)
+        if places.null_count:
+            raise DamagedStoreError(f"level {lam} of {layout.CORE_INDEX} names an unknown node")
+        yield node_group * store.manifest.nodes_per_group + numpy_array(places), rows
+
+
+def is_target(rows: pa.Table) -> Array:
+    """Which rows of a directed core index are of side T."""
+    return numpy_array(pc.index_in(rows["side"], value_set=arrow_strings(layout.SIDES))) == 1
+
+
+def core_members(store: Store, lam: int, thresholds: tuple[int, ...]) -> Members:
+    """The members of a core whose thresholds are all at least 1."""
+    directed = store.graph.directed
+    at_least = dict(zip(("k", "r") if directed else ("core",), thresholds, strict=True))
+    inside = np.zeros((store.graph.sides, store.graph.nodes), bool)
+    for numbers, rows in index_rows(store, lam, at_least):
+        inside[is_target(rows).astype(np.intp) if directed else 0, numbers] = True
+    return tuple(np.flatnonzero(side) for side in inside)
+
+
+def one_sided_members(
+    runner: Runner, store: Store, lam: int, thresholds: tuple[int, ...]
+) -> Members:
+    """The members of a core with a threshold of 0.
+
+    That side is every node, so the other loses no edges and follows from its Top-λ degrees.
+    """
+    find = partial(_reaching, store=store, lam=lam)
+    bitmaps = runner.map("Read Top-λ degrees", find, list(enumerate(thresholds)))
+    return tuple(np.flatnonzero(np.unpackbits(bitmap)) for bitmap in bitmaps)
+
+
+def _reaching(task: Task, side_and_threshold: tuple[int, int], store: Store, lam: int) -> Array:
+    side, threshold = side_and_threshold
+    top = task.workspace.empty(store.graph.nodes, np.int32)
+    first_slot = task.mapped(store.array("first_slot"))[side * len(top) :]
+    top_degrees(first_slot, task.mapped(store.array("top_degree")), lam, top)
+    return np.packbits(top >= threshold)
+
+
+def node_rows(store: Store, numbers: Array, columns: tuple[str, ...] = ("node",)) -> pa.Table:
+    """The rows of nodes/ with these ascending numbers."""
+    size = store.manifest.nodes_per_group
+    cuts = np.searchsorted(numbers, np.arange(0, store.graph.nodes + size, size))
+    groups = np.flatnonzero(np.diff(cuts)).tolist()
+    tables = [
+        table.take(arrow_array(numbers[cuts[group] : cuts[group + 1]] - group * size))
+        for group, table in zip(groups, store.node_groups(groups, columns), strict=True)
+    ]
+    if not tables:
+        return layout.nodes_schema(store.node_type).empty_table().select(columns)
+    return pa.concat_tables(tables)
+
+
+def member_table(store: Store, members: Members, labels: bool = False) -> pa.Table:
+    """`node`; for a directed graph also `side`; and `label` if asked for."""
+    tables = []
+    for side, numbers in zip(layout.SIDES, members, strict=False):
+        table = node_rows(store, numbers, ("node", "label") if labels else ("node",))
+        if store.graph.directed:
+            sides = arrow_strings([side]).take(arrow_array(np.zeros(len(table), np.int8)))
+            table = table.add_column(1, "side", sides)
+        tables.append(table)
+    return pa.concat_tables(tables)
+
+
+def edges_among(store: Store, members: Members) -> Iterator[tuple[int, Array, Array]]:
+    """Batches of edges: their layer's number, and their ends as positions in `members`."""
+    if not all(map(len, members)):
+        return
+    positions = []
+    for numbers in members:
+        positions.append(np.full(store.graph.nodes, -1, np.int32))
+        positions[-1][numbers] = np.arange(len(numbers))
+    for layer, shard in store.edge_shards():
+        with table_reader(shard) as file:
+            for group in range(file.num_row_groups):
+                sources = file.metadata.row_group(group).column(0).statistics
+                first, end = np.searchsorted(members[0], [sources.min, sources.max + 1])
+                if first == end:
+                    continue
+                edges = file.read_row_group(group, use_threads=False)
+                source = positions[0][numpy_array(edges["source"])]
+                target = positions[-1][numpy_array(edges["target"])]
+                if (inside := (source >= 0) & (target >= 0)).any():
+                    yield layer, source[inside], target[inside]
+
+
+def count_edges(store: Store, members: Members) -> Array:
+    """The number of edges among the members in each layer, counted from edges/."""
+    counts = np.zeros(store.graph.layers, np.int64)
+    for layer, source, _ in edges_among(store, members):
+        counts[layer] += len(source)
+    return counts
+
+
+def edge_reader(store: Store, members: Members) -> pa.RecordBatchReader:
+    """A stream of the edges among the members: `layer`, `source` and `target`, by name."""
+    schema = pa.schema({"layer": pa.string(), "source": store.node_type, "target": store.node_type})
+    layer_names = store.layers["name"].combine_chunks()
+    # Large strings, as the names of a big core may pass 2 GiB together.
+    wide = pa.large_string() if store.manifest.text_ids else store.node_type
+    ids = [node_rows(store, numbers)["node"].cast(wide).combine_chunks() for numbers in members]
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for layer, source, target in edges_among(store, members):
+            columns = [
+                layer_names.take(arrow_array(np.full(len(source), layer))),
+                ids[0].take(arrow_array(source)),
+                ids[-1].take(arrow_array(target)),
+            ]
+            yield pa.RecordBatch.from_arrays(columns, schema.names).cast(schema)
+
+    return pa.RecordBatchReader.from_batches(schema, batches())

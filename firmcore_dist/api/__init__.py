@@ -1,0 +1,16 @@
+"""The public functions and result objects. Import them from `firmcore_dist`."""
+
+from firmcore_dist.api.decomposition import Decomposition
+from firmcore_dist.api.functions import decompose, estimate, generate, ingest, open, run
+from firmcore_dist.api.subgraph import Subgraph
+
+__all__ = [
+    "Decomposition",
+    "Subgraph",
+    "decompose",
+    "estimate",
+    "generate",
+    "ingest",
+    "open",
+    "run",
+]

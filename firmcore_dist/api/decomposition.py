@@ -1,0 +1,217 @@
+"""A store, and the questions that it answers."""
+
+import operator
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any, Self, overload
+
+import pyarrow as pa
+
+from firmcore_dist.analysis.cores import Core, densest_cores, find_core
+from firmcore_dist.analysis.density import checked_betas
+from firmcore_dist.analysis.members import core_members, count_edges, one_sided_members
+from firmcore_dist.analysis.pruning import Gamma, Share, pruning_core
+from firmcore_dist.api.failures import explained
+from firmcore_dist.api.stages import Goal, Seconds, extend
+from firmcore_dist.api.subgraph import Subgraph
+from firmcore_dist.cluster.execution import Execution
+from firmcore_dist.errors import InputError
+from firmcore_dist.store import layout
+from firmcore_dist.store.manifest import FORMAT_VERSION, GraphCounts
+from firmcore_dist.store.store import Store
+
+Lambdas = int | Iterable[int] | None
+
+
+class Decomposition:
+    """A multilayer graph in a store, with the levels λ that have been computed for it.
+
+    Get one from `decompose`, `run`, `ingest` or `open`; the constructor is not public.
+    """
+
+    def __init__(self, store: Store, execution: Execution, seconds: Seconds) -> None:
+        self._opened, self._execution, self._seconds = store, execution, seconds
+
+    @property
+    def store(self) -> str:
+        """The store's path or URL."""
+        return self._opened.root.url
+
+    @property
+    def graph(self) -> GraphCounts:
+        """`nodes`, `layers`, `edges`, `self_loops`, `duplicates` and `directed`."""
+        return self._opened.graph
+
+    @property
+    def layers(self) -> list[str]:
+        """The layers' names, in the order that `edges_by_layer` uses."""
+        return self._store().layer_names
+
+    @property
+    def levels(self) -> list[int]:
+        """The values of λ that have been computed."""
+        return sorted(self._store().manifest.levels)
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        """The time of each stage that the call which returned this object ran."""
+        return dict(self._seconds)
+
+    @explained()
+    def info(self) -> dict[str, Any]:
+        """What the store holds, as `firmcore info --json` prints it. Raises if files are lost."""
+        store = self._store()
+        store.check_files()
+        manifest = store.manifest
+        return {
+            "store": self.store,
+            "format_version": FORMAT_VERSION,
+            "graph": asdict(store.graph),
+            "layers": store.layers.select(["name", "edges"]).to_pylist(),
+            "reading": manifest.source.reading,
+            "left_out": manifest.source.left_out,
+            "levels": [
+                {"lam": lam, "max_k": level.max_k, "cores": level.cores}
+                for lam, level in sorted(manifest.levels.items())
+            ],
+            "densest": manifest.densest,
+            "stages": manifest.stages,
+        }
+
+    @explained()
+    def decompose(self, lam: Lambdas = None, *, overwrite: bool = False) -> Self:
+        """Compute the levels named, or all, that the store lacks; with `overwrite`, all of them."""
+        goal = Goal(checked_lambdas(lam))
+        self._opened, self._seconds = extend(self._store(), goal, overwrite, self._execution)
+        return self
+
+    @explained()
+    def core_index(self, lam: Lambdas = None) -> pa.Table:
+        """The core-index table of the levels named, or of all. Rows with core 0 are left out.
+
+        Its columns are `node`, `lam`, `core` and `top_degree`. For a directed graph they are
+        `node`, `lam`, `side`, `k` and `r`, with a row for each maximal (k, r) pair.
+        """
+        return self._store().read_levels(layout.CORE_INDEX, checked_lambdas(lam))
+
+    @explained()
+    def cores(self, lam: Lambdas = None) -> pa.Table:
+        """A row for each non-empty core: `lam`, `k`, `nodes`, `edges` and `edges_by_layer`.
+
+        For a directed graph, `r`, `sources` and `targets` take the place of `nodes`.
+        """
+        table = self._store().read_levels(layout.CORES, checked_lambdas(lam))
+        return table.sort_by(
+            [(key, "ascending") for key in table.column_names[: 1 + self.graph.sides]]
+        )
+
+    @explained()
+    def core(
+        self, k: int | None = None, *, lam: int, r: int | None = None, beta: float = 1.0
+    ) -> Subgraph:
+        """The (k, λ)-FirmCore, or the (k, r, λ)-FirmD-Core. It may be empty.
+
+        A threshold that is left out is made as large as possible, which gives the innermost core.
+        If both k and r are left out, the lesser of the two is. `beta` is for the result's density.
+        """
+        store, lam = self._store(), _integer("λ", lam)
+        store.check_lambda(lam)
+        [beta] = checked_betas([beta], store.graph.layers)
+        if r is not None and not store.graph.directed:
+            raise InputError("r is for directed graphs. Leave it out, or ingest with --directed.")
+        wanted = (_threshold("k", k), _threshold("r", r))[: store.graph.sides]
+        if 0 not in wanted:
+            return Subgraph(store, self._execution, find_core(store, lam, wanted), beta)
+        thresholds = tuple(value for value in wanted if value is not None)
+        if thresholds != wanted:
+            raise InputError("One of k and r is 0, so the other is needed too. Give both.")
+        with self._execution.runner() as runner:
+            members = one_sided_members(runner, store, lam, thresholds)
+        core = Core(lam, thresholds, tuple(map(len, members)), count_edges(store, members))
+        return Subgraph(store, self._execution, core, beta, members)
+
+    @overload
+    def densest(self, beta: float = 1.0) -> Subgraph: ...
+    @overload
+    def densest(self, beta: Iterable[float]) -> list[Subgraph]: ...
+    @explained()
+    def densest(self, beta: float | Iterable[float] = 1.0) -> Subgraph | list[Subgraph]:
+        """The core of greatest density ρ (FC-Approx, or FDC-Approx); for several β, a list.
+
+        A small β favours one very dense layer, and a large β many layers. The result is empty
+        if the graph has no edges.
+        """
+        store = self._store()
+        betas = checked_betas(beta, store.graph.layers)
+        subgraphs = [
+            Subgraph(store, self._execution, core, value)
+            for value, core in zip(betas, densest_cores(store, betas), strict=True)
+        ]
+        return subgraphs if isinstance(beta, Iterable) else subgraphs[0]
+
+    @explained()
+    def bff(self) -> Subgraph:
+        """The exact BFF-MM solution: the set whose least degree, over all layers, is greatest.
+
+        That degree is the result's `k`. If it is 0 no set is better than another, and the result
+        is empty.
+        """
+        store = self._undirected("BFF-MM")
+        core = find_core(store, store.graph.layers, (None,))
+        if core.sizes[0]:
+            return Subgraph(store, self._execution, core)
+        nobody = core_members(store, core.lam, core.thresholds)
+        return Subgraph(store, self._execution, core._replace(thresholds=(0,)), members=nobody)
+
+    @explained()
+    def prune(self, gamma: Gamma, min_support: Share, min_size: int) -> Subgraph:
+        """The core that holds every frequent cross-graph quasi-clique.
+
+        That is every set of at least `min_size` nodes that is a γ-quasi-clique in at least the
+        share `min_support` of the layers. `gamma` is one number, a list with one for each layer,
+        or a mapping from layer names. Numbers count as the decimals that they print as.
+        """
+        names = self._undirected("Quasi-clique pruning").layer_names
+        k, lam = pruning_core(gamma, min_support, _integer("min_size", min_size), names)
+        return self.core(k, lam=lam)
+
+    def __repr__(self) -> str:
+        graph = self.graph
+        kind = "directed " if graph.directed else ""
+        return (
+            f"<Decomposition of {graph.nodes:,} nodes and {graph.edges:,} {kind}edges "
+            f"in {graph.layers} layers at {self.store}>"
+        )
+
+    @explained()
+    def _store(self) -> Store:
+        self._opened = self._opened.reopened()
+        return self._opened
+
+    def _undirected(self, question: str) -> Store:
+        if self.graph.directed:
+            raise InputError(
+                f"{question} is defined for undirected graphs. Ingest without --directed."
+            )
+        return self._store()
+
+
+def checked_lambdas(lam: Lambdas) -> list[int] | None:
+    if lam is None:
+        return None
+    return sorted({_integer("λ", value) for value in (lam if isinstance(lam, Iterable) else [lam])})
+
+
+def _integer(name: str, value: Any) -> int:
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} is {value!r}. Give a whole number.") from None
+
+
+def _threshold(name: str, value: int | None) -> int | None:
+    if value is None:
+        return None
+    if not 0 <= _integer(name, value) < 2**31:
+        raise InputError(f"{name} = {value} is out of range. Give a degree: 0 or more.")
+    return int(value)

@@ -1,0 +1,152 @@
+"""A set of nodes that a question returned, and the edges among them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.analysis.cores import Core
+from firmcore_dist.analysis.density import density
+from firmcore_dist.analysis.members import Members, core_members, edge_reader, member_table
+from firmcore_dist.api.failures import explained
+from firmcore_dist.api.files import FilePath, write_rows
+from firmcore_dist.cluster.execution import Execution
+from firmcore_dist.store.columns import arrow_array
+from firmcore_dist.store.store import Store
+
+
+class Subgraph:
+    """A core, or a subgraph that was found from one.
+
+    Its counts are at hand. Its nodes and edges are read from the store when they are asked for.
+    In a directed graph it is a pair (S, T) of node sets, which may overlap, with the edges from S
+    to T. Get one from a `Decomposition`; the constructor is not public.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        execution: Execution,
+        core: Core,
+        beta: float = 1.0,
+        members: Members | None = None,
+    ) -> None:
+        self._store, self._execution, self._core = store, execution, core
+        self._known_members = members
+        self._density, chosen = density(core.edges_by_layer, core.sizes, beta)
+        self._layer_names = store.layer_names
+        self._layers = [self._layer_names[layer] for layer in chosen]
+        self._beta = beta
+
+    @property
+    def lam(self) -> int:
+        """λ: the number of layers in which each node meets the threshold."""
+        return self._core.lam
+
+    @property
+    def k(self) -> int:
+        """The threshold on each node's neighbours; if directed, on the out-edges of S."""
+        return self._core.thresholds[0]
+
+    @property
+    def r(self) -> int | None:
+        """The threshold on the in-edges of T; None for an undirected graph."""
+        return self._core.thresholds[1] if self._store.graph.directed else None
+
+    @property
+    def beta(self) -> float:
+        """The β for which `density` and `layers` hold."""
+        return self._beta
+
+    @property
+    def density(self) -> float:
+        """ρ: the most that (layers chosen)^β × (edges per node in the weakest of them) reaches."""
+        return self._density
+
+    @property
+    def layers(self) -> list[str]:
+        """The names of the layers that reach `density`."""
+        return list(self._layers)
+
+    @property
+    def node_count(self) -> int:
+        """The number of nodes; if directed, of those in S or T."""
+        if not self._store.graph.directed:
+            return self._core.sizes[0]
+        return len(np.union1d(*self._members()))
+
+    @property
+    def source_count(self) -> int:
+        """|S|. For an undirected graph, the number of nodes."""
+        return self._core.sizes[0]
+
+    @property
+    def target_count(self) -> int:
+        """|T|. For an undirected graph, the number of nodes."""
+        return self._core.sizes[-1]
+
+    @property
+    def edge_count(self) -> int:
+        """The number of edges in all layers."""
+        return int(self._core.edges_by_layer.sum())
+
+    @property
+    def edges_by_layer(self) -> dict[str, int]:
+        """The number of edges in each layer, by its name."""
+        return dict(zip(self._layer_names, self._core.edges_by_layer.tolist(), strict=True))
+
+    @explained()
+    def nodes(self, *, labels: bool = False) -> pa.Table:
+        """An Arrow table with `node`; if directed also `side`; with `labels` also `label`."""
+        return member_table(self._store, self._members(), labels)
+
+    @explained()
+    def edges(self) -> pa.Table:
+        """An Arrow table with `layer`, `source` and `target`. See `edge_batches` for large ones."""
+        return self.edge_batches().read_all()
+
+    @explained()
+    def edge_batches(self) -> pa.RecordBatchReader:
+        """The rows of `edges` as a stream, which holds one batch in memory at a time."""
+        return edge_reader(self._store, self._members())
+
+    @explained()
+    def save(self, path: FilePath, *, edges: bool = False) -> None:
+        """Write the nodes, or the edges, to a `.csv` or `.parquet` file."""
+        write_rows(self.edge_batches() if edges else self.nodes().to_reader(), path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The subgraph's figures, as `--json` prints them."""
+        if self._store.graph.directed:
+            size = {"r": self.r, "sources": self.source_count, "targets": self.target_count}
+        else:
+            size = {"nodes": self.node_count}
+        return {
+            "lam": self.lam,
+            "k": self.k,
+            **size,
+            "edges": self.edge_count,
+            "beta": self.beta,
+            "density": self.density,
+            "layers": self.layers,
+        }
+
+    def __repr__(self) -> str:
+        figures = (f"{key}={value}" for key, value in self.to_dict().items() if key != "layers")
+        return f"<Subgraph {' '.join(figures)}>"
+
+    def _members(self) -> Members:
+        self._store.reopened()
+        if self._known_members is None:
+            self._known_members = core_members(self._store, self.lam, self._core.thresholds)
+        return self._known_members
+
+
+def densest_table(subgraphs: Sequence[Subgraph]) -> pa.Table:
+    """`beta` and `node`, and `side` if directed, for subgraphs of different β."""
+    tables = []
+    for subgraph in subgraphs:
+        nodes = subgraph.nodes()
+        tables.append(nodes.add_column(0, "beta", arrow_array(np.full(len(nodes), subgraph.beta))))
+    return pa.concat_tables(tables)

@@ -1,0 +1,102 @@
+"""The commands that write a store, or input for one."""
+
+from typing import Any
+
+import click
+
+import firmcore_dist as fc
+from firmcore_dist.cli import options, printing
+from firmcore_dist.cli.input_options import input_options
+
+_inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+_store = click.option(
+    "-o", "--output", "store", metavar="STORE", required=True, help="A folder or URL for results."
+)
+
+
+def _show(cores: "fc.Decomposition", as_json: bool) -> None:
+    printing.show(cores.info() | {"seconds": cores.seconds}, as_json, printing.store_lines)
+
+
+@click.command()
+@_inputs
+@_store
+@options.beta_option
+@input_options
+@options.execution_options
+@options.overwrite_option
+@options.json_option
+def run(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> None:
+    """The main job: ingest, decompose, and find the densest subgraph.
+
+    INPUT is a file, folder, glob or URL. Run the same command again to continue after a failure.
+    """
+    _show(fc.run(list(inputs), store, progress=True, **settings), as_json)
+
+
+@click.command()
+@_inputs
+@_store
+@input_options
+@options.execution_options
+@options.overwrite_option
+@options.json_option
+def ingest(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> None:
+    """Turn edge lists into shards, degree vectors and adjacency."""
+    _show(fc.ingest(list(inputs), store, progress=True, **settings), as_json)
+
+
+@click.command()
+@options.store_argument
+@click.option(
+    "--lambda", "lam", type=options.NumberList(int, "1,3"), metavar="L,…", help="Only these levels."
+)
+@options.execution_options
+@options.overwrite_option
+@options.json_option
+def decompose(
+    store: str, lam: list[int] | None, overwrite: bool, as_json: bool, **execution: Any
+) -> None:
+    """Compute the core indices for every λ, or for those named."""
+    _show(fc.open(store, progress=True, **execution).decompose(lam, overwrite=overwrite), as_json)
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    "path",
+    metavar="PATH",
+    required=True,
+    help="A .csv or .parquet file, or a folder for Parquet files.",
+)
+@click.option(
+    "--preset",
+    metavar="NAME",
+    help="The counts of a graph in the paper: friendfeed, higgs, stackoverflow, google-plus, "
+    "google-plus-10th or google-plus-20th.",
+)
+@options.count_options
+@click.option("--directed", is_flag=True, default=None, help="In- and out-degrees differ.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@options.execution_options
+@options.overwrite_option
+@options.json_option
+def generate(as_json: bool, **settings: Any) -> None:
+    """Write a seeded synthetic graph of any size."""
+    printing.show(fc.generate(progress=True, **settings), as_json, printing.generated_lines)
+
+
+@click.command()
+@click.argument("store", required=False)
+@options.count_options
+@click.option("--directed", is_flag=True, help="The graph is directed.")
+@options.memory_option
+@click.option("--threads", type=click.IntRange(1), metavar="N", help="Threads of one worker.")
+@options.json_option
+def estimate(as_json: bool, **settings: Any) -> None:
+    """Project a run's memory and disk, from a store or from counts."""
+    printing.show(fc.estimate(**settings), as_json, printing.estimate_lines)
+
+
+COMMANDS = [run, ingest, decompose, generate, estimate]

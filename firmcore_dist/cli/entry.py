@@ -1,0 +1,74 @@
+"""The command group, and how the process starts and ends."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from typing import Any
+
+import click
+
+from firmcore_dist.cli import building, questions
+from firmcore_dist.cli.printing import printable
+from firmcore_dist.errors import FirmCoreError, InputError
+from firmcore_dist.version import __version__
+
+FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+
+
+class _Group(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except FirmCoreError as error:
+            click.echo(printable(f"Error: {error}"), err=True)
+            context.exit(WRONG_USAGE if isinstance(error, InputError) else FAILED)
+        except KeyboardInterrupt:
+            click.echo("Interrupted. Run the same command again to continue.", err=True)
+            context.exit(INTERRUPTED)
+
+
+@click.group(
+    cls=_Group,
+    commands=[*building.COMMANDS, *questions.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="firmcore")
+def firmcore() -> None:
+    """Find dense structure in a multilayer network.
+
+    Its (k, λ)-FirmCore is the largest subgraph in which every node has at least k neighbours in
+    each of at least λ layers. Start with: firmcore run EDGES -o STORE
+    """
+
+
+def main() -> None:
+    # Both must be set before the libraries load, and both are inherited by local workers. Arrow's
+    # own allocator reserves a gigabyte, and OpenBLAS, which is never used, a buffer for each core.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    _log_to_standard_error()
+    firmcore(prog_name="firmcore")
+
+
+class _CurrentStandardError(logging.Handler):
+    """Looks the stream up for each line, so that a progress bar can print the line above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        if not sys.stderr.isatty():
+            prefix = f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime(record.created))} {prefix}"
+        print(printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
+
+
+def _log_to_standard_error() -> None:
+    logger = logging.getLogger("firmcore_dist")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_CurrentStandardError())
+    logger.propagate = False

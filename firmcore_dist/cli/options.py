@@ -1,0 +1,73 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from firmcore_dist.cli.input_options import Command
+
+
+class NumberList(click.ParamType):  # type: ignore[type-arg]
+    """Numbers with commas between them."""
+
+    name = "list"
+
+    def __init__(self, number: Callable[[str], Any], example: str) -> None:
+        self._number, self._example = number, example
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return [self._number(part) for part in value.split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not a list of numbers such as {self._example}.", param, ctx)
+
+
+class Count(click.ParamType):  # type: ignore[type-arg]
+    """A whole number, which may end in k, M or B."""
+
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        exponent = {"k": "e3", "m": "e6", "b": "e9"}.get(value[-1:].lower())
+        try:
+            return round(float(value[:-1] + exponent if exponent else value))
+        except (ValueError, OverflowError):
+            self.fail(f"{value!r} is not a count such as 5000, 510k, 18M or 1.2B.", param, ctx)
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+store_argument = click.argument("store")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there.")
+file_option = click.option("-o", "--output", metavar="FILE", help="Write a .csv or .parquet file.")
+beta_option = click.option(
+    "--beta",
+    type=NumberList(float, "0.5,1,2"),
+    default="1",
+    show_default=True,
+    metavar="B,…",
+    help="How much more layers count against density in each.",
+)
+memory_option = click.option(
+    "--memory", metavar="SIZE", help="Heap budget of one worker, or of this process: 4GiB."
+)
+execution_options = _together(
+    click.option("--workers", type=int, metavar="N", help="Run on N local worker processes."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    memory_option,
+    click.option("--scratch", metavar="DIR", help="A folder on each host's own disk."),
+)
+count_options = _together(
+    click.option("--nodes", type=Count(), help="Number of nodes, such as 510k."),
+    click.option("--edges", type=Count(), help="Number of edges, such as 18M."),
+    click.option("--layers", type=Count(), help="Number of layers."),
+)

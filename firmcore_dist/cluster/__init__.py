@@ -1,0 +1,1 @@
+"""Where tasks run: scheduler, memory budget, scratch space and progress."""

@@ -1,0 +1,81 @@
+"""Choosing where a job runs."""
+
+import os
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+
+from firmcore_dist.cluster.host import Job
+from firmcore_dist.cluster.memory import default_budget, parse_budget
+from firmcore_dist.cluster.runner import Runner, ThreadRunner
+from firmcore_dist.errors import InputError
+
+
+@dataclass(frozen=True)
+class Execution:
+    """The user's execution options."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    memory: int | str | None = None
+    scratch: str | os.PathLike[str] | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError(
+                "--workers starts a cluster and --scheduler joins one. Give only one of them."
+            )
+        if self.workers is not None and self.workers < 1:
+            raise InputError("--workers must be at least 1. Leave it out to use this process.")
+        if self.memory is not None:
+            parse_budget(self.memory)
+        if self.scratch is not None and "://" in os.fspath(self.scratch):
+            raise InputError("--scratch is a folder on each worker's own disk. Give a path.")
+
+    @contextmanager
+    def runner(self) -> Iterator[Runner]:
+        with ExitStack() as stack:
+            runner = self._start(stack)
+            stack.callback(runner.close)
+            yield runner
+
+    def _start(self, stack: ExitStack) -> Runner:
+        memory = None if self.memory is None else parse_budget(self.memory)
+        if self.workers and not memory:
+            memory = default_budget() // self.workers
+        scratch = os.path.abspath(self.scratch) if self.scratch else None
+        threads = max(CPU_COUNT // (self.workers or 1), 1)
+        job = Job(uuid.uuid4().hex[:16], memory, scratch, threads)
+
+        client = None if self.workers or self.scheduler else _active_client()
+        address = self.scheduler or dask.config.get("scheduler-address", None)
+        if not (client or address or self.workers):
+            return ThreadRunner(job, self.progress)
+
+        from firmcore_dist.cluster import distributed_runner
+
+        if self.workers:
+            one_machine = distributed_runner.local_client(self.workers, threads, scratch)
+            client = stack.enter_context(one_machine)
+        elif client is None:
+            client = stack.enter_context(distributed_runner.connect(address))
+        return distributed_runner.DistributedRunner(client, job, self.progress)
+
+
+def _active_client() -> Any:
+    # There can be none unless distributed has been imported, which takes a third of a second.
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import default_client
+
+    try:
+        return default_client()
+    except ValueError:
+        return None

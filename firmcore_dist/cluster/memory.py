@@ -1,0 +1,94 @@
+"""The heap budget of one process, and how tasks share it."""
+
+import resource
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from dask.utils import format_bytes, parse_bytes
+
+from firmcore_dist.errors import InputError
+
+MIB = 2**20
+# Python with Arrow, numba and Dask loaded, and what compiling the kernels leaves behind.
+BASELINE = 224 * MIB
+SMALLEST_TASK = 96 * MIB
+SMALLEST_BUDGET = BASELINE + SMALLEST_TASK
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A process's heap budget, and the number of threads that draw on it."""
+
+    total: int
+    threads: int
+
+    @property
+    def for_tasks(self) -> int:
+        return max(self.total - BASELINE, SMALLEST_TASK)
+
+    @property
+    def share(self) -> int:
+        """What each task may use if as many as possible are to run at once."""
+        return max(self.for_tasks // self.threads, SMALLEST_TASK)
+
+
+def parse_budget(memory: int | str) -> int:
+    try:
+        size = parse_bytes(memory)
+    except (ValueError, OverflowError):
+        raise InputError(f"{memory!r} is not a size. Give one such as 4GiB or 500MB.") from None
+    if size < SMALLEST_BUDGET:
+        raise InputError(
+            f"A memory budget of {format_bytes(size)} is too small: the libraries and one task "
+            f"need {format_bytes(SMALLEST_BUDGET)}. Raise --memory."
+        )
+    return size
+
+
+def default_budget() -> int:
+    """Half of what this process may use. The rest is page cache for the mapped graph."""
+    limits = [psutil.virtual_memory().total, resource.getrlimit(resource.RLIMIT_DATA)[0]]
+    for file in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text()))
+    return min(limit for limit in limits if limit > 0) // 2
+
+
+def heap_in_use() -> int:
+    """This process's resident memory, less what maps files."""
+    usage = psutil.Process().memory_info()
+    return usage.rss - getattr(usage, "shared", 0)
+
+
+class Gate:
+    """Holds a task back until the heap that it needs is free.
+
+    Dask's worker resources would do this, but a task that asks for one on a cluster that was
+    started without it waits for ever.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._free = capacity
+        self._changed = threading.Condition()
+
+    @contextmanager
+    def admit(self, wanted: int, while_waiting: Callable[[], None]) -> Iterator[int]:
+        """Grant `wanted` bytes, or all there are if that is less."""
+        granted = min(wanted, self._capacity)
+        with self._changed:
+            while not self._changed.wait_for(lambda: self._free >= granted, timeout=0.5):
+                while_waiting()
+            self._free -= granted
+        try:
+            yield granted
+        finally:
+            with self._changed:
+                self._free += granted
+                self._changed.notify_all()

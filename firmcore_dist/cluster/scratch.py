@@ -1,0 +1,136 @@
+"""A host's scratch folder for one job, and the stored arrays that are mapped through it."""
+
+import fcntl
+import mmap
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+from firmcore_dist.cluster.mapping import map_end_to_end
+from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.store.arrays import StoredArray
+from firmcore_dist.store.location import Location
+
+_PREFIX = "firmcore-scratch-"
+_PIECE = 2**23
+
+
+class Scratch:
+    """A folder that the job's processes on one host share. The last to leave removes it.
+
+    Each holds a shared lock on it, so a folder that can be locked belongs to no living process.
+    """
+
+    def __init__(self, parent: str, job_id: str, chosen_by_user: bool) -> None:
+        self.folder = os.path.join(parent, _PREFIX + job_id)
+        self._chosen_by_user = chosen_by_user
+        try:
+            os.makedirs(parent, exist_ok=True)
+            _remove_abandoned(parent)
+            self._claim = self._join()
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise InputError(
+                f"Cannot use {parent} for scratch files ({error.strerror}). "
+                "Give a writable folder with --scratch."
+            ) from error
+
+    def _join(self) -> IO[str]:
+        while True:
+            os.makedirs(self.folder, mode=0o700, exist_ok=True)
+            # Another process may take the folder for abandoned before the lock is held.
+            with suppress(FileNotFoundError):
+                claim = Path(self.folder, "claim").open("a+")  # noqa: SIM115
+                fcntl.flock(claim, fcntl.LOCK_SH)
+                if os.fstat(claim.fileno()).st_nlink:
+                    return claim
+                claim.close()
+
+    def leave(self) -> None:
+        self._claim.close()
+        _remove_abandoned(os.path.dirname(self.folder))
+
+    def map(self, array: StoredArray, checkpoint: Callable[[], None]) -> NDArray[Any]:
+        """A stored array as one flat, read-only array that has passed its checksums."""
+        shape = array.shape
+        if not shape.length:
+            return np.frombuffer(b"", shape.dtype)
+        if self._can_map_in_place(array):
+            for index in range(shape.chunks):
+                array.check_size(index, _size(array.chunk(index)))
+            paths = [array.chunk(index).url for index in range(shape.chunks)]
+            region = _checked(array, map_end_to_end(paths, shape.chunk_bytes), checkpoint)
+        else:
+            region = self._map_copy(array, checkpoint)
+        return np.frombuffer(region, shape.dtype, shape.length)
+
+    def _can_map_in_place(self, array: StoredArray) -> bool:
+        if not array.folder.is_local:
+            return False
+        if array.shape.chunks > 1 and array.shape.chunk_bytes % mmap.PAGESIZE:
+            return False
+        # Whoever names scratch space on another device has a store on a slow or shared one.
+        with suppress(FileNotFoundError):
+            elsewhere = os.stat(array.folder.url).st_dev != os.stat(self.folder).st_dev
+            return not (self._chosen_by_user and elsewhere)
+        return True
+
+    def _map_copy(self, array: StoredArray, checkpoint: Callable[[], None]) -> mmap.mmap:
+        content = xxhash.xxh3_64_hexdigest("".join(array.shape.checksums).encode())
+        copy = Location(self.folder) / f"{array.folder.name}-{content}"
+        size = array.shape.chunks * array.shape.chunk_bytes
+        with open(f"{copy}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if _size(copy) == size:
+                # A copy that has gone bad is fetched again; a bad store is reported below.
+                with suppress(DamagedStoreError):
+                    return _checked(array, map_end_to_end([copy.url], size), checkpoint)
+            with copy.create() as file:
+                for index in range(array.shape.chunks):
+                    array.check_size(index, _size(array.chunk(index)))
+                    array.check_content(index, _copied(array, index, file, checkpoint))
+        return map_end_to_end([copy.url], size)
+
+
+def _size(file: Location) -> int | None:
+    try:
+        return file.size()
+    except FileNotFoundError:
+        return None
+
+
+def _copied(
+    array: StoredArray, index: int, file: IO[bytes], checkpoint: Callable[[], None]
+) -> Iterator[memoryview]:
+    buffer = memoryview(bytearray(min(_PIECE, array.shape.chunk_bytes)))
+    for start in range(0, array.shape.chunk_bytes, _PIECE):
+        checkpoint()
+        piece = buffer[: array.chunk(index).read_into(buffer, start)]
+        file.write(piece)
+        yield piece
+
+
+def _checked(array: StoredArray, region: mmap.mmap, checkpoint: Callable[[], None]) -> mmap.mmap:
+    size = array.shape.chunk_bytes
+
+    def pieces(chunk: memoryview) -> Iterator[memoryview]:
+        for start in range(0, size, _PIECE):
+            checkpoint()
+            yield chunk[start : start + _PIECE]
+
+    for index in range(array.shape.chunks):
+        array.check_content(index, pieces(memoryview(region)[index * size : (index + 1) * size]))
+    return region
+
+
+def _remove_abandoned(parent: str) -> None:
+    for folder in Path(parent).glob(f"{_PREFIX}*"):
+        with suppress(OSError), (folder / "claim").open("r+") as claim:
+            fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,54 @@
+"""Arrays whose size follows the data: on the heap while the budget lasts, then on scratch disk."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from firmcore_dist.cluster.mapping import map_temporary
+
+_ALWAYS_HEAP = 2**16
+
+
+class Workspace:
+    """Allocates for one task. An array's share is returned when its last view is dropped."""
+
+    def __init__(self, allowance: int, scratch: str) -> None:
+        self._free = allowance
+        self._scratch = scratch
+        self.spilled_bytes = 0
+
+    def zeros(self, length: int, dtype: DTypeLike) -> NDArray[Any]:
+        return self._allocate(np.zeros, length, dtype)
+
+    def empty(self, length: int, dtype: DTypeLike) -> NDArray[Any]:
+        return self._allocate(np.empty, length, dtype)
+
+    def copy(self, array: NDArray[Any]) -> NDArray[Any]:
+        duplicate = self.empty(len(array), array.dtype)
+        duplicate[:] = array
+        return duplicate
+
+    def grown(self, array: NDArray[Any], length: int) -> NDArray[Any]:
+        """`array` if it has room for `length` values, else a longer copy padded with zeros."""
+        if len(array) >= length:
+            return array
+        longer = self.zeros(max(length, 2 * len(array)), array.dtype)
+        longer[: len(array)] = array
+        return longer
+
+    def _allocate(self, on_heap: Any, length: int, dtype: DTypeLike) -> NDArray[Any]:
+        size = int(length) * np.dtype(dtype).itemsize
+        if size <= _ALWAYS_HEAP:
+            return on_heap(length, dtype)
+        if size > self._free:
+            self.spilled_bytes += size
+            return np.frombuffer(map_temporary(self._scratch, size), dtype)
+        array = on_heap(length, dtype)
+        self._free -= size
+        weakref.finalize(array, self._give_back, size)
+        return array
+
+    def _give_back(self, size: int) -> None:
+        self._free += size

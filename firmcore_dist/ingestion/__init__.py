@@ -1,0 +1,1 @@
+"""Ingest: Dask tasks that turn edge lists into shards, degrees and adjacency."""

@@ -1,0 +1,144 @@
+"""Steps 5 and 6: join the buckets' arrays into Zarr chunks, then link entries to slots.
+
+A bucket knows its neighbours as vertices. Their slots are known only once every bucket has been
+sorted, so adjacency is written after the arrays that describe the slots.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.errors import InputError
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.kernels.slots import (
+    DIRECTORY_LAYERS,
+    layers_of_entries,
+    link_by_directory,
+    link_by_search,
+)
+from firmcore_dist.limits import MAX_SLOTS
+from firmcore_dist.store.arrays import ChunkedArray, StoredArray, write_group_metadata
+from firmcore_dist.store.location import Location
+from firmcore_dist.store.spill import Section, Spill
+
+_SLOT_ARRAYS = {
+    "first_slot": "uint32",
+    "slot_vertex": "uint32",
+    "slot_layer": "uint16",
+    "degree": "int32",
+    "top_degree": "int32",
+    "offsets": "int64",
+}
+# These hold positions in another array, which each bucket counts from its own start.
+_POSITIONS_IN = {"first_slot": "slot_vertex", "directory": "slot_vertex", "offsets": "adjacency"}
+_VALUES_AT_A_TIME = 2**18
+
+
+class Piece(NamedTuple):
+    values: Section
+    base: int  # is added to each value
+
+
+class Chunk(NamedTuple):
+    array: StoredArray
+    number: int
+    pieces: list[Piece]
+
+
+def assemble(
+    runner: Runner,
+    buckets: list[Spill],
+    layers: int,
+    group: Location,
+    work: Location,
+    chunk_bytes: int,
+) -> dict[str, ChunkedArray]:
+    """Write the Zarr group, and return the shapes and checksums of its arrays."""
+    if (slots := sum(bucket["slot_vertex"].length for bucket in buckets)) > MAX_SLOTS:
+        raise InputError(
+            f"The graph has {slots:,} (node, layer) pairs with edges, and the limit is "
+            f"{MAX_SLOTS:,}. Choose fewer layers, or merge some."
+        )
+
+    def write(
+        label: str, writer: Callable[[Task, Chunk], str], dtypes: dict[Location, str]
+    ) -> dict[str, StoredArray]:
+        plans = [_plan(folder, dtype, buckets, chunk_bytes) for folder, dtype in dtypes.items()]
+        checksums = iter(runner.map(label, writer, [c for _, chunks in plans for c in chunks]))
+        return {
+            array.folder.name: array.with_checksums(islice(checksums, len(chunks)))
+            for array, chunks in plans
+        }
+
+    dtypes = {group / name: dtype for name, dtype in _SLOT_ARRAYS.items()}
+    if layers <= DIRECTORY_LAYERS:
+        dtypes[work / "directory"] = "uint64"
+    arrays = write("Write degrees", _write_chunk, dtypes)
+    link = partial(_link_chunk, arrays=dict(arrays))
+    arrays |= write("Write adjacency", link, {group / "adjacency": "uint32"})
+    shapes = {name: array.shape for name, array in arrays.items() if name != "directory"}
+    write_group_metadata(group, shapes)
+    return shapes
+
+
+def _plan(
+    folder: Location, dtype: str, buckets: list[Spill], chunk_bytes: int
+) -> tuple[StoredArray, list[Chunk]]:
+    """The array that joins the buckets' parts, and the pieces that make up each of its chunks."""
+    name = folder.name
+    shape = ChunkedArray.plan(dtype, sum(bucket[name].length for bucket in buckets), chunk_bytes)
+    array = StoredArray(folder, shape)
+    chunks = [Chunk(array, number, []) for number in range(shape.chunks)]
+    at = base = 0
+    for bucket in buckets:
+        part, start = bucket[name], at
+        while at < start + part.length:
+            number = at // shape.chunk_length
+            stop = min(start + part.length, shape.chunk_range(number)[1])
+            shifted = base << DIRECTORY_LAYERS if name == "directory" else base
+            chunks[number].pieces.append(Piece(part.slice(at - start, stop - start), shifted))
+            at = stop
+        if name in _POSITIONS_IN:
+            base += bucket[_POSITIONS_IN[name]].length
+    return array, chunks
+
+
+def _values(task: Task, chunk: Chunk) -> Iterator[Array]:
+    """The chunk's values, a few at a time. Each array overwrites the one before."""
+    buffer = np.empty(_VALUES_AT_A_TIME, chunk.pieces[0].values.dtype)
+    for section, base in chunk.pieces:
+        for start in range(0, section.length, len(buffer)):
+            task.checkpoint()
+            values = section.slice(start, min(start + len(buffer), section.length)).read_into(
+                buffer
+            )
+            if base:
+                values += base
+            yield values
+
+
+def _write_chunk(task: Task, chunk: Chunk) -> str:
+    return chunk.array.write_chunk(chunk.number, _values(task, chunk), task.scratch)
+
+
+def _link_chunk(task: Task, chunk: Chunk, arrays: dict[str, StoredArray]) -> str:
+    offsets, slot_layer = task.mapped(arrays["offsets"]), task.mapped(arrays["slot_layer"])
+
+    def linked() -> Iterator[Array]:
+        entry, _ = chunk.array.shape.chunk_range(chunk.number)
+        for neighbours in _values(task, chunk):
+            layers = np.empty(len(neighbours), np.uint16)
+            layers_of_entries(offsets, slot_layer, entry, layers)
+            if "directory" in arrays:
+                link_by_directory(neighbours, layers, task.mapped(arrays["directory"]))
+            else:
+                link_by_search(neighbours, layers, task.mapped(arrays["first_slot"]), slot_layer)
+            entry += len(neighbours)
+            yield neighbours
+
+    return chunk.array.write_chunk(chunk.number, linked(), task.scratch)

@@ -1,0 +1,130 @@
+"""A growing dictionary of ids, integers or text, whose memory comes from a workspace."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.cluster.workspace import Workspace
+from firmcore_dist.kernels.interning import Table, Text, hash_text, intern_keys, intern_text
+from firmcore_dist.kernels.jit import Array, read_only
+from firmcore_dist.kernels.sorting import sort_words
+from firmcore_dist.store.columns import arrow_array, numpy_array
+
+_STEP = 2**16  # ids added at a time: the table must have room for all of them to be new
+
+
+class Interner:
+    """Gives each distinct id a code. Ids are integers until the first text arrives."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._reset(text=False)
+
+    def _reset(self, text: bool) -> None:
+        self.count = 0
+        self._table = Table(np.zeros(2, np.uint64), 0, np.zeros(0, np.uint64))
+        self._names = TextList(self._workspace) if text else None
+
+    @property
+    def is_text(self) -> bool:
+        return self._names is not None
+
+    @property
+    def text_bytes(self) -> int:
+        return int(self._names.text.offsets[self.count]) if self._names else 0
+
+    def add(self, ids: pa.Array, codes: Array) -> None:
+        """Write the code of each id to `codes` (uint32)."""
+        if not self.is_text and not pa.types.is_integer(ids.type):
+            integers = self.ids()
+            self._reset(text=True)
+            self.add(integers, self._workspace.empty(len(integers), np.uint32))
+        for start in range(0, len(ids), _STEP):
+            some, out = ids.slice(start, _STEP), codes[start : start + _STEP]
+            self._make_room(self.count + len(some))
+            if self._names is None:
+                keys = read_only(numpy_array(some).view(np.uint64))
+                self.count = intern_keys(self._table, self.count, keys, out)
+                continue
+            text, keys = text_of(some), np.empty(len(some), np.uint64)
+            hash_text(text, keys)
+            names = self._names.with_room(self.count, text)
+            self.count = intern_text(self._table, names, self.count, text, keys, out)
+
+    def ids(self) -> pa.Array:
+        """The ids in order of their codes, without a copy."""
+        if self._names:
+            return arrow_text(self._names.text, self.count)
+        return arrow_array(self._table.keys[: self.count].view(np.int64))
+
+    def codes_by_key(self) -> Array:
+        """The codes in an order that depends on the ids alone, and not on when they came."""
+        keys = self._workspace.copy(self._table.keys[: self.count])
+        bits = int(keys.max(initial=0)).bit_length()
+        sort_words(keys, self._workspace.empty(self.count, np.uint64), bits)
+        codes = self._workspace.empty(self.count, np.uint32)
+        intern_keys(self._table, self.count, read_only(keys), codes)
+        return codes
+
+    def _make_room(self, count: int) -> None:
+        if 2 * count <= 1 << self._table.bits:
+            return
+        bits, keys = (2 * count - 1).bit_length(), self._table.keys
+        del self._table
+        keys = self._workspace.grown(keys, 1 << bits - 1)
+        self._table = Table(self._workspace.zeros(2 << bits, np.uint64), bits, keys)
+        codes = np.empty(_STEP, np.uint32)
+        for start in range(0, self.count, _STEP):
+            known = read_only(keys[start : min(start + _STEP, self.count)])
+            intern_keys(self._table, start, known, codes)
+
+
+class TextList:
+    """Room for a growing list of strings."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self.text = Text(np.zeros(1, np.int64), np.zeros(0, np.uint8))
+
+    def with_room(self, count: int, more: Text) -> Text:
+        """Grow so that `more` fits behind the first `count` strings."""
+        offsets, data = self.text
+        data_bytes = int(offsets[count] + more.offsets[-1] - more.offsets[0])
+        self.text = Text(
+            self._workspace.grown(offsets, count + len(more.offsets)),
+            self._workspace.grown(data, data_bytes),
+        )
+        return self.text
+
+    def append(self, count: int, more: Text) -> None:
+        offsets, data = self.with_room(count, more)
+        added = more.offsets - more.offsets[0] + offsets[count]
+        offsets[count : count + len(added)] = added
+        data[added[0] : added[-1]] = more.data[more.offsets[0] : more.offsets[-1]]
+
+
+def text_of(values: pa.Array) -> Text:
+    values = values.cast(pa.large_string())
+    _, offsets, data = values.buffers()
+    return Text(
+        read_only(np.frombuffer(offsets, np.int64, len(values) + 1, 8 * values.offset)),
+        read_only(np.frombuffer(data or b"", np.uint8)),
+    )
+
+
+def arrow_text(text: Text, count: int) -> pa.Array:
+    buffers = [None, pa.py_buffer(text.offsets), pa.py_buffer(text.data)]
+    return pa.Array.from_buffers(pa.large_string(), count, buffers)
+
+
+def as_integers_if_plain(ids: pa.Array) -> pa.Array:
+    """int64 if every id is an integer written the one plain way, so that `007` stays text."""
+    if pa.types.is_integer(ids.type):
+        return ids
+    try:
+        # Failing casts are slow, and the first few ids nearly always settle it.
+        ids.slice(0, 64).cast(pa.int64())
+        integers = ids.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return ids
+    return integers if pc.all(pc.equal(integers.cast(ids.type), ids), min_count=0).as_py() else ids

@@ -1,0 +1,151 @@
+"""Step 2: merge the blocks' dictionaries, number the nodes by falling degree, and write nodes/.
+
+This is one task. It reads the dictionaries but none of the rows, and holds O(nodes) in its
+workspace.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.errors import InputError
+from firmcore_dist.ingestion.interner import Interner, TextList, arrow_text
+from firmcore_dist.ingestion.scan import Block
+from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.kernels.numbering import add_at, number_by_count
+from firmcore_dist.limits import MAX_NODES
+from firmcore_dist.store import layout
+from firmcore_dist.store.arrays import ChunkedArray, StoredArray
+from firmcore_dist.store.columns import arrow_array
+from firmcore_dist.store.location import Location
+from firmcore_dist.store.parquet import table_writer
+from firmcore_dist.store.spill import Section, Spill
+
+# With 32 bits for the neighbour and 15 for the layer, an entry still has this many for its owner.
+_FEWEST_OWNER_BITS = 17
+
+
+@dataclass(frozen=True)
+class Numbering:
+    nodes: int
+    text_ids: bool
+    labelled: bool
+    codes: list[Section]  # for each block: the merged code of each id in its dictionary
+    number_of: StoredArray  # by merged code
+    bounds: Array  # uint64: the first vertex of each bucket, and the number of vertices
+
+
+def number_nodes(
+    task: Task,
+    blocks: list[Block],
+    draft: Location,
+    folder: Location,
+    sizes: Sizes,
+    sides: int,
+) -> Numbering:
+    workspace = task.workspace
+    nodes, labels = Interner(workspace), _Labels(task)
+    uses = [np.zeros(0, np.int64) for _ in range(sides)]
+    block_codes = []
+    for index, block in enumerate(blocks):
+        task.checkpoint(0.8 * index / len(blocks))
+        ids = block.ids(task)
+        codes = workspace.empty(len(ids), np.uint32)
+        nodes.add(ids, codes)
+        if nodes.count > MAX_NODES:
+            raise InputError(
+                f"The input has more than {MAX_NODES:,} nodes, which is the limit. "
+                "Check that --source and --target name the columns of node ids."
+            )
+        for side, block_uses in enumerate(block.rows["uses"].load(workspace).reshape(sides, -1)):
+            uses[side] = workspace.grown(uses[side], nodes.count)
+            add_at(uses[side], codes, block_uses)
+        labels.add(block, codes, nodes.count)
+        block_codes.append(Spill.write(folder / str(index), task.scratch, codes=codes)["codes"])
+
+    count, ids, in_key_order = nodes.count, nodes.ids(), nodes.codes_by_key()
+    del nodes
+    task.checkpoint()
+    total_uses = workspace.zeros(count, np.int64)
+    for side_uses in uses:
+        total_uses += side_uses[:count]
+    number_of, code_of = workspace.empty(count, np.uint32), workspace.empty(count, np.uint32)
+    number_by_count(in_key_order, total_uses, number_of, code_of)
+    _write_nodes(task, draft, ids, labels, code_of, sizes.nodes_per_group)
+    return Numbering(
+        nodes=count,
+        text_ids=not pa.types.is_integer(ids.type),
+        labelled=labels.count > 0,
+        codes=block_codes,
+        number_of=_write_array(task, folder / "number_of", number_of, sizes.chunk_bytes),
+        bounds=_bucket_bounds(task, uses, code_of, sizes),
+    )
+
+
+class _Labels:
+    """The label of each node that has one. Of two labels for a node, the later stands."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._text = TextList(task.workspace)
+        self._row_after = np.zeros(0, np.int64)  # by code; 0 where there is no label
+        self.count = 0
+
+    def add(self, block: Block, codes: Array, nodes: int) -> None:
+        if "labelled" not in block.dictionary:
+            return
+        labelled = codes[block.dictionary["labelled"].load(self._task.workspace)]
+        self._text.append(self.count, block.text("label", self._task))
+        self._row_after = self._task.workspace.grown(self._row_after, nodes)
+        self._row_after[labelled] = self.count + 1 + np.arange(len(labelled))
+        self.count += len(labelled)
+
+    def of(self, codes: Array) -> pa.Array:
+        if not self.count:
+            return pa.nulls(len(codes), pa.string())
+        rows = np.where(codes < len(self._row_after), self._row_after.take(codes, mode="clip"), 0)
+        return arrow_text(self._text.text, self.count).take(pa.array(rows - 1, mask=rows == 0))
+
+
+def _write_nodes(
+    task: Task, draft: Location, ids: pa.Array, labels: _Labels, code_of: Array, group: int
+) -> None:
+    schema = layout.nodes_schema(pa.int64() if pa.types.is_integer(ids.type) else pa.string())
+    with table_writer(draft / layout.NODES_FILE, schema, task.scratch, ["number"]) as writer:
+        for start in range(0, len(code_of), group):
+            task.checkpoint()
+            codes = code_of[start : start + group]
+            numbers = np.arange(start, start + len(codes), dtype=np.int32)
+            columns = [arrow_array(numbers), ids.take(arrow_array(codes)), labels.of(codes)]
+            writer.write_table(pa.Table.from_arrays(columns, schema.names).cast(schema), group)
+
+
+def _write_array(task: Task, folder: Location, values: Array, chunk_bytes: int) -> StoredArray:
+    array = StoredArray(folder, ChunkedArray.plan(values.dtype.name, len(values), chunk_bytes))
+    return array.with_checksums(
+        array.write_chunk(index, [values[slice(*array.shape.chunk_range(index))]], task.scratch)
+        for index in range(array.shape.chunks)
+    )
+
+
+def _bucket_bounds(task: Task, uses: list[Array], code_of: Array, sizes: Sizes) -> Array:
+    """Cut the vertices into runs that each have about as many entries. No run spans two sides."""
+    nodes = len(code_of)
+    most_entries = sizes.entries_per_bucket(sum(int(side.sum()) for side in uses))
+    # A vertex takes about as much of the sorting task's memory as an entry.
+    most_vertices = min(most_entries, 1 << _FEWEST_OWNER_BITS + 32 - (2 * nodes).bit_length())
+    bounds = [0]
+    before = task.workspace.zeros(nodes + 1, np.int64)
+    for side, side_uses in enumerate(uses):
+        for start in range(0, nodes, 2**20):
+            before[start + 1 : start + 1 + 2**20] = side_uses[code_of[start : start + 2**20]]
+        np.cumsum(before, out=before)
+        start = 0
+        while start < nodes:
+            fitting = int(np.searchsorted(before, before[start] + most_entries, "right")) - 1
+            start = min(max(fitting, start + 1), start + most_vertices)
+            bounds.append(side * nodes + start)
+    return np.array(bounds, np.uint64)

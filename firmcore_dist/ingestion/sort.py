@@ -1,0 +1,96 @@
+"""Step 4: sort a bucket, drop its repeats, write its Parquet shards, and find its degrees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.ingestion.shuffle import Buckets
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.kernels.shuffling import Slots, drop_repeats, group_edges, unpack_entries
+from firmcore_dist.kernels.slots import index_vertices, rank_degrees
+from firmcore_dist.kernels.sorting import sort_words
+from firmcore_dist.store import layout
+from firmcore_dist.store.columns import arrow_array
+from firmcore_dist.store.location import Location
+from firmcore_dist.store.parquet import table_writer
+from firmcore_dist.store.spill import Section, Spill
+
+
+@dataclass(frozen=True)
+class SortedBucket:
+    # The bucket's part of each of the graph's arrays, with slots and entries counted from its own.
+    arrays: Spill
+    edges_by_layer: Array
+    top_degree_bounds: Array
+
+
+def sort_bucket(
+    task: Task,
+    numbered: tuple[int, list[Section]],
+    draft: Location,
+    folder: Location,
+    buckets: Buckets,
+) -> SortedBucket:
+    index, parts = numbered
+    workspace = task.workspace
+    first_vertex, end_vertex = map(int, buckets.bounds[index : index + 2])
+    vertices = end_vertex - first_vertex
+    entries, spare = _sorted_entries(task, parts, vertices, buckets)
+    distinct, slot_count = drop_repeats(entries, buckets.packing) if len(entries) else (0, 0)
+
+    slots = Slots(*(workspace.empty(slot_count, dtype) for dtype in ("uint32", "uint16", "int32")))
+    offsets = workspace.empty(slot_count + 1, np.int64)
+    # Each of the two large buffers is used again as soon as it is free.
+    neighbours = spare.view(np.uint32)[:distinct]
+    unpack_entries(entries[:distinct], buckets.packing, first_vertex, slots, offsets, neighbours)
+    edges, ends = entries.view(np.int32).reshape(2, -1), np.zeros(buckets.layers, np.int64)
+    group_edges(slots, offsets, neighbours, buckets.nodes * (buckets.sides - 1), ends, edges)
+    edges_by_layer = np.diff(ends, prepend=0)
+    for layer in np.flatnonzero(edges_by_layer).tolist():
+        task.checkpoint()
+        shard = edges[:, ends[layer] - edges_by_layer[layer] : ends[layer]]
+        _write_shard(task, draft / layout.shard_file(layer, index), shard)
+
+    first_slot = workspace.zeros(vertices + 1, np.int64)
+    directory = workspace.zeros(vertices, np.uint64)
+    index_vertices(slots.vertex, slots.layer, first_vertex, first_slot, directory)
+    top_degree, bounds = workspace.empty(slot_count, np.int32), np.zeros(buckets.layers, np.int32)
+    rank_degrees(first_slot, slots.degree, top_degree, bounds)
+    # Of the running totals' leading zeros, the joined arrays keep the first bucket's.
+    leading_zero = min(index, 1)
+    arrays = Spill.write(
+        folder / str(index),
+        task.scratch,
+        first_slot=first_slot[leading_zero:],
+        directory=directory,
+        slot_vertex=slots.vertex,
+        slot_layer=slots.layer,
+        degree=slots.degree,
+        top_degree=top_degree,
+        offsets=offsets[leading_zero:],
+        adjacency=neighbours,
+    )
+    return SortedBucket(arrays, edges_by_layer, bounds)
+
+
+def _sorted_entries(
+    task: Task, parts: list[Section], vertices: int, buckets: Buckets
+) -> tuple[Array, Array]:
+    """The bucket's entries in order, and a spare array of the same size."""
+    length = sum(part.length for part in parts)
+    entries, spare = (task.workspace.empty(length, np.uint64) for _ in range(2))
+    filled = 0
+    for part in parts:
+        task.checkpoint()
+        filled += len(part.read_into(entries[filled:]))
+    sort_words(entries, spare, (vertices - 1).bit_length() + sum(buckets.packing))
+    task.checkpoint()
+    return entries, spare
+
+
+def _write_shard(task: Task, location: Location, edges: Array) -> None:
+    table = pa.Table.from_arrays([arrow_array(ends) for ends in edges], schema=layout.SHARD_SCHEMA)
+    with table_writer(location, layout.SHARD_SCHEMA, task.scratch, ["source"]) as writer:
+        writer.write_table(table, row_group_size=2**20)

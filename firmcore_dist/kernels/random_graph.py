@@ -1,0 +1,43 @@
+"""Drawing the ends of random edges with heavy-tailed degrees."""
+
+import numpy as np
+
+from firmcore_dist.kernels.jit import Array, inlined, kernel
+
+_ONE = np.uint64(1)
+
+
+@inlined
+def _permuted(value: np.uint64, size: np.uint64, bits: np.uint64, key: np.uint64) -> np.uint64:
+    """A keyed permutation of 0 … size − 1: one of 0 … 2**bits − 1, repeated until it lands there."""
+    mask, half = (_ONE << bits) - _ONE, (bits + _ONE) >> _ONE
+    while True:
+        value = (value + key) * np.uint64(0x9E3779B97F4A7C15) & mask
+        value = ((value ^ value >> half) + (key >> half)) * np.uint64(0xD6E8FEB86659FD93) & mask
+        value ^= value >> half
+        if value < size:
+            return value
+
+
+@kernel
+def nodes_at_ranks(
+    ranks: Array, layers: Array, layer_keys: Array, nodes: int, id_key: np.uint64, out: Array
+) -> None:
+    """The id of the node that has each rank, by expected degree, in each layer.
+
+    A layer permutes the ranks within bands whose ends are a factor of 4 apart, so a node's
+    degrees in different layers are alike but not equal. Ids are one more permutation.
+    """
+    count = np.uint64(nodes)
+    id_bits = np.uint64(np.log2(nodes) + 1)
+    for i in range(len(ranks)):
+        rank = min(np.uint64(ranks[i]), count - _ONE)
+        band_bits = np.uint64(4)
+        while rank >> band_bits:
+            band_bits += np.uint64(2)
+        start = np.uint64(0) if band_bits == 4 else _ONE << band_bits - np.uint64(2)
+        size = min(_ONE << band_bits, count) - start
+        while band_bits > _ONE and _ONE << band_bits - _ONE >= size:
+            band_bits -= _ONE
+        node = start + _permuted(rank - start, size, band_bits, layer_keys[layers[i]])
+        out[i] = _permuted(node, count, id_bits, id_key)

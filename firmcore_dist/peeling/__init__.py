@@ -1,0 +1,1 @@
+"""Decomposition: one Dask task for each λ."""

@@ -1,0 +1,104 @@
+"""FirmD-Core decomposition of one λ, by walking the diagonal.
+
+From each (d, d) core, one peel raises k alone and another raises r alone. Between them they meet
+every core with min(k, r) = d. That is 2δ peels of shrinking graphs, where δ, the last d, is at
+most the square root of the number of edges however large a hub is.
+"""
+
+import numpy as np
+
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.kernels.indices import (
+    Pairs,
+    Reach,
+    append_maximal_pairs,
+    count_pairs,
+    place_pairs,
+)
+from firmcore_dist.kernels.peel import LOST_EDGES
+from firmcore_dist.peeling.peeler import Peeler
+from firmcore_dist.peeling.tables import LevelTables
+from firmcore_dist.store import layout
+from firmcore_dist.store.columns import arrow_array, arrow_strings
+from firmcore_dist.store.store import Store
+
+_PAIR_TYPES = (np.uint32, np.int32, np.int32)
+_VERTICES_AT_A_TIME = 2**20
+
+
+def peel_directed(task: Task, store: Store, lam: int, tables: LevelTables) -> None:
+    _write_pairs(task, store, _walk(task, store, lam, tables), tables)
+
+
+def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
+    """Write the cores, and return every vertex's maximal pairs."""
+    diagonal, walker = Peeler(task, store, lam), Peeler(task, store, lam)
+    diagonal.start()
+    vertices = len(diagonal.state.level)
+    reach, previous_reach = (
+        Reach(*(task.workspace.zeros(vertices, np.int32) for _ in layout.SIDES)) for _ in range(2)
+    )
+    found = _GrowingPairs(task)
+    previous_extents, d = diagonal.extents, 1
+    while True:
+        for side, levels in enumerate(reach):
+            walker.state = walker.state._replace(level=levels)
+            walker.start_from(diagonal, previous_extents)
+            losses = walker.raise_threshold(side)
+            # The (d, d) core starts both peels, and is listed by the first.
+            tables.add_cores(losses, first=d + side, rising=side, fixed=d)
+        if d > 1:
+            found.append(previous_extents, d - 1, previous_reach, reach)
+        if diagonal.is_empty:
+            return found.pairs
+        task.checkpoint(1 - losses[:, LOST_EDGES:].sum() / store.graph.edges)
+        previous_extents, previous_reach, reach = diagonal.extents, reach, previous_reach
+        diagonal.raise_threshold(0, until=d)
+        diagonal.raise_threshold(1, until=d)
+        d += 1
+
+
+class _GrowingPairs:
+    def __init__(self, task: Task) -> None:
+        self._grown = task.workspace.grown
+        self._room = Pairs(*(np.empty(0, dtype) for dtype in _PAIR_TYPES))
+        self._count = 0
+
+    @property
+    def pairs(self) -> Pairs:
+        return Pairs(*(column[: self._count] for column in self._room))
+
+    def append(self, extents: list[slice], d: int, reach: Reach, next_reach: Reach) -> None:
+        for extent in extents:
+            for first in range(extent.start, extent.stop, _VERTICES_AT_A_TIME):
+                end = min(first + _VERTICES_AT_A_TIME, extent.stop)
+                most = self._count + 2 * (end - first)
+                self._room = Pairs(*(self._grown(column, most) for column in self._room))
+                self._count = append_maximal_pairs(
+                    first, end, d, reach, next_reach, self._room, self._count
+                )
+
+
+def _write_pairs(task: Task, store: Store, pairs: Pairs, tables: LevelTables) -> None:
+    nodes, size = store.graph.nodes, store.manifest.nodes_per_group
+    places = task.workspace.zeros(2 * nodes + 1, np.int64)
+    count_pairs(pairs.vertex, nodes, places)
+    group_starts = [*places[: 2 * nodes : 2 * size], places[-1]]
+    ordered = Pairs(*(task.workspace.empty(len(pairs.vertex), dtype) for dtype in _PAIR_TYPES))
+    place_pairs(pairs, nodes, places, ordered)
+
+    side_names = arrow_strings(layout.SIDES)
+    groups = np.flatnonzero(np.diff(group_starts)).tolist()
+    for group, table in zip(groups, store.node_groups(groups), strict=True):
+        ids, end = table["node"].combine_chunks(), group_starts[group + 1]
+        for start in range(group_starts[group], end, size):
+            vertex, k, r = (column[start : min(start + size, end)] for column in ordered)
+            side = (vertex >= nodes).astype(np.uint32)
+            row = vertex - side * np.uint32(nodes) - np.uint32(group * size)
+            tables.add_index_rows(
+                group,
+                ids.take(arrow_array(row)),
+                side_names.take(arrow_array(side)),
+                arrow_array(k),
+                arrow_array(r),
+            )

@@ -1,0 +1,64 @@
+"""Running one task for each λ."""
+
+import logging
+import time
+from dataclasses import replace
+from functools import partial
+
+from dask.utils import format_bytes
+
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import BUFFERS, Task
+from firmcore_dist.peeling.directed import peel_directed
+from firmcore_dist.peeling.peeler import state_bytes
+from firmcore_dist.peeling.tables import level_tables
+from firmcore_dist.peeling.undirected import peel_undirected
+from firmcore_dist.store.location import Location
+from firmcore_dist.store.manifest import Level
+from firmcore_dist.store.store import Store
+from firmcore_dist.store.writer import record_level
+
+log = logging.getLogger(__name__)
+
+
+def peel_bytes(nodes: int, slots: int, directed: bool) -> int:
+    """The heap that one λ needs so as not to spill, apart from a directed graph's pairs."""
+    if directed:
+        return BUFFERS + 2 * state_bytes(2 * nodes, slots) + 32 * nodes
+    return BUFFERS + state_bytes(nodes, slots)
+
+
+def compute_levels(
+    runner: Runner, store: Store, lams: list[int], draft: Location, keep_schema: bool
+) -> dict[int, Level]:
+    """Write the levels' tables into `draft`, and record each there as it ends.
+
+    A level whose Top-λ degrees are all 0 gets no task and no files. With `keep_schema` the first
+    gets them anyway, so that the tables exist.
+    """
+    bounds, graph = store.manifest.top_degree_bounds, store.graph
+    busy = [lam for lam in lams if bounds[lam - 1]] or lams[:keep_schema]
+    heap = peel_bytes(graph.nodes, store.manifest.arrays["degree"].length, graph.directed)
+    if busy and heap > runner.budget.for_tasks:
+        log.warning(
+            "A peel needs %s, and the memory budget leaves %s. The rest goes to scratch files, "
+            "which is slower.",
+            format_bytes(heap),
+            format_bytes(runner.budget.for_tasks),
+        )
+    if graph.directed:
+        heap = max(heap, runner.budget.share)
+    graph_alone = Store(store.root, replace(store.manifest, levels={}, stages={}, densest=[]))
+    task = partial(_compute_level, store=graph_alone, draft=draft)
+    computed = dict(zip(busy, runner.map("Peel", task, busy, heap=heap), strict=True))
+    return {lam: computed.get(lam, Level()) for lam in lams}
+
+
+def _compute_level(task: Task, lam: int, store: Store, draft: Location) -> Level:
+    started = time.perf_counter()
+    peel = peel_directed if store.graph.directed else peel_undirected
+    with level_tables(task, store, lam, draft) as tables:
+        peel(task, store, lam, tables)
+    tables.level.seconds = round(time.perf_counter() - started, 4)
+    record_level(draft, lam, tables.level)
+    return tables.level

@@ -1,0 +1,111 @@
+"""The state of a peel, and the loop that drives the kernel in slices."""
+
+import numpy as np
+
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.kernels import peel as kernels
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.kernels.peel import BLOCK, CURSOR, LOST_EDGES, SIDE, WINDOW_BITS, State
+from firmcore_dist.kernels.slots import Graph
+from firmcore_dist.store.store import Store
+
+NO_LIMIT = 2**31 - 2
+WORK_PER_SLICE = 2**25  # adjacency entries: well under a second
+_LOSS_CELLS = 2**16
+
+
+def mapped_graph(task: Task, store: Store) -> Graph:
+    return Graph(*(task.mapped(store.array(name)) for name in Graph._fields))
+
+
+def state_bytes(vertices: int, slots: int) -> int:
+    """The heap of one `Peeler`."""
+    return 14 * vertices + 4 * slots + 4 * slots // BLOCK
+
+
+class Peeler:
+    """Peels one λ of a stored graph."""
+
+    def __init__(self, task: Task, store: Store, lam: int) -> None:
+        self._task, self._store, self._lam = task, store, lam
+        self.graph = mapped_graph(task, store)
+        counts, allocate = store.graph, task.workspace.empty
+        vertices, slots = counts.sides * counts.nodes, len(self.graph.slot_layer)
+        columns = LOST_EDGES + counts.layers
+        # The arrays with the most random accesses come first, so they are the last to spill.
+        self.state = State(
+            degree=allocate(slots, np.int32),
+            support=allocate(vertices, np.int16),
+            level=allocate(vertices, np.int32),
+            queue=allocate(vertices + 1, np.uint32),
+            spare=allocate(vertices, np.uint32),
+            blocks=allocate(slots // BLOCK + 1, np.uint32),
+            losses=np.zeros((max(min(_LOSS_CELLS // columns, 256), 2), columns), np.int64),
+            touched=np.zeros((len(self.graph.adjacency) >> WINDOW_BITS) + 1, bool),
+            sides=np.zeros(counts.sides, SIDE),
+            cursor=np.zeros(1, CURSOR),
+        )
+        self.state.sides["first"] = np.arange(counts.sides) * counts.nodes
+        self.state.sides["end"] = self.state.sides["first"] + counts.nodes
+        allowance = task.mapped_allowance or 2**62
+        self._windows_per_slice = max(allowance // 4 >> WINDOW_BITS, 1)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.state.sides["alive"].any()
+
+    @property
+    def extents(self) -> list[slice]:
+        """For each side, a range of vertices that holds all its live ones."""
+        return [slice(int(side["first"]), int(side["end"])) for side in self.state.sides]
+
+    def start(self) -> None:
+        """Reduce the graph to its outermost core, where k (and r) is 1."""
+        # Where most edges go at once, counting those that stay is less work.
+        recount = 2 * kernels.volume_below(self.graph, self._lam) > len(self.graph.adjacency)
+        if recount:
+            self.state.degree[:] = vertex = 0
+            work = min(WORK_PER_SLICE, self._windows_per_slice << WINDOW_BITS)
+            while vertex < len(self.state.level):
+                self._task.checkpoint()
+                vertex = kernels.recount(self.graph, self._lam, vertex, work, self.state.degree)
+        else:
+            self.state.degree[:] = self._task.mapped(self._store.array("degree"))
+        kernels.begin(self.graph, self.state, self._lam, recount)
+        self.raise_threshold(0, until=0)
+
+    def start_from(self, other: "Peeler", extents: list[slice]) -> None:
+        """Take over the core that `other` has reached, copying only the vertices in `extents`."""
+        for vertices in extents:
+            slots = slice(*self.graph.first_slot[[vertices.start, vertices.stop]])
+            self.state.degree[slots] = other.state.degree[slots]
+            self.state.support[vertices] = other.state.support[vertices]
+            self.state.level[vertices] = other.state.level[vertices]
+        self.state.sides[:] = other.state.sides
+        self.state.cursor[:] = 0
+
+    def raise_threshold(self, side: int, until: int = NO_LIMIT, report: bool = False) -> Array:
+        """Peel while one side's threshold rises. Returns what was lost at each level."""
+        state, extent = self.state, self.extents[side]
+        first, end = self.graph.first_slot[[extent.start, extent.stop]]
+        blocks = np.arange(first, end, BLOCK, dtype=np.uint32)
+        state.blocks[: len(blocks)], state.cursor["blocks"] = blocks, len(blocks)
+        losses, finished, lost_edges = [], False, 0
+        while not finished:
+            self._task.checkpoint(lost_edges / (self._store.graph.edges + 1) if report else None)
+            state.touched[:] = False
+            finished = kernels.peel(
+                self.graph, state, self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice
+            )
+            losses.append(self._take_losses())
+            lost_edges += losses[-1][:, LOST_EDGES:].sum()
+        return np.concatenate(losses)
+
+    def _take_losses(self) -> Array:
+        """The rows of finished levels. The row of the level in hand moves to the top."""
+        losses, rows = self.state.losses, int(self.state.cursor["rows"][0])
+        taken = losses[:rows].copy()
+        if rows:
+            losses[0] = losses[rows] if rows < len(losses) else 0
+            losses[1 : rows + 1] = self.state.cursor["rows"] = 0
+        return taken

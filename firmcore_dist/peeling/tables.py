@@ -1,0 +1,90 @@
+"""Writing one level's part of cores/ and of core_index/."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.kernels.peel import LEVEL, LOST_EDGES, LOST_VERTICES
+from firmcore_dist.store import layout
+from firmcore_dist.store.columns import arrow_array, arrow_rows
+from firmcore_dist.store.location import Location
+from firmcore_dist.store.manifest import Level
+from firmcore_dist.store.parquet import table_writer
+from firmcore_dist.store.store import Store
+
+_CELLS_PER_GROUP = 2**18
+
+
+class LevelTables:
+    """Takes the rows of one λ, and keeps the counts that the manifest needs."""
+
+    def __init__(
+        self, task: Task, store: Store, lam: int, index: pq.ParquetWriter, cores: pq.ParquetWriter
+    ) -> None:
+        self._task, self._graph, self._lam = task, store.graph, lam
+        self._index, self._cores = index, cores
+        self._cores_per_group = max(_CELLS_PER_GROUP // (store.graph.layers + 4), 1)
+        self._waiting: list[Array] = []
+        self.level = Level()
+
+    def add_cores(self, losses: Array, first: int, rising: int = 0, fixed: int = 0) -> None:
+        """Add the cores of a peel that ran to the end, from level `first` on.
+
+        A core is all that was lost at its level or later. In a directed graph the level is k if
+        `rising` is 0, else r, and the other of the two is `fixed`.
+        """
+        last = int(losses[-1, LEVEL]) if len(losses) else 0
+        remaining = losses[::-1].cumsum(axis=0)[::-1]
+        for start in range(first, last + 1, self._cores_per_group):
+            self._task.checkpoint()
+            levels = np.arange(start, min(start + self._cores_per_group, last + 1))
+            rows = np.empty((len(levels), 1 + losses.shape[1]), np.int64)
+            rows[:, 1:] = remaining[np.searchsorted(losses[:, LEVEL], levels)]
+            rows[:, rising], rows[:, 1 - rising] = levels, fixed
+            self._waiting.append(rows)
+            if sum(map(len, self._waiting)) >= self._cores_per_group:
+                self.flush_cores()
+
+    def flush_cores(self) -> None:
+        if not self._waiting:
+            return
+        rows, self._waiting = np.concatenate(self._waiting), []
+        sides, by_layer = self._graph.sides, rows[:, 1 + LOST_EDGES :]
+        columns = [
+            np.full(len(rows), self._lam, np.int32),
+            *rows.T[:sides].astype(np.int32),
+            *rows.T[1 + LOST_VERTICES :][:sides],
+            by_layer.sum(axis=1),
+        ]
+        arrays = [*map(arrow_array, columns), arrow_rows(by_layer)]
+        self._cores.write_table(pa.Table.from_arrays(arrays, schema=self._cores.schema))
+        self.level.cores += len(rows)
+        self.level.max_k = max(self.level.max_k, int(rows[:, 0].max()))
+
+    def add_index_rows(self, node_group: int, nodes: pa.Array, *columns: pa.Array) -> None:
+        """Add one row group, whose nodes all come from one row group of nodes/, in its order."""
+        self._task.checkpoint()
+        lam = arrow_array(np.full(len(nodes), self._lam, np.int32))
+        table = pa.Table.from_arrays([nodes, lam, *columns], schema=self._index.schema)
+        self._index.write_table(table, row_group_size=len(nodes))
+        self.level.index_rows += len(nodes)
+        self.level.node_groups.append(node_group)
+
+
+@contextmanager
+def level_tables(task: Task, store: Store, lam: int, draft: Location) -> Iterator[LevelTables]:
+    files = {t: draft / layout.level_file(t, lam) for t in (layout.CORE_INDEX, layout.CORES)}
+    index_writer, cores_writer = (
+        table_writer(file, store.schema(table), task.scratch, ["lam", "core", "k", "r"])
+        for table, file in files.items()
+    )
+    with index_writer as index, cores_writer as cores:
+        tables = LevelTables(task, store, lam, index, cores)
+        yield tables
+        tables.flush_cores()
+    tables.level.file_bytes = {table: file.size() for table, file in files.items()}

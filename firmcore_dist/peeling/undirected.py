@@ -1,0 +1,31 @@
+"""FirmCore decomposition of one λ: a single peel in which k rises until nothing is left."""
+
+import numpy as np
+
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.kernels.indices import top_degrees
+from firmcore_dist.peeling.peeler import Peeler
+from firmcore_dist.peeling.tables import LevelTables
+from firmcore_dist.store.columns import arrow_array
+from firmcore_dist.store.store import Store
+
+
+def peel_undirected(task: Task, store: Store, lam: int, tables: LevelTables) -> None:
+    peeler = Peeler(task, store, lam)
+    peeler.start()
+    [outermost] = peeler.extents
+    tables.add_cores(peeler.raise_threshold(0, report=True), first=1)
+
+    first_slot, top_degree = peeler.graph.first_slot, task.mapped(store.array("top_degree"))
+    size = store.manifest.nodes_per_group
+    groups = range(-(-outermost.stop // size))
+    for group, nodes in zip(groups, store.node_groups(groups), strict=True):
+        core = peeler.state.level[group * size :][:size]
+        top = np.empty_like(core)
+        top_degrees(first_slot[group * size :], top_degree, lam, top)
+        ids = nodes["node"].combine_chunks()
+        if not core.all():
+            kept = np.flatnonzero(core)
+            ids, core, top = ids.take(arrow_array(kept)), core[kept], top[kept]
+        if len(core):
+            tables.add_index_rows(group, ids, arrow_array(core), arrow_array(top))

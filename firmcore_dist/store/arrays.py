@@ -1,0 +1,110 @@
+"""One-dimensional Zarr arrays whose chunks are written by separate tasks and can be mapped.
+
+Chunks are uncompressed and all present. Each has a checksum, because Zarr reads a missing chunk
+as zeros and the kernels do not check bounds.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.store.location import Location
+
+_HUGE_PAGE = 2**21
+_MOST_CHUNKS = 2048  # each takes one of the 65,530 mappings that a process may have
+
+
+@dataclass(frozen=True)
+class ChunkedArray:
+    """The shape of a stored array, and the checksums of its chunks once they are written."""
+
+    dtype: str
+    length: int
+    chunk_length: int
+    checksums: tuple[str, ...] = ()
+
+    @classmethod
+    def plan(cls, dtype: str, length: int, chunk_bytes: int) -> "ChunkedArray":
+        """Chunks of at most about `chunk_bytes`, evened out so that the last needs little padding."""
+        width = np.dtype(dtype).itemsize
+        chunks = min(-(-length * width // chunk_bytes), _MOST_CHUNKS)
+        if chunks <= 1:
+            return cls(dtype, length, max(length, 1))
+        step = max(min(_HUGE_PAGE, chunk_bytes) // width, 1)
+        return cls(dtype, length, -(-length // (chunks * step)) * step)
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.length // self.chunk_length)
+
+    @property
+    def chunk_bytes(self) -> int:
+        return self.chunk_length * np.dtype(self.dtype).itemsize
+
+    def chunk_range(self, index: int) -> tuple[int, int]:
+        return index * self.chunk_length, min((index + 1) * self.chunk_length, self.length)
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """A chunked array at its place."""
+
+    folder: Location
+    shape: ChunkedArray
+
+    def chunk(self, index: int) -> Location:
+        return self.folder / f"c/{index}"
+
+    def with_checksums(self, checksums: Iterable[str]) -> "StoredArray":
+        return StoredArray(self.folder, replace(self.shape, checksums=tuple(checksums)))
+
+    def write_chunk(self, index: int, pieces: Iterable[NDArray[Any]], scratch: str | None) -> str:
+        """Write one chunk from its consecutive pieces, and return its checksum."""
+        digest = xxhash.xxh3_64()
+        with self.chunk(index).create(scratch) as file:
+            for piece in pieces:
+                data = piece.astype(self.shape.dtype, copy=False).data
+                file.write(data)
+                digest.update(data)
+            padding = bytes(self.shape.chunk_bytes - file.tell())
+            file.write(padding)
+            digest.update(padding)
+        return digest.hexdigest()
+
+    def check_size(self, index: int, size: int | None) -> None:
+        if size is None:
+            raise DamagedStoreError(f"{self.chunk(index)} is missing")
+        if size != self.shape.chunk_bytes:
+            raise DamagedStoreError(
+                f"{self.chunk(index)} has {size:,} bytes instead of {self.shape.chunk_bytes:,}"
+            )
+
+    def check_content(self, index: int, pieces: Iterable[memoryview]) -> None:
+        digest = xxhash.xxh3_64()
+        for piece in pieces:
+            digest.update(piece)
+        if digest.hexdigest() != self.shape.checksums[index]:
+            raise DamagedStoreError(f"{self.chunk(index)} does not match its checksum")
+
+
+def write_group_metadata(group: Location, arrays: Mapping[str, ChunkedArray]) -> None:
+    """Describe the arrays to Zarr. It builds the documents; they are stored like any file."""
+    import zarr
+
+    documents: dict[str, Any] = {}
+    root = zarr.create_group(zarr.storage.MemoryStore(documents), zarr_format=3)
+    for name, array in arrays.items():
+        root.create_array(
+            name,
+            shape=(array.length,),
+            chunks=(array.chunk_length,),
+            dtype=array.dtype,
+            compressors=None,
+        )
+    for key, document in documents.items():
+        (group / key).write(document.to_bytes())

@@ -1,0 +1,44 @@
+"""Between NumPy and Arrow without a copy.
+
+`pa.array` and `to_numpy` import pandas where it is installed, which takes longer than a small job.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+def arrow_array(values: NDArray[Any]) -> pa.Array:
+    """A one-dimensional array of numbers."""
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def arrow_strings(values: Sequence[str]) -> pa.Array:
+    encoded = [value.encode() for value in values]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(values), buffers)
+
+
+def arrow_rows(matrix: NDArray[Any]) -> pa.Array:
+    """A list for each row of a matrix."""
+    offsets = np.arange(len(matrix) + 1, dtype=np.int32) * np.int32(matrix.shape[1])
+    return pa.ListArray.from_arrays(arrow_array(offsets), arrow_array(matrix.reshape(-1)))
+
+
+def numpy_array(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
+    """A column of numbers that has no nulls."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    dtype = np.dtype({"double": "float64", "float": "float32"}.get(t := str(column.type), t))
+    data = column.buffers()[1] or b""
+    return np.frombuffer(data, dtype, len(column), column.offset * dtype.itemsize)
+
+
+def numpy_rows(column: pa.ChunkedArray, width: int) -> NDArray[Any]:
+    """The matrix of a column whose lists all have `width` numbers."""
+    return numpy_array(column.combine_chunks().flatten()).reshape(-1, width)

@@ -1,0 +1,60 @@
+"""Where each part of a store lies, and the columns of its tables."""
+
+import pyarrow as pa
+
+MANIFEST = "manifest.json"
+NODES = "nodes"
+LAYERS = "layers"
+EDGES = "edges"
+GRAPH = "graph.zarr"
+CORE_INDEX = "core_index"
+CORES = "cores"
+DENSEST = "densest"
+PARTS = (NODES, LAYERS, EDGES, GRAPH, CORE_INDEX, CORES, DENSEST)
+
+# Locks and unfinished work. Spark, Hive and Arrow all pass over names that start with "_".
+WORK = "_firmcore"
+
+NODES_FILE = f"{NODES}/nodes.parquet"
+LAYERS_FILE = f"{LAYERS}/layers.parquet"
+DENSEST_FILE = f"{DENSEST}/densest.parquet"
+
+SIDES = ("S", "T")
+
+LAYERS_SCHEMA = pa.schema([("layer", pa.int32()), ("name", pa.string()), ("edges", pa.int64())])
+SHARD_SCHEMA = pa.schema([("source", pa.int32()), ("target", pa.int32())])
+
+
+def shard_file(layer: int, part: int) -> str:
+    """Folders carry the layer's number, so no layer name can steer a path."""
+    return f"{EDGES}/layer={layer}/part-{part:05d}.parquet"
+
+
+def layer_of_shard(path: str) -> int:
+    return int(path.rpartition("layer=")[2].partition("/")[0])
+
+
+def level_file(table: str, lam: int) -> str:
+    return f"{table}/lam-{lam:05d}.parquet"
+
+
+def nodes_schema(node_type: pa.DataType) -> pa.Schema:
+    return pa.schema([("number", pa.int32()), ("node", node_type), ("label", pa.string())])
+
+
+def core_index_schema(node_type: pa.DataType, directed: bool) -> pa.Schema:
+    if directed:
+        values = [("side", pa.string()), ("k", pa.int32()), ("r", pa.int32())]
+    else:
+        values = [("core", pa.int32()), ("top_degree", pa.int32())]
+    return pa.schema([("node", node_type), ("lam", pa.int32()), *values])
+
+
+def cores_schema(directed: bool) -> pa.Schema:
+    keys = ("lam", "k", "r") if directed else ("lam", "k")
+    sizes = ("sources", "targets") if directed else ("nodes",)
+    return pa.schema(
+        [(key, pa.int32()) for key in keys]
+        + [(size, pa.int64()) for size in (*sizes, "edges")]
+        + [("edges_by_layer", pa.list_(pa.int64()))]
+    )

@@ -1,0 +1,149 @@
+"""One writer at a time, on any file system that can create a file exclusively.
+
+A lock is a numbered file that its holder rewrites every few seconds. The highest number holds
+the store, so taking over from a dead run is itself an exclusive create, and a run that was only
+asleep finds out before it publishes.
+"""
+
+import json
+import logging
+import os
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from typing import Any, Self
+
+import psutil
+
+from firmcore_dist.errors import FirmCoreError
+from firmcore_dist.store import layout
+from firmcore_dist.store.location import Location
+
+BEAT_SECONDS = 2.0
+SILENCE_SECONDS = 30.0
+
+log = logging.getLogger(__name__)
+
+
+class StoreLock:
+    """Holds a store for the length of a `with` block."""
+
+    def __init__(self, root: Location) -> None:
+        self._root = root
+        self._folder = root / layout.WORK
+        self._token = uuid.uuid4().hex
+        self._number = 0
+        self._released = threading.Event()
+        self._heart = threading.Thread(target=self._beat, daemon=True)
+
+    @property
+    def file(self) -> Location:
+        return self._file(self._number)
+
+    def __enter__(self) -> Self:
+        if latest := self._latest():
+            self._wait_until_dead(self._file(latest))
+        self._number = latest + 1
+        try:
+            self.file.write_new(self._record())
+        except FileExistsError:
+            # A request that was retried meets its own first attempt.
+            if (holder := _read(self.file)) is None or holder.get("token") != self._token:
+                raise self._busy(holder or {}) from None
+        self._heart.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._released.set()
+        self._heart.join()
+        if self._is_held():
+            for number in range(1, self._number + 1):
+                self._file(number).remove()
+
+    def check(self) -> None:
+        """Raise unless this run still holds the store."""
+        if not self._is_held():
+            raise FirmCoreError(
+                f"Another run took over {self._root} while this one was silent. "
+                "Let it finish, then run this command again."
+            )
+
+    def _is_held(self) -> bool:
+        holder = _read(self.file) or {}
+        return holder.get("token") == self._token and self._latest() == self._number
+
+    def _file(self, number: int) -> Location:
+        return self._folder / f"lock-{number}"
+
+    def _latest(self) -> int:
+        names = (name for name in self._folder.children() if name.startswith("lock-"))
+        return max((int(name.removeprefix("lock-")) for name in names), default=0)
+
+    def _record(self) -> bytes:
+        record = {
+            "token": self._token,
+            "host": socket.gethostname(),
+            "pid_space": _pid_space(),
+            "pid": os.getpid(),
+            "beat": time.time(),
+        }
+        return json.dumps(record).encode()
+
+    def _beat(self) -> None:
+        while not self._released.wait(BEAT_SECONDS):
+            # A missed beat is harmless: `check` tells whether the lock was lost.
+            with suppress(Exception):
+                if not self._is_held():
+                    return
+                self.file.write(self._record())
+
+    def _wait_until_dead(self, file: Location) -> None:
+        holder = _read(file)
+        if holder is None or (holder.get("pid_space") == _pid_space() and _ended(holder["pid"])):
+            return
+        log.info(
+            "%s is locked. Waiting up to %g s to see whether that run is alive.",
+            self._root,
+            SILENCE_SECONDS,
+        )
+        # Hosts' clocks may differ, so watch the lock change instead of reading its time.
+        deadline = time.monotonic() + SILENCE_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(BEAT_SECONDS / 4)
+            if (now := _read(file)) is None:
+                return
+            if now != holder:
+                raise self._busy(now)
+
+    def _busy(self, holder: dict[str, Any]) -> FirmCoreError:
+        who = f" (process {holder['pid']} on {holder['host']})" if holder else ""
+        return FirmCoreError(
+            f"Another run{who} is writing {self._root}. Wait for it, or choose another store."
+        )
+
+
+def _read(file: Location) -> dict[str, Any] | None:
+    try:
+        return json.loads(file.read())
+    except FileNotFoundError:
+        return None
+    except ValueError:
+        return {}
+
+
+def _pid_space() -> str:
+    """Names the processes whose ids this one can see. Containers may share a host name."""
+    try:
+        with open("/proc/sys/kernel/random/boot_id") as boot:
+            return f"{boot.read().strip()} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:
+        return socket.gethostname()
+
+
+def _ended(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -1,0 +1,120 @@
+"""manifest.json: what a store holds. A store is whole exactly when it has one."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from firmcore_dist.errors import DamagedStoreError, FirmCoreError, InputError
+from firmcore_dist.store import layout
+from firmcore_dist.store.arrays import ChunkedArray
+from firmcore_dist.store.location import Location
+
+FORMAT = "firmcore-store"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class GraphCounts:
+    """The size of a graph, and what was dropped to make each layer simple."""
+
+    nodes: int
+    layers: int
+    edges: int
+    self_loops: int
+    duplicates: int
+    directed: bool
+
+    @property
+    def sides(self) -> int:
+        return 2 if self.directed else 1
+
+
+@dataclass(frozen=True)
+class Source:
+    """What was read, and how."""
+
+    fingerprint: str | None
+    options: dict[str, Any]
+    reading: list[str]
+    left_out: dict[str, int] = field(default_factory=dict)
+
+    def is_same_as(self, other: "Source") -> bool:
+        known = self.fingerprint is not None
+        return known and (self.fingerprint, self.options) == (other.fingerprint, other.options)
+
+
+@dataclass
+class Level:
+    """The decomposition for one λ. A level without cores may have no files."""
+
+    max_k: int = 0
+    cores: int = 0
+    index_rows: int = 0
+    # For each row group of the level's core index, the row group of nodes/ that it draws on.
+    node_groups: list[int] = field(default_factory=list)
+    file_bytes: dict[str, int] = field(default_factory=dict)
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Manifest:
+    graph_id: str
+    source: Source
+    graph: GraphCounts
+    text_ids: bool
+    labelled: bool
+    nodes_per_group: int
+    # For each λ, a bound on k from the Top-λ degrees; 0 means that the level is empty.
+    top_degree_bounds: list[int]
+    arrays: dict[str, ChunkedArray]
+    edge_shards: int
+    part_bytes: dict[str, int]
+    levels: dict[int, Level] = field(default_factory=dict)
+    densest: list[dict[str, Any]] = field(default_factory=list)
+    stages: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def parts(self) -> set[str]:
+        """The folders that this store has."""
+        level_parts = (part for level in self.levels.values() for part in level.file_bytes)
+        return {layout.GRAPH, *level_parts, *(p for p, size in self.part_bytes.items() if size)}
+
+    def write(self, root: Location) -> None:
+        document = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
+        (root / layout.MANIFEST).write(json.dumps(document, indent=1).encode())
+
+    @classmethod
+    def read(cls, root: Location) -> "Manifest | None":
+        """The manifest of the store at `root`, or None if there is no such file."""
+        file = root / layout.MANIFEST
+        try:
+            text = file.read()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        # The mark comes first in the file, so a truncated manifest still has it.
+        if FORMAT.encode() not in text[:100] and text:
+            raise InputError(f"{root} is not a FirmCore store. Give another folder.")
+        try:
+            document = json.loads(text)
+            if (version := document.pop("format_version")) > FORMAT_VERSION:
+                raise FirmCoreError(
+                    f"{root} has store format {version}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade firmcore-dist."
+                )
+            return cls._from_json(document)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise DamagedStoreError(f"{file} cannot be read ({error!r})") from error
+
+    @classmethod
+    def _from_json(cls, document: dict[str, Any]) -> "Manifest":
+        del document["format"]
+        nested: dict[str, Any] = {
+            "source": Source(**document["source"]),
+            "graph": GraphCounts(**document["graph"]),
+            "arrays": {
+                name: ChunkedArray(**array | {"checksums": tuple(array["checksums"])})
+                for name, array in document["arrays"].items()
+            },
+            "levels": {int(lam): Level(**level) for lam, level in document["levels"].items()},
+        }
+        return cls(**document | nested)
