@@ -7,6 +7,7 @@ from dask.system import CPU_COUNT
 
 from firmcore_dist.cluster.memory import Budget, default_budget, parse_budget
 from firmcore_dist.errors import InputError
+from firmcore_dist.peeling.levels import peel_bytes
 from firmcore_dist.store.store import Store
 
 

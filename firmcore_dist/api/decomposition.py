@@ -7,10 +7,12 @@ from typing import Any, Self, overload
 
 import pyarrow as pa
 
-from firmcore_dist.analysis.cores import Core, densest_cores, find_core
+from firmcore_dist.analysis.cores import Core, find_core
 from firmcore_dist.analysis.density import checked_betas
 from firmcore_dist.analysis.members import core_members, count_edges, one_sided_members
 from firmcore_dist.analysis.pruning import Gamma, Share, pruning_core
+from firmcore_dist.analysis.verification import Verdict, verify
+from firmcore_dist.api.densest import densest_subgraphs
 from firmcore_dist.api.failures import explained
 from firmcore_dist.api.stages import Goal, Seconds, extend
 from firmcore_dist.api.subgraph import Subgraph
@@ -131,23 +133,39 @@ class Decomposition:
         return Subgraph(store, self._execution, core, beta, members)
 
     @overload
-    def densest(self, beta: float = 1.0) -> Subgraph: ...
+    def densest(
+        self, beta: float = ..., *, refine: bool = ..., effort: float = ...
+    ) -> Subgraph: ...
     @overload
-    def densest(self, beta: Iterable[float]) -> list[Subgraph]: ...
+    def densest(
+        self, beta: Iterable[float], *, refine: bool = ..., effort: float = ...
+    ) -> list[Subgraph]: ...
     @explained()
-    def densest(self, beta: float | Iterable[float] = 1.0) -> Subgraph | list[Subgraph]:
+    def densest(
+        self, beta: float | Iterable[float] = 1.0, *, refine: bool = False, effort: float = 1.0
+    ) -> Subgraph | list[Subgraph]:
         """The core of greatest density ρ (FC-Approx, or FDC-Approx); for several β, a list.
 
         A small β favours one very dense layer, and a large β many layers. The result is empty
         if the graph has no edges.
+
+        With `refine`, a search goes on from the best cores to a subgraph that is at least as
+        dense, and gives it an `upper_bound` on the optimum. `effort` scales the search's work.
         """
         store = self._store()
         betas = checked_betas(beta, store.graph.layers)
-        subgraphs = [
-            Subgraph(store, self._execution, core, value)
-            for value, core in zip(betas, densest_cores(store, betas), strict=True)
-        ]
+        subgraphs = densest_subgraphs(store, self._execution, betas, refine, effort)
         return subgraphs if isinstance(beta, Iterable) else subgraphs[0]
+
+    @explained()
+    def verify(self, *, samples: int | None = None) -> Verdict:
+        """Check the store against the definition, by a method that shares no code with the peel.
+
+        An undirected graph is always checked in full. Of a directed one, `samples` rows and as
+        many columns of each level's (k, r) grid are; by default all, unless the graph is large.
+        """
+        with self._execution.runner() as runner:
+            return verify(runner, self._store(), samples)
 
     @explained()
     def bff(self) -> Subgraph:

@@ -12,9 +12,9 @@ from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
-from firmcore_dist.analysis.cores import densest_cores
 from firmcore_dist.analysis.density import checked_betas
-from firmcore_dist.api.subgraph import Subgraph, densest_table
+from firmcore_dist.api.densest import densest_subgraphs
+from firmcore_dist.api.subgraph import densest_table
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.memory import heap_in_use
 from firmcore_dist.cluster.runner import Runner
@@ -194,10 +194,7 @@ class _Stages:
         return self._commit("decompose", self._writer.publish_levels(store, levels))
 
     def _select_densest(self, store: Store, betas: list[float]) -> Store:
-        subgraphs = [
-            Subgraph(store, self._execution, core, beta)
-            for beta, core in zip(betas, densest_cores(store, betas), strict=True)
-        ]
+        subgraphs = densest_subgraphs(store, self._execution, betas)
         table, draft = densest_table(subgraphs), self._writer.draft(store.manifest.graph_id)
         with table_writer(draft / layout.DENSEST_FILE, table.schema) as file:
             file.write_table(table)

@@ -31,13 +31,14 @@ class Subgraph:
         core: Core,
         beta: float = 1.0,
         members: Members | None = None,
+        upper_bound: float | None = None,
     ) -> None:
         self._store, self._execution, self._core = store, execution, core
         self._known_members = members
         self._density, chosen = density(core.edges_by_layer, core.sizes, beta)
         self._layer_names = store.layer_names
         self._layers = [self._layer_names[layer] for layer in chosen]
-        self._beta = beta
+        self._beta, self._upper_bound = beta, upper_bound
 
     @property
     def lam(self) -> int:
@@ -63,6 +64,14 @@ class Subgraph:
     def density(self) -> float:
         """ρ: the most that (layers chosen)^β × (edges per node in the weakest of them) reaches."""
         return self._density
+
+    @property
+    def upper_bound(self) -> float | None:
+        """For a refined subgraph, a density that no subgraph exceeds.
+
+        Such a subgraph need not be a core: `lam`, `k` and `r` name the plain result's.
+        """
+        return self._upper_bound
 
     @property
     def layers(self) -> list[str]:
@@ -130,6 +139,7 @@ class Subgraph:
             "beta": self.beta,
             "density": self.density,
             "layers": self.layers,
+            **({} if self.upper_bound is None else {"upper_bound": self.upper_bound}),
         }
 
     def __repr__(self) -> str:

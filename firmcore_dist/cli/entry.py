@@ -10,7 +10,9 @@ from typing import Any
 import click
 
 from firmcore_dist.cli import building, questions
+from firmcore_dist.cli.densest import densest
 from firmcore_dist.cli.printing import printable
+from firmcore_dist.cli.verify import verify
 from firmcore_dist.errors import FirmCoreError, InputError
 from firmcore_dist.version import __version__
 
@@ -34,7 +36,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[*building.COMMANDS, *questions.COMMANDS],
+    commands=[*building.COMMANDS, densest, *questions.COMMANDS, verify],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="firmcore")

@@ -18,26 +18,6 @@ def info(store: str, as_json: bool) -> None:
 
 @click.command()
 @options.store_argument
-@options.beta_option
-@options.file_option
-@options.execution_options
-@options.json_option
-def densest(
-    store: str, beta: list[float], output: str | None, as_json: bool, **execution: Any
-) -> None:
-    """Find the densest subgraph for each β."""
-    from firmcore_dist.api.files import write_rows
-    from firmcore_dist.api.subgraph import densest_table
-
-    subgraphs = fc.open(store, progress=True, **execution).densest(beta)
-    if output:
-        write_rows(densest_table(subgraphs).to_reader(), output)
-    result = {"densest": [subgraph.to_dict() for subgraph in subgraphs]}
-    printing.show(result, as_json, printing.densest_lines)
-
-
-@click.command()
-@options.store_argument
 @click.option("--lambda", "lam", type=int, metavar="L", required=True, help="Number of layers.")
 @click.option("-k", type=int, help="Least degree (directed: out-degree). Default: the largest.")
 @click.option("-r", type=int, help="Least in-degree, if directed. Default: the largest.")
@@ -101,4 +81,4 @@ def _show_subgraph(
     printing.show(subgraph.to_dict() | extra, as_json, printing.subgraph_lines)
 
 
-COMMANDS = [info, densest, core, bff, prune]
+COMMANDS = [info, core, bff, prune]

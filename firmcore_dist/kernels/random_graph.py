@@ -9,7 +9,7 @@ _ONE = np.uint64(1)
 
 @inlined
 def _permuted(value: np.uint64, size: np.uint64, bits: np.uint64, key: np.uint64) -> np.uint64:
-    """A keyed permutation of 0 … size − 1: one of 0 … 2**bits − 1, repeated until it lands there."""
+    """A keyed permutation of range(size): one of range(2**bits), repeated until it lands there."""
     mask, half = (_ONE << bits) - _ONE, (bits + _ONE) >> _ONE
     while True:
         value = (value + key) * np.uint64(0x9E3779B97F4A7C15) & mask

@@ -30,7 +30,7 @@ class ChunkedArray:
 
     @classmethod
     def plan(cls, dtype: str, length: int, chunk_bytes: int) -> "ChunkedArray":
-        """Chunks of at most about `chunk_bytes`, evened out so that the last needs little padding."""
+        """Chunks of about `chunk_bytes`, evened out so that the last needs little padding."""
         width = np.dtype(dtype).itemsize
         chunks = min(-(-length * width // chunk_bytes), _MOST_CHUNKS)
         if chunks <= 1:

@@ -1,0 +1,131 @@
+"""Checking a store against the definition, out of core, without the peel."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from firmcore_dist.analysis.cores import densest_cores
+from firmcore_dist.analysis.density import density
+from firmcore_dist.analysis.members import core_members, member_table
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.store import layout
+from firmcore_dist.store.columns import arrow_array, numpy_array
+from firmcore_dist.store.parquet import table_reader
+from firmcore_dist.store.store import Store
+
+# Adjacency entries that a directed check visits by default: about a minute of one core.
+_DIRECTED_WORK = 2 * 10**10
+_FEWEST_SAMPLES = 4
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `verify` found."""
+
+    problems: list[str]
+    """What is wrong, each with its place."""
+    covered: list[str]
+    """What was checked."""
+    complete: bool
+    """Whether every core of every computed level was checked, and not a sample."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing that was checked is wrong."""
+        return not self.problems
+
+
+def verify(runner: Runner, store: Store, samples: int | None) -> Verdict:
+    from firmcore_dist.analysis.verification import graph, level
+
+    if samples is not None and samples < 1:
+        raise InputError(f"{samples} samples would check nothing. Give 1 or more.")
+    runner.require_reachable(store.root / layout.MANIFEST)
+    try:
+        problems, most_layers = graph.check_graph(runner, store)
+    except DamagedStoreError as error:
+        return Verdict([error.args[0]], [], complete=False)
+    covered = [f"edges/ and graph.zarr/ against each other ({store.graph.edges:,} edges)"]
+
+    # A level beyond the most layers that any node is in must be empty, and needs no task.
+    levels = store.manifest.levels
+    lams = [lam for lam, held in levels.items() if lam <= most_layers or held.file_bytes]
+    if samples is None:
+        samples = _default_samples(store, lams)
+    check = partial(level.check_level, store=store, samples=samples)
+    findings = runner.map("Verify levels", check, lams, heap=level.heap_bytes(store))
+    problems += [finding.problem for finding in findings if finding.problem]
+    checked, lines = (sum(getattr(f, name) for f in findings) for name in ("checked", "lines"))
+    covered.append(_levels_covered(store, checked, lines))
+
+    try:
+        store.check_files()
+        problems += _stray_files(store)
+        if store.manifest.densest and not problems:
+            problems += _densest_problems(store)
+            covered.append("densest/ against the cores")
+    except DamagedStoreError as error:
+        problems.append(error.args[0])
+    return Verdict(list(dict.fromkeys(problems)), covered, complete=checked == lines)
+
+
+def _default_samples(store: Store, lams: list[int]) -> int:
+    """The most lines for each level that keep the whole check within its budget."""
+    affordable = _DIRECTED_WORK // (4 * store.graph.edges + 1)
+    # A level has at most this many lines each way, and a shallow one leaves more for the others.
+    deepest = np.sort(
+        [min(store.manifest.levels[lam].max_k, _depth(store, lam)) + 1 for lam in lams]
+    )
+    if deepest.sum() <= affordable:
+        return int(deepest.max(initial=1))
+    return max(affordable // len(lams), _FEWEST_SAMPLES)
+
+
+def _depth(store: Store, lam: int) -> int:
+    """A bound on the last d with a (d, d) core: every (k, r) up to it has a row in cores/."""
+    return math.isqrt(store.manifest.levels[lam].cores)
+
+
+def _levels_covered(store: Store, checked: int, lines: int) -> str:
+    held = len(store.manifest.levels)
+    which = f"{held} of {store.graph.layers} levels" + (
+        "" if held == store.graph.layers else " (the others have not been computed)"
+    )
+    if checked == lines:
+        return f"every index and every core of {which}, for being too high or too low"
+    return (
+        f"a sample of {which}: all cores on {checked:,} of the {lines:,} rows and columns of the "
+        "(k, r) grids, evenly spaced; raise --samples for more"
+    )
+
+
+def _stray_files(store: Store) -> list[str]:
+    """Other programs read every file in a table's folder."""
+    written = [lam for lam, level in store.manifest.levels.items() if level.file_bytes]
+    return [
+        f"{store.root / table / name} is not in the manifest"
+        for table in (layout.CORE_INDEX, layout.CORES)
+        for expected in [{layout.level_file(table, lam) for lam in written}]
+        for name in (store.root / table).children()
+        if f"{table}/{name}" not in expected and not name.startswith((".", "_"))
+    ]
+
+
+def _densest_problems(store: Store) -> list[str]:
+    location = store.root / layout.DENSEST_FILE
+    with table_reader(location) as file:
+        table = file.read()
+    summaries, problems = store.manifest.densest, []
+    for summary, core in zip(
+        summaries, densest_cores(store, [s["beta"] for s in summaries]), strict=True
+    ):
+        beta = summary["beta"]
+        stored = table.take(arrow_array(np.flatnonzero(numpy_array(table["beta"]) == beta)))
+        members = member_table(store, core_members(store, core.lam, core.thresholds))
+        rho, _ = density(core.edges_by_layer, core.sizes, beta)
+        if stored.drop_columns("beta") != members or not math.isclose(summary["density"], rho):
+            problems.append(f"{location} does not hold the densest core for β = {beta:g}")
+    return problems

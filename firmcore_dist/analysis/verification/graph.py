@@ -1,0 +1,104 @@
+"""Checking that edges/ and graph.zarr/ hold the same graph, so that either can be trusted."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.kernels.certify import hash_edges, hash_entries
+from firmcore_dist.kernels.jit import Array, read_only
+from firmcore_dist.kernels.slots import Graph
+from firmcore_dist.store import layout
+from firmcore_dist.store.columns import numpy_array
+from firmcore_dist.store.location import Location
+from firmcore_dist.store.parquet import table_reader
+from firmcore_dist.store.store import Store
+
+ENTRIES_AT_A_TIME = 2**22
+
+
+class Sums(NamedTuple):
+    """By layer."""
+
+    edges: Array
+    hashes: Array
+
+
+def check_graph(runner: Runner, store: Store) -> tuple[list[str], int]:
+    """The problems, and the most layers in which a vertex has edges."""
+    folder, parts = store.root / layout.EDGES, 4 * runner.parallelism
+    names = sorted(name for name in folder.files() if name.endswith(".parquet"))
+    groups = [names[part::parts] for part in range(min(parts, len(names)))]
+    shards = runner.map("Verify shards", partial(_sum_shards, store=store, folder=folder), groups)
+    entries = partial(_sum_entries, store=store, parts=parts)
+    hashes, most_layers = zip(*runner.map("Verify adjacency", entries, range(parts)), strict=True)
+
+    nothing = np.zeros(store.graph.layers, np.uint64)
+    found = Sums(*(sum((s[field] for s in shards), nothing) for field in range(2)))
+    expected = Sums(numpy_array(store.layers["edges"]), sum(hashes, nothing))
+    problems = []
+    for layer in np.flatnonzero(
+        (found.edges != expected.edges) | (found.hashes != expected.hashes)
+    ):
+        place = f"{folder}/layer={layer} (the layer {store.layer_names[layer]!r})"
+        if found.edges[layer] == expected.edges[layer]:
+            problems.append(f"{place} holds other edges than {layout.GRAPH}")
+        else:
+            problems.append(
+                f"{place} holds {found.edges[layer]:,} edges instead of "
+                f"{expected.edges[layer]:,}{_absent_parts(names, int(layer))}"
+            )
+    return problems, max(most_layers)
+
+
+def _absent_parts(names: list[str], layer: int) -> str:
+    """The shards that other layers have and this one lacks."""
+    elsewhere = {name.partition("/")[2] for name in names} or {"part-00000.parquet"}
+    here = {name.partition("/")[2] for name in names if layout.layer_of_shard(name) == layer}
+    return f", and has no {', '.join(sorted(elsewhere - here)[:5])}" if elsewhere - here else ""
+
+
+def _sum_shards(task: Task, names: list[str], store: Store, folder: Location) -> Sums:
+    sums = Sums(*np.zeros((2, store.graph.layers), np.uint64))
+    first_target = store.graph.nodes if store.graph.directed else 0
+    for name in names:
+        layer = slice(layout.layer_of_shard(name), layout.layer_of_shard(name) + 1)
+        with table_reader(folder / name) as file:
+            for batch in file.iter_batches(2**18, columns=["source", "target"], use_threads=False):
+                task.checkpoint()
+                sources, targets = (read_only(numpy_array(column)) for column in batch.columns)
+                sums.hashes[layer] += np.uint64(hash_edges(sources, targets, first_target))
+                sums.edges[layer] += np.uint64(len(batch))
+    return sums
+
+
+def _sum_entries(task: Task, part: int, store: Store, parts: int) -> tuple[Array, int]:
+    graph = stored_graph(task, store)
+    if not part:
+        # Mapping an array checks its checksums, and reading a table those of its pages.
+        for name in store.manifest.arrays:
+            task.mapped(store.array(name))
+        for _ in store.node_groups(columns=("number", "node", "label")):
+            task.checkpoint()
+    hashes, most_layers = np.zeros(store.graph.layers, np.uint64), 0
+    for first, end in list(slot_ranges(graph))[part::parts]:
+        task.checkpoint()
+        hash_entries(graph, first, end, hashes)
+        vertices = graph.first_slot[graph.slot_vertex[first] : graph.slot_vertex[end - 1] + 2]
+        most_layers = max(most_layers, int(np.diff(vertices).max()))
+    return hashes, most_layers
+
+
+def stored_graph(task: Task, store: Store) -> Graph:
+    return Graph(*(task.mapped(store.array(name)) for name in Graph._fields))
+
+
+def slot_ranges(graph: Graph) -> Iterator[tuple[int, int]]:
+    """Consecutive ranges of slots, each a fraction of a second's work."""
+    starts = np.arange(0, len(graph.adjacency), ENTRIES_AT_A_TIME)
+    cuts = np.unique([*np.searchsorted(graph.offsets, starts), len(graph.slot_layer)])
+    return pairwise(cuts.tolist())

@@ -1,0 +1,220 @@
+"""Checking one λ: its core index against the definition, and its cores against the index."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.analysis.members import is_target, node_rows
+from firmcore_dist.analysis.verification.graph import ENTRIES_AT_A_TIME, slot_ranges, stored_graph
+from firmcore_dist.cluster.task import BUFFERS, Task
+from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.ingestion.interner import Interner
+from firmcore_dist.kernels import certify
+from firmcore_dist.kernels.certify import Claim, Tally
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.store import layout
+from firmcore_dist.store.columns import numpy_array, numpy_rows
+from firmcore_dist.store.parquet import table_reader
+from firmcore_dist.store.store import Store
+
+
+class Finding(NamedTuple):
+    problem: str | None
+    checked: int  # lines of cores that were to be checked,
+    lines: int  # of this many
+
+
+class Line(NamedTuple):
+    """The cores with one threshold fixed, as the other rises. An undirected level is one line."""
+
+    rising: int
+    fixed: int
+
+
+def heap_bytes(store: Store) -> int:
+    graph, slots = store.graph, store.manifest.arrays["degree"].length
+    rows = max((level.index_rows for level in store.manifest.levels.values()), default=0)
+    return BUFFERS + 12 * rows + max(8 * slots + 9 * graph.sides * graph.nodes, 64 * graph.nodes)
+
+
+def check_level(task: Task, lam: int, store: Store, samples: int) -> Finding:
+    lines = chosen = [Line(0, 0)]
+    try:
+        level = _Level(task, store, lam)
+        if store.graph.directed:
+            # Every core has min(k, r) ≤ depth, and lines just beyond show that none is missing.
+            beyond = int(np.minimum(*level.values).max(initial=0)) + 1
+            beyond = min(beyond, math.isqrt(store.graph.edges) + 1)
+            lines, chosen = (
+                [Line(rising, int(d)) for d in _spaced(beyond, count) for rising in (0, 1)]
+                for count in (beyond, samples)
+            )
+        for done, line in enumerate(chosen):
+            task.checkpoint(done / len(chosen))
+            level.check(line)
+    except DamagedStoreError as error:
+        return Finding(error.args[0], len(chosen), len(lines))
+    return Finding(None, len(chosen), len(lines))
+
+
+def _spaced(last: int, count: int) -> Array:
+    return np.unique(np.linspace(1, last, min(count, last)).round())
+
+
+class _Level:
+    """One level's tables, read without trusting their order, row groups or sizes."""
+
+    def __init__(self, task: Task, store: Store, lam: int) -> None:
+        self._task, self._store, self._lam = task, store, lam
+        self._graph = stored_graph(task, store)
+        self._nodes, self._directed = store.graph.nodes, store.graph.directed
+        self._largest_degree = task.mapped(store.array("degree")).max(initial=0)
+        self._read_index()
+        self._read_cores()
+
+    def _fail(self, table: str, problem: str) -> NoReturn:
+        file = self._store.root / layout.level_file(table, self._lam)
+        raise DamagedStoreError(f"{file}, λ = {self._lam}: {problem}")
+
+    def _batches(self, table: str, rows: int) -> Iterator[pa.Table]:
+        if not self._store.manifest.levels[self._lam].file_bytes:
+            return
+        schema = self._store.schema(table)
+        with table_reader(self._store.root / layout.level_file(table, self._lam)) as file:
+            for batch in file.iter_batches(rows, use_threads=False):
+                self._task.checkpoint()
+                if not set(schema.names) <= set(batch.schema.names):
+                    self._fail(table, f"the columns are not {', '.join(schema.names)}")
+                batch = batch.select(schema.names).cast(schema)
+                if any(column.null_count for column in batch.columns):
+                    self._fail(table, "a value is missing")
+                if (numpy_array(batch["lam"]) != self._lam).any():
+                    self._fail(table, "a row has another λ")
+                yield pa.Table.from_batches([batch])
+
+    def _read_index(self) -> None:
+        workspace, nodes = self._task.workspace, Interner(self._task.workspace)
+        for group in self._store.node_groups():
+            self._task.checkpoint()
+            nodes.add(group["node"].combine_chunks(), np.empty(len(group), np.uint32))
+        if nodes.count != self._nodes:
+            raise DamagedStoreError(f"{self._store.root / layout.NODES_FILE} repeats a node")
+        names = ("k", "r") if self._directed else ("core", "top_degree")
+        rows = self._store.manifest.levels[self._lam].index_rows
+        columns, count = [workspace.empty(rows, t) for t in (np.uint32, np.int32, np.int32)], 0
+        for batch in self._batches(layout.CORE_INDEX, 2**17):
+            vertices = np.empty(len(batch), np.uint32)
+            nodes.add(batch["node"].combine_chunks(), vertices)
+            if nodes.count > self._nodes:
+                stranger = nodes.ids()[self._nodes].as_py()
+                self._fail(layout.CORE_INDEX, f"node {stranger!r} is not in {layout.NODES}/")
+            if self._directed:
+                vertices += is_target(batch) * np.uint32(self._nodes)
+            start, count = count, count + len(batch)
+            columns = [workspace.grown(column, count) for column in columns]
+            values = (vertices, *(numpy_array(batch[name]) for name in names))
+            for column, part in zip(columns, values, strict=True):
+                column[start:count] = part
+        self._vertices, *self.values = (column[:count] for column in columns)
+
+    def _read_cores(self) -> None:
+        """Each row as its thresholds, its sizes, its edges, and its edges by layer."""
+        names = self._store.schema(layout.CORES).names[1:-1]
+        layers = self._store.graph.layers
+        width, flat, count = len(names) + layers, np.empty(0, np.int64), 0
+        for batch in self._batches(layout.CORES, max(2**18 // width, 1)):
+            by_layer = batch["edges_by_layer"].combine_chunks()
+            if (numpy_array(by_layer.value_lengths()) != layers).any():
+                self._fail(layout.CORES, "a row lacks the edges of a layer")
+            scalars = [numpy_array(batch[name]) for name in names]
+            rows = np.column_stack([*scalars, numpy_rows(batch["edges_by_layer"], layers)])
+            flat = self._task.workspace.grown(flat, count + rows.size)
+            flat[count : count + rows.size] = rows.ravel()
+            count += rows.size
+        self._cores = flat[:count].reshape(-1, width)
+
+    def check(self, line: Line) -> None:
+        claim, workspace = self._claim(line), self._task.workspace
+        graph, vertices, slots = self._graph, len(claim.level), len(self._graph.slot_layer)
+        highest = int(claim.level.max())
+        # An absurd level must not size the tally.
+        if highest > self._largest_degree:
+            self._wrong(line, claim, too_high=int(claim.level.argmax()), too_low=-1)
+        layers = self._store.graph.layers
+        tally = Tally(
+            slot_level=workspace.empty(slots, np.int32),
+            standing=workspace.empty(slots, np.int32),
+            struck=workspace.zeros(vertices, bool),
+            order=workspace.empty(vertices, np.uint32),
+            edge_ends=workspace.zeros((highest + 1) * layers, np.int64).reshape(-1, layers),
+        )
+        certify.spread_levels(graph.slot_vertex, claim.level, tally.slot_level)
+        for first, end in slot_ranges(graph):
+            self._task.checkpoint()
+            certify.count_standing(graph, tally, first, end)
+        too_high = certify.first_unsupported(graph, claim, tally.standing)
+        done, count = 0, certify.strike_first(graph, claim, tally)
+        while done < count:
+            self._task.checkpoint()
+            done, count = certify.strike_out(graph, claim, tally, done, count, ENTRIES_AT_A_TIME)
+        too_low = int(tally.struck.argmin()) if count < vertices else -1
+        if max(too_high, too_low) >= 0:
+            self._wrong(line, claim, too_high, too_low)
+        if not self._directed:
+            self._check_rows(claim)
+        self._check_cores(line, claim, tally)
+
+    def _claim(self, line: Line) -> Claim:
+        level = self._task.workspace.zeros(self._store.graph.sides * self._nodes, np.int32)
+        rising, other = self.values[line.rising], self.values[1 - line.rising]
+        certify.highest_levels(self._vertices, rising, other, line.fixed, level)
+        first = (1 - line.rising) * self._nodes
+        return Claim(self._lam, level, first, first + self._nodes, line.fixed)
+
+    def _wrong(self, line: Line, claim: Claim, too_high: int, too_low: int) -> NoReturn:
+        """Name both suspects if there are two: either may be wrong only because the other is."""
+        suspects = []
+        for vertex, how in ((too_high, "too high"), (too_low, "too low")):
+            if vertex >= 0:
+                index = f"core {claim.level[vertex]}"
+                if self._directed:
+                    rising, fixed = "kr"[line.rising], "rk"[line.rising]
+                    index = f"{rising} = {claim.level[vertex]} at {fixed} = {line.fixed}"
+                suspects.append(f"{self._name(vertex)} has {index}, which is {how}")
+        self._fail(layout.CORE_INDEX, "; or ".join(suspects))
+
+    def _name(self, vertex: int) -> str:
+        side, number = divmod(vertex, self._nodes)
+        node = node_rows(self._store, np.array([number]))["node"][0].as_py()
+        return f"node {node!r}" + (f" on side {layout.SIDES[side]}" if self._directed else "")
+
+    def _check_rows(self, claim: Claim) -> None:
+        if np.count_nonzero(claim.level) != len(self._vertices):
+            self._fail(layout.CORE_INDEX, "a node has two rows, or a row with core 0")
+        top_degree = self.values[1]
+        row = certify.first_wrong_top_degree(self._graph, self._lam, self._vertices, top_degree)
+        if row >= 0:
+            name = self._name(int(self._vertices[row]))
+            self._fail(layout.CORE_INDEX, f"{name} does not have top_degree {top_degree[row]}")
+
+    def _check_cores(self, line: Line, claim: Claim, tally: Tally) -> None:
+        sides, levels = self._store.graph.sides, len(tally.edge_ends)
+        sizes = np.zeros((sides, levels), np.int64)
+        for side, side_levels in zip(sizes, claim.level.reshape(sides, -1), strict=True):
+            np.add.at(side, side_levels, 1)
+        by_layer = tally.edge_ends // 2
+        at_level = np.column_stack([*sizes, by_layer.sum(axis=1), by_layer])
+        expected = at_level[::-1].cumsum(axis=0)[::-1][1:]
+        rows = self._cores
+        if self._directed:
+            rows = rows[rows[:, 1 - line.rising] == line.fixed]
+        rows = rows[np.argsort(rows[:, line.rising])]
+        where = f" at {'rk'[line.rising]} = {line.fixed}" if self._directed else ""
+        if not np.array_equal(rows[:, line.rising], np.arange(1, levels)):
+            self._fail(layout.CORES, f"there is not one row for each of {levels - 1} cores{where}")
+        if len(wrong := np.flatnonzero((rows[:, sides:] != expected).any(axis=1))):
+            core = f"{'kr'[line.rising]} = {wrong[0] + 1}{where}"
+            self._fail(layout.CORES, f"the core with {core} has wrong counts")
