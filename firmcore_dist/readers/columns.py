@@ -1,7 +1,7 @@
 """Which column holds what. Names and options decide; the number of columns never does."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import cast
@@ -44,7 +44,7 @@ class Table:
     rows: Sequence[Sequence[str]] = ()  # the first few
     partitions: Mapping[str, str | None] = field(default_factory=dict)  # columns after those
     has_own_names: bool = True  # or else they are its format's
-    examples: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by name, if no rows
+    peek: Callable[[str], list[str]] | None = None  # a column's first values, if `rows` lacks them
 
     @property
     def names(self) -> list[str | None]:
@@ -58,7 +58,9 @@ class Table:
         name = self.names[column] or ""
         if column >= len(self.columns):
             return [self.partitions[name] or ""]
-        return [*self.examples.get(name, ()), *(r[column] for r in self.rows if column < len(r))]
+        if self.peek:
+            return self.peek(name)
+        return [row[column] for row in self.rows if column < len(row)]
 
     def describe(self, roles: Roles) -> str:
         names = self.names if self.has_own_names else [None] * len(self.names)
@@ -92,6 +94,12 @@ def names_endpoints(fields: Sequence[str]) -> bool:
     return all(any(pair[side] in names for pair in _ENDPOINTS) for side in (0, 1))
 
 
+def are_usual_names(fields: Sequence[str]) -> bool:
+    """Whether there are several, and each is a usual name of a column."""
+    usual = _WEIGHT.union(*_ENDPOINTS, *_LAYER, *_TIME)
+    return len(set(fields)) > 1 and usual.issuperset(map(plain, fields))
+
+
 def has_weights(table: Table, roles: Roles) -> bool:
     return any(column not in roles.values() for column in table.find(_WEIGHT))
 
@@ -119,8 +127,9 @@ def choose_columns(table: Table, options: InputOptions) -> Roles:
     # A column with an empty name is a data frame's index.
     free = [i for i, name in enumerate(table.columns) if name != "" and i not in roles.values()]
     missing = [role for role in ("source", "target") if role not in roles]
-    if missing and len(missing) != len(free):
-        raise _unknown_endpoints(table, free)
+    could_be_ids = set(free).difference(table.find(_WEIGHT.union(_LAYER[0], *_TIME)))
+    if missing and not len(missing) == len(free) == len(could_be_ids):
+        raise _unknown_endpoints(table, len(could_be_ids) + 2 - len(missing))
     roles |= zip(missing, free, strict=False)
     if is_layered and len(roles) == 2 and len(free) > len(missing):
         raise table.refusal(
@@ -188,8 +197,8 @@ def _named(table: Table, role: str, tiers: Sequence[set[str]], taken: Roles) -> 
     return {}
 
 
-def _unknown_endpoints(table: Table, free: list[int]) -> InputError:
-    if len(free) < 2:
+def _unknown_endpoints(table: Table, candidates: int) -> InputError:
+    if candidates < 2:
         return table.refusal(
             "there are too few columns for a source and a target",
             "Check that this is an edge list; in text, give the separator with --delimiter.",

@@ -14,7 +14,7 @@ from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.part import Part
 
 _COLUMNS = ("layer", "source", "target", "weight")
-_NAME = re.compile(r"(.*)_multiplex\.edges")
+_NAME = re.compile(r"(.*)_multiplex\.edges", re.I)
 _MAX_LAYER_FILE_BYTES = 2**24
 
 
@@ -43,7 +43,7 @@ def plan_comune(sheet: Sheet, options: InputOptions, layer: str) -> Part:
 
 def _beside(sheet: Sheet, kind: str) -> InputFile | None:
     file = sheet.head.text.file
-    stem = re.sub(r"(_multiplex)?\.\w+$", "", file.name)
+    stem = re.sub(r"(_multiplex)?\.\w+$", "", file.name, flags=re.I)
     return file.sibling(f"{stem}_{kind}.txt")
 
 

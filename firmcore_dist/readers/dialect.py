@@ -74,6 +74,9 @@ def find_delimiter(lines: Sequence[Line], file: str) -> str:
     for mark, rows in tables.items():
         if any(names_endpoints(row.fields) for row in rows[:10]):
             return mark
+    words = split_rows(lines, SPACES)
+    if words and names_endpoints(words[0].fields) and {words[0].width} == {r.width for r in words}:
+        return SPACES
     if 2 * sum(bool(_SPACED_ROW.match(line.text)) for line in lines) > len(lines):
         return SPACES
     shares = {

@@ -35,7 +35,7 @@ _OTHER_KINDS = {
     rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\[': f"JSON. {_EXPORT}",
     rb"(Creator .*\s+)?graph\s*\[|(strict )?(di)?graph( \S+)? *\{": f"GML or DOT. {_EXPORT}",
     rb"%%MatrixMarket": "a Matrix Market file. Load it with scipy.io.mmread, and pass the matrix.",
-    rb"[^\x00]{0,4096}\x00": f"a binary file, not an edge list. {_EXPORT}",
+    rb"[^\x00]{0,4096}\x00": f"a binary file: it holds NUL bytes. {_EXPORT}",
 }
 
 

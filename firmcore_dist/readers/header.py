@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice, takewhile
 
-from firmcore_dist.readers.columns import names_endpoints, plain
+from firmcore_dist.readers.columns import are_usual_names, names_endpoints, plain
 from firmcore_dist.readers.dialect import (
     SPACES,
     Row,
@@ -81,7 +81,8 @@ def edge_header(options: InputOptions) -> IsHeader:
     def is_header(fields: Sequence[str]) -> bool:
         if given and given <= {field.casefold() for field in fields}:
             return True
-        return names_endpoints(fields) and not any(map(is_number, fields))
+        is_usual = names_endpoints(fields) or are_usual_names(fields)
+        return is_usual and not any(map(is_number, fields))
 
     return is_header
 
@@ -125,7 +126,16 @@ def _with_header(sheet: Sheet, index: int) -> Sheet:
         title = " ".join(sheet.rows[0].fields).strip()[:60]
         warning = f"The text above the header, from {title!r} on, is skipped as a title."
         sheet = replace(sheet, warnings=[*sheet.warnings, warning])
-    return sheet.below(index, row.fields[: row.width])
+    sheet = sheet.below(index, row.fields[: row.width])
+    if len(sheet.rows) > 2:
+        first, *rest = sheet.rows
+        if _has_numeric_column(rest) and not any(map(is_number, first.fields)):
+            warning = (
+                f"The row {' '.join(first.fields)[:80]!r} below the header is read as data. "
+                "If it holds units or descriptions, remove it, or start it with `# `."
+            )
+            sheet = replace(sheet, warnings=[*sheet.warnings, warning])
+    return sheet
 
 
 def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row]) -> bool:

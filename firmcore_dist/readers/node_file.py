@@ -58,10 +58,12 @@ def _plan_text(file: InputFile, options: InputOptions) -> Part:
             )
         sheet = replace(sheet, header=["id", "label"])
     reading = _reading(sheet_table(sheet, sheet.header or ()), options)
-    # Where spaces separate fields, a name in the last column may hold some too.
-    open_ended = sheet.delimiter == SPACES and sheet.width - 1 in reading.roles.values()
-    most = ANY_NUMBER if sheet.delimiter == SPACES and not open_ended else sheet.width
-    syntax = Syntax(ord(sheet.delimiter), reading.roles["node"] + 1, most, False, open_ended)
+    syntax = None
+    if sheet.delimiter == SPACES:
+        # A label may be missing, or hold spaces if it is in the last column.
+        open_ended = sheet.width - 1 in reading.roles.values()
+        most = sheet.width if open_ended else ANY_NUMBER
+        syntax = Syntax(ord(SPACES), reading.roles["node"] + 1, most, False, open_ended)
     # The remedy that these name, --header, is for the edge list.
     return text_part(replace(sheet, warnings=[]), reading, options, "", syntax)
 

@@ -1,23 +1,29 @@
-"""Parquet files, split by row groups."""
+"""Parquet files, split by row groups.
+
+Sizes and examples come from a few rows, not from the footer's column statistics: asking pyarrow
+for those of a damaged file aborts the process.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from itertools import accumulate, islice
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.arrays import first_values, row_bytes
 from firmcore_dist.readers.columns import Table
 from firmcore_dist.readers.files import InputFile
 from firmcore_dist.readers.part import Part, Piece, runs
 from firmcore_dist.readers.plan import Batch
 from firmcore_dist.readers.reading import Reading
-from firmcore_dist.readers.rows import Meaning, Rejects, Rows, row_place
+from firmcore_dist.readers.rows import Meaning
 
 _READ_BUFFER_BYTES = 2**18
-_MIN_TEXT_BYTES = 20
+_SAMPLE_ROWS = 256
+_USUAL_TEXT_BYTES = 20
 
 
 @dataclass(frozen=True)
@@ -25,27 +31,22 @@ class ParquetSplit:
     file: InputFile
     row_groups: range
     first_row: int
-    row_bytes: int
     columns: Mapping[str, str]  # names by role
     meaning: Meaning
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
-        rejects = Rejects(self.meaning.skip_bad_rows)
-        first_row = self.first_row
-        for batch in self._record_batches(max(1, batch_bytes // self.row_bytes)):
-            columns = {role: batch.column(name) for role, name in self.columns.items()}
-            rows = Rows(columns, partial(row_place, str(self.file), first_row))
-            yield from self.meaning.batches(rows, rejects)
-            first_row += batch.num_rows
-        yield from rejects.report()
+        batches = self._record_batches(batch_bytes)
+        return self.meaning.read(batches, str(self.file), self.first_row)
 
-    def _record_batches(self, rows: int) -> Iterator[pa.RecordBatch]:
+    def _record_batches(self, batch_bytes: int) -> Iterator[pa.RecordBatch]:
         names = list(self.columns.values())
         with _open(self.file) as parquet:
-            for group in self.row_groups:
-                for batch in parquet.iter_batches(rows, [group], names, use_threads=False):
-                    batch.validate(full=True)  # the reader does not check that text is UTF-8
-                    yield batch
+            width = 8 * len(names)
+            if not all(pa.types.is_primitive(parquet.schema_arrow.field(n).type) for n in names):
+                width = max(map(row_bytes, _sample(parquet, self.row_groups, names)), default=width)
+            for batch in _batches(parquet, max(1, batch_bytes // width), self.row_groups, names):
+                batch.validate(full=True)  # the reader does not check that text is UTF-8
+                yield batch.select(names).rename_columns(list(self.columns))
 
 
 def plan_parquet(
@@ -56,36 +57,38 @@ def plan_parquet(
 ) -> Part:
     """Plan from the footer. A table format may supply the columns and the partition values."""
     with _open(file) as parquet:
-        metadata, stored = parquet.metadata, parquet.schema_arrow.names
-    # pandas stores its index as a column.
-    names = ["" if name.startswith("__index_level_") else name for name in schema or stored]
-    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-    extremes = _extremes(groups[0]) if groups else {}
-    reading = choose(Table(str(file), names, (), partitions or file.partitions, examples=extremes))
-    columns = {role: (schema or stored)[column] for role, column in reading.roles.items()}
+        stored, groups = parquet.schema_arrow, range(parquet.num_row_groups)
+        counts = [parquet.metadata.row_group(group).num_rows for group in groups]
+        names = schema or stored.names
+
+        def peek(name: str) -> list[str]:
+            batches = _sample(parquet, groups, [name] if name in stored.names else [])
+            return [value for batch in batches for c in batch.columns for value in first_values(c)]
+
+        # pandas stores its index as a column.
+        shown = ["" if name.startswith("__index_level_") else name for name in names]
+        reading = choose(Table(str(file), shown, (), partitions or file.partitions, peek=peek))
+    columns = {role: names[column] for role, column in reading.roles.items()}
     for name in columns.values():
-        if stored.count(name) != 1:
+        if stored.names.count(name) != 1:
             raise InputError(
-                f"{file} has {stored.count(name)} columns named {name!r}. Export it with one."
+                f"{file} has {stored.names.count(name)} columns named {name!r}. Export it with one."
             )
-    widths = {name: max([0, *map(len, extremes.get(name, ()))]) for name in columns.values()}
-    sizes = [_decoded_bytes(group, widths) for group in groups]
-    counts = [group.num_rows for group in groups]
+    kinds = (stored.field(name).type for name in columns.values())
+    width = sum(8 if pa.types.is_primitive(kind) else _USUAL_TEXT_BYTES for kind in kinds)
+    first_rows = list(accumulate(counts, initial=0))
 
-    def piece(run: range) -> Piece:
-        row_bytes = max(sizes[index] // max(1, counts[index]) for index in run)
-        first_row = sum(counts[: run.start])
-        split = ParquetSplit(file, run, first_row, max(8, row_bytes), columns, reading.meaning)
-        return Piece(split, sum(sizes[run.start : run.stop]))
+    def cut(longest: int) -> list[Piece]:
+        return [
+            Piece(
+                ParquetSplit(file, run, first_rows[run.start], columns, reading.meaning),
+                width * (first_rows[run.stop] - first_rows[run.start]),
+            )
+            for run in runs([width * count for count in counts], longest)
+        ]
 
-    return Part(
-        str(file),
-        sum(sizes),
-        lambda longest: [piece(run) for run in runs(sizes, longest)],
-        f"Parquet; {reading.description}",
-        reading.warnings,
-        lacks_layers=reading.lacks_layers,
-    )
+    description, size = f"Parquet; {reading.description}", width * sum(counts)
+    return Part(str(file), size, cut, description, reading.warnings, [], reading.lacks_layers)
 
 
 @contextmanager
@@ -100,25 +103,17 @@ def _open(file: InputFile) -> Iterator[pq.ParquetFile]:
         )
 
 
-def _extremes(group: pq.RowGroupMetaData) -> dict[str, list[str]]:
-    """The least and the greatest value of each column of integers or text."""
-    found = {}
-    for chunk in map(group.column, range(group.num_columns)):
-        known = chunk.statistics
-        if known and known.has_min_max and known.logical_type.type in ("NONE", "INT", "STRING"):
-            found[chunk.path_in_schema] = [
-                value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-                for value in (known.min_raw, known.max_raw)
-            ]
-    return found
+def _batches(
+    parquet: pq.ParquetFile, rows: int, groups: range, names: list[str]
+) -> Iterator[pa.RecordBatch]:
+    """Arrow stops early, without an error, where a damaged page holds too few values."""
+    missing = sum(parquet.metadata.row_group(group).num_rows for group in groups)
+    for batch in parquet.iter_batches(rows, groups, names, use_threads=False):
+        missing -= batch.num_rows
+        yield batch
+    if missing:
+        raise pa.ArrowInvalid("it does not hold as many rows as its footer says")
 
 
-def _decoded_bytes(group: pq.RowGroupMetaData, widths: Mapping[str, int]) -> int:
-    """The footer gives sizes after dictionary encoding, so text is also sized by its extremes."""
-    total = 0
-    for chunk in map(group.column, range(group.num_columns)):
-        if chunk.path_in_schema in widths:
-            is_text = chunk.physical_type == "BYTE_ARRAY"
-            width = max(_MIN_TEXT_BYTES, widths[chunk.path_in_schema]) if is_text else 8
-            total += max(chunk.total_uncompressed_size, width * group.num_rows)
-    return total
+def _sample(parquet: pq.ParquetFile, groups: range, names: list[str]) -> list[pa.RecordBatch]:
+    return list(islice(_batches(parquet, _SAMPLE_ROWS, groups, names), 1))

@@ -53,17 +53,17 @@ def edge_reading(table: Table, options: InputOptions, layer: str = ONLY_LAYER) -
     roles = choose_columns(table, options)
     description = table.describe(roles)
     warnings = [WEIGHTS_IGNORED] if has_weights(table, roles) else []
-    has_digit_dates = False
+    disguise = None
     if "time" in roles:
         description += f"; a layer every {options['every']}, in UTC"
-        values = table.values(roles["time"])
-        has_digit_dates = times.look_like_dates(values) and {8} == set(map(len, values))
-        if has_digit_dates:
-            description += "; times are YYYYMMDD"
-        elif times.look_like_dates(values):
+        values = [value for value in table.values(roles["time"]) if value]
+        disguise = times.disguise(values)
+        if disguise == times.DIGIT_DATES:
+            description += f"; times are {disguise}"
+        elif disguise:
             warnings.append(
-                f"Times such as {values[0]} look like years or months, but are read as seconds "
-                "since 1970. If each is a layer, give the column as --layer."
+                f"Times such as {values[0]} look like {disguise}, but are read as seconds since "
+                "1970. Write dates as 2024-03-31, or give the column as --layer."
             )
     elif "layer" not in roles:
         description += "; a layer a file" if options.get("layer_per_file") else "; one layer"
@@ -80,5 +80,5 @@ def edge_reading(table: Table, options: InputOptions, layer: str = ONLY_LAYER) -
     lacks_layers = len(roles) == 2 and not (
         options.get("layer_per_file") or options.get("single_layer")
     )
-    meaning = replace(meaning, constants=constants, has_digit_dates=has_digit_dates)
+    meaning = replace(meaning, constants=constants, has_digit_dates=disguise == times.DIGIT_DATES)
     return Reading(stored, meaning, description, warnings, lacks_layers)

@@ -1,8 +1,9 @@
 """Columns of any type, from any format, as the batches that ingest takes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ class Rows:
             self.drop(unwanted)
 
 
-def row_place(name: str, first_row: int, row: int) -> str:
+def _row_place(name: str, first_row: int, row: int) -> str:
     return f"{name}, row {first_row + row + 1}"
 
 
@@ -94,6 +95,15 @@ class Meaning:
     is_bipartite: bool = False  # whether source 1 and target 1 are different nodes
     bounds: Bounds | None = None
     skip_bad_rows: bool = False
+
+    def read(self, batches: Iterable[pa.RecordBatch], name: str, first_row: int) -> Iterator[Batch]:
+        """Read a whole split, whose columns are named by role."""
+        rejects = Rejects(self.skip_bad_rows)
+        for batch in batches:
+            columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+            yield from self.batches(Rows(columns, partial(_row_place, name, first_row)), rejects)
+            first_row += batch.num_rows
+        yield from rejects.report()
 
     def batches(self, rows: Rows, rejects: Rejects) -> Iterator[Batch]:
         for role, value in self.constants.items():

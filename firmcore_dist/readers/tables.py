@@ -10,12 +10,13 @@ import pyarrow as pa
 import xxhash
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.arrays import first_values, row_bytes
 from firmcore_dist.readers.columns import Table
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.part import Part, Piece, even_ranges
 from firmcore_dist.readers.plan import Batch
 from firmcore_dist.readers.reading import Reading, edge_reading
-from firmcore_dist.readers.rows import Meaning, Rejects, Rows, row_place
+from firmcore_dist.readers.rows import Meaning
 
 _NAME = "the table"
 _SAMPLE_ROWS = 20
@@ -30,14 +31,8 @@ class TableSplit:
     first_row: int = 0
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
-        rejects = Rejects(self.meaning.skip_bad_rows)
-        first_row = self.first_row
-        for batch in self.table.to_batches(max(1, batch_bytes // _row_bytes(self.table))):
-            columns = dict(zip(batch.schema.names, batch.columns, strict=True))
-            rows = Rows(columns, partial(row_place, self.name, first_row))
-            yield from self.meaning.batches(rows, rejects)
-            first_row += batch.num_rows
-        yield from rejects.report()
+        batches = self.table.to_batches(max(1, batch_bytes // row_bytes(self.table)))
+        return self.meaning.read(batches, self.name, self.first_row)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickled slice would carry the whole table that it was cut from.
@@ -68,7 +63,7 @@ def plan_table(frame: Any, options: InputOptions) -> tuple[Part, str]:
         names, sample = first.columns, first.rows()
     else:
         frame = frame if isinstance(frame, pa.Table) else pa.table(frame)
-        names, sample = frame.column_names, zip(*map(_first_values, frame.columns), strict=True)
+        names, sample = frame.column_names, zip(*map(first_values, frame.columns), strict=True)
     rows = [list(map(str, row)) for row in sample]
     reading = edge_reading(Table(_NAME, list(map(str, names)), rows), options)
     roles, positions = list(reading.roles), list(reading.roles.values())
@@ -94,18 +89,18 @@ def plan_dask_frame(frame: Any, options: InputOptions) -> tuple[Reading, list[An
 
 
 def table_part(name: str, table: pa.Table, reading: Reading) -> Part:
-    row_bytes = _row_bytes(table)
+    width = row_bytes(table)
 
     def cut(longest: int) -> list[Piece]:
         return [
             Piece(
                 TableSplit(table[start:stop], reading.meaning, name, start),
-                (stop - start) * row_bytes,
+                (stop - start) * width,
             )
-            for start, stop in even_ranges(0, len(table), -(-longest // row_bytes))
+            for start, stop in even_ranges(0, len(table), -(-longest // width))
         ]
 
-    size = len(table) * row_bytes
+    size = len(table) * width
     return Part(name, size, cut, reading.description, reading.warnings, [], reading.lacks_layers)
 
 
@@ -136,20 +131,8 @@ def _load_split(data: pa.Buffer, meaning: Meaning, name: str, first_row: int) ->
     return TableSplit(pa.ipc.open_stream(data).read_all(), meaning, name, first_row)
 
 
-def _row_bytes(table: pa.Table) -> int:
-    return max(8 * table.num_columns, table.nbytes // max(1, len(table)))
-
-
 def _partition_split(roles: list[str], meaning: Meaning, index: int, frame: Any) -> TableSplit:
     return TableSplit(_from_pandas(frame, roles), meaning, f"partition {index} of {_NAME}")
-
-
-def _first_values(column: pa.ChunkedArray) -> list[Any]:
-    first = column[:_SAMPLE_ROWS]
-    try:
-        return first.cast(pa.string()).to_pylist()
-    except pa.ArrowException:
-        return [column.type] * len(first)
 
 
 def _from_polars(frame: Any, roles: Sequence[str]) -> pa.Table:

@@ -30,7 +30,7 @@ _BYTES_PER_INTEGER_ROW, _BYTES_PER_ROW = 12, 24
 _CAUSES = {
     fields_kernel.FEW_FIELDS: "the row has fewer than {0.min_fields} fields",
     fields_kernel.MANY_FIELDS: "the row has more than {0.max_fields} fields",
-    fields_kernel.BAD_QUOTE: "a quote is not closed at the end of its field",
+    fields_kernel.BAD_QUOTE: "a quote is not closed at the end of its field, or on its line",
     fields_kernel.CONTROL_BYTE: "the row holds a control character",
 }
 _REFUSALS = {

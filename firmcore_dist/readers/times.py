@@ -27,9 +27,15 @@ _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _MAX_SECONDS = 10**11
 _RECENT = (315_532_800, 7_258_118_400)
 
+DIGIT_DATES = "YYYYMMDD"
+_DISGUISES = {
+    DIGIT_DATES: re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"),
+    "years or months": re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])?"),
+    "a spreadsheet's day numbers": re.compile(r"[2-5]\d{4}(\.\d+)?"),
+}
+
 _NUMBER = r"^[-+]?\d+(\.\d*)?([eE][-+]?\d+)?$"
 _DATE = r"^\d{4}-\d\d-\d\d"
-_DIGIT_DATE = r"(19|20)\d\d((0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?)?"
 _CLOCK = r"[T ]\d\d(:\d\d(:\d\d)?)?"
 _RESPELLINGS = {
     r"^(\d{4})/(\d\d)/": r"\1-\2-",
@@ -90,9 +96,10 @@ def to_seconds(times: pa.Array) -> Seconds:
     return _from_unix(numpy_array(times.cast(pa.float64(), safe=False)))
 
 
-def look_like_dates(values: Sequence[str]) -> bool:
-    """Whether all are like 2004, 200404 or 20040415, which as Unix times would fall in 1970."""
-    return bool(values) and all(re.fullmatch(_DIGIT_DATE, value) for value in values)
+def disguise(values: Sequence[str]) -> str | None:
+    """What else these numbers may be. As Unix times they would all fall in 1970."""
+    fitting = (name for name, form in _DISGUISES.items() if all(map(form.fullmatch, values)))
+    return next(fitting, None) if values else None
 
 
 def digit_dates_to_seconds(times: pa.Array) -> Seconds:
