@@ -21,6 +21,9 @@ _SPACES = np.uint64(0x2020202020202020)
 # What the first byte of a line says about it. A hashtag looks like a comment.
 COMMENT, MAYBE_COMMENT = 1, 2
 
+# Whether a quoted field that is not read may hold line breaks. Two stray quotes look the same.
+NEVER, UNLESS_LIKE_ROWS, ALWAYS = range(3)
+
 # What is wrong with a row. From RUNAWAY_QUOTE on, it is unclear where the rows around it are.
 FEW_FIELDS, MANY_FIELDS, BAD_QUOTE, CONTROL_BYTE, RUNAWAY_QUOTE, ROW_OR_COMMENT = range(1, 7)
 _UNFINISHED = 7
@@ -32,8 +35,8 @@ class Syntax(NamedTuple):
     delimiter: int
     min_fields: int
     max_fields: int  # empty fields past these are let through
-    multiline: bool  # whether a quoted field that is not read may hold line breaks
-    open_ended: bool  # whether the last field runs to the end of the line, delimiters and all
+    multiline: int = NEVER
+    open_ended: bool = False  # whether the last field runs to the line's end, delimiters and all
 
 
 class Fields(NamedTuple):
@@ -94,19 +97,31 @@ def _bare_field(data: Array, start: int, delimiter: int) -> tuple[int, int, int]
     return stop, after, fault
 
 
+@kernel
+def _is_like_a_row(data: Array, position: int, syntax: Syntax) -> bool:
+    fields = 1
+    while not _ends_line(data[position]):
+        fields += data[position] == syntax.delimiter
+        position += 1
+    return syntax.min_fields <= fields <= syntax.max_fields
+
+
 @inlined
 def _quoted_field(
-    data: Array, start: int, end: int, delimiter: int, is_wanted: bool, multiline: bool
+    data: Array, start: int, end: int, syntax: Syntax, is_wanted: bool, may_go_on: bool
 ) -> tuple[int, int, int]:
     """As `_bare_field`, for the text after an opening quote."""
+    delimiter = syntax.delimiter
     fault_if_stray = BAD_QUOTE
     stop = _next_stop(data, start, QUOTE)
     while data[stop] != QUOTE or data[stop + 1] == QUOTE:
         if _ends_line(data[stop]):
-            if is_wanted or not multiline:
+            if is_wanted or not may_go_on:
                 return stop, stop, BAD_QUOTE if is_wanted else RUNAWAY_QUOTE
             if stop == end - 1:
                 return stop, stop, _UNFINISHED
+            if syntax.multiline == UNLESS_LIKE_ROWS and _is_like_a_row(data, stop + 1, syntax):
+                return stop, stop, RUNAWAY_QUOTE
             fault_if_stray = RUNAWAY_QUOTE
         stop = _next_stop(data, stop + (2 if data[stop] == QUOTE else 1), QUOTE)
     after = _skip_padding(data, stop + 1, delimiter)
@@ -150,7 +165,7 @@ def find_fields(
             stop = start
             if is_quoted:
                 stop, position, fault = _quoted_field(
-                    data, start + 1, end, delimiter, slot >= 0, syntax.multiline and not mark
+                    data, start + 1, end, syntax, slot >= 0, syntax.multiline != NEVER and not mark
                 )
                 # Tab-separated files seldom escape quotes: `"Weird Al" Yankovic` is a name.
                 is_quoted = not (delimiter == TAB and fault == BAD_QUOTE and data[stop] == QUOTE)

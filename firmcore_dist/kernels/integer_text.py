@@ -10,7 +10,7 @@ from firmcore_dist.kernels.intrinsics import load_word, trailing_zeros
 from firmcore_dist.kernels.jit import Array, inlined, kernel
 
 PADDING = 8
-LF, CR, SPACE, QUOTE, MINUS, ZERO = b'\n\r "-0'
+LF, CR, SPACE, QUOTE, MINUS, ZERO, NINE = b'\n\r "-09'
 
 _ZEROS = np.uint64(0x3030303030303030)
 _PAST_NINE = np.uint64(0x7676767676767676)
@@ -28,28 +28,33 @@ def _join_digits(digits: np.uint64) -> np.uint64:
 
 
 @inlined
-def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
-    """The integer at `start`, where it stops, and whether an int64 would print that way.
+def _count_digits(digits: np.uint64) -> int:
+    """How many bytes come before the first that is above nine."""
+    return int(np.int64(trailing_zeros((digits + _PAST_NINE | digits) & _HIGH_BITS))) >> 3
 
-    The next field waits for `stop`, so no check is allowed to delay it.
-    """
-    first = stop = start
+
+@inlined
+def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
+    """The integer at `start`, where it stops, and whether an int64 would print that way."""
+    # Most ids fit in one word, and the next field waits for nothing but their length.
+    digits = load_word(data, start) ^ _ZEROS
+    count = _count_digits(digits)
+    if 0 < count < 8 or (count == 8 and not ZERO <= data[start + 8] <= NINE):
+        value = np.int64(_join_digits(digits << np.uint64(64 - 8 * count)))
+        return value, start + count, (count == 1) | (digits & np.uint64(0xFF) != 0)
+
+    first = stop = start + 1 if data[start] == MINUS else start
     magnitude = np.uint64(0)
-    while True:
+    count = 8
+    while count == 8:
         digits = load_word(data, stop) ^ _ZEROS
-        count = int(np.int64(trailing_zeros((digits + _PAST_NINE | digits) & _HIGH_BITS))) >> 3
+        count = _count_digits(digits)
         if count:
             joined = _join_digits(digits << np.uint64(64 - 8 * count))
             magnitude = magnitude * _POWERS_OF_TEN[count] + joined
             stop += count
-        elif stop == start and data[start] == MINUS:
-            first = stop = start + 1
-            continue
-        if count < 8:
-            break
     value = np.int64(magnitude)
-    has_leading_zero = data[first] == ZERO and stop - start > 1
-    is_plain = 0 < stop - first <= _MAX_DIGITS and bool(value >= 0) and not has_leading_zero
+    is_plain = 0 < stop - first <= _MAX_DIGITS and bool(value > 0) and data[first] != ZERO
     return -value if first > start else value, stop, is_plain
 
 
@@ -62,25 +67,27 @@ def parse_integer_rows(
     A plain row has `len(slots)` fields with one delimiter between them, and no quote or space.
     Field i is an integer for `out[slots[i]]`, or is passed over if that slot is negative.
     """
+    unsigned = np.uint64  # spares the check for an index that counts from the end
     rows = 0
     last = len(slots) - 1
-    while position < end and rows < out.shape[1] and not marks[data[position]]:
-        if data[position] == LF:
+    while position < end and rows < out.shape[1] and not marks[data[unsigned(position)]]:
+        if data[unsigned(position)] == LF:
             position += 1
             continue
         stop = position - 1
         for column in range(last + 1):
             start = stop + 1
-            if slots[column] >= 0:
-                out[slots[column], rows], stop, is_plain = _integer_at(data, start)
+            slot = slots[column]
+            if slot >= 0:
+                out[unsigned(slot), unsigned(rows)], stop, is_plain = _integer_at(data, start)
             else:
                 stop = start
                 while QUOTE < data[stop] < 128 and data[stop] != delimiter:
                     stop += 1
                 is_plain = stop > start
-            if not is_plain or (column < last and data[stop] != delimiter):
+            if not is_plain or (column < last and data[unsigned(stop)] != delimiter):
                 return position, rows
-        if data[stop] != LF and data[stop] != CR:
+        if data[unsigned(stop)] != LF and data[unsigned(stop)] != CR:
             break
         position = stop + 1
         rows += 1

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from firmcore_dist.kernels.delimited_text import Syntax
+from firmcore_dist.kernels.delimited_text import ALWAYS, NEVER, UNLESS_LIKE_ROWS, Syntax
 from firmcore_dist.readers import dialect
 from firmcore_dist.readers.columns import Table
 from firmcore_dist.readers.header import Sheet, edge_header, find_header
@@ -65,12 +65,11 @@ def text_part(
     """Plan the rows of a sheet. By default each must have a field for every column."""
     text, size = sheet.head.text, sheet.head.size
     # Only a task that starts at the top knows whether a line break is inside quotes.
-    multiline = (
-        options.get("multiline", False)
-        or not text.is_seekable
-        or any(line.text.count('"') % 2 for line in sheet.head.lines if line.start >= sheet.start)
+    is_whole = not text.is_seekable or any(
+        line.text.count('"') % 2 for line in sheet.head.lines if line.start >= sheet.start
     )
-    syntax = syntax or Syntax(ord(sheet.delimiter), sheet.width, sheet.width, False, False)
+    multiline = ALWAYS if options.get("multiline") else UNLESS_LIKE_ROWS if is_whole else NEVER
+    syntax = syntax or Syntax(ord(sheet.delimiter), sheet.width, sheet.width)
     if sheet.header and "source" in reading.roles and not sheet.header_may_be_data:
         names = {role: sheet.header[column] for role, column in reading.roles.items()}
         reading = reading.with_meaning(header=names)
@@ -83,7 +82,7 @@ def text_part(
     )
 
     def cut(longest: int) -> list[Piece]:
-        if multiline:
+        if multiline != NEVER:
             return [Piece(TextSplit(text, layout, sheet.start, None), size)]
         ranges = even_ranges(sheet.start, size, longest)
         return [Piece(TextSplit(text, layout, start, stop), stop - start) for start, stop in ranges]

@@ -31,7 +31,7 @@ def is_infomap(head: Head) -> bool:
 
 def plan_infomap(head: Head, options: InputOptions, layer: str) -> Part:
     def layout(roles: Roles, least: int, most: int) -> Layout:
-        syntax = Syntax(ord(" "), least, most, False, False)
+        syntax = Syntax(ord(" "), least, most)
         return Layout(syntax, len(roles), roles, base_meaning(options, layer), comment="#%")
 
     sections: dict[str, Section] = {

@@ -34,7 +34,7 @@ def plan_multinet(head: Head, options: InputOptions) -> Part:
     is_multilayer = ["multilayer"] in declared["type"]
 
     def layout(roles: Roles, most_fields: int) -> Layout:
-        syntax = Syntax(ord(","), len(roles), most_fields, False, False)
+        syntax = Syntax(ord(","), len(roles), most_fields)
         return Layout(syntax, len(roles), roles, base_meaning(options), comment="")
 
     # A field past the layer that no attribute accounts for means that the type is another.

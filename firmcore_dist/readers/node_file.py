@@ -63,7 +63,7 @@ def _plan_text(file: InputFile, options: InputOptions) -> Part:
         # A label may be missing, or hold spaces if it is in the last column.
         open_ended = sheet.width - 1 in reading.roles.values()
         most = sheet.width if open_ended else ANY_NUMBER
-        syntax = Syntax(ord(SPACES), reading.roles["node"] + 1, most, False, open_ended)
+        syntax = Syntax(ord(SPACES), reading.roles["node"] + 1, most, open_ended=open_ended)
     # The remedy that these name, --header, is for the edge list.
     return text_part(replace(sheet, warnings=[]), reading, options, "", syntax)
 

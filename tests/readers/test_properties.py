@@ -16,7 +16,7 @@ import pytest
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels import delimited_text, integer_text
-from tests.readers.support import read
+from tests.readers.support import plan, read
 
 IDS = [
     *("0", "7", "007", "-3", "-0", "+1", "-", "1e5", "1.0", "NA", "NAN", "null", "12345678"),
@@ -43,13 +43,14 @@ def random_file(rng, multiline):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_boundary_at_any_byte_changes_nothing(seed, write):
-    text, edges = random_file(random.Random(seed), multiline=seed % 4 == 0)
+    multiline = seed % 4 == 0
+    text, edges = random_file(random.Random(seed), multiline)
     plain, packed = write(text), write(gzip.compress(text.encode("utf-16")), "edges.gz")
     # Splits and batches of one byte put a boundary everywhere.
     for size in (1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 2**16):
-        assert read(plain, split_bytes=size).edges == edges
-        assert read(plain, batch_bytes=size).edges == edges
-        assert read(packed, batch_bytes=size).edges == edges
+        assert read(plain, split_bytes=size, multiline=multiline).edges == edges
+        assert read(plain, batch_bytes=size, multiline=multiline).edges == edges
+        assert read(packed, batch_bytes=size, multiline=multiline).edges == edges
 
 
 @pytest.mark.parametrize(
@@ -64,6 +65,15 @@ def test_a_boundary_in_sections_changes_nothing(text, write):
     assert len(whole.edges) == len(whole.nodes) == 2
     for size in range(1, len(text)):
         assert read(write(text), batch_bytes=size) == whole
+
+
+def test_integers_of_every_length(write):
+    plain = [sign + "9182736450918273645"[:n] for n in range(1, 20) for sign in ("", "-")]
+    for name in [*plain, *("0" + "1" * n for n in range(20)), *("9" * n for n in range(18, 26))]:
+        [split] = plan(write(f"{name} {name}\n")).splits
+        [batch] = split.read(2**16)
+        wanted = int(name) if name in [*plain, "0", "9" * 18] else name
+        assert batch.source.to_pylist() == batch.target.to_pylist() == [wanted]
 
 
 def outcome(path, **options):
@@ -147,7 +157,7 @@ def test_kernels_stop_at_the_last_line_end(kernel):
 
     for _ in range(2000):
         text = b"".join(rng.choices([*TOKENS, b"1,2,3\n", b'"'], k=rng.randint(0, 12))) + b"\n"
-        flags = rng.random() < 0.5, rng.random() < 0.5
+        flags = rng.randrange(3), rng.random() < 0.5
         syntax = delimited_text.Syntax(rng.choice(b", \t"), 3, 3, *flags)
         first, *others = (run(text + pad * 8, len(text), syntax) for pad in (b"1", b'"', b" "))
         assert first[0] <= len(text)

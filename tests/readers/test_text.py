@@ -171,10 +171,18 @@ def test_a_late_line_break_in_quotes_is_never_read_as_rows(write):
     assert read(path, multiline=True).edges[-2:] == edges("7999 8000 1; a b c")
 
 
-def test_a_stray_quote_does_not_swallow_rows(write):
-    path = write('source,target,layer,note\na,b,c,"5\nd,e,f,g\n')
+def test_stray_quotes_do_not_swallow_rows(write):
+    start = 'source,target,layer,note\na,b,c,"5\nd,e,f,7'
+    with pytest.raises(InputError, match=r"line 2: a quoted field runs past .*--multiline"):
+        read(write(start + '"\n'), skip_bad_rows=True)
     with pytest.raises(InputError, match="line 2: a quote is never closed"):
-        read(path, skip_bad_rows=True)
+        read(write(start), skip_bad_rows=True, multiline=True)
+
+
+def test_line_breaks_in_quotes_at_any_boundary(write):
+    path = write('source,note,target\r\na,"x\r\n\r\n# ""y""",b\r\nc,,d\r\n')
+    for size in range(1, 40):
+        assert read(path, size, size, single_layer=True).edges == edges("a b all; c d all")
 
 
 def test_an_overlong_line_is_refused(write, monkeypatch):
