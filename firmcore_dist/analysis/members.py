@@ -4,7 +4,7 @@ Members are given by their numbers: one ascending array for an undirected graph,
 for a directed one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -18,10 +18,29 @@ from firmcore_dist.kernels.indices import top_degrees
 from firmcore_dist.kernels.jit import Array
 from firmcore_dist.store import layout
 from firmcore_dist.store.columns import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.store.location import Location
 from firmcore_dist.store.parquet import table_reader
 from firmcore_dist.store.store import Store
 
 Members = tuple[Array, ...]
+Shards = list[tuple[int, Location]]
+
+
+def all_members(members: Members) -> Array:
+    """The ascending numbers of the nodes that are on either side."""
+    return members[0] if len(members) == 1 else np.union1d(*members)
+
+
+def packed(store: Store, members: Members) -> list[Array]:
+    """A bit for each node on each side, which is small enough to travel in a task."""
+    inside = np.zeros((len(members), store.graph.nodes), bool)
+    for side, numbers in zip(inside, members, strict=True):
+        side[numbers] = True
+    return list(np.packbits(inside, axis=1))
+
+
+def unpacked(bitmaps: Iterable[Array]) -> Members:
+    return tuple(np.flatnonzero(np.unpackbits(bitmap)) for bitmap in bitmaps)
 
 
 def index_rows(
@@ -70,8 +89,7 @@ def one_sided_members(
     That side is every node, so the other loses no edges and follows from its Top-λ degrees.
     """
     find = partial(_reaching, store=store, lam=lam)
-    bitmaps = runner.map("Read Top-λ degrees", find, list(enumerate(thresholds)))
-    return tuple(np.flatnonzero(np.unpackbits(bitmap)) for bitmap in bitmaps)
+    return unpacked(runner.map("Read Top-λ degrees", find, list(enumerate(thresholds))))
 
 
 def _reaching(task: Task, side_and_threshold: tuple[int, int], store: Store, lam: int) -> Array:
@@ -80,6 +98,11 @@ def _reaching(task: Task, side_and_threshold: tuple[int, int], store: Store, lam
     first_slot = task.mapped(store.array("first_slot"))[side * len(top) :]
     top_degrees(first_slot, task.mapped(store.array("top_degree")), lam, top)
     return np.packbits(top >= threshold)
+
+
+def name_columns(store: Store) -> tuple[str, ...]:
+    """The columns of nodes/ to show to a person."""
+    return ("node", "label") if store.manifest.labelled else ("node",)
 
 
 def node_rows(store: Store, numbers: Array, columns: tuple[str, ...] = ("node",)) -> pa.Table:
@@ -92,7 +115,7 @@ def node_rows(store: Store, numbers: Array, columns: tuple[str, ...] = ("node",)
         for group, table in zip(groups, store.node_groups(groups, columns), strict=True)
     ]
     if not tables:
-        return layout.nodes_schema(store.node_type).empty_table().select(columns)
+        return pa.Table.from_batches([], layout.nodes_schema(store.node_type)).select(columns)
     return pa.concat_tables(tables)
 
 
@@ -108,15 +131,20 @@ def member_table(store: Store, members: Members, labels: bool = False) -> pa.Tab
     return pa.concat_tables(tables)
 
 
-def edges_among(store: Store, members: Members) -> Iterator[tuple[int, Array, Array]]:
-    """Batches of edges: their layer's number, and their ends as positions in `members`."""
+def edges_among(
+    store: Store, members: Members, shards: Shards | None = None
+) -> Iterator[tuple[int, Array, Array]]:
+    """Batches of edges: their layer's number, and their ends as positions in `members`.
+
+    They come from the `shards` named, or from all.
+    """
     if not all(map(len, members)):
         return
     positions = []
     for numbers in members:
         positions.append(np.full(store.graph.nodes, -1, np.int32))
         positions[-1][numbers] = np.arange(len(numbers))
-    for layer, shard in store.edge_shards():
+    for layer, shard in store.edge_shards() if shards is None else shards:
         with table_reader(shard) as file:
             for group in range(file.num_row_groups):
                 sources = file.metadata.row_group(group).column(0).statistics
@@ -138,7 +166,9 @@ def count_edges(store: Store, members: Members) -> Array:
     return counts
 
 
-def edge_reader(store: Store, members: Members) -> pa.RecordBatchReader:
+def edge_reader(
+    store: Store, members: Members, shards: Shards | None = None
+) -> pa.RecordBatchReader:
     """A stream of the edges among the members: `layer`, `source` and `target`, by name."""
     schema = pa.schema({"layer": pa.string(), "source": store.node_type, "target": store.node_type})
     layer_names = store.layers["name"].combine_chunks()
@@ -147,7 +177,7 @@ def edge_reader(store: Store, members: Members) -> pa.RecordBatchReader:
     ids = [node_rows(store, numbers)["node"].cast(wide).combine_chunks() for numbers in members]
 
     def batches() -> Iterator[pa.RecordBatch]:
-        for layer, source, target in edges_among(store, members):
+        for layer, source, target in edges_among(store, members, shards):
             columns = [
                 layer_names.take(arrow_array(np.full(len(source), layer))),
                 ids[0].take(arrow_array(source)),

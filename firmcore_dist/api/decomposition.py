@@ -1,19 +1,22 @@
 """A store, and the questions that it answers."""
 
-import operator
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
+import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.analysis.cores import Core, find_core
 from firmcore_dist.analysis.density import checked_betas
+from firmcore_dist.analysis.lookups import Node, find_node, rows_of_nodes, top_nodes
 from firmcore_dist.analysis.members import core_members, count_edges, one_sided_members
 from firmcore_dist.analysis.pruning import Gamma, Share, pruning_core
 from firmcore_dist.analysis.verification import Verdict, verify
+from firmcore_dist.api.arguments import Lambdas, at_least, checked_lambdas, integer, threshold
 from firmcore_dist.api.densest import densest_subgraphs
 from firmcore_dist.api.failures import explained
+from firmcore_dist.api.files import FilePath, output_file
 from firmcore_dist.api.stages import Goal, Seconds, extend
 from firmcore_dist.api.subgraph import Subgraph
 from firmcore_dist.cluster.execution import Execution
@@ -22,7 +25,8 @@ from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import FORMAT_VERSION, GraphCounts
 from firmcore_dist.store.store import Store
 
-Lambdas = int | Iterable[int] | None
+if TYPE_CHECKING:
+    from firmcore_dist.api.plots import Plots
 
 
 class Decomposition:
@@ -72,10 +76,7 @@ class Decomposition:
             "layers": store.layers.select(["name", "edges"]).to_pylist(),
             "reading": manifest.source.reading,
             "left_out": manifest.source.left_out,
-            "levels": [
-                {"lam": lam, "max_k": level.max_k, "cores": level.cores}
-                for lam, level in sorted(manifest.levels.items())
-            ],
+            "levels": [_level(store, lam) for lam in sorted(manifest.levels)],
             "densest": manifest.densest,
             "stages": manifest.stages,
         }
@@ -116,12 +117,10 @@ class Decomposition:
         A threshold that is left out is made as large as possible, which gives the innermost core.
         If both k and r are left out, the lesser of the two is. `beta` is for the result's density.
         """
-        store, lam = self._store(), _integer("λ", lam)
+        store, lam = self._store(), integer("λ", lam)
         store.check_lambda(lam)
         [beta] = checked_betas([beta], store.graph.layers)
-        if r is not None and not store.graph.directed:
-            raise InputError("r is for directed graphs. Leave it out, or ingest with --directed.")
-        wanted = (_threshold("k", k), _threshold("r", r))[: store.graph.sides]
+        wanted = self._thresholds(k, r)
         if 0 not in wanted:
             return Subgraph(store, self._execution, find_core(store, lam, wanted), beta)
         thresholds = tuple(value for value in wanted if value is not None)
@@ -190,8 +189,97 @@ class Decomposition:
         or a mapping from layer names. Numbers count as the decimals that they print as.
         """
         names = self._undirected("Quasi-clique pruning").layer_names
-        k, lam = pruning_core(gamma, min_support, _integer("min_size", min_size), names)
+        k, lam = pruning_core(gamma, min_support, integer("min_size", min_size), names)
         return self.core(k, lam=lam)
+
+    @explained()
+    def node(self, node: Node, lam: Lambdas = None) -> pa.Table:
+        """One node's rows of `core_index`. Give its id, or a label that no other node has."""
+        store = self._store()
+        lams = store.require_levels(checked_lambdas(lam))
+        return rows_of_nodes(store, np.array([find_node(store, node)]), lams)
+
+    @explained()
+    def top(self, n: int = 10, *, lam: int) -> pa.Table:
+        """The `n` nodes of highest core index at one level: `node`, any `label`, and `core`.
+
+        A directed graph has `n` for each `side`, by the largest d whose (d, d) core holds them.
+        """
+        return top_nodes(self._store(), integer("λ", lam), at_least(1, "n", n))
+
+    @explained()
+    def community(
+        self, node: Node, k: int | None = None, *, lam: int, r: int | None = None
+    ) -> Subgraph:
+        """The connected part of a core that holds a node, over the edges of all layers.
+
+        Thresholds that are left out are made as large as they can be with the node inside.
+        """
+        from firmcore_dist.analysis.community import find_community
+
+        store, lam = self._store(), integer("λ", lam)
+        wanted, number = self._thresholds(k, r), find_node(store, node)
+        with self._execution.runner() as runner:
+            core, members = find_community(runner, store, number, lam, wanted)
+        return Subgraph(store, self._execution, core, members=members)
+
+    @explained()
+    def measures(self, lam: Lambdas = None, *, outliers: int = 10) -> list[dict[str, Any]]:
+        """For each level: `lam`, `max_k`, `cores`, `spearman` and `outliers`.
+
+        `spearman` is the rank correlation of core index with Top-λ degree, over the nodes with
+        Top-λ above 0; None if either is constant. `outliers` are the nodes furthest off it.
+        """
+        from firmcore_dist.analysis.trend import trends
+
+        store, most = self._store(), at_least(0, "outliers", outliers)
+        lams = store.require_levels(checked_lambdas(lam))
+        with self._execution.runner() as runner:
+            return [
+                _level(store, lam) | {"spearman": trend.spearman, "outliers": trend.outliers}
+                for lam, trend in trends(runner, store, lams, most).items()
+            ]
+
+    @explained()
+    def to_pandas(self, lam: Lambdas = None, *, wide: bool = False) -> Any:
+        """`core_index` as a DataFrame. With `wide`, a row for each node and a column for each λ."""
+        from firmcore_dist.api.frames import pandas_frame, wide_frame
+
+        if not wide:
+            return pandas_frame(self.core_index(lam))
+        store = self._store()
+        everyone = (np.arange(store.graph.nodes),) * store.graph.sides
+        return wide_frame(store, everyone, store.require_levels(checked_lambdas(lam)))
+
+    @explained()
+    def to_dask(self, lam: Lambdas = None) -> Any:
+        """`core_index` as a Dask DataFrame that reads the store when it is computed."""
+        from firmcore_dist.api.frames import lazy_index
+
+        store = self._store()
+        return lazy_index(store, store.require_levels(checked_lambdas(lam)))
+
+    @property
+    def plot(self) -> "Plots":
+        """The report's figures, for Plotly: `cores.plot.grid()`, `cores.plot.beta()` and so on."""
+        from firmcore_dist.api.plots import Plots
+
+        return Plots(self)
+
+    @explained()
+    def report(self, path: FilePath, *, beta: float | Iterable[float] | None = None) -> None:
+        """Write an HTML report that needs no network. `beta` is by default what `run` was given."""
+        from firmcore_dist.report.page import report_html
+
+        file, store = output_file(path, (".html", ".htm")), self._store()
+        stored = [subgraph["beta"] for subgraph in store.manifest.densest] or [1.0]
+        betas = checked_betas(stored if beta is None else beta, store.graph.layers)
+        file.write(report_html(store, self._execution, betas).encode(errors="replace"))
+
+    def _repr_html_(self) -> str:
+        from firmcore_dist.report.notebook import store_html
+
+        return store_html(self._store())
 
     def __repr__(self) -> str:
         graph = self.graph
@@ -206,6 +294,11 @@ class Decomposition:
         self._opened = self._opened.reopened()
         return self._opened
 
+    def _thresholds(self, k: int | None, r: int | None) -> tuple[int | None, ...]:
+        if r is not None and not self.graph.directed:
+            raise InputError("r is for directed graphs. Leave it out, or ingest with --directed.")
+        return (threshold("k", k), threshold("r", r))[: self.graph.sides]
+
     def _undirected(self, question: str) -> Store:
         if self.graph.directed:
             raise InputError(
@@ -214,22 +307,6 @@ class Decomposition:
         return self._store()
 
 
-def checked_lambdas(lam: Lambdas) -> list[int] | None:
-    if lam is None:
-        return None
-    return sorted({_integer("λ", value) for value in (lam if isinstance(lam, Iterable) else [lam])})
-
-
-def _integer(name: str, value: Any) -> int:
-    try:
-        return operator.index(value)
-    except TypeError:
-        raise InputError(f"{name} is {value!r}. Give a whole number.") from None
-
-
-def _threshold(name: str, value: int | None) -> int | None:
-    if value is None:
-        return None
-    if not 0 <= _integer(name, value) < 2**31:
-        raise InputError(f"{name} = {value} is out of range. Give a degree: 0 or more.")
-    return int(value)
+def _level(store: Store, lam: int) -> dict[str, Any]:
+    level = store.manifest.levels[lam]
+    return {"lam": lam, "max_k": level.max_k, "cores": level.cores}

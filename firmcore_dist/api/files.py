@@ -2,6 +2,7 @@
 
 import logging
 import os
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,17 +16,27 @@ log = logging.getLogger(__name__)
 
 FilePath = str | os.PathLike[str]
 
+TABLE_FILES = (".csv", ".parquet")
+SUBGRAPH_FILES = (*TABLE_FILES, ".graphml")
+
 # Text that already starts with apostrophes gets one more, so that the escape can be undone.
 _FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_INTEGER = r"^-[0-9]+$"
 
 
-def output_file(path: FilePath, endings: tuple[str, ...] = (".csv", ".parquet")) -> Location:
+def output_file(path: FilePath, endings: tuple[str, ...] = TABLE_FILES) -> Location:
+    """The file that a result may go to. Call it before the work, so that a bad name costs none."""
     file = Location.parse(path)
     if not file.name.lower().endswith(endings):
         raise InputError(
             f"Cannot tell a format from {file.name!r}. End it in {' or '.join(endings)}."
         )
+    if file.is_local:
+        if os.path.isdir(file.url):
+            raise InputError(f"{file} is a folder. Give the name of a file.")
+        folder = next(parent for parent in Path(file.url).parents if os.path.exists(parent))
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{folder} is not a folder that can be written to. Give another path.")
     return file
 
 

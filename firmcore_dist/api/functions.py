@@ -10,7 +10,8 @@ from typing import Any, TypedDict, Unpack, cast
 
 from firmcore_dist.analysis.density import checked_betas
 from firmcore_dist.analysis.projection import Workload, project
-from firmcore_dist.api.decomposition import Decomposition, Lambdas, checked_lambdas
+from firmcore_dist.api.arguments import Lambdas, checked_lambdas
+from firmcore_dist.api.decomposition import Decomposition
 from firmcore_dist.api.failures import explained
 from firmcore_dist.api.files import FilePath
 from firmcore_dist.api.stages import Goal, build

@@ -1,19 +1,30 @@
 """A set of nodes that a question returned, and the edges among them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
+from firmcore_dist.analysis.cohesion import average_degrees, describe, edge_density
 from firmcore_dist.analysis.cores import Core
 from firmcore_dist.analysis.density import density
-from firmcore_dist.analysis.members import Members, core_members, edge_reader, member_table
+from firmcore_dist.analysis.members import (
+    Members,
+    all_members,
+    core_members,
+    edge_reader,
+    member_table,
+)
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.files import FilePath, write_rows
+from firmcore_dist.api.files import SUBGRAPH_FILES, FilePath, output_file, write_rows
 from firmcore_dist.cluster.execution import Execution
+from firmcore_dist.errors import InputError
 from firmcore_dist.store.columns import arrow_array
 from firmcore_dist.store.store import Store
+
+if TYPE_CHECKING:
+    from firmcore_dist.analysis.clustering import LayerClustering
 
 
 class Subgraph:
@@ -83,7 +94,7 @@ class Subgraph:
         """The number of nodes; if directed, of those in S or T."""
         if not self._store.graph.directed:
             return self._core.sizes[0]
-        return len(np.union1d(*self._members()))
+        return len(all_members(self._members()))
 
     @property
     def source_count(self) -> int:
@@ -105,6 +116,33 @@ class Subgraph:
         """The number of edges in each layer, by its name."""
         return dict(zip(self._layer_names, self._core.edges_by_layer.tolist(), strict=True))
 
+    @property
+    def average_degree(self) -> dict[str, float]:
+        """For each layer, 2|E| / |S|; if directed, |E| / √(|S|·|T|)."""
+        degrees = average_degrees(self._core.edges_by_layer, self._core.sizes)
+        return dict(zip(self._layer_names, degrees.tolist(), strict=True))
+
+    @property
+    def edge_density(self) -> float:
+        """The share of all node pairs, or of all pairs in S × T, with an edge, over all layers."""
+        return float(edge_density(self.edge_count, self._core.sizes, len(self._layer_names)))
+
+    @explained()
+    def clustering(self) -> pa.Table:
+        """Each node's local clustering coefficient in each layer, within this subgraph.
+
+        The columns are `node`, `layer`, `degree` and `clustering`.
+        """
+        from firmcore_dist.analysis.clustering import clustering_table
+
+        return clustering_table(self._store, self._members(), self._clustering(by_node=True))
+
+    @explained()
+    def average_clustering(self) -> dict[str, float]:
+        """For each layer, the mean of `clustering` over all the nodes."""
+        found = self._clustering(by_node=False)
+        return {self._layer_names[layer]: found[layer].average for layer in found}
+
     @explained()
     def nodes(self, *, labels: bool = False) -> pa.Table:
         """An Arrow table with `node`; if directed also `side`; with `labels` also `label`."""
@@ -122,29 +160,69 @@ class Subgraph:
 
     @explained()
     def save(self, path: FilePath, *, edges: bool = False) -> None:
-        """Write the nodes, or the edges, to a `.csv` or `.parquet` file."""
-        write_rows(self.edge_batches() if edges else self.nodes().to_reader(), path)
+        """Write the nodes, or the edges, to a `.csv` or `.parquet` file, or both to `.graphml`.
+
+        `run` reads a file of edges back.
+        """
+        file = output_file(path, SUBGRAPH_FILES)
+        if file.name.lower().endswith(".graphml"):
+            from firmcore_dist.api.graphml import write_graphml
+
+            write_graphml(self._store, self._members(), file)
+        else:
+            write_rows(self._rows(edges), path)
+
+    @explained()
+    def to_pandas(self, *, edges: bool = False, wide: bool = False) -> Any:
+        """The nodes, or the edges, as a DataFrame. With `wide`, the nodes' indices for every λ."""
+        from firmcore_dist.api.frames import pandas_frame, wide_frame
+
+        if edges and wide:
+            raise InputError("`wide` gives a row for each node. Leave out `edges` or `wide`.")
+        if wide:
+            store = self._store.reopened()
+            return wide_frame(store, self._members(), store.require_levels())
+        return pandas_frame(self._rows(edges).read_all())
+
+    @explained()
+    def to_dask(self, *, edges: bool = False) -> Any:
+        """The nodes, or the edges, as a Dask DataFrame that reads the store when computed."""
+        from firmcore_dist.api.frames import lazy_edges, lazy_nodes
+
+        return (lazy_edges if edges else lazy_nodes)(self._store, self._members())
+
+    @explained()
+    def to_networkx(self) -> Any:
+        """A MultiGraph, or a MultiDiGraph. An edge's key and its `layer` name its layer."""
+        from firmcore_dist.api.frames import networkx_graph
+
+        return networkx_graph(self._store, self._members())
 
     def to_dict(self) -> dict[str, Any]:
         """The subgraph's figures, as `--json` prints them."""
-        if self._store.graph.directed:
-            size = {"r": self.r, "sources": self.source_count, "targets": self.target_count}
-        else:
-            size = {"nodes": self.node_count}
-        return {
-            "lam": self.lam,
-            "k": self.k,
-            **size,
-            "edges": self.edge_count,
-            "beta": self.beta,
-            "density": self.density,
-            "layers": self.layers,
-            **({} if self.upper_bound is None else {"upper_bound": self.upper_bound}),
-        }
+        bound = {} if self.upper_bound is None else {"upper_bound": self.upper_bound}
+        return describe(self._core, self.beta, self._layer_names) | bound
 
     def __repr__(self) -> str:
-        figures = (f"{key}={value}" for key, value in self.to_dict().items() if key != "layers")
-        return f"<Subgraph {' '.join(figures)}>"
+        figures = self.to_dict().items()
+        numbers = (f"{key}={value}" for key, value in figures if isinstance(value, int | float))
+        return f"<Subgraph {' '.join(numbers)}>"
+
+    def _repr_html_(self) -> str:
+        from firmcore_dist.report.notebook import subgraph_html
+
+        return subgraph_html(self._store, self.to_dict(), self._members())
+
+    def _rows(self, edges: bool) -> pa.RecordBatchReader:
+        labels = self._store.manifest.labelled
+        return self.edge_batches() if edges else self.nodes(labels=labels).to_reader()
+
+    def _clustering(self, by_node: bool) -> "dict[int, LayerClustering]":
+        from firmcore_dist.analysis.clustering import measure_clustering
+
+        members, edges = self._members(), dict(enumerate(self._core.edges_by_layer.tolist()))
+        with self._execution.runner() as runner:
+            return measure_clustering(runner, self._store, members, edges, by_node)
 
     def _members(self) -> Members:
         self._store.reopened()

@@ -2,14 +2,17 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import click
 
+from firmcore_dist.report.wording import counted, figure, listed, size, thresholds
+
 Result = dict[str, Any]
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_HEADINGS = {"lam": "λ", "top_degree": "Top-λ", "max_k": "largest k"}
 
 
 def show(result: Result, as_json: bool, lines: Callable[[Result], Iterator[str]]) -> None:
@@ -21,19 +24,69 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def one_line(name: object) -> str:
+    """A user's name, which then cannot pass for another line or column of the output."""
+    return printable(str(name)).replace("\n", "\\n").replace("\t", "\\t")
+
+
+def table_lines(rows: Sequence[Result]) -> Iterator[str]:
+    """Rows under their keys, indented, with numbers aligned to the right."""
+    from rich.cells import cell_len
+
+    columns = []
+    for key in rows[0] if rows else ():
+        cells = [_HEADINGS.get(key, key), *(_cell(key, row[key]) for row in rows)]
+        width, is_text = max(map(cell_len, cells)), any(isinstance(r[key], str) for r in rows)
+        gaps = ((cell, " " * (width - cell_len(cell))) for cell in cells)
+        columns.append([cell + gap if is_text else gap + cell for cell, gap in gaps])
+    for line in zip(*columns, strict=True):
+        yield f"  {'  '.join(line)}".rstrip()
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, float):
+        return figure(value)
+    if isinstance(value, int) and key != "node":
+        return f"{value:,}"
+    return "–" if value is None else one_line(value)
+
+
 def store_lines(result: Result) -> Iterator[str]:
-    graph = result["graph"]
-    yield f"{graph['nodes']:,} nodes, {graph['edges']:,} edges, {graph['layers']:,} layers"
-    yield from densest_lines(result)
+    """One screen about a store, from its `info`."""
+    from firmcore_dist.cli.summary import summary_lines
+
+    return summary_lines(result)
 
 
 def densest_lines(result: Result) -> Iterator[str]:
     for subgraph in result["densest"]:
-        yield from subgraph_lines(subgraph)
+        heading = f"Densest subgraph for β = {subgraph['beta']:g}"
+        if not subgraph["edges"]:
+            yield f"{heading}: none, as the graph has no edges."
+            continue
+        yield f"{heading}: ρ = {figure(subgraph['density'])} on {size(subgraph)}"
+        origin = f"the core with {thresholds(subgraph)}"
+        if "upper_bound" in subgraph:
+            origin = f"refined from {origin}; no subgraph exceeds {figure(subgraph['upper_bound'])}"
+        yield f"  {origin}"
+        yield f"  {_layers_phrase(subgraph)}"
 
 
-def subgraph_lines(result: Result) -> Iterator[str]:
-    yield ", ".join(f"{key} {value}" for key, value in result.items())
+def subgraph_lines(result: Result, kind: str = "Core") -> Iterator[str]:
+    heading = f"{kind} with {thresholds(result)}"
+    if not result["edges"] and not any(map(result.get, ("nodes", "sources", "targets"))):
+        yield f"{heading}: empty. `firmcore info` gives the innermost core for each λ."
+        return
+    yield f"{heading}: {size(result)}, {counted(result['edges'], 'edge')}"
+    yield f"  edge density {figure(result['edge_density'])}"
+    if result["layers"]:
+        rho = f"ρ = {figure(result['density'])} for β = {result['beta']:g}"
+        yield f"  {rho}, {_layers_phrase(result)}"
+
+
+def _layers_phrase(subgraph: Result) -> str:
+    names = subgraph["layers"]
+    return f"over {counted(len(names), 'layer')}: {one_line(listed(names, 4))}"
 
 
 def generated_lines(result: Result) -> Iterator[str]:

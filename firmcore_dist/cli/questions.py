@@ -1,11 +1,15 @@
 """The commands that ask a store a question."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import click
 
 import firmcore_dist as fc
-from firmcore_dist.cli import options, printing
+from firmcore_dist.cli import lookups, members, options, printing
+from firmcore_dist.report.wording import short_path
+
+_LAYERS_ON_SCREEN = 10
 
 
 @click.command()
@@ -18,11 +22,12 @@ def info(store: str, as_json: bool) -> None:
 
 @click.command()
 @options.store_argument
-@click.option("--lambda", "lam", type=int, metavar="L", required=True, help="Number of layers.")
-@click.option("-k", type=int, help="Least degree (directed: out-degree). Default: the largest.")
-@click.option("-r", type=int, help="Least in-degree, if directed. Default: the largest.")
-@click.option("--edges", is_flag=True, help="Give the core's edges instead of its nodes.")
-@options.file_option
+@lookups.core_options
+@members.edges_option
+@click.option(
+    "--clustering", is_flag=True, help="Give the nodes' clustering coefficients in each layer."
+)
+@members.output_option
 @options.execution_options
 @options.json_option
 def core(
@@ -31,25 +36,62 @@ def core(
     k: int | None,
     r: int | None,
     edges: bool,
+    clustering: bool,
     output: str | None,
     as_json: bool,
     **execution: Any,
 ) -> None:
-    """Give one core's nodes or edges."""
+    """Give one core's nodes or edges, and its measures."""
+    from firmcore_dist.api.files import output_file, write_rows
+
+    if clustering and edges:
+        raise click.UsageError("--edges and --clustering each give a table. Leave one out.")
+    if clustering and output:
+        output_file(output)
     subgraph = fc.open(store, progress=True, **execution).core(k, lam=lam, r=r)
-    _show_subgraph(subgraph, {}, output, as_json, edges)
+    if not clustering:
+        members.give(subgraph, subgraph.to_dict(), _core_lines, output, as_json, edges)
+        return
+    if output:
+        write_rows(subgraph.clustering().to_reader(), output)
+    measured = {"average_clustering": subgraph.average_clustering()}
+    printing.show(subgraph.to_dict() | measured, as_json, _core_lines)
+
+
+def _core_lines(result: printing.Result) -> Iterator[str]:
+    yield from printing.subgraph_lines(result)
+    if "average_clustering" not in result:
+        return
+    degrees = sorted(result["average_degree"].items(), key=lambda layer: -layer[1])
+    yield ""
+    yield from printing.table_lines(
+        [
+            {"layer": name, "average degree": degree}
+            | {"average clustering": result["average_clustering"][name]}
+            for name, degree in degrees[:_LAYERS_ON_SCREEN]
+        ]
+    )
+    if len(degrees) > _LAYERS_ON_SCREEN:
+        yield f"These are the {_LAYERS_ON_SCREEN} densest layers. Give --json for all of them."
 
 
 @click.command()
 @options.store_argument
-@options.file_option
+@members.edges_option
+@members.output_option
 @options.json_option
-def bff(store: str, output: str | None, as_json: bool) -> None:
+def bff(store: str, edges: bool, output: str | None, as_json: bool) -> None:
     """Find the set whose least degree over all layers is greatest (BFF-MM)."""
     subgraph = fc.open(store).bff()
-    if not subgraph.k and not as_json:
-        click.echo("The optimum is 0: every node set has a node with no neighbour in some layer.")
-    _show_subgraph(subgraph, {}, output, as_json)
+    members.give(subgraph, subgraph.to_dict(), _bff_lines, output, as_json, edges)
+
+
+def _bff_lines(result: printing.Result) -> Iterator[str]:
+    if not result["k"]:
+        yield "The optimum is 0: every node set has a node with no neighbour in some layer."
+        return
+    yield f"The optimum is {result['k']}: no set has a greater least degree over all layers."
+    yield from printing.subgraph_lines(result)
 
 
 @click.command()
@@ -57,28 +99,51 @@ def bff(store: str, output: str | None, as_json: bool) -> None:
 @click.option("--gamma", metavar="G,…", required=True, help="One γ, or one for each layer.")
 @click.option("--min-support", metavar="S", required=True, help="Share of the layers, up to 1.")
 @click.option("--min-size", type=int, metavar="N", required=True, help="Fewest nodes.")
-@options.file_option
+@members.edges_option
+@members.output_option
 @options.json_option
 def prune(
-    store: str, gamma: str, min_support: str, min_size: int, output: str | None, as_json: bool
+    store: str,
+    gamma: str,
+    min_support: str,
+    min_size: int,
+    edges: bool,
+    output: str | None,
+    as_json: bool,
 ) -> None:
     """Keep only the candidates for frequent cross-graph quasi-cliques."""
     cores = fc.open(store)
     subgraph = cores.prune(gamma.split(","), min_support, min_size)
     pruned = {"pruned_share": 1 - subgraph.node_count / cores.graph.nodes}
-    _show_subgraph(subgraph, pruned, output, as_json)
+    members.give(subgraph, subgraph.to_dict() | pruned, _prune_lines, output, as_json, edges)
 
 
-def _show_subgraph(
-    subgraph: "fc.Subgraph",
-    extra: dict[str, Any],
-    output: str | None,
-    as_json: bool,
-    edges: bool = False,
+def _prune_lines(result: printing.Result) -> Iterator[str]:
+    yield f"Pruned {result['pruned_share']:.3%} of the nodes. The candidates that are left:"
+    yield from printing.subgraph_lines(result)
+
+
+@click.command()
+@options.store_argument
+@click.option("-o", "--output", metavar="FILE.html", required=True, help="The file to write.")
+@click.option(
+    "--beta",
+    type=options.NumberList(float, "0.5,1,2"),
+    metavar="B,…",
+    help="Show the densest subgraph for these β. Default: those of the run.",
+)
+@options.execution_options
+@options.json_option
+def report(
+    store: str, output: str, beta: list[float] | None, as_json: bool, **execution: Any
 ) -> None:
-    if output:
-        subgraph.save(output, edges=edges)
-    printing.show(subgraph.to_dict() | extra, as_json, printing.subgraph_lines)
+    """Draw the results in one HTML file that needs no network."""
+    fc.open(store, progress=True, **execution).report(output, beta=beta)
+    printing.show({"report": output}, as_json, _report_lines)
 
 
-COMMANDS = [info, core, bff, prune]
+def _report_lines(result: printing.Result) -> Iterator[str]:
+    yield f"Wrote {short_path(result['report'])}. Open it in a browser."
+
+
+COMMANDS = [info, core, *lookups.COMMANDS, bff, prune, report]

@@ -1,0 +1,108 @@
+"""The report's figures, one at a time."""
+
+from typing import TYPE_CHECKING, Any
+
+from firmcore_dist.analysis.density import checked_betas
+from firmcore_dist.analysis.trend import trends
+from firmcore_dist.api.arguments import integer
+from firmcore_dist.api.failures import explained
+from firmcore_dist.api.subgraph import Subgraph
+from firmcore_dist.errors import InputError
+from firmcore_dist.extras import optional
+from firmcore_dist.report import portrait
+from firmcore_dist.report.figures import bars, cores
+from firmcore_dist.report.figures.network import network_figure
+from firmcore_dist.report.figures.theme import Json
+from firmcore_dist.report.figures.trend import trend_figure
+from firmcore_dist.report.page import OUTLIERS
+from firmcore_dist.report.survey import Survey, survey
+
+if TYPE_CHECKING:
+    from firmcore_dist.api.decomposition import Decomposition
+
+
+class Plots:
+    """Each method returns a `plotly.graph_objects.Figure`. Get this from `Decomposition.plot`."""
+
+    def __init__(self, decomposition: "Decomposition") -> None:
+        self._cores = decomposition
+
+    @explained()
+    def layers(self) -> Any:
+        """The number of edges in each layer."""
+        return _plotly(bars.layers_figure(self._cores._store()))
+
+    @explained()
+    def grid(self, lam: int | None = None, *, beta: float = 1.0) -> Any:
+        """Core sizes by (k, λ); if directed, by (k, r) for `lam` or for the densest core's λ."""
+        store, densest = self._cores._store(), self._cores.densest(beta).to_dict()
+        if store.graph.directed:
+            lam = self._filled(densest["lam"] if lam is None else lam)
+        elif lam is not None:
+            raise InputError("The grid of an undirected graph shows every λ. Leave `lam` out.")
+        grid = self._survey(beta, lam).grids[lam]
+        return _plotly(cores.grid_figure(store, grid, densest))
+
+    @explained()
+    def beta(self) -> Any:
+        """The densest core's ρ, number of layers and weakest layer's density as β varies."""
+        return _plotly(cores.beta_figure(self._survey(1.0)))
+
+    @explained()
+    def edge_density(self, *, beta: float = 1.0) -> Any:
+        """Edge density against size for all cores, or a seeded sample of a few thousand."""
+        return _plotly(cores.edge_density_figure(self._cores._store(), self._survey(beta), beta))
+
+    @explained()
+    def trend(self, lam: int = 1) -> Any:
+        """Core index against Top-λ degree, with the outliers marked."""
+        store, lam = self._cores._store(), self._filled(lam)
+        with self._cores._execution.runner() as runner:
+            return _plotly(trend_figure(lam, trends(runner, store, [lam], OUTLIERS)[lam]))
+
+    @explained()
+    def cohesion(self, subgraph: Subgraph | None = None) -> Any:
+        """Average degree and clustering in each layer of a subgraph; by default, the densest."""
+        subgraph = self._with_edges(subgraph)
+        edges, members = subgraph._core.edges_by_layer, subgraph._members()
+        with subgraph._execution.runner() as runner:
+            clustering = portrait.layer_clustering(runner, subgraph._store, members, edges)
+        return _plotly(bars.cohesion_figure(subgraph.to_dict(), edges, clustering))
+
+    @explained()
+    def network(self, subgraph: Subgraph | None = None) -> Any:
+        """Drawings of a subgraph's `layers` on one layout; by default, the densest's."""
+        subgraph = self._with_edges(subgraph)
+        store, edges = subgraph._store, subgraph._core.edges_by_layer
+        drawing = portrait.drawing(store, subgraph._members(), edges, len(subgraph.layers))
+        return _plotly(network_figure(drawing, store.layer_names, store.graph.directed))
+
+    @explained()
+    def stages(self) -> Any:
+        """The time and peak memory of each step that made the store."""
+        return _plotly(bars.stages_figure(self._cores._store()))
+
+    def _filled(self, lam: int) -> int:
+        store = self._cores._store()
+        [lam] = store.require_levels([integer("λ", lam)])
+        if not store.manifest.levels[lam].cores:
+            remedy = "Give a lower λ" if store.graph.edges else "The graph has no edges"
+            raise InputError(f"No core has λ = {lam}, so there is nothing to draw. {remedy}.")
+        return lam
+
+    def _survey(self, beta: float, lam: int | None = None) -> Survey:
+        store = self._cores._store()
+        self._filled(1)
+        [beta] = checked_betas([beta], store.graph.layers)
+        return survey(store, beta, [lam] if lam else [])
+
+    def _with_edges(self, subgraph: Subgraph | None) -> Subgraph:
+        subgraph = self._cores.densest() if subgraph is None else subgraph
+        if not subgraph.edge_count:
+            raise InputError("The subgraph has no edges to draw. Choose a lower k or λ.")
+        return subgraph
+
+
+def _plotly(figure: Json) -> Any:
+    layout = figure["layout"] | {"template": "none"}
+    return optional("plotly.graph_objects", "report").Figure(figure["data"], layout)

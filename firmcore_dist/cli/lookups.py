@@ -1,0 +1,124 @@
+"""The commands about single nodes and single levels."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+import firmcore_dist as fc
+from firmcore_dist.cli import members, options, printing
+from firmcore_dist.cli.input_options import Command
+from firmcore_dist.cli.printing import Result, table_lines
+from firmcore_dist.report.wording import listed, shown_name
+
+_level_option = click.option(
+    "--lambda", "lam", type=int, metavar="L", required=True, help="Number of layers."
+)
+_levels_option = click.option(
+    "--lambda", "lam", type=options.NumberList(int, "1,3"), metavar="L,…", help="Only these levels."
+)
+
+
+def core_options(command: Command) -> Command:
+    """The options that name one core."""
+    k = click.option("-k", type=int, help="Least degree (directed: out-degree). Default: largest.")
+    r = click.option("-r", type=int, help="Least in-degree, if directed. Default: largest.")
+    return _level_option(k(r(command)))
+
+
+@click.command()
+@options.store_argument
+@click.argument("node")
+@_levels_option
+@options.json_option
+def node(store: str, node: str, lam: list[int] | None, as_json: bool) -> None:
+    """Give one node's core index for each λ. NODE is an id or a label."""
+    printing.show({"indices": fc.open(store).node(node, lam).to_pylist()}, as_json, _node_lines)
+
+
+def _node_lines(result: Result) -> Iterator[str]:
+    yield from table_lines(result["indices"])
+    if not result["indices"]:
+        yield "That node is in no core at these levels: its index is 0."
+
+
+@click.command()
+@options.store_argument
+@_level_option
+@click.option("-n", type=int, default=10, show_default=True, help="Number of nodes.")
+@options.file_option
+@options.json_option
+def top(store: str, lam: int, n: int, output: str | None, as_json: bool) -> None:
+    """List the nodes of highest core index for one λ."""
+    from firmcore_dist.api.files import output_file, write_rows
+
+    if output:
+        output_file(output)
+    nodes = fc.open(store).top(n, lam=lam)
+    if output:
+        write_rows(nodes.to_reader(), output)
+    if as_json or not output:
+        printing.show({"lam": lam, "top": nodes.to_pylist()}, as_json, _top_lines)
+
+
+def _top_lines(result: Result) -> Iterator[str]:
+    yield from table_lines(result["top"])
+    if not result["top"]:
+        yield f"No core has λ = {result['lam']}. Give a lower λ."
+
+
+@click.command()
+@options.store_argument
+@click.argument("node")
+@core_options
+@members.edges_option
+@members.output_option
+@options.execution_options
+@options.json_option
+def community(
+    store: str,
+    node: str,
+    lam: int,
+    k: int | None,
+    r: int | None,
+    edges: bool,
+    output: str | None,
+    as_json: bool,
+    **execution: Any,
+) -> None:
+    """Give the connected part of a core that holds a node."""
+    found = fc.open(store, progress=True, **execution).community(node, k, lam=lam, r=r)
+    lines = partial(printing.subgraph_lines, kind="Community in the core")
+    members.give(found, found.to_dict(), lines, output, as_json, edges)
+
+
+@click.command()
+@options.store_argument
+@_levels_option
+@click.option(
+    "--outliers", type=int, default=10, metavar="N", show_default=True, help="Most for each λ."
+)
+@options.execution_options
+@options.json_option
+def measures(
+    store: str, lam: list[int] | None, outliers: int, as_json: bool, **execution: Any
+) -> None:
+    """For each λ: the largest k, and how core index follows Top-λ degree."""
+    levels = fc.open(store, progress=True, **execution).measures(lam, outliers=outliers)
+    printing.show({"levels": levels}, as_json, _measures_lines)
+
+
+def _measures_lines(result: Result) -> Iterator[str]:
+    levels = result["levels"]
+    yield from table_lines(
+        [
+            level | {"outliers": listed([shown_name(row) for row in level["outliers"]], 3)}
+            for level in levels
+        ]
+    )
+    if len(levels) == 1 and levels[0]["outliers"]:
+        yield from ("", "Furthest off the trend:", *table_lines(levels[0]["outliers"]))
+
+
+COMMANDS = [node, top, community, measures]

@@ -1,0 +1,62 @@
+"""Giving a subgraph's rows to the user: all of them in a file, or the first on the screen."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from firmcore_dist.cli import printing
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    import firmcore_dist as fc
+
+_ROWS_ON_SCREEN = 50
+
+
+def _checked_output(context: click.Context, option: click.Parameter, path: str | None) -> Any:
+    if path is not None:
+        from firmcore_dist.api.files import SUBGRAPH_FILES, output_file
+
+        output_file(path, SUBGRAPH_FILES)
+    return path
+
+
+output_option = click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    callback=_checked_output,
+    help="Write a .csv, .parquet or .graphml file.",
+)
+edges_option = click.option("--edges", is_flag=True, help="Give the edges instead of the nodes.")
+
+
+def give(
+    subgraph: "fc.Subgraph",
+    result: printing.Result,
+    lines: Callable[[printing.Result], Iterator[str]],
+    output: str | None,
+    as_json: bool,
+    edges: bool = False,
+) -> None:
+    """Print the result. The nodes or edges go to `output`, or without `--json` follow it."""
+    if output:
+        subgraph.save(output, edges=edges)
+    printing.show(result, as_json, lines)
+    if not (output or as_json):
+        list_rows(subgraph._rows(edges))
+
+
+def list_rows(rows: "pa.RecordBatchReader") -> None:
+    """The first rows, as a table."""
+    first: list[printing.Result] = []
+    for batch in rows:
+        first += batch.slice(0, _ROWS_ON_SCREEN + 1).to_pylist()
+        if len(first) > _ROWS_ON_SCREEN:
+            break
+    if first:
+        click.echo("\n".join(["", *printing.table_lines(first[:_ROWS_ON_SCREEN])]))
+    if len(first) > _ROWS_ON_SCREEN:
+        click.echo(f"These are the first {_ROWS_ON_SCREEN}. Give -o FILE.csv for all of them.")

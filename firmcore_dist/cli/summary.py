@@ -1,0 +1,75 @@
+"""One screen about a store, as `run`, `ingest`, `decompose` and `info` print it."""
+
+from collections.abc import Iterator
+
+import firmcore_dist as fc
+from firmcore_dist.cli.printing import Result, densest_lines, one_line, table_lines
+from firmcore_dist.report import wording
+from firmcore_dist.report.wording import command, counted
+
+_MOST_LEVELS = 7
+_MOST_BETAS = 4
+
+
+def summary_lines(result: Result) -> Iterator[str]:
+    graph = result["graph"]
+    yield wording.graph_phrase(graph)
+    if dropped := wording.dropped_phrase(graph, result["left_out"]):
+        yield f"Dropped on reading: {one_line(dropped)}"
+    if graph["layers"] > 1:
+        largest = sorted(result["layers"], key=lambda layer: -layer["edges"])
+        names = wording.listed([layer["name"] for layer in largest], 5)
+        yield f"Layers, largest first: {one_line(names)}"
+    for section in (_innermost_lines, _densest_lines, _next_lines):
+        if lines := list(section(result)):
+            yield from ("", *lines)
+
+
+def _innermost_lines(result: Result) -> Iterator[str]:
+    levels, layers = result["levels"], result["graph"]["layers"]
+    filled = [level["lam"] for level in levels if level["cores"]]
+    if filled:
+        cores, shown = fc.open(result["store"]), wording.sampled(filled, _MOST_LEVELS)
+        which = "each λ" if shown == filled else f"{len(shown)} of the {len(filled):,} λ with cores"
+        yield f"Innermost core for {which}:"
+        innermost = (cores.core(lam=lam).to_dict() for lam in shown)
+        yield from table_lines(
+            [{key: n for key, n in core.items() if isinstance(n, int)} for core in innermost]
+        )
+    if empty := [level["lam"] for level in levels if not level["cores"]]:
+        yield f"No core has λ = {empty[0]:,}{' or more' if empty[0] < layers else ''}."
+    if len(levels) < layers:
+        yield f"Not computed yet: {layers - len(levels):,} of {counted(layers, 'level')}."
+
+
+def _densest_lines(result: Result) -> Iterator[str]:
+    subgraphs = result["densest"]
+    if len(subgraphs) < 2 or not subgraphs[0]["edges"]:
+        yield from densest_lines({"densest": subgraphs[:1]})
+        return
+    shown = subgraphs[:_MOST_BETAS]
+    which = "each" if shown == subgraphs else f"{len(shown)} of the {len(subgraphs)}"
+    yield f"Densest subgraph for {which} β:"
+    yield from table_lines(
+        [
+            {"β": subgraph["beta"], "ρ": subgraph["density"], "layers": len(subgraph["layers"])}
+            | {key: n for key, n in subgraph.items() if isinstance(n, int)}
+            for subgraph in shown
+        ]
+    )
+
+
+def _next_lines(result: Result) -> Iterator[str]:
+    store, densest = result["store"], [s for s in result["densest"] if s["edges"]]
+    tables = ["nodes/", "edges/"] + ["core_index/", "cores/"] * bool(result["levels"])
+    tables += ["densest/"] * bool(result["densest"])
+    yield f"Parquet tables in {one_line(wording.short_path(store))}: {' '.join(tables)}"
+    if len(result["levels"]) < result["graph"]["layers"]:
+        steps = [command("decompose", store)]
+    elif densest:
+        extract = f"{wording.core_command(store, densest[0])} -o core.csv"
+        steps = [command("report", store, "-o", "report.html"), extract]
+    else:
+        steps = [command("report", store, "-o", "report.html"), command("densest", store)]
+    for lead, step in zip(("Next:", ""), steps, strict=False):
+        yield f"{lead:5} {one_line(step)}"

@@ -1,0 +1,1 @@
+"""Showing results to people: the HTML report, its figures, and notebook displays."""

@@ -1,0 +1,1 @@
+"""The figures, each as the plain JSON that Plotly draws."""

@@ -1,0 +1,108 @@
+"""Bar charts: the layers of a graph or of a subgraph, and the steps of the run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.report.figures import theme
+from firmcore_dist.report.figures.theme import BLUE, GREY, ORANGE, Json
+from firmcore_dist.report.portrait import MOST_LAYERS, ranked_layers
+from firmcore_dist.report.wording import called
+from firmcore_dist.store.columns import numpy_array
+from firmcore_dist.store.store import Store
+
+_MOST_NAMED_BARS = 24
+
+
+def layers_figure(store: Store) -> Json:
+    edges, names = numpy_array(store.layers["edges"]), store.layer_names
+    shown = ranked_layers(edges, MOST_LAYERS)
+    values = {"edges": edges[shown].tolist()}
+    return _bars([names[layer] for layer in shown], values, {"": (BLUE, range(len(shown)))})
+
+
+def cohesion_figure(
+    subgraph: dict[str, Any], edges_by_layer: Array, clustering: dict[int, float] | None
+) -> Json:
+    """Average degree and clustering in each layer. `subgraph` is as `describe` gives it."""
+    shown = ranked_layers(edges_by_layer, MOST_LAYERS)
+    every_name, chosen = list(subgraph["average_degree"]), set(subgraph["layers"])
+    names = [every_name[layer] for layer in shown]
+    values = {"average degree": theme.rounded(subgraph["average_degree"][name] for name in names)}
+    if clustering is not None:
+        values["average clustering coefficient"] = theme.rounded(map(clustering.__getitem__, shown))
+    counted = sum(name in chosen for name in names)
+    groups = {
+        "layers that ρ counts": (BLUE, range(counted)),
+        "other layers": (GREY, range(counted, len(names))),
+    }
+    return _bars(names, values, groups)
+
+
+def stages_figure(store: Store) -> Json:
+    rows: list[Json] = []
+    groups = {}
+    colours = {"ingest": BLUE, "decompose": ORANGE}
+    for stage, record in store.manifest.stages.items():
+        steps = record["steps"] or [record | {"label": stage.capitalize()}]
+        groups[stage] = colours.get(stage, GREY), range(len(rows), len(rows) + len(steps))
+        rows += steps
+    values = {
+        "seconds": theme.rounded(step["seconds"] for step in rows),
+        "peak heap of a process (MiB)": [step["peak_heap_bytes"] >> 20 for step in rows],
+    }
+    return _bars([step["label"] for step in rows], values, groups)
+
+
+def _bars(
+    names: Sequence[str], panels: dict[str, list[Any]], groups: dict[str, tuple[str, range]]
+) -> Json:
+    """A panel for each measure. Few bars lie flat, each named; many stand in a row, by rank."""
+    named = len(names) <= _MOST_NAMED_BARS
+    place, value = "yx" if named else "xy"
+    groups = {label: group for label, group in groups.items() if group[1]}
+    traces, axes = [], []
+    for number, (measure, values) in enumerate(panels.items()):
+        hover = f"<b>%{{customdata}}</b><br>{measure}: %{{{value}:,}}<extra></extra>"
+        traces += [
+            theme.panel(number)
+            | {
+                "type": "bar",
+                "orientation": "h" if named else "v",
+                place: [row + 1 for row in rows],
+                value: [values[row] for row in rows],
+                "customdata": [theme.text(called("layer", names[row])) for row in rows],
+                "hovertemplate": hover,
+                "marker": {"color": colour, "line": {"width": 0}},
+                "name": label,
+                "legendgroup": label,
+                "showlegend": not number,
+            }
+            for label, (colour, rows) in groups.items()
+        ]
+        scale = theme.axis(measure, range=[0, 1.05 * max(values, default=0) or 1])
+        if named:
+            axes.append((scale, _name_axis(names, labelled=not number)))
+        else:
+            axes.append((theme.axis("layers, from the densest to the sparsest"), scale))
+    return theme.figure(
+        traces,
+        110 + 26 * len(names) if named else 300,
+        showlegend=len(groups) > 1,
+        barmode="overlay",
+        bargap=0.3 if named else 0,
+        **theme.side_by_side(axes, gap=0.04 if named else 0.1),
+    )
+
+
+def _name_axis(names: Sequence[str], labelled: bool) -> Json:
+    return theme.axis(
+        "",
+        tickvals=np.arange(1, len(names) + 1).tolist(),
+        ticktext=[theme.text(called("layer", name), 32) for name in names],
+        range=[len(names) + 0.6, 0.4],
+        showticklabels=labelled,
+        showgrid=False,
+    )

@@ -1,0 +1,91 @@
+"""A subgraph's layers as node-and-line drawings, side by side on one layout."""
+
+import numpy as np
+
+from firmcore_dist.report.figures import theme
+from firmcore_dist.report.figures.theme import BLUE, INK, ORANGE, Json
+from firmcore_dist.report.portrait import Drawing
+from firmcore_dist.report.wording import called
+
+_COLUMNS = 3
+_ROW_HEIGHT = 320
+_MOST_NAMED_NODES = 12
+_REACH = 400  # coordinates are whole numbers up to this, which keeps the file small
+_SIDES = {
+    1: ("source", BLUE, "circle"),
+    2: ("target", ORANGE, "square"),
+    3: ("both", INK, "diamond"),
+}
+
+
+def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> Json:
+    positions = (drawing.positions * _REACH).round().astype(int)
+    columns = min(len(drawing.ties), _COLUMNS)
+    rows = -(-len(drawing.ties) // columns)
+    hidden = {"visible": False, "range": [-1.15 * _REACH, 1.15 * _REACH]}
+    traces, titles = [], []
+    layout: Json = {}
+    for number, (layer, ties) in enumerate(drawing.ties.items()):
+        row, column = divmod(number, columns)
+        place, top = theme.panel(number), 1 - row / rows
+        layout |= theme.panel_axes(
+            number,
+            hidden | {"domain": [column / columns, (column + 1) / columns]},
+            hidden
+            | {"domain": [1 - (row + 1) / rows, top - 0.08 / rows], "scaleanchor": place["xaxis"]},
+        )
+        titles.append(
+            {
+                "text": f"<b>{theme.text(called('layer', layer_names[layer]), 32)}</b>",
+                "showarrow": False,
+            }
+            | {"xref": "paper", "x": (column + 0.5) / columns, "xanchor": "center"}
+            | {"yref": "paper", "y": top, "yanchor": "top"}
+        )
+        traces.append(place | _lines(positions[ties].tolist()))
+        traces += [
+            place | _nodes(drawing, positions.tolist(), side) | {"showlegend": not number}
+            for side in np.unique(drawing.sides).tolist()
+        ]
+    margin = {"l": 0, "r": 0, "t": 30, "b": 0}
+    height = 30 + _ROW_HEIGHT * rows
+    return theme.figure(
+        traces, height, annotations=titles, showlegend=directed, margin=margin, **layout
+    )
+
+
+def _lines(ends: list[list[list[int]]]) -> Json:
+    x, y = ([value for a, b in ends for value in (a[i], b[i], None)] for i in range(2))
+    # The more lines there are, the finer each must be for the pattern to show.
+    width = float(np.clip(12 / np.sqrt(len(ends) + 1) - 0.15, 0.15, 1.4))
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": x,
+        "y": y,
+        "line": {"color": "#7c8896", "width": round(width, 2)},
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+
+
+def _nodes(drawing: Drawing, positions: list[list[int]], side: int) -> Json:
+    label, colour, symbol = _SIDES[side]
+    nodes, named = np.flatnonzero(drawing.sides == side), len(positions) <= _MOST_NAMED_NODES
+    return {
+        "type": "scatter",
+        "mode": "markers+text" if named else "markers",
+        "name": label,
+        "legendgroup": label,
+        "x": [positions[node][0] for node in nodes],
+        "y": [positions[node][1] for node in nodes],
+        "text": [theme.text(drawing.names[node], 12) for node in nodes],
+        "textposition": [
+            f"{'top' if positions[node][1] > 0 else 'bottom'} center" for node in nodes
+        ],
+        "cliponaxis": False,
+        "customdata": [theme.text(drawing.names[node]) for node in nodes],
+        "hovertemplate": "%{customdata}<extra></extra>",
+        "marker": {"color": colour, "symbol": symbol, "size": 9}
+        | {"line": {"color": "white", "width": 1}},
+    }

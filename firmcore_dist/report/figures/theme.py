@@ -1,0 +1,113 @@
+"""What all figures share: colours, axes, and users' names as inert text."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from firmcore_dist.report.wording import shortened
+
+Json = dict[str, Any]
+
+# From Okabe and Ito's palette, and Viridis: colour-blind readers can tell both apart.
+BLUE, ORANGE, VERMILION, GREY, INK = "#0072b2", "#e69f00", "#d55e00", "#b4bcc6", "#1d2733"
+SCALE = "Viridis"
+
+_MARKUP = re.compile(r"[&<>$%]")
+
+
+def text(name: str, width: int = 60) -> str:
+    """Plotly reads tags, entities, $TeX$ and %{fields} in any label."""
+    return _MARKUP.sub(lambda match: f"&#{ord(match[0])};", shortened(name, width))
+
+
+def rounded(values: Iterable[float]) -> list[float]:
+    return [float(f"{value:.4g}") for value in values]
+
+
+def axis(title: str, **settings: Any) -> Json:
+    return {
+        "title": {"text": title, "standoff": 8, "font": {"size": 13}},
+        "automargin": True,
+        "gridcolor": "#e9edf2",
+        "linecolor": GREY,
+        "zeroline": False,
+        "ticks": "outside",
+        "tickcolor": GREY,
+    } | settings
+
+
+def count_axis(title: str, most: float, **settings: Any) -> Json:
+    """A linear axis whose ticks are whole numbers."""
+    return axis(title, **({"dtick": 1} if most <= 12 else {}), **settings)
+
+
+def log_axis(title: str, low: float, high: float, **settings: Any) -> Json:
+    values = _log_ticks(low, high)
+    return axis(title, type="log", tickvals=values, ticktext=list(map(_brief, values)), **settings)
+
+
+def colour_bar(title: str) -> Json:
+    return {"title": {"text": title}, "thickness": 12, "outlinewidth": 0}
+
+
+def log_colours(title: str, low: float, high: float) -> Json:
+    """A colour axis for values that are given as their logarithms to base 10."""
+    values = _log_ticks(low, high)
+    bar = colour_bar(title)
+    bar |= {"tickvals": list(map(math.log10, values)), "ticktext": list(map(_brief, values))}
+    limits = {"cmin": math.log10(low), "cmax": math.log10(max(high, low * 1.01))}
+    return {"colorscale": SCALE, "colorbar": bar, **limits}
+
+
+def figure(traces: list[Json], height: int, **layout: Any) -> Json:
+    shared = {
+        "height": height,
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "margin": {"l": 60, "r": 20, "t": 34, "b": 50},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "white", "align": "left", "font": {"color": INK}},
+        "showlegend": False,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+    }
+    return {"data": traces, "layout": shared | layout}
+
+
+def panel(number: int) -> Json:
+    """What puts a trace in the panel with this number, from 0."""
+    suffix = str(number + 1) if number else ""
+    return {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
+
+
+def panel_axes(number: int, across: Json, up: Json) -> Json:
+    """A panel's part of the layout."""
+    x, y = panel(number).values()
+    return {f"xaxis{x[1:]}": across | {"anchor": y}, f"yaxis{y[1:]}": up | {"anchor": x}}
+
+
+def side_by_side(axes: list[tuple[Json, Json]], gap: float) -> Json:
+    """The layout of panels in a row, from each one's two axes."""
+    width = (1 + gap) / len(axes)
+    layout: Json = {}
+    for number, (across, up) in enumerate(axes):
+        domain = [number * width, min((number + 1) * width - gap, 1)]
+        layout |= panel_axes(number, across | {"domain": domain}, up)
+    return layout
+
+
+def _log_ticks(low: float, high: float) -> list[float]:
+    decades = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
+    for steps in (range(1, 10), (1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [float(f"{step}e{decade}") for decade in decades for step in steps]
+        if len(ticks := [tick for tick in ticks if low <= tick <= high]) <= 7:
+            break
+    return ticks[:: 1 + len(ticks) // 10] if len(ticks) > 1 else sorted({low, high})
+
+
+def _brief(value: float) -> str:
+    for size, suffix in ((1e12, ""), (1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if value >= size:
+            return f"{value / size:.3g}{suffix}" if suffix else f"{value:.3g}"
+    return f"{value:.3g}"

@@ -1,0 +1,101 @@
+"""The report: one HTML file that holds its figures and the library that draws them."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from firmcore_dist.analysis.cohesion import describe
+from firmcore_dist.analysis.cores import Core, densest_cores
+from firmcore_dist.analysis.members import all_members, core_members
+from firmcore_dist.analysis.trend import trends
+from firmcore_dist.cluster.execution import Execution
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.extras import optional
+from firmcore_dist.report.figures.bars import cohesion_figure, layers_figure, stages_figure
+from firmcore_dist.report.figures.cores import beta_figure, edge_density_figure, grid_figure
+from firmcore_dist.report.figures.network import network_figure
+from firmcore_dist.report.figures.theme import Json
+from firmcore_dist.report.figures.trend import trend_figure
+from firmcore_dist.report.findings import findings
+from firmcore_dist.report.portrait import MOST_LAYERS, drawing, layer_clustering, leading_names
+from firmcore_dist.report.survey import filled_levels, survey
+from firmcore_dist.report.templating import render
+from firmcore_dist.report.wording import sampled
+from firmcore_dist.store.store import Store
+from firmcore_dist.version import __version__
+
+OUTLIERS = 10
+_MOST_BETAS = 4
+_MOST_LEVELS = 10
+_MOST_NAMES = 300
+_MOST_CLUSTERED_EDGES = 10_000_000
+
+
+class Densest(NamedTuple):
+    subgraph: dict[str, Any]
+    nodes: int
+    names: list[list[str]]  # by side
+    has_clustering: bool
+    drawn_nodes: int
+    drawn_layers: int
+    cohesion: Json
+    network: Json
+
+
+def report_html(store: Store, execution: Execution, betas: list[float]) -> str:
+    library = optional("plotly.offline", "report").get_plotlyjs()
+    optional("networkx", "report")
+    results = None
+    if filled_levels(store):
+        with execution.runner() as runner:
+            results = _results(runner, store, betas)
+    return render(
+        "report.html",
+        store=store,
+        graph=asdict(store.graph),
+        layers_figure=layers_figure(store),
+        most_layers=MOST_LAYERS,
+        stages_figure=stages_figure(store),
+        results=results,
+        library=library,
+        version=__version__,
+    )
+
+
+def _results(runner: Runner, store: Store, betas: list[float]) -> dict[str, Any]:
+    shown, filled = betas[:_MOST_BETAS], filled_levels(store)
+    densest = [
+        _densest(runner, store, core, beta)
+        for beta, core in zip(shown, densest_cores(store, shown), strict=True)
+    ]
+    first = densest[0].subgraph
+    lams = sorted({*sampled(filled, _MOST_LEVELS), first["lam"]})
+    cores, by_level = survey(store, first["beta"], lams), trends(runner, store, lams, OUTLIERS)
+    return {
+        "findings": findings(store, first, densest[0].names, cores, by_level[first["lam"]]),
+        "densest": densest,
+        "betas": len(betas),
+        "levels": len(filled),
+        "survey": cores,
+        "grids": {lam: grid_figure(store, grid, first) for lam, grid in cores.grids.items()},
+        "beta_figure": beta_figure(cores, shown),
+        "edge_density_figure": edge_density_figure(store, cores, first["beta"]),
+        "trends": {lam: (trend, trend_figure(lam, trend)) for lam, trend in by_level.items()},
+    }
+
+
+def _densest(runner: Runner, store: Store, core: Core, beta: float) -> Densest:
+    subgraph, edges = describe(core, beta, store.layer_names), core.edges_by_layer
+    members = core_members(store, core.lam, core.thresholds)
+    affordable = subgraph["edges"] <= _MOST_CLUSTERED_EDGES
+    clustering = layer_clustering(runner, store, members, edges) if affordable else None
+    drawn = drawing(store, members, edges, len(subgraph["layers"]))
+    return Densest(
+        subgraph=subgraph,
+        nodes=len(all_members(members)),
+        names=leading_names(store, members, _MOST_NAMES),
+        has_clustering=affordable,
+        drawn_nodes=len(drawn.names),
+        drawn_layers=len(drawn.ties),
+        cohesion=cohesion_figure(subgraph, edges, clustering),
+        network=network_figure(drawn, store.layer_names, store.graph.directed),
+    )

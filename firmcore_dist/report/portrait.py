@@ -1,0 +1,80 @@
+"""What the figures show of one subgraph, in a size that does not grow with it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.analysis.clustering import measure_clustering
+from firmcore_dist.analysis.lookups import vertex_table
+from firmcore_dist.analysis.members import Members, all_members, edges_among
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.extras import optional
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.report.survey import SEED
+from firmcore_dist.report.wording import shown_name
+from firmcore_dist.store.store import Store
+
+MOST_LAYERS = 400
+_MOST_DRAWN_NODES = 60
+_MOST_DRAWN_LAYERS = 9
+
+
+class Drawing(NamedTuple):
+    names: list[str]
+    sides: Array  # by node: 1 in S (or undirected), 2 in T, 3 in both
+    positions: Array  # by node: x and y, from -1 to 1
+    ties: dict[int, Array]  # by layer: pairs of places in `names`
+
+
+def ranked_layers(edges_by_layer: Array, most: int, among: int | None = None) -> list[int]:
+    """Up to `most` layers, at even steps through the `among` densest, or through all."""
+    order = np.argsort(-edges_by_layer, kind="stable")[:among]
+    return order[np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int)].tolist()
+
+
+def leading_names(store: Store, members: Members, most: int) -> list[list[str]]:
+    """For each side, the names of the members of highest degree in the whole graph."""
+    return [_names(store, numbers[:most]) for numbers in members]
+
+
+def layer_clustering(
+    runner: Runner, store: Store, members: Members, edges_by_layer: Array
+) -> dict[int, float]:
+    edges = {
+        layer: int(edges_by_layer[layer]) for layer in ranked_layers(edges_by_layer, MOST_LAYERS)
+    }
+    found = measure_clustering(runner, store, members, edges)
+    return {layer: measured.average for layer, measured in found.items()}
+
+
+def drawing(store: Store, members: Members, edges_by_layer: Array, chosen: int) -> Drawing:
+    """The members of highest degree, laid out once for some of the `chosen` densest layers."""
+    # A side with few members leaves its share of the drawing to the other.
+    fewest = min(*map(len, members), _MOST_DRAWN_NODES // 2) if len(members) > 1 else 0
+    drawn = tuple(numbers[: _MOST_DRAWN_NODES - fewest] for numbers in members)
+    numbers = all_members(drawn)
+    places = [np.searchsorted(numbers, side) for side in drawn]
+    layers = ranked_layers(edges_by_layer, _MOST_DRAWN_LAYERS, chosen)
+    tied = {layer: np.zeros((len(numbers), len(numbers)), bool) for layer in layers}
+    shards = [shard for shard in store.edge_shards() if shard[0] in tied]
+    for layer, source, target in edges_among(store, drawn, shards):
+        tied[layer][places[0][source], places[-1][target]] = True
+    tied = {layer: matrix | matrix.T for layer, matrix in tied.items()}
+    return Drawing(
+        names=_names(store, numbers),
+        sides=np.sum([np.isin(numbers, side) << bit for bit, side in enumerate(members)], axis=0),
+        positions=_layout(np.mean(list(tied.values()), axis=0)),
+        ties={layer: np.argwhere(np.triu(matrix)) for layer, matrix in tied.items()},
+    )
+
+
+def _names(store: Store, numbers: Array) -> list[str]:
+    return [shown_name(row) for row in vertex_table(store, numbers).to_pylist()]
+
+
+def _layout(weights: Array) -> Array:
+    networkx = optional("networkx", "report")
+    # A faint tie between every pair keeps a stray node from pushing the rest into a corner.
+    graph = networkx.from_numpy_array((weights + 0.02) * (1 - np.eye(len(weights))))
+    found = networkx.spring_layout(graph, iterations=150, seed=SEED)
+    return np.array([found[node] for node in range(len(weights))])

@@ -1,0 +1,106 @@
+"""One pass over cores/, which keeps a bounded amount for the figures however many there are."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.analysis.cohesion import edge_density
+from firmcore_dist.analysis.cores import Cores, core_batches
+from firmcore_dist.analysis.density import TIE, normaliser, prefix_scores
+from firmcore_dist.kernels.jit import Array
+from firmcore_dist.report.wording import sampled, spread
+from firmcore_dist.store import layout
+from firmcore_dist.store.columns import numpy_array
+from firmcore_dist.store.store import Store
+
+SEED = 0
+MOST_POINTS = 4000
+_MOST_ROWS, _MOST_COLUMNS = 400, 120
+_MOST_DIRECTED_STEPS = 60
+
+
+class Grid(NamedTuple):
+    """Some values of k, some of λ or of r, and the records of the cores where they cross."""
+
+    columns: list[int]
+    rows: list[int]
+    cores: Array
+
+
+class Survey(NamedTuple):
+    """Cores are records: `lam`, `k`, `r`, `sources`, `targets`, `edges`, `rho`, `edge_density`.
+
+    In an undirected graph `r` repeats `k`, and both sizes are the number of nodes.
+    """
+
+    grids: dict[int | None, Grid]  # by λ if directed; else the one (k, λ) grid, under None
+    points: Array  # all the cores, or a seeded sample of about MOST_POINTS
+    total: int
+    # For j = 1, 2, …: the most edges per node that any core has in its j-th densest layer.
+    weakest: Array
+
+    def best(self, beta: float) -> tuple[float, int, float]:
+        """The greatest ρ of any core, its number of layers, and its weakest layer's density."""
+        scores = prefix_scores(self.weakest, beta)
+        last = int(np.flatnonzero(scores >= scores.max() * TIE)[-1])
+        return float(scores.max()), last + 1, float(self.weakest[last])
+
+
+def filled_levels(store: Store) -> list[int]:
+    return [lam for lam in store.require_levels() if store.manifest.levels[lam].cores]
+
+
+def survey(store: Store, beta: float, directed_levels: Collection[int] = ()) -> Survey:
+    """`beta` is for the records' ρ. A directed graph gets a grid for each of `directed_levels`."""
+    lams, levels = filled_levels(store), store.manifest.levels
+    total = sum(levels[lam].cores for lam in lams)
+    axes: dict[int | None, tuple[list[int], list[int]]] = {}
+    if store.graph.directed:
+        axes |= {lam: _directed_axes(store, lam) for lam in directed_levels}
+    elif lams:
+        axes[None] = spread(levels[1].max_k, _MOST_COLUMNS), sampled(lams, _MOST_ROWS)
+
+    random, weakest = np.random.default_rng(SEED), np.zeros(store.graph.layers)
+    cells: dict[int | None, list[Array]] = {key: [] for key in axes}
+    points = []
+    for lam in lams:
+        key, row_name = (lam, "r") if store.graph.directed else (None, "lam")
+        for batch in core_batches(store, lam):
+            scale = normaliser(list(batch.sizes.T))[:, None]
+            falling = np.sort(batch.edges_by_layer, axis=1)[:, ::-1] / scale
+            np.maximum(weakest, falling.max(axis=0), out=weakest)
+            cores = _records(batch, prefix_scores(falling, beta).max(axis=1))
+            points.append(cores[random.random(len(cores)) < MOST_POINTS / total])
+            if key in axes:
+                columns, rows = axes[key]
+                cells[key].append(
+                    cores[np.isin(cores["k"], columns) & np.isin(cores[row_name], rows)]
+                )
+    grids = {key: Grid(*axes[key], np.concatenate(cells[key])) for key in axes}
+    return Survey(grids, np.concatenate(points or [np.zeros(0)]), total, weakest)
+
+
+def _directed_axes(store: Store, lam: int) -> tuple[list[int], list[int]]:
+    groups = store.level_groups(layout.CORES, lam, columns=["r"])
+    max_r = max(int(numpy_array(table["r"]).max()) for _, table in groups)
+    max_k = store.manifest.levels[lam].max_k
+    return spread(max_k, _MOST_DIRECTED_STEPS), spread(max_r, _MOST_DIRECTED_STEPS)
+
+
+def _records(batch: Cores, rho: Array) -> Array:
+    edges = batch.edges_by_layer.sum(axis=1)
+    columns = {
+        "lam": np.full(len(edges), batch.lam),
+        "k": batch.thresholds[:, 0],
+        "r": batch.thresholds[:, -1],
+        "sources": batch.sizes[:, 0],
+        "targets": batch.sizes[:, -1],
+        "edges": edges,
+        "rho": rho,
+        "edge_density": edge_density(edges, list(batch.sizes.T), batch.edges_by_layer.shape[1]),
+    }
+    records = np.empty(len(edges), [(name, values.dtype) for name, values in columns.items()])
+    for name, values in columns.items():
+        records[name] = values
+    return records

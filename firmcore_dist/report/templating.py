@@ -1,0 +1,27 @@
+"""The HTML templates. Every value that they show is escaped."""
+
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from firmcore_dist.report import wording
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("firmcore_dist.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["say"] = wording
+    environment.filters |= {"count": "{:,}".format, "figure": wording.figure}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment

@@ -1,0 +1,106 @@
+"""Phrases and numbers as both the terminal and the report give them. Imports nothing heavy."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def figure(value: float) -> str:
+    """A measure, to about four digits."""
+    return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
+
+
+def shortened(name: str, width: int) -> str:
+    return name if len(name) <= width else f"{name[: width - 1]}…"
+
+
+def called(kind: str, name: str) -> str:
+    """`layer 3` for a name that would pass for a count; any other name as it is."""
+    return f"{kind} {name}" if name.isdigit() else name
+
+
+def listed(names: Sequence[str], most: int, total: int | None = None) -> str:
+    """`a, b and c`, or the first few and how many more there are."""
+    total = len(names) if total is None else total
+    shown = [shortened(name, 30) for name in names[: most + (total == most + 1)]]
+    if more := total - len(shown):
+        shown.append(f"{more:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def thresholds(core: Mapping[str, Any]) -> str:
+    """`k = 3, λ = 2`, from a subgraph's figures."""
+    symbols = {"k": "k", "r": "r", "lam": "λ"}
+    return ", ".join(f"{symbol} = {core[key]}" for key, symbol in symbols.items() if key in core)
+
+
+def size(core: Mapping[str, Any]) -> str:
+    if "nodes" in core:
+        return counted(core["nodes"], "node")
+    return f"{counted(core['sources'], 'source')} and {counted(core['targets'], 'target')}"
+
+
+def short_path(url: str) -> str:
+    """A path as the user would type it in the current folder."""
+    relative = url.removeprefix(os.path.join(os.getcwd(), ""))
+    return f"./{relative}" if relative.startswith(("-", "~")) else relative
+
+
+def command(name: str, store: str, *options: object) -> str:
+    """A command on a store that can be pasted into a shell."""
+    return shlex.join(["firmcore", name, short_path(store), *map(str, options)])
+
+
+def core_command(store: str, core: Mapping[str, Any]) -> str:
+    r = ("-r", core["r"]) if "r" in core else ()
+    return command("core", store, "--lambda", core["lam"], "-k", core["k"], *r)
+
+
+def spread(count: int, most: int) -> list[int]:
+    """The numbers from 1 to `count`, or `most` of them that grow by about a constant factor."""
+    chosen = [1][:count]
+    while len(chosen) < min(most, count):
+        left = min(most, count) - len(chosen)
+        step = round(chosen[-1] * (count / chosen[-1]) ** (1 / left))
+        chosen.append(min(max(step, chosen[-1] + 1), count - left + 1))
+    return chosen
+
+
+def graph_phrase(graph: Mapping[str, Any]) -> str:
+    edges = counted(graph["edges"], "directed edge" if graph["directed"] else "edge")
+    return f"{counted(graph['nodes'], 'node')} and {edges} in {counted(graph['layers'], 'layer')}"
+
+
+def dropped_phrase(graph: Mapping[str, Any], left_out: Mapping[str, int]) -> str:
+    """What reading left out; nothing if every row became an edge."""
+    kinds = {"self-loop": graph["self_loops"], "repeated edge": graph["duplicates"]}
+    parts = [counted(count, kind) for kind, count in kinds.items() if count]
+    return ", ".join([*parts, *(f"{counted(n, 'row')} ({why})" for why, n in left_out.items())])
+
+
+def sampled(values: Sequence[int], most: int) -> list[int]:
+    """At most `most` of the values: the first, the last, and ever fewer towards the last."""
+    return [values[place - 1] for place in spread(len(values), most)]
+
+
+def shown_name(row: Mapping[str, Any]) -> str:
+    """What a person calls the node of a table's row: its label, or else its id."""
+    return str(row.get("label") or row["node"])
+
+
+def promise(core: Mapping[str, Any]) -> str:
+    """What a core's thresholds mean, as a sentence."""
+    where = "in at least one layer"
+    if core["lam"] > 1:
+        where = f"in each of at least {core['lam']:,} layers"
+    if "r" not in core:
+        return f"Every member has at least {counted(core['k'], 'neighbour')} in the group {where}."
+    return (
+        f"Every source has at least {counted(core['k'], 'edge')} to the targets, and every target "
+        f"at least {core['r']:,} from the sources, {where}."
+    )
