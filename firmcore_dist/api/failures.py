@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from firmcore_dist.errors import FirmCoreError
-from firmcore_dist.store.location import is_storage_error
+from firmcore_dist.store.location import DISK_FULL_CODES, is_storage_error
 
 _AGAIN = "then run the same command again: finished stages and levels are kept"
 
@@ -27,7 +27,7 @@ def _explanation(error: Exception) -> str | None:
     code, file = getattr(error, "errno", None), getattr(error, "filename", None)
     if isinstance(error, MemoryError) or code == errno.ENOMEM:
         return f"Out of memory. Give a lower --memory, so that more goes to disk, {_AGAIN}."
-    if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if code in DISK_FULL_CODES:
         return (
             f"The disk is full{f' at {file}' if file else ''} ({error.args[-1]}). Free some "
             f"space or move --scratch, {_AGAIN}. `firmcore estimate` tells what is needed."
@@ -37,6 +37,8 @@ def _explanation(error: Exception) -> str | None:
             f"{file or error} does not exist. Check the name, and that every worker "
             "can reach it: workers on other hosts do not see this machine's disk."
         )
+    if code == errno.EROFS:
+        return f"{file or 'A folder'} is on a read-only file system. Choose a writable place."
     if isinstance(error, PermissionError) or "Credentials" in type(error).__name__:
         return (
             f"Access was refused ({error}). Check the permissions; for object storage, set "

@@ -17,6 +17,7 @@ from firmcore_dist.api.densest import densest_subgraphs
 from firmcore_dist.api.subgraph import densest_table
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.memory import heap_in_use
+from firmcore_dist.cluster.progress import log_stage
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.ingestion.pipeline import ingest
@@ -26,10 +27,10 @@ from firmcore_dist.readers import plan_input
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.plan import Plan
 from firmcore_dist.store import layout
-from firmcore_dist.store.location import Location
+from firmcore_dist.store.location import Location, retrying
 from firmcore_dist.store.manifest import Manifest, Source
 from firmcore_dist.store.parquet import table_writer
-from firmcore_dist.store.store import Store
+from firmcore_dist.store.store import LEVEL_TABLES, Store
 from firmcore_dist.store.writer import StoreWriter, check_writable, writing
 from firmcore_dist.version import __version__
 
@@ -86,10 +87,14 @@ def build(
             stages = _Stages(runner, writer, execution, started)
             # Another run may have finished while this one waited for the lock.
             existing = _existing(root, source, overwrite)
-            if existing and not overwrite:
+            # A killed run may have come as far as publishing this very overwrite.
+            is_replaced = (
+                writer.recovered and existing and existing.manifest.source.is_same_as(source)
+            )
+            if existing and (is_replaced or not overwrite):
                 return stages.complete(existing, goal), stages.seconds
             draft = writer.resumable_draft(source) or stages.ingest(plan, source, sizes, existing)
-            if existing is None:
+            if not overwrite:
                 return stages.complete(writer.publish_graph(draft), goal), stages.seconds
             # The old store stays as it is until the new one is whole.
             try:
@@ -103,8 +108,8 @@ def extend(
     store: Store, goal: Goal, overwrite: bool, execution: Execution
 ) -> tuple[Store, Seconds]:
     """Add the levels that a store lacks, or with `overwrite` compute them again."""
+    store.check_files(set(layout.PARTS).difference(LEVEL_TABLES if overwrite else ()))
     if goal.is_met_by(store) and not overwrite:
-        store.check_files()
         return store, {}
     with execution.runner() as runner, writing(store.root) as writer:
         stages = _Stages(runner, writer, execution, time.perf_counter())
@@ -179,7 +184,8 @@ class _Stages:
         if lams := goal.levels(store) if recompute else goal.missing_levels(store):
             store = self._decompose(store, lams)
         if goal.needs_densest(store):
-            store = self._select_densest(store, checked_betas(goal.betas, store.graph.layers))
+            betas = checked_betas(goal.betas, store.graph.layers)
+            store = retrying(lambda: self._select_densest(store, betas))
         return store
 
     def _decompose(self, store: Store, lams: list[int]) -> Store:
@@ -188,8 +194,9 @@ class _Stages:
         if levels:
             log.info("Resuming: %d of %d levels are already computed.", len(levels), len(lams))
         draft = self._writer.draft(store.manifest.graph_id)
-        has_tables = any(level.file_bytes for level in (store.manifest.levels | levels).values())
         missing = [lam for lam in lams if lam not in levels]
+        kept = store.manifest.levels | levels
+        has_tables = any(kept[lam].file_bytes for lam in kept.keys() - missing)
         levels |= compute_levels(self._runner, store, missing, draft, keep_schema=not has_tables)
         return self._commit("decompose", self._writer.publish_levels(store, levels))
 
@@ -213,8 +220,9 @@ class _Stages:
             "steps": [asdict(step) for step in steps],
         }
         stages = store.manifest.stages | {stage: record}
-        log.info("Finished the stage %s in %.2f s.", stage, self.seconds[stage])
-        return self._writer.commit(Store(store.root, replace(store.manifest, stages=stages)))
+        store = self._writer.commit(Store(store.root, replace(store.manifest, stages=stages)))
+        log_stage(stage, self.seconds[stage])
+        return store
 
 
 def _versions() -> dict[str, str]:

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
 from typing import Any
 
@@ -18,6 +19,9 @@ from firmcore_dist.version import __version__
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
+_PROGRESS_LOG = "firmcore_dist.cluster.progress"
+_interrupted = threading.Event()
+
 
 class _Group(click.Group):
     def list_commands(self, context: click.Context) -> list[str]:
@@ -26,12 +30,15 @@ class _Group(click.Group):
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
-        except FirmCoreError as error:
+        except (Exception, KeyboardInterrupt) as error:
+            # A library that is interrupted, as while it loads, may raise an error of its own.
+            if _interrupted.is_set() or isinstance(error, KeyboardInterrupt):
+                click.echo("Interrupted. Run the same command again to continue.", err=True)
+                context.exit(INTERRUPTED)
+            if not isinstance(error, FirmCoreError):
+                raise
             click.echo(printable(f"Error: {error}"), err=True)
             context.exit(WRONG_USAGE if isinstance(error, InputError) else FAILED)
-        except KeyboardInterrupt:
-            click.echo("Interrupted. Run the same command again to continue.", err=True)
-            context.exit(INTERRUPTED)
 
 
 @click.group(
@@ -54,9 +61,21 @@ def main() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
+        signal.signal(stop, _interrupt)
     _log_to_standard_error()
-    firmcore(prog_name="firmcore")
+    try:
+        firmcore(prog_name="firmcore")
+    except SystemExit as ending:
+        # Python would wait for a task that is compiling a kernel, or waiting for storage.
+        tasks = [thread for thread in threading.enumerate() if "firmcore-task" in thread.name]
+        if tasks and ending.code == INTERRUPTED:
+            os._exit(INTERRUPTED)
+        raise
+
+
+def _interrupt(*_: object) -> None:
+    _interrupted.set()
+    raise KeyboardInterrupt
 
 
 class _CurrentStandardError(logging.Handler):
@@ -66,6 +85,8 @@ class _CurrentStandardError(logging.Handler):
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         if not sys.stderr.isatty():
             prefix = f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime(record.created))} {prefix}"
+        elif record.name == _PROGRESS_LOG:
+            return
         print(printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
 
 
@@ -74,3 +95,5 @@ def _log_to_standard_error() -> None:
     logger.setLevel(logging.INFO)
     logger.addHandler(_CurrentStandardError())
     logger.propagate = False
+    # Dask logs a traceback for each broken connection. What stops the job is reported as an error.
+    logging.getLogger().addHandler(logging.NullHandler())

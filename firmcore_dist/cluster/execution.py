@@ -59,13 +59,12 @@ class Execution:
         if not (client or address or self.workers):
             return ThreadRunner(job, self.progress)
 
-        from firmcore_dist.cluster import distributed_runner
+        from firmcore_dist.cluster import clients, distributed_runner
 
         if self.workers:
-            one_machine = distributed_runner.local_client(self.workers, threads, scratch)
-            client = stack.enter_context(one_machine)
+            client = stack.enter_context(clients.local_client(self.workers, job))
         elif client is None:
-            client = stack.enter_context(distributed_runner.connect(address))
+            client = stack.enter_context(clients.connect(address))
         return distributed_runner.DistributedRunner(client, job, self.progress)
 
 

@@ -4,9 +4,11 @@ import os
 import sys
 import tempfile
 import threading
-from collections import defaultdict
+import time
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import psutil
@@ -26,6 +28,14 @@ _RELEASE_AT = 0.65
 _MAPPED_SHARE = 0.08
 
 _SAMPLE_SECONDS = 0.02
+# A client that was killed never closes its job. One that is alive loses only a cache.
+_IDLE_SECONDS = 900
+# Tasks stop at their next checkpoint, but one that is compiling a kernel has none for a while.
+STOP_SECONDS = 3
+
+
+class Stopped(Exception):
+    """The job that a task belongs to has ended."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,12 @@ def heap_budget(memory: int | None, worker_limit: int | None) -> int:
     return min(memory or worker_limit, int(worker_limit * _HEAP_SHARE))
 
 
+@cache
+def _gate(capacity: int) -> Gate:
+    """Jobs with the same settings share a process's budget, rather than each spending it."""
+    return Gate(capacity)
+
+
 class Host:
     """One process's budget, scratch folder and mapped arrays."""
 
@@ -66,13 +82,14 @@ class Host:
         limit = worker.memory_manager.memory_limit if worker else None
         threads = worker.state.nthreads if worker else job.threads
         self.budget = Budget(heap_budget(job.memory, limit), threads)
-        self.gate = Gate(self.budget.for_tasks)
+        self.gate = _gate(self.budget.for_tasks)
         default_scratch = os.path.dirname(worker.local_directory) if worker else temporary_folder()
         self.scratch = Scratch(job.scratch or default_scratch, job.id, job.scratch is not None)
         # How much a task may touch of mapped files between two checkpoints.
         self.mapped_allowance = int(limit * _MAPPED_SHARE) // threads if limit else None
         self.peak_heap = 0
         self.tasks = 0
+        self.last_used = time.monotonic()
         self.closed = threading.Event()
         self._release_at = int(limit * _RELEASE_AT) if limit else None
         self._mapped: dict[StoredArray, NDArray[Any]] = {}
@@ -87,51 +104,66 @@ class Host:
                 self._mapped[array] = self.scratch.map(array, checkpoint)
             return self._mapped[array]
 
-    def forget_mapped(self) -> None:
-        self._mapped = {}
-
     def keep_below_limit(self) -> None:
         if self._release_at and psutil.Process().memory_info().rss > self._release_at:
             release_pages()
 
     def _watch(self) -> None:
         while not self.closed.wait(_SAMPLE_SECONDS):
+            # Between tasks too: Dask gives no task to a worker that it has paused.
+            self.keep_below_limit()
             if self.tasks:
                 self.peak_heap = max(self.peak_heap, heap_in_use())
-                self.keep_below_limit()
+            elif time.monotonic() - self.last_used > _IDLE_SECONDS:
+                _close_idle(_IDLE_SECONDS)
 
     def close(self) -> None:
         self.closed.set()
-        self.forget_mapped()
+        self._mapped = {}
         self.scratch.leave()
 
 
 _hosts: dict[str, Host] = {}
-_hosts_lock = threading.Lock()
+_ended_jobs: deque[str] = deque(maxlen=256)
+_changed = threading.Condition()
 
 
 def enter_host(job: Job) -> Host:
     """Count a task in at the job's host in this process."""
-    with _hosts_lock:
+    with _changed:
+        if job.id in _ended_jobs:
+            raise Stopped
         if job.id not in _hosts:
-            # A client that was killed never closed its job. One that is alive loses only a cache.
-            for idle in [name for name, host in _hosts.items() if not host.tasks]:
-                _hosts.pop(idle).close()
+            _close_idle(0)
             _hosts[job.id] = Host(job)
         _hosts[job.id].tasks += 1
         return _hosts[job.id]
 
 
 def leave_host(host: Host) -> None:
-    with _hosts_lock:
+    with _changed:
         host.tasks -= 1
+        host.last_used = time.monotonic()
+        _changed.notify_all()
 
 
 def close_host(job_id: str) -> None:
-    """Stop the job's tasks in this process at their next checkpoint, and free what it holds."""
-    with _hosts_lock:
+    """Stop the job's tasks in this process, and free what it holds."""
+    with _changed:
+        _ended_jobs.append(job_id)
         if host := _hosts.pop(job_id, None):
-            host.close()
+            host.closed.set()
+            try:
+                _changed.wait_for(lambda: not host.tasks, STOP_SECONDS)
+            finally:
+                host.close()
+
+
+def _close_idle(seconds: float) -> None:
+    with _changed:
+        for job_id, host in list(_hosts.items()):
+            if not host.tasks and time.monotonic() - host.last_used >= seconds:
+                _hosts.pop(job_id).close()
 
 
 def temporary_folder() -> str:

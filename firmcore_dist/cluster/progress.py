@@ -15,6 +15,10 @@ def step_progress(label: str, tasks: int, bars: bool) -> AbstractContextManager[
     return _bar(label, tasks) if bars and sys.stderr.isatty() else _lines(label, tasks)
 
 
+def log_stage(stage: str, seconds: float) -> None:
+    log.info("Finished the stage %s in %.2f s.", stage, seconds)
+
+
 class StepProgress:
     """Adds up how far each task of a step has come."""
 

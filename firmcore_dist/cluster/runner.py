@@ -78,7 +78,12 @@ class Runner(ABC):
                 _delayed(Call(self.job, function, at, heap, listener), item, (name, -at))
                 for at, item in enumerate(items)
             ]
-            self._compute(name, tasks, finished)
+            try:
+                self._compute(name, tasks, finished)
+            except BaseException:
+                # The other tasks must stop writing before the caller clears up or unlocks.
+                self.close()
+                raise
         self.steps.append(Step(label, len(items), time.perf_counter() - started, peak_heap))
         return results
 
@@ -87,7 +92,7 @@ class Runner(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Stop the job's tasks, and clear its scratch files."""
+        """Stop the job's tasks, and clear its scratch files. A step that fails does this too."""
 
     @abstractmethod
     def _listener(self, name: str, progress: StepProgress) -> Callable[[int, float], None] | str:
@@ -114,12 +119,11 @@ class ThreadRunner(Runner):
         budget = Budget(heap_budget(job.memory, None), job.threads)
         threads = min(job.threads, budget.for_tasks // budget.share)
         super().__init__(job, budget, threads, bars)
-        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="firmcore")
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="firmcore-task")
 
     def close(self) -> None:
         close_host(self.job.id)
-        self._pool.shutdown(cancel_futures=True)
-        close_host(self.job.id)
+        self._pool.shutdown(wait=False, cancel_futures=True)
 
     def _listener(self, name: str, progress: StepProgress) -> Callable[[int, float], None]:
         return progress.update

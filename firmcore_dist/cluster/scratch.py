@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from firmcore_dist.cluster.mapping import map_end_to_end
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.store.arrays import StoredArray
-from firmcore_dist.store.location import Location
+from firmcore_dist.store.location import DISK_FULL_CODES, Location
 
 _PREFIX = "firmcore-scratch-"
 _PIECE = 2**23
@@ -35,7 +35,9 @@ class Scratch:
             os.makedirs(parent, exist_ok=True)
             _remove_abandoned(parent)
             self._claim = self._join()
-        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+        except OSError as error:
+            if error.errno in DISK_FULL_CODES:
+                raise
             raise InputError(
                 f"Cannot use {parent} for scratch files ({error.strerror}). "
                 "Give a writable folder with --scratch."

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from firmcore_dist.cluster.host import Host, Job, current_worker, enter_host, leave_host
+from firmcore_dist.cluster.host import Host, Job, Stopped, current_worker, enter_host, leave_host
 from firmcore_dist.cluster.memory import MIB, heap_in_use
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.errors import FirmCoreError
@@ -17,10 +17,6 @@ from firmcore_dist.version import __version__
 
 # The part of a task's grant that is kept for batches, Parquet pages and other buffers.
 BUFFERS = 48 * MIB
-
-
-class Stopped(Exception):
-    """The job that a task belongs to has ended."""
 
 
 class Task:
@@ -47,7 +43,7 @@ class Task:
         self._host.keep_below_limit()
         if done is not None and time.monotonic() - self._reported_at > 1:
             self._reported_at = time.monotonic()
-            self._report(done)
+            self._report(float(done))
 
 
 class Outcome(NamedTuple):
@@ -93,7 +89,11 @@ class Call:
             else:
                 self.listener(self.position, done)
 
-        with host.gate.admit(self.heap or host.budget.share, stop_if_asked) as heap:
-            value = retrying(lambda: self.function(Task(host, heap, stop_if_asked, report), item))
+        def attempt() -> Any:
+            with host.gate.admit(self.heap or host.budget.share, stop_if_asked) as heap:
+                stop_if_asked()
+                return self.function(Task(host, heap, stop_if_asked, report), item)
+
+        value = retrying(attempt)
         peak_heap, host.peak_heap = max(host.peak_heap, heap_in_use()), 0
         return Outcome(self.position, value, peak_heap)

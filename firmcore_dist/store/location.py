@@ -23,7 +23,10 @@ _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://")
 _SECRET = re.compile(
     r"://[^/@]*:[^/@]*@|[?&][\w-]*(signature|sig|token|secret|key|credential|password)=", re.I
 )
-_RETRY_SECONDS = (0.1, 0.5, 2, 5)
+_PRIVATE_FILE = re.compile(r"(^|/)\.[0-9a-f]{32}\.tmp$")
+_RETRY_PAUSES = (0.1, 0.5, 2, 5)
+# Drivers retry too, and a task is retried around its requests. This bounds the product.
+_RETRY_SECONDS = 20
 _LASTING_ERRORS = (
     FileNotFoundError,
     FileExistsError,
@@ -31,7 +34,8 @@ _LASTING_ERRORS = (
     IsADirectoryError,
     NotADirectoryError,
 )
-_LASTING_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.ENOMEM)
+DISK_FULL_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LASTING_CODES = (*DISK_FULL_CODES, errno.EROFS, errno.ENOMEM, errno.ENAMETOOLONG, errno.ELOOP)
 _NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
 
 
@@ -41,18 +45,23 @@ def is_storage_error(error: BaseException) -> bool:
     return isinstance(error, OSError) or library in _NETWORK_LIBRARIES
 
 
+def _may_pass(error: Exception) -> bool:
+    return is_storage_error(error) and not (
+        isinstance(error, _LASTING_ERRORS)
+        or getattr(error, "errno", None) in _LASTING_CODES
+        or re.search("Credentials|Validation", type(error).__name__)
+    )
+
+
 def retrying(action: Callable[[], Result]) -> Result:
     """Call `action`, again after a pause if storage fails in a way that may pass."""
-    for pause in _RETRY_SECONDS:
+    first_failure = None
+    for pause in _RETRY_PAUSES:
         try:
             return action()
         except Exception as error:
-            lasting = (
-                isinstance(error, _LASTING_ERRORS)
-                or getattr(error, "errno", None) in _LASTING_CODES
-                or "Credentials" in type(error).__name__
-            )
-            if lasting or not is_storage_error(error):
+            first_failure = first_failure or time.monotonic()
+            if not _may_pass(error) or time.monotonic() - first_failure > _RETRY_SECONDS:
                 raise
         time.sleep(pause)
     return action()
@@ -160,9 +169,14 @@ class Location:
             file.write(data)
 
     def write_new(self, data: bytes) -> None:
-        """Write atomically, or raise FileExistsError if someone else was first."""
+        """Write, or raise FileExistsError if someone else was first."""
         self._make_parent()
-        retrying(lambda: self.fs.pipe_file(self.path, data, mode="create"))
+        if not self.is_local:
+            self._put(lambda: self.fs.pipe_file(self.path, data, mode="create"))
+            return
+        # fsspec would look first and write then, which two processes can both do.
+        with open(self.url, "xb", buffering=0) as file, _removed_on_error(self.url, self.url):
+            file.write(data)
 
     @contextmanager
     def create(self, scratch: str | None = None) -> Iterator[IO[bytes]]:
@@ -170,33 +184,34 @@ class Location:
 
         A remote file is spooled in `scratch`: s3fs would publish a partial object on error.
         """
-        if not self.is_local:
-            with tempfile.NamedTemporaryFile(dir=scratch) as spool:
-                yield spool
-                spool.flush()
-                retrying(lambda: self._upload(spool.name))
-            return
-        folder = os.path.dirname(self.url)
-        os.makedirs(folder, exist_ok=True)
+        if self.is_local:
+            self._make_parent()
+        folder = os.path.dirname(self.url) if self.is_local else scratch or tempfile.gettempdir()
         private = os.path.join(folder, f".{uuid.uuid4().hex}.tmp")
-        try:
-            with open(private, "wb") as file:
+        with _removed_on_error(private, self.url if self.is_local else folder):
+            with open(private, "xb", opener=None if self.is_local else _for_owner) as file:
                 yield file
-            os.replace(private, self.url)
-        except BaseException as error:
-            if isinstance(error, OSError) and error.errno and error.filename is None:
-                error.filename = self.url
-            with suppress(FileNotFoundError):
+            if self.is_local:
+                os.replace(private, self.url)
+            else:
+                self._put(lambda: self._upload(private))
                 os.unlink(private)
-            raise
+
+    def _put(self, request: Callable[[], None]) -> None:
+        try:
+            retrying(request)
+        except FileNotFoundError as error:
+            if error.filename:  # the spool, and not the target
+                raise
+            raise InputError(
+                f"Cannot write {self} ({error}). Create the bucket, or check the URL."
+            ) from error
 
     def _upload(self, path: str) -> None:
-        if "s3" in self.fs.protocol:
-            # One small part at a time: the default buffers half a gigabyte.
-            self.fs.put_file(path, self.path, chunksize=2**24, max_concurrency=1)
-        else:
-            self._make_parent()
-            self.fs.put_file(path, self.path)
+        self._make_parent()
+        # One small part at a time: s3fs's default buffers half a gigabyte.
+        options = {"chunksize": 2**24, "max_concurrency": 1} if "s3" in self.fs.protocol else {}
+        self.fs.put_file(path, self.path, **options)
 
     def _make_parent(self) -> None:
         # An object store has no folders, and s3fs would create a mistyped bucket.
@@ -204,9 +219,19 @@ class Location:
             self.fs.makedirs(self.path.rpartition("/")[0], exist_ok=True)
 
     def files(self) -> dict[str, int]:
-        """The size of every file below this folder, by its relative path."""
-        found = retrying(lambda: self.fs.find(self.path, detail=True))
-        return {path[len(self.path) + 1 :]: info["size"] for path, info in found.items()}
+        """The size of every whole file below this folder, by its relative path."""
+        return {name: size for name, size in self._find().items() if not _PRIVATE_FILE.search(name)}
+
+    def remove_partial_files(self) -> None:
+        """Delete what killed processes were writing below this folder."""
+        if self.is_local:
+            for name in filter(_PRIVATE_FILE.search, self._find()):
+                (self / name).remove()
+
+    def _find(self) -> dict[str, int]:
+        own = self.path
+        found = retrying(lambda: self.fs.find(own, detail=True))
+        return {path[len(own) + 1 :]: info["size"] for path, info in found.items()}
 
     def remove(self) -> None:
         """Delete this file or folder, if it exists. The name is never read as a glob."""
@@ -238,6 +263,22 @@ class Location:
 
     def _below(self, name: str) -> "Location":
         return self / name if name else self
+
+
+def _for_owner(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)
+
+
+@contextmanager
+def _removed_on_error(path: str, shown_as: str) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        if isinstance(error, OSError) and error.errno in DISK_FULL_CODES:
+            error.filename = shown_as if error.filename in (None, path) else error.filename
+        with suppress(FileNotFoundError):
+            os.unlink(path)
+        raise
 
 
 def _for_each(names: Iterable[str], action: Callable[[str], None]) -> None:

@@ -8,6 +8,7 @@ asleep finds out before it publishes.
 import json
 import logging
 import os
+import re
 import socket
 import threading
 import time
@@ -23,6 +24,7 @@ from firmcore_dist.store.location import Location
 
 BEAT_SECONDS = 2.0
 SILENCE_SECONDS = 30.0
+_NAME = re.compile(r"lock-([0-9]+)")
 
 log = logging.getLogger(__name__)
 
@@ -43,24 +45,31 @@ class StoreLock:
         return self._file(self._number)
 
     def __enter__(self) -> Self:
-        if latest := self._latest():
-            self._wait_until_dead(self._file(latest))
-        self._number = latest + 1
+        self._number = self._last_abandoned() + 1
         try:
             self.file.write_new(self._record())
-        except FileExistsError:
-            # A request that was retried meets its own first attempt.
-            if (holder := _read(self.file)) is None or holder.get("token") != self._token:
-                raise self._busy(holder or {}) from None
+        except OSError:
+            # Servers differ in how they refuse, and a retried request meets its own first attempt.
+            if (holder := _read(self.file)) is None:
+                raise
+            if holder.get("token") != self._token:
+                raise self._busy(holder) from None
+        if (latest := self._latest()) != self._number:
+            self.file.remove()
+            raise self._busy(_read(self._file(latest)) or {})
         self._heart.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
-        self._heart.join()
-        if self._is_held():
-            for number in range(1, self._number + 1):
-                self._file(number).remove()
+        self._heart.join(BEAT_SECONDS)
+        # A lock that is left behind is taken over later, so this must not hide the run's outcome.
+        with suppress(Exception):
+            if self._is_held():
+                for number in range(1, self._number + 1):
+                    self._file(number).remove()
+            elif (_read(self.file) or {}).get("token") == self._token:
+                self.file.remove()
 
     def check(self) -> None:
         """Raise unless this run still holds the store."""
@@ -78,8 +87,8 @@ class StoreLock:
         return self._folder / f"lock-{number}"
 
     def _latest(self) -> int:
-        names = (name for name in self._folder.children() if name.startswith("lock-"))
-        return max((int(name.removeprefix("lock-")) for name in names), default=0)
+        locks = filter(None, map(_NAME.fullmatch, self._folder.children()))
+        return max((int(lock[1]) for lock in locks), default=0)
 
     def _record(self) -> bytes:
         record = {
@@ -99,10 +108,18 @@ class StoreLock:
                     return
                 self.file.write(self._record())
 
-    def _wait_until_dead(self, file: Location) -> None:
-        holder = _read(file)
-        if holder is None or (holder.get("pid_space") == _pid_space() and _ended(holder["pid"])):
-            return
+    def _last_abandoned(self) -> int:
+        """The number of a dead run's lock, or 0 if there is no lock."""
+        while (latest := self._latest()) and not self._outlasts_its_run(self._file(latest)):
+            pass
+        return latest
+
+    def _outlasts_its_run(self, file: Location) -> bool:
+        """False if the lock is released meanwhile. Raises if its holder shows signs of life."""
+        if (holder := _read(file)) is None:
+            return False
+        if holder.get("pid_space") == _pid_space() and _ended(holder["pid"]):
+            return True
         log.info(
             "%s is locked. Waiting up to %g s to see whether that run is alive.",
             self._root,
@@ -113,9 +130,10 @@ class StoreLock:
         while time.monotonic() < deadline:
             time.sleep(BEAT_SECONDS / 4)
             if (now := _read(file)) is None:
-                return
+                return False
             if now != holder:
                 raise self._busy(now)
+        return True
 
     def _busy(self, holder: dict[str, Any]) -> FirmCoreError:
         who = f" (process {holder['pid']} on {holder['host']})" if holder else ""

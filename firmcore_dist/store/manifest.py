@@ -1,8 +1,10 @@
 """manifest.json: what a store holds. A store is whole exactly when it has one."""
 
 import json
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, TypeVar
+
+import xxhash
 
 from firmcore_dist.errors import DamagedStoreError, FirmCoreError, InputError
 from firmcore_dist.store import layout
@@ -11,6 +13,8 @@ from firmcore_dist.store.location import Location
 
 FORMAT = "firmcore-store"
 FORMAT_VERSION = 1
+
+Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,7 @@ class Manifest:
 
     def write(self, root: Location) -> None:
         document = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
+        document["checksum"] = _checksum(document)
         (root / layout.MANIFEST).write(json.dumps(document, indent=1).encode())
 
     @classmethod
@@ -91,30 +96,42 @@ class Manifest:
             text = file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
-        # The mark comes first in the file, so a truncated manifest still has it.
-        if FORMAT.encode() not in text[:100] and text:
+        if text and f'"{FORMAT}"'.encode() not in text:
             raise InputError(f"{root} is not a FirmCore store. Give another folder.")
         try:
             document = json.loads(text)
-            if (version := document.pop("format_version")) > FORMAT_VERSION:
+            if (version := document["format_version"]) > FORMAT_VERSION:
                 raise FirmCoreError(
                     f"{root} has store format {version}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade firmcore-dist."
                 )
+            # Kernels size their arrays by these counts, and do not check bounds.
+            if "checksum" in document and document.pop("checksum") != _checksum(document):
+                raise DamagedStoreError(f"{file} does not match its checksum")
             return cls._from_json(document)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise DamagedStoreError(f"{file} cannot be read ({error!r})") from error
 
     @classmethod
     def _from_json(cls, document: dict[str, Any]) -> "Manifest":
-        del document["format"]
         nested: dict[str, Any] = {
-            "source": Source(**document["source"]),
-            "graph": GraphCounts(**document["graph"]),
+            "source": _record(Source, document["source"]),
+            "graph": _record(GraphCounts, document["graph"]),
             "arrays": {
-                name: ChunkedArray(**array | {"checksums": tuple(array["checksums"])})
+                name: _record(ChunkedArray, array | {"checksums": tuple(array["checksums"])})
                 for name, array in document["arrays"].items()
             },
-            "levels": {int(lam): Level(**level) for lam, level in document["levels"].items()},
+            "levels": {int(lam): _record(Level, at) for lam, at in document["levels"].items()},
         }
-        return cls(**document | nested)
+        return _record(cls, document | nested)
+
+
+def _record(kind: type[Record], values: dict[str, Any]) -> Record:
+    """Later releases may add keys without changing the format's version."""
+    known = {field.name for field in fields(kind)}  # type: ignore[arg-type]
+    return kind(**{key: value for key, value in values.items() if key in known})
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    as_read = json.loads(json.dumps(document))  # with text keys, which sort differently
+    return xxhash.xxh3_64_hexdigest(json.dumps(as_read, sort_keys=True).encode())

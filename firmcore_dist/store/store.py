@@ -1,5 +1,6 @@
 """Reading a store."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,9 @@ from firmcore_dist.store.arrays import StoredArray
 from firmcore_dist.store.location import Location
 from firmcore_dist.store.manifest import GraphCounts, Manifest
 from firmcore_dist.store.parquet import table_reader
+
+LEVEL_TABLES = (layout.CORE_INDEX, layout.CORES)
+_HIDDEN = re.compile(r"(^|/)([._]|$)")
 
 
 @dataclass(frozen=True)
@@ -146,24 +150,36 @@ class Store:
         ]
         return pa.concat_tables([schema.empty_table(), *groups])
 
-    def check_files(self) -> None:
+    def check_files(self, parts: Iterable[str] = layout.PARTS) -> None:
         """Raise if a file is missing or has the wrong size. This reads no data."""
-        sizes = _visible(self.root.files())
+        for part in sorted(self.manifest.parts.intersection(parts)):
+            sizes = _visible((self.root / part).files())
+            if part == layout.GRAPH:
+                self._check_arrays(sizes)
+            elif part in LEVEL_TABLES:
+                self._check_levels(part, sizes)
+            else:
+                found = sum(sizes.values()) if sizes else None
+                _check_bytes(self.root / part, found, self.manifest.part_bytes[part])
+
+    def _check_arrays(self, sizes: dict[str, int]) -> None:
         for name, shape in self.manifest.arrays.items():
             for index in range(shape.chunks):
-                self.array(name).check_size(index, sizes.get(f"{layout.GRAPH}/{name}/c/{index}"))
+                self.array(name).check_size(index, sizes.get(f"{name}/c/{index}"))
+        for metadata in ("zarr.json", *(f"{name}/zarr.json" for name in self.manifest.arrays)):
+            if not sizes.get(metadata):
+                raise DamagedStoreError(f"{self.root / layout.GRAPH / metadata} is missing")
+
+    def _check_levels(self, table: str, sizes: dict[str, int]) -> None:
         for lam, level in self.manifest.levels.items():
-            for table, expected in level.file_bytes.items():
-                name = layout.level_file(table, lam)
-                _check_bytes(self.root / name, sizes.get(name), expected)
-        for part, expected in self.manifest.part_bytes.items():
-            found = sum(size for name, size in sizes.items() if name.startswith(f"{part}/"))
-            _check_bytes(self.root / part, found, expected)
+            if level.file_bytes:
+                file = self.root / layout.level_file(table, lam)
+                _check_bytes(file, sizes.get(file.name), level.file_bytes[table])
 
 
 def _visible(files: dict[str, int]) -> dict[str, int]:
-    """Without the dot files that desktops and interrupted writers leave."""
-    return {name: size for name, size in files.items() if "/." not in f"/{name}"}
+    """Without what desktops and other tools leave: dot files, `_SUCCESS`, and folder markers."""
+    return {name: size for name, size in files.items() if not _HIDDEN.search(name)}
 
 
 def _check_bytes(location: Location, found: int | None, expected: int) -> None:

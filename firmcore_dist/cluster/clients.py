@@ -1,0 +1,90 @@
+"""Starting a cluster on this machine, or connecting to one that is running."""
+
+import logging
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
+
+import dask
+from dask.utils import parse_timedelta
+from distributed import Client, LocalCluster
+
+from firmcore_dist.cluster.host import Job, temporary_folder
+from firmcore_dist.cluster.scratch import Scratch
+from firmcore_dist.errors import FirmCoreError, InputError
+
+log = logging.getLogger(__name__)
+
+WAIT_SETTING = "DASK_FIRMCORE__WAIT_FOR_WORKERS"
+
+
+def patience() -> float:
+    """How many seconds to wait for a scheduler, or for a cluster without workers to get one."""
+    setting = dask.config.get("firmcore.wait-for-workers", "60s")
+    try:
+        return float(parse_timedelta(setting))
+    except (ValueError, KeyError, TypeError, IndexError):
+        raise InputError(
+            f"{WAIT_SETTING} is {setting!r}. Give a time such as 90s or 10m."
+        ) from None
+
+
+@contextmanager
+def local_client(workers: int, job: Job) -> Iterator[Client]:
+    """Worker processes on this machine that listen on loopback only."""
+    with ExitStack() as stack:
+        # Dask's own files go where the next job clears them if this one is killed.
+        scratch = Scratch(job.scratch or temporary_folder(), job.id, job.scratch is not None)
+        stack.callback(scratch.leave)
+        with _ctrl_c_held_back(), dask.config.set({"temporary-directory": scratch.folder}):
+            cluster = stack.enter_context(_local_cluster(workers, job.threads))
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def _local_cluster(workers: int, threads: int) -> LocalCluster:
+    try:
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=threads,
+            host="127.0.0.1",
+            # Without an address, Dask's web server binds every interface, dashboard or not.
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            # Dask would count mapped pages against a limit. Tasks keep the budget themselves.
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+    except RuntimeError as error:
+        raise FirmCoreError(
+            f"The worker processes did not start ({error}). They import the main script, so "
+            'it must start the job under `if __name__ == "__main__":`.'
+        ) from error
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Processes started here never see the Ctrl-C that a terminal sends to all: we stop them."""
+    resource_tracker.ensure_running()  # it unblocks signals when it starts
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def connect(address: str) -> Client:
+    seconds = patience()
+    log.info("Connecting to %s, for up to %g s.", address, seconds)
+    try:
+        return Client(address, timeout=seconds, set_as_default=False)
+    except OSError as error:
+        raise FirmCoreError(
+            f"No Dask scheduler answered at {address} ({error.__cause__ or error}). "
+            "Check the address and the TLS settings, and that the scheduler is running."
+        ) from error
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot connect to {address} ({error}). Give an address such as tcp://host:8786; "
+            "tls:// also needs Dask's TLS settings."
+        ) from error
