@@ -10,7 +10,7 @@ import numpy as np
 
 from firmcore_dist.kernels.integer_text import CR, LF, QUOTE, SPACE
 from firmcore_dist.kernels.intrinsics import load_word, store_word, trailing_zeros
-from firmcore_dist.kernels.jit import Array, inlined, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel, inlined
 
 TAB, _DOS_END_OF_FILE = b"\t\x1a"
 _BYTE_ORDER_MARK = np.uint64(0xBFBBEF)
@@ -65,7 +65,7 @@ def _skip_padding(data: Array, position: int, delimiter: int) -> int:
     return position
 
 
-@kernel
+@borrowing_kernel
 def _next_stop(data: Array, position: int, delimiter: int) -> int:
     """The next delimiter or control byte, sought eight bytes at a time."""
     delimiters = _LOW_BITS * np.uint64(delimiter)
@@ -97,7 +97,7 @@ def _bare_field(data: Array, start: int, delimiter: int) -> tuple[int, int, int]
     return stop, after, fault
 
 
-@kernel
+@borrowing_kernel
 def _is_like_a_row(data: Array, position: int, syntax: Syntax) -> bool:
     fields = 1
     while not _ends_line(data[position]):
@@ -131,7 +131,7 @@ def _quoted_field(
     return stop, after, 0 if is_closed else fault_if_stray
 
 
-@kernel
+@borrowing_kernel
 def find_fields(
     data: Array, position: int, end: int, syntax: Syntax, marks: Array, slots: Array, out: Fields
 ) -> tuple[int, int]:
@@ -203,7 +203,7 @@ def find_fields(
     return position, rows
 
 
-@kernel
+@borrowing_kernel
 def copy_fields(data: Array, starts: Array, stops: Array, offsets: Array, text: Array) -> None:
     """Fill the buffers of an Arrow string array. `text` needs `PADDING` bytes to spare."""
     size = offsets[0] = 0

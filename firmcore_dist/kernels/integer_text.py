@@ -7,7 +7,7 @@ scan passes a line end, so no word is loaded from beyond the array.
 import numpy as np
 
 from firmcore_dist.kernels.intrinsics import load_word, trailing_zeros
-from firmcore_dist.kernels.jit import Array, inlined, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel, inlined
 
 PADDING = 8
 LF, CR, SPACE, QUOTE, MINUS, ZERO, NINE = b'\n\r "-09'
@@ -58,7 +58,7 @@ def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
     return -value if first > start else value, stop, is_plain
 
 
-@kernel
+@borrowing_kernel
 def parse_integer_rows(
     data: Array, position: int, end: int, delimiter: int, marks: Array, slots: Array, out: Array
 ) -> tuple[int, int]:
@@ -94,7 +94,7 @@ def parse_integer_rows(
     return position, rows
 
 
-@kernel
+@borrowing_kernel
 def parse_integer_fields(data: Array, starts: Array, stops: Array, out: Array) -> bool:
     """Fill `out` from the fields, or return False at the first that is not a plain integer."""
     for row in range(len(starts)):

@@ -22,13 +22,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile on first call, release the GIL, and cache where a folder is writable."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
     folder = _cache_folder(function.__module__)
     if folder is not None and not numba.config.DISABLE_JIT:
         _cache_in(folder, dispatcher)
     return cast(Function, dispatcher)
+
+
+def borrowing_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references.
+
+    numba leaves atomic counts in loops that pass arrays to helpers with several exits.
+    """
+    return kernel(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
