@@ -1,0 +1,73 @@
+"""An S3 server on loopback, which lists the requests it gets and can fail some."""
+
+import logging
+import os
+import threading
+import uuid
+
+import pytest
+import s3fs
+from moto.server import DomainDispatcherApplication, create_backend_app
+from werkzeug.serving import make_server
+
+SECRET = "dummy-secret-that-must-not-travel"
+_FAILURE = b"<Error><Code>InternalError</Code><Message>Try again.</Message></Error>"
+
+
+class S3Server:
+    def __init__(self):
+        self.requests = []
+        self.fails = None  # or a function of the method and the path
+        self._moto = DomainDispatcherApplication(create_backend_app)
+        self._one_at_a_time = threading.Lock()  # moto's conditional put is not atomic by itself
+        self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
+        self.environment = {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{self._server.port}",
+            "AWS_ACCESS_KEY_ID": "dummy-key",
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+            # So that the package's own retries are what is tested.
+            "AWS_MAX_ATTEMPTS": "1",
+            "NO_PROXY": "127.0.0.1",
+        }
+        logging.getLogger("werkzeug").setLevel(logging.ERROR)
+        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+
+    def _answer(self, request, start_response):
+        method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
+        with self._one_at_a_time:
+            self.requests.append((method, path))
+            if self.fails and self.fails(method, path):
+                start_response("500 Internal Server Error", [("Content-Type", "text/xml")])
+                return [_FAILURE]
+            return list(self._moto(request, start_response))
+
+    def close(self):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    server = S3Server()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def bucket(s3_server, monkeypatch):
+    """The URL of a new bucket. This process and its children have the server's settings."""
+    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_S3"))]:
+        monkeypatch.delenv(name)
+    for name, value in s3_server.environment.items():
+        monkeypatch.setenv(name, value)
+    s3fs.S3FileSystem.clear_instance_cache()
+    name = f"bucket-{uuid.uuid4().hex[:8]}"
+    s3fs.S3FileSystem().mkdir(name)
+    s3_server.requests.clear()
+    yield f"s3://{name}"
+    s3_server.fails = None
+    s3fs.S3FileSystem.clear_instance_cache()

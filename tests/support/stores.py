@@ -1,0 +1,56 @@
+"""A small job, and stores on any file system in forms that can be compared."""
+
+import random
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+import firmcore_dist as fc
+from firmcore_dist.store.location import Location
+from tests.support.graphs import sorted_rows
+
+LAYERS = 4
+
+
+def write_edges(path, seed=0):
+    rng = random.Random(seed)
+    rows = (
+        f"l{rng.randrange(LAYERS)},{rng.randrange(40)},{rng.randrange(40)}\n" for _ in range(600)
+    )
+    Location.parse(path).write(f"layer,source,target\n{''.join(rows)}".encode())
+    return path
+
+
+def tables(store):
+    """Every table that does not depend on partitioning, read as another program would."""
+    root = Location.parse(store)
+    return {
+        name: sorted_rows(pq.read_table((root / name).path, filesystem=root.fs))
+        for name in ("nodes", "layers", "edges", "core_index", "cores", "densest")
+    }
+
+
+def contents(store):
+    root = Location.parse(store)
+    return {name: (root / name).read() for name in root.files()}
+
+
+def scratch_left_in(*folders):
+    return [path for folder in folders for path in Path(folder).rglob("firmcore-scratch-*")]
+
+
+@dataclass
+class CleanRun:
+    edges: Path
+    tables: dict
+
+
+@pytest.fixture(scope="session")
+def clean(tmp_path_factory):
+    """The edges of `write_edges`, and the tables that an undisturbed local run makes of them."""
+    folder = tmp_path_factory.mktemp("clean")
+    edges = write_edges(folder / "edges.csv")
+    fc.run(edges, folder / "store")
+    return CleanRun(edges, tables(folder / "store"))
