@@ -10,7 +10,7 @@ import firmcore_dist as fc
 from firmcore_dist.cli import members, options, printing
 from firmcore_dist.cli.input_options import Command
 from firmcore_dist.cli.printing import Result, table_lines
-from firmcore_dist.report.wording import listed, shown_name
+from firmcore_dist.report.wording import fitted, shown_name
 
 _level_option = click.option(
     "--lambda", "lam", type=int, metavar="L", required=True, help="Number of layers."
@@ -104,7 +104,7 @@ def community(
 def measures(
     store: str, lam: list[int] | None, outliers: int, as_json: bool, **execution: Any
 ) -> None:
-    """For each λ: the largest k, and how core index follows Top-λ degree."""
+    """Give each λ's largest k, degree correlation and outliers."""
     levels = fc.open(store, progress=True, **execution).measures(lam, outliers=outliers)
     printing.show({"levels": levels}, as_json, _measures_lines)
 
@@ -113,7 +113,7 @@ def _measures_lines(result: Result) -> Iterator[str]:
     levels = result["levels"]
     yield from table_lines(
         [
-            level | {"outliers": listed([shown_name(row) for row in level["outliers"]], 3)}
+            level | {"outliers": fitted([shown_name(row) for row in level["outliers"]], 44)}
             for level in levels
         ]
     )

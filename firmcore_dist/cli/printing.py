@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from firmcore_dist.report.wording import counted, figure, listed, size, thresholds
+from firmcore_dist.report.wording import counted, figure, fitted, size, thresholds
 
 Result = dict[str, Any]
 
@@ -86,7 +86,7 @@ def subgraph_lines(result: Result, kind: str = "Core") -> Iterator[str]:
 
 def _layers_phrase(subgraph: Result) -> str:
     names = subgraph["layers"]
-    return f"over {counted(len(names), 'layer')}: {one_line(listed(names, 4))}"
+    return f"over {counted(len(names), 'layer')}: {one_line(fitted(names, 50))}"
 
 
 def generated_lines(result: Result) -> Iterator[str]:

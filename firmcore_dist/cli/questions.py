@@ -81,7 +81,7 @@ def _core_lines(result: printing.Result) -> Iterator[str]:
 @members.output_option
 @options.json_option
 def bff(store: str, edges: bool, output: str | None, as_json: bool) -> None:
-    """Find the set whose least degree over all layers is greatest (BFF-MM)."""
+    """Maximise the least degree over all layers (BFF-MM)."""
     subgraph = fc.open(store).bff()
     members.give(subgraph, subgraph.to_dict(), _bff_lines, output, as_json, edges)
 

@@ -18,7 +18,7 @@ def summary_lines(result: Result) -> Iterator[str]:
         yield f"Dropped on reading: {one_line(dropped)}"
     if graph["layers"] > 1:
         largest = sorted(result["layers"], key=lambda layer: -layer["edges"])
-        names = wording.listed([layer["name"] for layer in largest], 5)
+        names = wording.fitted([layer["name"] for layer in largest], 57)
         yield f"Layers, largest first: {one_line(names)}"
     for section in (_innermost_lines, _densest_lines, _next_lines):
         if lines := list(section(result)):

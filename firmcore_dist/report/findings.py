@@ -42,13 +42,12 @@ def findings(
 def _densest(core: dict[str, Any], names: list[list[str]]) -> Finding:
     layers = core["layers"]
     weakest = min(core["average_degree"][name] for name in layers)
-    where = "the layer" if len(layers) == 1 else f"each of {len(layers):,} layers:"
+    where = f"or more in each of {len(layers):,} layers:" if len(layers) > 1 else "in layer"
     leaders = list(dict.fromkeys(name for row in zip(*names, strict=False) for name in row))
     return Finding(
         "densest",
         f"The densest core has {size(core)}, among them {listed(leaders[:3], 3)}.",
-        f"{promise(core)} Its average degree is {figure(weakest)}"
-        f"{' or more' * (len(layers) > 1)} in {where} {listed(layers, 5)}. "
+        f"{promise(core)} Its average degree is {figure(weakest)} {where} {listed(layers, 5)}. "
         f"That gives the density ρ = {figure(core['density'])} for β = {core['beta']:g}.",
     )
 

@@ -34,7 +34,7 @@ class Densest(NamedTuple):
     subgraph: dict[str, Any]
     nodes: int
     names: list[list[str]]  # by side
-    has_clustering: bool
+    clustering: dict[int, float] | None
     drawn_nodes: int
     drawn_layers: int
     cohesion: Json
@@ -93,7 +93,7 @@ def _densest(runner: Runner, store: Store, core: Core, beta: float) -> Densest:
         subgraph=subgraph,
         nodes=len(all_members(members)),
         names=leading_names(store, members, _MOST_NAMES),
-        has_clustering=affordable,
+        clustering=clustering,
         drawn_nodes=len(drawn.names),
         drawn_layers=len(drawn.ties),
         cohesion=cohesion_figure(subgraph, edges, clustering),

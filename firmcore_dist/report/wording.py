@@ -33,6 +33,12 @@ def listed(names: Sequence[str], most: int, total: int | None = None) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def fitted(names: Sequence[str], width: int) -> str:
+    """As `listed`, with as many names as fit in `width`, and at least one."""
+    phrases = (listed(names, most) for most in range(width // 8, 0, -1))
+    return next((phrase for phrase in phrases if len(phrase) <= width), listed(names, 1))
+
+
 def thresholds(core: Mapping[str, Any]) -> str:
     """`k = 3, λ = 2`, from a subgraph's figures."""
     symbols = {"k": "k", "r": "r", "lam": "λ"}

@@ -8,7 +8,7 @@ from firmcore_dist.report.portrait import Drawing
 from firmcore_dist.report.wording import called
 
 _COLUMNS = 3
-_ROW_HEIGHT = 320
+_ROW_HEIGHTS = {1: 460, 2: 420, 3: 320}  # by the number of columns
 _MOST_NAMED_NODES = 12
 _REACH = 400  # coordinates are whole numbers up to this, which keeps the file small
 _SIDES = {
@@ -22,7 +22,8 @@ def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> 
     positions = (drawing.positions * _REACH).round().astype(int)
     columns = min(len(drawing.ties), _COLUMNS)
     rows = -(-len(drawing.ties) // columns)
-    hidden = {"visible": False, "range": [-1.15 * _REACH, 1.15 * _REACH]}
+    reach = _REACH * (1.6 if len(positions) <= _MOST_NAMED_NODES else 1.1)
+    hidden = {"visible": False, "range": [-reach, reach]}
     traces, titles = [], []
     layout: Json = {}
     for number, (layer, ties) in enumerate(drawing.ties.items()):
@@ -48,7 +49,7 @@ def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> 
             for side in np.unique(drawing.sides).tolist()
         ]
     margin = {"l": 0, "r": 0, "t": 30, "b": 0}
-    height = 30 + _ROW_HEIGHT * rows
+    height = 30 + _ROW_HEIGHTS[columns] * rows
     return theme.figure(
         traces, height, annotations=titles, showlegend=directed, margin=margin, **layout
     )
@@ -80,12 +81,17 @@ def _nodes(drawing: Drawing, positions: list[list[int]], side: int) -> Json:
         "x": [positions[node][0] for node in nodes],
         "y": [positions[node][1] for node in nodes],
         "text": [theme.text(drawing.names[node], 12) for node in nodes],
-        "textposition": [
-            f"{'top' if positions[node][1] > 0 else 'bottom'} center" for node in nodes
-        ],
+        "textposition": [_outwards(*positions[node]) for node in nodes],
         "cliponaxis": False,
         "customdata": [theme.text(drawing.names[node]) for node in nodes],
         "hovertemplate": "%{customdata}<extra></extra>",
         "marker": {"color": colour, "symbol": symbol, "size": 9}
         | {"line": {"color": "white", "width": 1}},
     }
+
+
+def _outwards(x: int, y: int) -> str:
+    """Where a name lies clear of the lines, which run inwards."""
+    if abs(x) > 2 * abs(y):
+        return f"middle {'right' if x > 0 else 'left'}"
+    return f"{'top' if y > 0 else 'bottom'} center"

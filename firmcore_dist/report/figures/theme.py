@@ -103,7 +103,7 @@ def _log_ticks(low: float, high: float) -> list[float]:
         ticks = [float(f"{step}e{decade}") for decade in decades for step in steps]
         if len(ticks := [tick for tick in ticks if low <= tick <= high]) <= 7:
             break
-    return ticks[:: 1 + len(ticks) // 10] if len(ticks) > 1 else sorted({low, high})
+    return ticks[:: 1 + len(ticks) // 10] if len(ticks) > 1 else sorted({float(low), float(high)})
 
 
 def _brief(value: float) -> str:

@@ -1,0 +1,39 @@
+import shutil
+
+import pytest
+
+_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+_PATIENCE_MS = 180_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (program := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("no Chromium is on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=_QUIET)
+
+
+@pytest.fixture
+def open_report(browser):
+    """Opens a file. The test fails if the page logs an error, opens a dialog or asks for a URL."""
+    context, complaints = browser.new_context(offline=True), []
+    context.set_default_timeout(_PATIENCE_MS)
+
+    def opened(file):
+        page = context.new_page()
+        page.on("console", lambda m: m.type == "error" and complaints.append(m.text))
+        page.on("pageerror", lambda error: complaints.append(error))
+        page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
+        inline = (file.as_uri(), "data:", "blob:")
+        page.on("request", lambda r: r.url.startswith(inline) or complaints.append(r.url))
+        page.goto(file.as_uri())
+        page.wait_for_selector("body.drawn")
+        return page
+
+    yield opened
+    context.close()
+    assert complaints == []

@@ -1,0 +1,81 @@
+"""The report as its reader meets it."""
+
+import shlex
+
+import firmcore_dist as fc
+from tests.support.commands import firmcore, firmcore_json
+from tests.support.graphs import edge_table
+from tests.support.paths import EXAMPLE
+
+NODE, LAYER = "<img src=x onerror=alert(1)>", "</script>"
+
+
+def point_at(page, section, x, y):
+    """Move the mouse to a place in the section's first visible figure, and give the tooltip."""
+    figure = page.locator(f"#{section} .figure:visible").first
+    figure.scroll_into_view_if_needed()
+    place = figure.evaluate(
+        """(figure, [x, y]) => {
+            const {xaxis, yaxis} = figure._fullLayout, box = figure.getBoundingClientRect();
+            return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + yaxis.d2p(y)];
+        }""",
+        [x, y],
+    )
+    page.mouse.move(*place)
+    return figure.locator(".hovertext").text_content()
+
+
+def extracted_by_a_click(page):
+    command = page.locator("#grid .command code")
+    before = command.text_content()
+    page.mouse.down()
+    page.mouse.up()
+    command.filter(has_not_text=before).wait_for()
+    return firmcore_json(*shlex.split(command.text_content())[1:])
+
+
+def test_the_controls(open_report, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fc.run(EXAMPLE, "lab", beta=[1, 0.1])
+    assert firmcore("report", "lab", "-o", "report.html").exit_code == 0
+    page = open_report(tmp_path / "report.html")
+    assert "The densest core has 6 nodes" in page.inner_text("#findings")
+    assert page.locator(".figure:visible").count() == page.locator(".js-plotly-plot").count() == 8
+
+    tooltip = point_at(page, "grid", 3, 2)
+    core = extracted_by_a_click(page)
+    assert (core["k"], core["lam"]) == (3, 2)
+    assert f"{core['nodes']} nodes" in tooltip and f"ρ = {core['density']:.4g}" in tooltip
+    assert "firmcore core lab --lambda 2 -k 3" in tooltip
+    page.click("#grid .command button")
+    assert "--lambda 2 -k 3" in page.evaluate("getSelection().toString()")
+
+    assert "Kira" not in page.inner_text("#densest")
+    page.select_option("#densest select", "0.1")
+    page.wait_for_selector("#densest .pane:visible .js-plotly-plot")
+    assert "Kira" in page.inner_text("#densest")
+
+    page.select_option("#trend select", "2")
+    page.wait_for_selector("#trend .pane:visible .js-plotly-plot")
+    [level] = fc.open("lab").measures(2)
+    assert f"{level['spearman']:.3f}" in page.inner_text("#trend")
+
+
+def test_names_are_text_in_a_directed_report(open_report, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, layers = [NODE, "<b>bold</b>", "%{x} $y$", "{{ 7 * 7 }}"], [LAYER, "<a href='//x'>a</a>"]
+    rows = [(layer, u, v) for layer in layers for u in names for v in names]
+    fc.run(edge_table(rows), "it's <i> %{z}", directed=True).report("report.html")
+    page = open_report(tmp_path / "report.html")
+    assert page.locator("img, svg a, h1 i").count() == 0
+    assert set(page.locator(".names li").all_text_contents()) == set(names)
+    assert set(page.locator("#graph .ytick text").all_text_contents()) == set(layers)
+    assert set(page.locator("#densest .annotation-text").all_text_contents()) == set(layers)
+    assert {"<b>bold</b>", "%{x} $y$"} < set(page.locator(".textpoint").all_text_contents())
+    assert LAYER in point_at(page, "graph", 6, 1)
+
+    page.select_option("#grid select", "1")
+    page.wait_for_selector("#grid .pane:visible .js-plotly-plot")
+    assert "<i> %{z}" in point_at(page, "grid", 1, 2)
+    core = extracted_by_a_click(page)
+    assert (core["k"], core["r"], core["lam"]) == (1, 2, 1)
