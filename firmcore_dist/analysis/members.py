@@ -16,6 +16,7 @@ from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.kernels.indices import top_degrees
 from firmcore_dist.kernels.jit import Array
+from firmcore_dist.kernels.matching import match_in_order
 from firmcore_dist.store import layout
 from firmcore_dist.store.columns import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.store.location import Location
@@ -24,6 +25,8 @@ from firmcore_dist.store.store import Store
 
 Members = tuple[Array, ...]
 Shards = list[tuple[int, Location]]
+
+_WORTH_A_KERNEL = 2**15  # rows; with fewer, a question is answered before numba has started
 
 
 def all_members(members: Members) -> Array:
@@ -60,10 +63,22 @@ def index_rows(
             continue
         if node_group != (node_group := store.manifest.levels[lam].node_groups[group]):
             [ids] = (table["node"].combine_chunks() for table in store.node_groups([node_group]))
-        places = pc.index_in(rows["node"], value_set=ids)
-        if places.null_count:
+        if (places := _places(rows["node"].combine_chunks(), ids)) is None:
             raise DamagedStoreError(f"level {lam} of {layout.CORE_INDEX} names an unknown node")
-        yield node_group * store.manifest.nodes_per_group + numpy_array(places), rows
+        yield node_group * store.manifest.nodes_per_group + places, rows
+
+
+def _places(wanted: pa.Array, ids: pa.Array) -> Array | None:
+    """Where each of `wanted` is in `ids`, or None if one is missing. Hashing `ids` is slow."""
+    if len(wanted) >= _WORTH_A_KERNEL and ids.type == pa.int64():
+        places = np.empty(len(wanted), np.int64)
+        if match_in_order(numpy_array(wanted), numpy_array(ids), places):
+            return places
+    candidates = np.arange(len(ids))
+    if len(wanted) < len(ids) // 4:
+        candidates = candidates[numpy_array(pc.indices_nonzero(pc.is_in(ids, value_set=wanted)))]
+    found = pc.index_in(wanted, value_set=ids.take(arrow_array(candidates)))
+    return None if found.null_count else candidates[numpy_array(found)]
 
 
 def is_target(rows: pa.Table) -> Array:

@@ -46,11 +46,15 @@ def give(
         subgraph.save(output, edges=edges)
     printing.show(result, as_json, lines)
     if not (output or as_json):
-        list_rows(subgraph._rows(edges))
+        _list_first(subgraph.edge_batches() if edges else _named_nodes(subgraph).to_reader())
 
 
-def list_rows(rows: "pa.RecordBatchReader") -> None:
-    """The first rows, as a table."""
+def _named_nodes(subgraph: "fc.Subgraph") -> "pa.Table":
+    nodes = subgraph.nodes(labels=True)
+    return nodes if nodes["label"].null_count < len(nodes) else nodes.drop_columns("label")
+
+
+def _list_first(rows: "pa.RecordBatchReader") -> None:
     first: list[printing.Result] = []
     for batch in rows:
         first += batch.slice(0, _ROWS_ON_SCREEN + 1).to_pylist()

@@ -7,7 +7,7 @@ from firmcore_dist.cli.printing import Result, densest_lines, one_line, table_li
 from firmcore_dist.report import wording
 from firmcore_dist.report.wording import command, counted
 
-_MOST_LEVELS = 7
+_MOST_LEVELS = 6
 _MOST_BETAS = 4
 
 

@@ -39,8 +39,9 @@ class Tally(NamedTuple):
 @inlined
 def _entries(graph: Graph, vertex: int, layer: int) -> Array:
     slot, end = np.int64(graph.first_slot[vertex]), np.int64(graph.first_slot[vertex + 1])
-    while slot < end and graph.slot_layer[slot] < layer:
-        slot += 1
+    while end - slot > 1:
+        middle = (slot + end) // 2
+        slot, end = (middle, end) if graph.slot_layer[middle] <= layer else (slot, middle)
     if slot == end or graph.slot_layer[slot] != layer:
         return graph.adjacency[:0]
     return graph.adjacency[graph.offsets[slot] : graph.offsets[slot + 1]]

@@ -17,6 +17,7 @@ from firmcore_dist.report.wording import (
     shortened,
     shown_name,
     size,
+    thresholds,
 )
 from firmcore_dist.store.store import Store
 
@@ -57,14 +58,14 @@ def _depth(store: Store) -> Finding:
     first, deepest = (
         counts(find_core(store, lam, (None,) * store.graph.sides)) for lam in (1, last)
     )
-    single = f"If one layer is enough, the innermost core has {size(first)}, with k = {first['k']}."
+    single = f"If one layer is enough, the innermost core has {size(first)} ({thresholds(first)})."
     if last == 1:
         return Finding("grid", "No group holds together in more than one layer.", single)
     extent = f"all {layers:,}" if last == layers else f"up to {last:,} of the {layers:,}"
     return Finding(
         "grid",
         f"Groups hold together in {extent} layers.",
-        f"{single} If {last:,} are required it has {size(deepest)}, with k = {deepest['k']}.",
+        f"{single} If {last:,} are required it has {size(deepest)} ({thresholds(deepest)}).",
     )
 
 

@@ -26,7 +26,7 @@ from firmcore_dist.version import __version__
 OUTLIERS = 10
 _MOST_BETAS = 4
 _MOST_LEVELS = 10
-_MOST_NAMES = 300
+_MOST_NAMES = 120
 _MOST_CLUSTERED_EDGES = 10_000_000
 
 

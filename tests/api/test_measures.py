@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import rankdata, spearmanr
 
 import firmcore_dist as fc
-from firmcore_dist.analysis import clustering, trend
+from firmcore_dist.analysis import clustering, members, trend
 from tests.support.commands import firmcore, firmcore_json
 from tests.support.definition import Graph
 from tests.support.graphs import edge_table, random_rows, sides_of
@@ -65,6 +65,7 @@ def top_and_core(graph, lam):
 @pytest.mark.parametrize("seed", range(5))
 def test_correlation_and_outliers(seed, directed, tiny_partitions, monkeypatch):
     monkeypatch.setattr(trend, "_VERTICES_AT_A_TIME", 5)
+    monkeypatch.setattr(members, "_WORTH_A_KERNEL", 3)
     rows = random_rows(seed)
     graph, cores = Graph(rows, directed), fc.decompose(edge_table(rows), directed=directed)
     for level in cores.measures(outliers=4):

@@ -14,7 +14,7 @@ def test_the_summary_of_many_layers_fits_one_screen(tmp_path, monkeypatch):
     fc.run(edge_table([*rows, ("rare", 8, 9)]), "out")
     lines = firmcore("info", "out").stdout.splitlines()
     assert len(lines) <= 24 and max(map(len, lines)) <= 80
-    assert "Innermost core for 7 of the 40 λ with cores:" in lines
+    assert "Innermost core for 6 of the 40 λ with cores:" in lines
     assert "No core has λ = 41." in lines
 
 

@@ -14,13 +14,13 @@ _REACH = 400  # coordinates are whole numbers up to this, which keeps the file s
 _SIDES = {
     1: ("source", BLUE, "circle"),
     2: ("target", ORANGE, "square"),
-    3: ("both", INK, "diamond"),
+    3: ("source and target", INK, "diamond"),
 }
 
 
 def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> Json:
     positions = (drawing.positions * _REACH).round().astype(int)
-    columns = min(len(drawing.ties), _COLUMNS)
+    columns = 2 if len(drawing.ties) == 4 else min(len(drawing.ties), _COLUMNS)
     rows = -(-len(drawing.ties) // columns)
     reach = _REACH * (1.6 if len(positions) <= _MOST_NAMED_NODES else 1.1)
     hidden = {"visible": False, "range": [-reach, reach]}

@@ -15,6 +15,7 @@ def trend_figure(lam: int, trend: Trend) -> Json:
     nodes = {
         "type": "scatter",
         "mode": "markers",
+        "cliponaxis": False,
         "x": top.tolist(),
         "y": core.tolist(),
         "customdata": count.tolist(),
@@ -25,6 +26,7 @@ def trend_figure(lam: int, trend: Trend) -> Json:
     outliers = {
         "type": "scatter",
         "mode": "markers",
+        "cliponaxis": False,
         "name": "furthest off the trend",
         "x": [row["top_degree"] for row in trend.outliers],
         "y": [row["core"] for row in trend.outliers],
