@@ -157,6 +157,7 @@ def close_host(job_id: str) -> None:
                 _changed.wait_for(lambda: not host.tasks, STOP_SECONDS)
             finally:
                 host.close()
+        _close_idle(0)
 
 
 def _close_idle(seconds: float) -> None:

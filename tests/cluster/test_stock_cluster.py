@@ -1,0 +1,178 @@
+"""One scheduler and two workers that share nothing but S3, and what may befall them."""
+
+import re
+import signal
+from collections import Counter
+
+import cloudpickle
+import pytest
+from distributed import Client
+
+import firmcore_dist as fc
+from firmcore_dist.cluster.distributed_runner import DistributedRunner
+from firmcore_dist.store.location import Location
+from tests.support.clusters import StockCluster
+from tests.support.commands import COMMAND, firmcore
+from tests.support.faults import Traps
+from tests.support.processes import Background, wait_until
+from tests.support.s3 import SECRET
+from tests.support.stores import LAYERS, contents, scratch_left_in, tables, write_edges
+
+
+@pytest.fixture(scope="module")
+def shared_cluster(tmp_path_factory, s3_server):
+    folder = tmp_path_factory.mktemp("cluster")
+    traps = Traps(folder / "traps")
+    with StockCluster(folder, s3_server.environment | traps.environment) as cluster:
+        cluster.traps = traps
+        cluster.start_scheduler()
+        for _ in range(2):
+            cluster.start_worker("--preload", "tests.support.faults", "--nthreads", "2")
+        yield cluster
+
+
+@pytest.fixture
+def cluster(shared_cluster, bucket):
+    with Client(shared_cluster.address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=180)
+    # What a killed worker left stays until its host gets another task.
+    older = set(scratch_left_in(*shared_cluster.scratch_folders))
+    shared_cluster.is_clear = lambda: set(scratch_left_in(*shared_cluster.scratch_folders)) <= older
+    yield shared_cluster
+    shared_cluster.traps.release()
+
+
+@pytest.fixture
+def edges(bucket):
+    return write_edges(f"{bucket}/input/edges.csv")
+
+
+@pytest.fixture
+def store(bucket):
+    return f"{bucket}/store"
+
+
+def levels_written(traps):
+    found = (re.search(r"core_index/lam-(\d+)", url) for url in traps.written())
+    return sorted(int(match[1]) for match in found if match)
+
+
+def test_tables_equal_a_local_runs_and_no_secret_travels(
+    cluster, edges, store, clean, several_partitions, monkeypatch
+):
+    sent, compute = [], DistributedRunner._compute
+
+    def spy(self, name, tasks, finished):
+        sent.append(cloudpickle.dumps(tasks))
+        compute(self, name, tasks, finished)
+
+    monkeypatch.setattr(DistributedRunner, "_compute", spy)
+    result = firmcore("run", edges, "-o", store, "--scheduler", cluster.address)
+
+    assert result.exit_code == 0, result.stderr
+    assert tables(store) == clean.tables
+    assert not any(name.startswith("_") for name in contents(store))
+    assert cluster.is_clear()
+    logs = [process.output.encode() for process in (cluster.scheduler, *cluster.workers)]
+    assert sent
+    for data in (*sent, *logs, result.output.encode(), *contents(store).values()):
+        assert SECRET.encode() not in data
+
+
+def test_the_api_uses_the_active_client(cluster, edges, store, clean):
+    with Client(cluster.address):
+        cores = fc.run(edges, store)
+        assert cores.verify().ok
+    assert levels_written(cluster.traps) == [1, 2, 3, 4]
+    assert tables(store) == clean.tables
+
+
+def test_each_host_copies_adjacency_once_for_all_levels(
+    cluster, edges, store, s3_server, several_partitions
+):
+    fc.ingest(edges, store)
+    s3_server.requests.clear()
+    fc.open(store, scheduler=cluster.address).decompose()
+    reads = Counter(p for method, p in s3_server.requests if method == "GET" and "adjacency/c" in p)
+    assert len(reads) > 1
+    assert max(reads.values()) <= len(cluster.workers) < LAYERS
+
+
+def test_processes_on_one_host_share_one_copy(cluster, edges, store, s3_server, tmp_path):
+    fc.ingest(edges, store)
+    s3_server.requests.clear()
+    fc.open(store, scheduler=cluster.address, scratch=tmp_path).decompose()
+    assert sum(m == "GET" and "adjacency/c" in path for m, path in s3_server.requests) == 1
+    assert not scratch_left_in(tmp_path)
+
+
+def test_workers_killed_during_ingest_and_during_a_peel(
+    cluster, edges, store, clean, several_partitions
+):
+    # By the time of a sort, the inputs of the worker's earlier tasks have been deleted.
+    for point in ("work/shuffled/1", "work/sorted/1", "core_index/lam-00002"):
+        cluster.traps.kill_at(point)
+    fc.run(edges, store, scheduler=cluster.address)
+    assert cluster.traps.sprung() == 3
+    assert tables(store) == clean.tables
+
+
+def test_a_killed_clients_task_lives_on_and_harms_nothing(cluster, edges, store, clean, tmp_path):
+    traps = cluster.traps
+    traps.hold_at("core_index/lam-00002")
+    command = [*COMMAND, "run", edges, "-o", store, "--scheduler", cluster.address]
+    with Background(command, tmp_path / "log") as client:
+        client.running_until(lambda: sum("/levels/" in url for url in traps.written()) == 3)
+        client.process.kill()
+
+    assert "ingest" not in fc.run(edges, store, scheduler=cluster.address).seconds
+    assert levels_written(traps) == [1, 2, 3, 4]
+    finished = contents(store)
+
+    traps.release()
+    wait_until(lambda: levels_written(traps) == [2])
+    assert finished.items() <= contents(store).items()
+    assert tables(store) == clean.tables
+    fc.run(edges, store, scheduler=cluster.address, overwrite=True)
+    assert tables(store) == clean.tables
+    assert Location(store).children() == sorted({name.split("/")[0] for name in finished})
+    wait_until(cluster.is_clear)
+
+
+def test_sigterm_stops_the_client_and_clears_the_workers(cluster, edges, store, clean, tmp_path):
+    cluster.traps.hold_at("core_index/lam-00002")
+    command = [*COMMAND, "run", edges, "-o", store]
+    env = {"DASK_SCHEDULER_ADDRESS": cluster.address}
+    with Background(command, tmp_path / "log", env) as client:
+        client.running_until(cluster.traps.sprung)
+        client.process.send_signal(signal.SIGTERM)
+        assert client.wait(30) == 130
+        assert "Traceback" not in client.output
+    wait_until(cluster.is_clear)
+    fc.run(edges, store, scheduler=cluster.address)
+    assert tables(store) == clean.tables
+
+
+def test_storage_that_fails_now_and_then(
+    cluster, edges, store, clean, s3_server, several_partitions
+):
+    s3_server.fails = lambda method, path: len(s3_server.requests) % 11 == 0
+    fc.run(edges, store, scheduler=cluster.address)
+    s3_server.fails = None
+    assert len(s3_server.requests) > 200
+    assert tables(store) == clean.tables
+
+
+def test_a_store_that_workers_cannot_reach_is_named_before_any_work(cluster, edges, tmp_path):
+    with pytest.raises(fc.FirmCoreError, match=r"Worker tcp://\S+ cannot reach memory://"):
+        fc.run(edges, f"memory://{tmp_path.name}", scheduler=cluster.address)
+    assert not cluster.traps.written()
+
+
+def test_a_tasks_error_reaches_the_user_as_it_would_locally(cluster, edges, store):
+    fc.ingest(edges, store)
+    Location(f"{store}/graph.zarr/offsets/c/0").write(
+        bytes(Location(f"{store}/graph.zarr/offsets/c/0").size())
+    )
+    with pytest.raises(fc.DamagedStoreError, match="offsets/c/0 does not match its checksum"):
+        fc.open(store, scheduler=cluster.address).decompose()
