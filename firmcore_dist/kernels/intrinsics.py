@@ -74,3 +74,21 @@ def trailing_zeros(typing_context: Any, word: Any) -> Any:
         return builder.cttz(arguments[0], cgutils.false_bit)
 
     return word(word), generate
+
+
+@_instruction
+def compare_block(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Two words whose bits tell which of 64 int32s from `index` on equal, and exceed, `value`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(32), 64)
+        address = _address(context, builder, signature, arguments)
+        block = builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+        scalar = context.cast(builder, arguments[2], signature.args[2], types.int32)
+        first = builder.insert_element(vector(None), scalar, ir.IntType(32)(0))
+        repeated = builder.shuffle_vector(first, first, vector(None))
+        masks = [builder.icmp_signed(test, block, repeated) for test in ("==", ">")]
+        words = [builder.bitcast(mask, ir.IntType(64)) for mask in masks]
+        return context.make_tuple(builder, signature.return_type, words)
+
+    return types.UniTuple(types.uint64, 2)(array, index, value), generate

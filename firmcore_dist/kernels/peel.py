@@ -5,26 +5,28 @@ vertex while its degree is above the threshold, and a vertex with fewer than λ 
 removed. So no Top-λ degree is ever recomputed: a slot matters only at the moment when its degree
 and the threshold meet, which happens once.
 
-Vertices are numbered by falling degree and mostly leave from the high end. That keeps the busy
-counters together in cache, makes reads of adjacency nearly sequential, and lets the scan of a
-sorted neighbour list stop at the last slot that is still alive.
+Memory latency is the limit. Vertices are numbered by falling degree and mostly leave from the high
+end, which keeps the busy counters together in cache, makes reads of adjacency nearly sequential,
+and tells most dead neighbours by their number alone. The rest are gathered into batches, so that
+their counters can be prefetched, and the loops over them have no branch that depends on the data.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from firmcore_dist.kernels.intrinsics import prefetch
-from firmcore_dist.kernels.jit import Array, Integer, inlined, kernel
+from firmcore_dist.kernels.intrinsics import compare_block, prefetch, trailing_zeros
+from firmcore_dist.kernels.jit import Array, Integer, borrowing_kernel, inlined
 from firmcore_dist.kernels.slots import Graph
 from firmcore_dist.kernels.sorting import copy_values, sort_bits
 
 ALIVE = 2**31 - 1  # the level of a vertex that has not been removed
-BLOCK = 64  # slots that are scanned together when the threshold rises
+BLOCK = 64  # slots that are compared at once when the threshold rises
+BATCH = 2**11  # slots that are gathered before their counters are touched
 WINDOW_BITS = 19  # 2 MiB of adjacency, the most that one page fault maps
-_CROSSINGS = 2**10
+AHEAD = np.uint64(32)  # how far ahead in a batch to prefetch
 _SORTED_ROUND = 2**9
-_ONE = np.uint64(1)
+_ZERO, _ONE = np.uint64(0), np.uint64(1)
 
 # One record for each side.
 SIDE = np.dtype(
@@ -51,7 +53,7 @@ LEVEL, LOST_VERTICES, LOST_EDGES = 0, 1, 3
 
 
 class State(NamedTuple):
-    degree: Array  # int32, by slot: live neighbours; at most 0 once its vertex is removed
+    degree: Array  # int32, by slot and a BLOCK more: live neighbours; at most 0 once removed
     support: Array  # int16, by vertex: slots whose degree is above the threshold
     level: Array  # int32, by vertex: the rising side's threshold when it was removed
     queue: Array  # uint32: the vertices that must go
@@ -59,6 +61,9 @@ class State(NamedTuple):
     blocks: Array  # uint32: first slots of the rising side's blocks that still give support
     losses: Array  # int64: for each level that removed anything, the vertices and edges lost
     touched: Array  # bool, by window of adjacency: read since the last return to Python
+    batch: Array  # uint32, with room for three times BATCH
+    met: Array  # as `batch`: slots whose degree has just met the threshold
+    digits: Array  # uint64, for sorting
     sides: Array  # SIDE
     cursor: Array  # one CURSOR
 
@@ -73,154 +78,142 @@ def _touch(touched: Array, start: int, end: int) -> int:
     return new
 
 
-@kernel
-def volume_below(graph: Graph, lam: int) -> int:
-    """The adjacency entries of vertices that have edges in fewer than λ layers."""
-    first_slot, offsets, volume = graph.first_slot, graph.offsets, 0
-    for vertex in range(len(first_slot) - 1):
-        first, end = first_slot[vertex], first_slot[vertex + 1]
-        volume += (offsets[end] - offsets[first]) * (np.int64(end) - first < lam)
-    return volume
+@inlined
+def _side_of(sides: Array, vertex: Integer) -> Integer:
+    return np.int64(vertex >= sides[-1].first) * (len(sides) - 1)
 
 
-@kernel
-def recount(graph: Graph, lam: int, start: int, most: int, degree: Array) -> int:
-    """Add the edges of vertices in at least λ layers to their neighbours' degrees.
-
-    Goes from vertex `start` over about `most` entries, and returns the next vertex.
-    """
-    first_slot, offsets, adjacency = graph.first_slot, graph.offsets, graph.adjacency
-    beyond = offsets[first_slot[start]] + most
-    for vertex in range(start, len(first_slot) - 1):
-        first, end = first_slot[vertex], first_slot[vertex + 1]
-        if offsets[first] >= beyond:
-            return vertex
-        if np.int64(end) - first >= lam:
-            for entry in range(np.uint64(offsets[first]), np.uint64(offsets[end])):
-                degree[adjacency[entry]] += 1
-    return len(first_slot) - 1
-
-
-@kernel
-def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
-    """Set both thresholds to 0, and queue the vertices that lack support even so."""
-    first_slot, degree, support, level = graph.first_slot, state.degree, state.support, state.level
-    queue, tail = state.queue, 0
-    for side in state.sides:
-        for vertex in range(side.first, side.end):
-            first, end = np.uint64(first_slot[vertex]), np.uint64(first_slot[vertex + 1])
-            supporting = np.int64(end - first)
-            if recounted:
-                gone = supporting < lam
-                for slot in range(first, end):
-                    degree[slot] = 0 if gone else degree[slot]
-                    supporting -= degree[slot] == 0
-            support[vertex], level[vertex] = supporting, ALIVE if supporting else 0
-            side.alive += supporting > 0
-            if 0 < supporting < lam:
-                queue[tail] = vertex
-                tail += 1
-    state.cursor[0].round_end = state.cursor[0].tail = tail
-
-
-@kernel
-def _withdraw_support(graph: Graph, state: State, lam: int, slots: Array, count: Integer) -> None:
-    """The first `count` of `slots` have met the threshold. Queue the vertices that this dooms."""
-    slot_vertex, support, queue = graph.slot_vertex, state.support, state.queue
+@borrowing_kernel
+def _withdraw_support(graph: Graph, state: State, lam: int, count: Integer) -> None:
+    """The first `count` of `state.met` have met the threshold. Queue what that dooms."""
+    slot_vertex, support, queue, met = graph.slot_vertex, state.support, state.queue, state.met
     tail = np.uint64(state.cursor[0].tail)
     for i in range(count):
-        slots[i] = slot_vertex[slots[i]]
-        prefetch(support, slots[i])
+        prefetch(slot_vertex, met[i + AHEAD])
+        met[i] = slot_vertex[met[i]]
+        prefetch(support, met[i])
     for i in range(count):
-        support[slots[i]] -= 1
-        queue[tail] = slots[i]
-        tail += np.uint64(support[slots[i]] == lam - 1)
+        vertex = met[i]
+        support[vertex] -= 1
+        queue[tail] = vertex
+        tail += np.uint64(support[vertex] == lam - 1)
     state.cursor[0].tail = tail
 
 
-@kernel
-def _raise_threshold(graph: Graph, state: State, lam: int, side: int, crossed: Array) -> int:
-    """Raise a side's threshold by one. Returns the number of slots that were looked at."""
-    state.sides[side].threshold += 1
-    threshold = np.int32(state.sides[side].threshold)
-    side_end = np.uint64(graph.first_slot[state.sides[side].end])
-    degree, blocks, cursor = state.degree, state.blocks, state.cursor[0]
-    scanned, kept, found = cursor.blocks, 0, np.uint64(0)
-    for index in range(scanned):
+@borrowing_kernel
+def _decrement(graph: Graph, state: State, lam: int, threshold: int, count: Integer) -> None:
+    """Take a neighbour from each of the first `count` slots of the batch."""
+    degree, batch, met_slots, met = state.degree, state.batch, state.met, _ZERO
+    for i in range(count):
+        prefetch(degree, batch[i + AHEAD])
+        slot = batch[i]
+        remaining = degree[slot] - 1
+        degree[slot], met_slots[met] = remaining, slot
+        met += np.uint64(remaining == threshold)
+    _withdraw_support(graph, state, lam, met)
+
+
+@borrowing_kernel
+def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
+    """Raise a side's threshold by one, and drop the blocks that no longer give support."""
+    side, cursor = state.sides[rising], state.cursor[0]
+    side.threshold += 1
+    degree, blocks = state.degree, state.blocks
+    live_end, kept, met = np.uint64(graph.first_slot[side.end]), 0, _ZERO
+    for index in range(cursor.blocks):
         first = np.uint64(blocks[index])
-        end = min(first + np.uint64(BLOCK), side_end)
-        meets, exceeds = False, False
-        for slot in range(first, end):
-            meets |= degree[slot] == threshold
-            exceeds |= degree[slot] > threshold
+        if first >= live_end:
+            break
+        meets, exceeds = compare_block(degree, first, side.threshold)
+        meets &= ~_ZERO >> np.uint64(BLOCK) - min(live_end - first, np.uint64(BLOCK))
         blocks[kept] = first
-        kept += exceeds
-        if meets:
-            for slot in range(first, end):
-                crossed[found] = slot
-                found += np.uint64(degree[slot] == threshold)
-            if found >= _CROSSINGS:
-                _withdraw_support(graph, state, lam, crossed, found)
-                found = np.uint64(0)
-    _withdraw_support(graph, state, lam, crossed, found)
+        kept += exceeds != 0
+        while meets:
+            state.met[met] = first + trailing_zeros(meets)
+            met, meets = met + _ONE, meets & meets - _ONE
+        if met >= BATCH:
+            _withdraw_support(graph, state, lam, met)
+            met = _ZERO
+    _withdraw_support(graph, state, lam, met)
     cursor.blocks, cursor.round_end = kept, cursor.tail
-    return scanned * BLOCK
 
 
-@kernel
-def _remove_round(
-    graph: Graph, state: State, lam: int, rising: int, crossed: Array, work: int, windows: int
-) -> tuple[int, int]:
-    """Remove the vertices of this round while `work` and `windows` last; return what is left."""
+@inlined
+def gather(
+    adjacency: Array, entry: Integer, end: Integer, live_end: Integer, batch: Array, count: Integer
+) -> Integer:
+    """Add the neighbours below `live_end` to the batch, and return its new length."""
+    for at in range(entry, min(entry + np.uint64(BATCH), end)):
+        batch[count] = neighbour = adjacency[at]
+        count += np.uint64(neighbour < live_end)
+    return count
+
+
+@inlined
+def slots_of(first_slot: Array, vertex: Integer) -> tuple[Integer, Integer]:
+    return np.uint64(first_slot[vertex]), np.uint64(first_slot[np.uint64(vertex) + _ONE])
+
+
+@borrowing_kernel
+def _choose_vertices(graph: Graph, state: State, windows: int) -> tuple[int, int, int]:
+    """The end in the queue of a batch's worth of one side's vertices, whose loading this starts.
+
+    Also returns their entries, and the windows that they touch first.
+    """
     first_slot, _, slot_layer, offsets, adjacency = graph
-    degree, level, queue, sides = state.degree, state.level, state.queue, state.sides
-    cursor, touched = state.cursor[0], state.touched
-    losses = state.losses[cursor.rows]
-    lost_edges = losses[LOST_EDGES:]
-    head, round_end, found = cursor.head, cursor.round_end, np.uint64(0)
-    while head < round_end and work > 0 and windows > 0:
-        if head + 12 < round_end:
-            prefetch(first_slot, queue[head + 12])
-            soon = first_slot[queue[head + 8]]
-            prefetch(offsets, soon)
-            prefetch(degree, soon)
-            prefetch(slot_layer, soon)
-            next_entry = offsets[first_slot[queue[head + 4]]]
-            for line in range(4):
-                prefetch(adjacency, next_entry + 16 * line)
-        vertex = queue[head]
+    queue, head, round_end = state.queue, state.cursor[0].head, state.cursor[0].round_end
+    side, entries, new_windows = _side_of(state.sides, queue[head]), 0, 0
+    while head < round_end and entries < BATCH and new_windows < windows:
+        if _side_of(state.sides, queue[head]) != side:
+            break
+        if head + 16 < round_end:
+            prefetch(first_slot, queue[head + 16])
+            for slot in slots_of(first_slot, queue[head + 8]):
+                prefetch(offsets, slot)
+        first, end = slots_of(first_slot, queue[head])
+        prefetch(state.degree, first)
+        prefetch(slot_layer, first)
+        for line in range(offsets[first], min(offsets[end] + 15, offsets[first] + 128), 16):
+            prefetch(adjacency, line)
+        entries += offsets[end] - offsets[first]
+        new_windows += _touch(state.touched, offsets[first], offsets[end])
         head += 1
-        own = np.int64(vertex >= sides[-1].first) * (len(sides) - 1)
-        other = sides[len(sides) - 1 - own]
-        threshold, live_end = np.int32(other.threshold), first_slot[other.end]
-        level[vertex] = sides[rising].threshold
-        sides[own].alive -= 1
-        losses[LOST_VERTICES + own] += 1
-        first, end = np.uint64(first_slot[vertex]), np.uint64(first_slot[vertex + _ONE])
-        work -= offsets[end] - offsets[first] + 16
-        windows -= _touch(touched, offsets[first], offsets[end])
-        for slot in range(first, end):
-            live, degree[slot] = degree[slot], 0
-            if not live:
-                continue
-            lost_edges[slot_layer[slot]] += live
-            for entry in range(np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])):
-                neighbour = adjacency[entry]
-                if neighbour >= live_end:
-                    break
-                degree[neighbour] -= 1
-                if degree[neighbour] == threshold:
-                    crossed[found] = neighbour
-                    found += _ONE
-                    if found == _CROSSINGS:
-                        _withdraw_support(graph, state, lam, crossed, found)
-                        found = np.uint64(0)
-    _withdraw_support(graph, state, lam, crossed, found)
-    cursor.head = head
-    return work, windows
+    return head, entries, new_windows
 
 
-@kernel
+@borrowing_kernel
+def _remove(graph: Graph, state: State, lam: int, level: int, vertices: Array) -> None:
+    """Remove vertices of one side together."""
+    first_slot, _, slot_layer, offsets, adjacency = graph
+    degree, losses = state.degree, state.losses[state.cursor[0].rows]
+    own = _side_of(state.sides, vertices[0])
+    other = state.sides[len(state.sides) - 1 - own]
+    live_end, count = first_slot[other.end], _ZERO
+    # Degrees are added up before and after, which counts every lost edge twice: one between two
+    # of these vertices at both its ends, any other at the same end both times.
+    edge_ends = losses[LOST_EDGES:]
+    for vertex in vertices:
+        for slot in range(*slots_of(first_slot, vertex)):
+            edge_ends[slot_layer[slot]] += degree[slot]
+    for vertex in vertices:
+        first, end = slots_of(first_slot, vertex)
+        last = np.uint64(offsets[end])
+        for entry in range(np.uint64(offsets[first]), last, np.uint64(BATCH)):
+            count = gather(adjacency, entry, last, live_end, state.batch, count)
+            if count >= BATCH:
+                _decrement(graph, state, lam, other.threshold, count)
+                count = _ZERO
+    _decrement(graph, state, lam, other.threshold, count)
+    for vertex in vertices:
+        state.level[vertex] = level
+        for slot in range(*slots_of(first_slot, vertex)):
+            edge_ends[slot_layer[slot]] += degree[slot]
+            degree[slot] = 0
+    state.sides[own].alive -= len(vertices)
+    losses[LOST_VERTICES + own] += len(vertices)
+
+
+@borrowing_kernel
 def _start_round(state: State) -> None:
     """Sort what the last round queued, and move each side's end down to its last live vertex."""
     cursor = state.cursor[0]
@@ -229,13 +222,14 @@ def _start_round(state: State) -> None:
         vertices = state.queue[cursor.head : cursor.tail]
         bits = np.int64(np.log2(state.sides[-1].end + 1)) + 1
         spare = state.spare[: len(vertices)]
-        copy_values(sort_bits(vertices, spare, max(bits - 22, 0), bits), vertices)
+        if sort_bits(vertices, spare, max(bits - 22, 0), bits, state.digits):
+            copy_values(spare, vertices)
     for side in state.sides:
         while side.end > side.first and state.level[side.end - 1] != ALIVE:
             side.end -= 1
 
 
-@kernel
+@borrowing_kernel
 def peel(
     graph: Graph, state: State, lam: int, rising: int, until: int, work: int, windows: int
 ) -> bool:
@@ -245,20 +239,24 @@ def peel(
     about `work` steps, after touching `windows` of adjacency, or when `losses` is full.
     """
     cursor, side = state.cursor[0], state.sides[rising]
-    crossed = np.empty(_CROSSINGS + BLOCK, np.uint32)
     while work > 0 and windows > 0:
         if cursor.head == cursor.round_end:
             _start_round(state)
         if cursor.head < cursor.tail:
-            work, windows = _remove_round(graph, state, lam, rising, crossed, work, windows)
+            end, entries, new_windows = _choose_vertices(graph, state, windows)
+            _remove(graph, state, lam, side.threshold, state.queue[cursor.head : end])
+            cursor.head, work, windows = end, work - entries - 32, windows - new_windows
             continue
         if cursor.head > cursor.level_start:
-            state.losses[cursor.rows, LEVEL] = side.threshold
-            cursor.rows += 1
-            cursor.level_start = cursor.head
+            losses = state.losses[cursor.rows]
+            losses[LEVEL] = side.threshold
+            for column in range(LOST_EDGES, len(losses)):
+                losses[column] >>= 1
+            cursor.rows, cursor.level_start = cursor.rows + 1, cursor.head
             if cursor.rows == len(state.losses):
                 return False
         if side.threshold >= until or not side.alive:
             return True
-        work -= _raise_threshold(graph, state, lam, rising, crossed) // 4 + 16
+        work -= 4 * cursor.blocks + 32
+        _raise_threshold(graph, state, lam, rising)
     return False

@@ -5,17 +5,19 @@ NumPy's vectorised sort takes 70 ns a value on AMD Zen 4, which would be most of
 
 import numpy as np
 
-from firmcore_dist.kernels.jit import Array, Integer, kernel
+from firmcore_dist.kernels.jit import Array, Integer, borrowing_kernel, kernel
 
 _DIGIT_BITS = 11
+DIGITS = 2**_DIGIT_BITS
 _CACHED_VALUES = 2**14  # two runs of this length stay in the second-level cache
 
 
-@kernel
+@borrowing_kernel
 def distribute(values: Array, out: Array, shift: int, bits: int, ends: Array) -> None:
     """Copy `values` to `out` in stable order of one digit. `ends` gets where each digit ends."""
     mask, low = np.uint64((1 << bits) - 1), np.uint64(shift)
-    ends[: 1 << bits] = 0
+    for digit in range(1 << bits):
+        ends[digit] = 0
     for i in range(len(values)):
         ends[(values[i] >> low) & mask] += np.uint64(1)
     start = np.uint64(0)
@@ -27,23 +29,22 @@ def distribute(values: Array, out: Array, shift: int, bits: int, ends: Array) ->
         ends[digit] += np.uint64(1)
 
 
-@kernel
+@borrowing_kernel
 def copy_values(source: Array, target: Array) -> None:
     """numba's slice assignment is slow, both to compile and to run."""
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@kernel
-def sort_bits(values: Array, spare: Array, low: Integer, high: Integer) -> Array:
-    """Sort by the bits from `low` up to `high`. Returns the array that holds the result."""
+@borrowing_kernel
+def sort_bits(values: Array, spare: Array, low: Integer, high: Integer, ends: Array) -> bool:
+    """Sort by the bits from `low` up to `high`. Returns whether the result is in `spare`."""
     passes = -(-(high - low) // _DIGIT_BITS)
-    ends = np.empty(1 << _DIGIT_BITS, np.uint64)
     for remaining in range(passes, 0, -1):
         bits = -(-(high - low) // remaining)
         distribute(values, spare, low, bits, ends)
         values, spare, low = spare, values, low + bits
-    return values
+    return passes % 2 == 1
 
 
 @kernel
@@ -54,11 +55,12 @@ def sort_words(values: Array, spare: Array, bits: int) -> None:
         top_bits += 1
     top_bits = max(top_bits, 1)
     low_bits = max(bits - top_bits, 0)
-    ends = np.empty(1 << top_bits, np.uint64)
+    ends, digits = np.empty(1 << top_bits, np.uint64), np.empty(DIGITS, np.uint64)
     distribute(values, spare, low_bits, top_bits, ends)
     start = np.uint64(0)
     for end in ends:
         if end > start:
             part = values[start:end]
-            copy_values(sort_bits(spare[start:end], part, np.int64(0), low_bits), part)
+            if not sort_bits(spare[start:end], part, np.int64(0), low_bits, digits):
+                copy_values(spare[start:end], part)
         start = end

@@ -3,10 +3,20 @@
 import numpy as np
 
 from firmcore_dist.cluster.task import Task
-from firmcore_dist.kernels import peel as kernels
 from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.peel import BLOCK, CURSOR, LOST_EDGES, SIDE, WINDOW_BITS, State
+from firmcore_dist.kernels.peel import (
+    BATCH,
+    BLOCK,
+    CURSOR,
+    LOST_EDGES,
+    SIDE,
+    WINDOW_BITS,
+    State,
+    peel,
+)
+from firmcore_dist.kernels.peel_start import begin, recount, survey
 from firmcore_dist.kernels.slots import Graph
+from firmcore_dist.kernels.sorting import DIGITS
 from firmcore_dist.store.store import Store
 
 NO_LIMIT = 2**31 - 2
@@ -29,12 +39,12 @@ class Peeler:
     def __init__(self, task: Task, store: Store, lam: int) -> None:
         self._task, self._store, self._lam = task, store, lam
         self.graph = mapped_graph(task, store)
-        counts, allocate = store.graph, task.workspace.empty
+        counts, allocate = store.graph, task.workspace.zeros
         vertices, slots = counts.sides * counts.nodes, len(self.graph.slot_layer)
         columns = LOST_EDGES + counts.layers
         # The arrays with the most random accesses come first, so they are the last to spill.
         self.state = State(
-            degree=allocate(slots, np.int32),
+            degree=allocate(slots + BLOCK, np.int32),
             support=allocate(vertices, np.int16),
             level=allocate(vertices, np.int32),
             queue=allocate(vertices + 1, np.uint32),
@@ -42,6 +52,9 @@ class Peeler:
             blocks=allocate(slots // BLOCK + 1, np.uint32),
             losses=np.zeros((max(min(_LOSS_CELLS // columns, 256), 2), columns), np.int64),
             touched=np.zeros((len(self.graph.adjacency) >> WINDOW_BITS) + 1, bool),
+            batch=np.zeros(3 * BATCH, np.uint32),
+            met=np.zeros(3 * BATCH, np.uint32),
+            digits=np.empty(DIGITS, np.uint64),
             sides=np.zeros(counts.sides, SIDE),
             cursor=np.zeros(1, CURSOR),
         )
@@ -61,17 +74,23 @@ class Peeler:
 
     def start(self) -> None:
         """Reduce the graph to its outermost core, where k (and r) is 1."""
+        graph, state, lam = self.graph, self.state, self._lam
+        entries, ends = zip(
+            *(survey(graph, lam, e.start, e.stop) for e in self.extents), strict=True
+        )
         # Where most edges go at once, counting those that stay is less work.
-        recount = 2 * kernels.volume_below(self.graph, self._lam) > len(self.graph.adjacency)
-        if recount:
-            self.state.degree[:] = vertex = 0
+        recounting = 2 * sum(entries) < len(graph.adjacency)
+        if recounting:
+            state.sides["end"] = ends
             work = min(WORK_PER_SLICE, self._windows_per_slice << WINDOW_BITS)
-            while vertex < len(self.state.level):
-                self._task.checkpoint()
-                vertex = kernels.recount(self.graph, self._lam, vertex, work, self.state.degree)
+            for side, extent in enumerate(self.extents):
+                vertex = extent.start
+                while vertex < extent.stop:
+                    self._task.checkpoint()
+                    vertex = recount(graph, state, lam, side, vertex, work)
         else:
-            self.state.degree[:] = self._task.mapped(self._store.array("degree"))
-        kernels.begin(self.graph, self.state, self._lam, recount)
+            state.degree[:-BLOCK] = self._task.mapped(self._store.array("degree"))
+        begin(graph, state, lam, recounting)
         self.raise_threshold(0, until=0)
 
     def start_from(self, other: "Peeler", extents: list[slice]) -> None:
@@ -94,7 +113,7 @@ class Peeler:
         while not finished:
             self._task.checkpoint(lost_edges / (self._store.graph.edges + 1) if report else None)
             state.touched[:] = False
-            finished = kernels.peel(
+            finished = peel(
                 self.graph, state, self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice
             )
             losses.append(self._take_losses())

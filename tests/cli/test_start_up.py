@@ -1,0 +1,33 @@
+"""What a command loads and compiles, which is most of the time that a small job takes."""
+
+import os
+
+from tests.support.commands import firmcore_process
+from tests.support.paths import EXAMPLE
+
+
+def imported(*arguments):
+    result = firmcore_process(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert result.returncode == 0, result.stderr
+    lines = (line for line in result.stderr.splitlines() if line.startswith("import time:"))
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+
+
+def test_help_imports_no_heavy_library():
+    modules = imported("--help") | imported("run", "--help")
+    assert "click" in modules
+    assert not modules & {"dask", "distributed", "numba", "numpy", "pyarrow", "zarr"}
+
+
+def test_a_plain_run_imports_only_what_it_uses(tmp_path):
+    modules = imported("run", EXAMPLE, "-o", tmp_path)
+    assert {"dask", "numba"} <= modules
+    assert not modules & {"distributed", "pandas", "plotly", "networkx"}
+
+
+def test_a_second_run_compiles_nothing(tmp_path):
+    settings = {"env": os.environ | {"NUMBA_DEBUG_CACHE": "1"}}
+    for store in ("first", "second"):
+        result = firmcore_process("run", EXAMPLE, "-o", tmp_path / store, **settings)
+    assert "data loaded" in result.stdout
+    assert "data saved" not in result.stdout
