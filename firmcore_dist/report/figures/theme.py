@@ -48,8 +48,7 @@ def log_axis(title: str, low: float, high: float, **settings: Any) -> Json:
 
 
 def colour_bar(title: str) -> Json:
-    # The blank line keeps the title off a tick at the very top.
-    return {"title": {"text": f"{title}<br>\u200b"}, "thickness": 12, "outlinewidth": 0}
+    return {"title": {"text": title, "side": "right"}, "thickness": 12, "outlinewidth": 0}
 
 
 def log_colours(title: str, low: float, high: float) -> Json:
