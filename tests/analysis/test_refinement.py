@@ -49,7 +49,7 @@ def test_the_enumeration_follows_the_definition(directed):
 def test_plain_then_refined_then_optimum_then_bound(seed, directed):
     rows, graph = enumerable_graph(seed, directed)
     cores = fc.decompose(edge_table(rows), directed=directed)
-    for allowed in (1e-9, 0.03, 1):
+    for allowed in (1e-9, 0.01, 0.3):
         assert_in_order(cores, graph, allowed)
 
 
@@ -58,7 +58,7 @@ def test_the_bound_holds_when_no_more_families_fit(directed, monkeypatch):
     monkeypatch.setattr(search, "_QUEUE_BYTES", 2**11)
     for seed in range(3):
         rows, graph = enumerable_graph(seed, directed)
-        assert_in_order(fc.decompose(edge_table(rows), directed=directed), graph, 0.3)
+        assert_in_order(fc.decompose(edge_table(rows), directed=directed), graph, 0.1)
 
 
 def test_the_optimum_may_lie_outside_the_densest_core():
@@ -101,7 +101,7 @@ def test_a_graph_without_edges(directed):
 def test_results_do_not_depend_on_how_the_work_is_done(directed, request, monkeypatch):
     rows = [row for seed in range(4) for row in random_rows(seed, nodes=60)]
     cores = fc.decompose(edge_table(rows), directed=directed)
-    options = {"refine": True, "effort": 0.2}
+    options = {"refine": True, "effort": 0.1}
     expected = answers(cores.densest(BETAS, **options))
     assert answers([cores.densest(BETAS[1], **options)]) == expected[1:2]
     assert answers(fc.open(cores.store, workers=2).densest(BETAS, **options)) == expected
@@ -118,9 +118,9 @@ def test_kernels_go_on_where_they_stopped(directed, monkeypatch):
     rows, _ = enumerable_graph(5, directed)
     cores = fc.decompose(edge_table(rows), directed=directed)
     monkeypatch.setattr(effort, "_CALL", 0)
-    expected = answers(cores.densest(BETAS, refine=True, effort=0.1))
+    expected = answers(cores.densest(BETAS, refine=True, effort=0.03))
     monkeypatch.setattr(effort, "_SLICE", 7)
-    assert answers(cores.densest(BETAS, refine=True, effort=0.1)) == expected
+    assert answers(cores.densest(BETAS, refine=True, effort=0.03)) == expected
 
 
 @pytest.mark.parametrize("allowed", [0, -1, math.inf, math.nan, "2"])

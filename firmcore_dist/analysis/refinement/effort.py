@@ -11,9 +11,14 @@ _SLICE = 2**24  # well under a second
 _CALL = 2**11  # what Python spends around one kernel
 
 
-def allowance(edges: int, effort: float) -> float:
-    """The steps for a graph: a few passes over a large one, and many over a small one."""
-    return effort * (10 * edges + 3e6 * edges ** (1 / 3))
+def search_allowance(edges: int, effort: float) -> float:
+    """The steps for one β: a few passes over a large graph, and many over a small one."""
+    return effort * (10 * edges + 3e6 * edges ** (1 / 3) + 5e7)
+
+
+def layer_allowance(edges: int, effort: float) -> float:
+    """The steps for bounding one layer. It has no fixed part, as there may be thousands."""
+    return effort * (2 * edges + 6e5 * edges ** (1 / 3))
 
 
 class Meter:

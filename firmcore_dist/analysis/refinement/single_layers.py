@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmcore_dist.analysis.refinement.effort import Meter, allowance
+from firmcore_dist.analysis.refinement.effort import Meter, layer_allowance
 from firmcore_dist.analysis.refinement.pruning import Pruner
 from firmcore_dist.analysis.refinement.relaxation import Relaxation
 from firmcore_dist.analysis.refinement.shapes import Shapes
@@ -11,7 +11,6 @@ from firmcore_dist.kernels.jit import Array
 from firmcore_dist.store.columns import numpy_array
 from firmcore_dist.store.store import Store
 
-_SHARE_OF_EFFORT = 1 / 5
 _ROUNDS = 6
 _CLOSE_ENOUGH = 1.02
 _FLOOR = 0.8  # of the known density: a lower floor lets one shape's bound serve its neighbours
@@ -25,7 +24,7 @@ def bound_layers(task: Task, layers: range, store: Store, known: Array, effort: 
     for layer in layers:
         rows.append(_bounds_by_counting(shapes, edge_counts[layer], *thresholds))
         if edge_counts[layer]:
-            meter = Meter(task, allowance(edge_counts[layer], effort) * _SHARE_OF_EFFORT)
+            meter = Meter(task, layer_allowance(edge_counts[layer], effort))
             _tighten(rows[-1], layer, known[layer], shapes, pruner, meter)
     return np.array(rows)
 

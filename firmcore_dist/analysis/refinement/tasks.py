@@ -8,7 +8,7 @@ import numpy as np
 from firmcore_dist.analysis.cores import Core
 from firmcore_dist.analysis.density import density
 from firmcore_dist.analysis.members import Members
-from firmcore_dist.analysis.refinement.effort import Meter, allowance
+from firmcore_dist.analysis.refinement.effort import Meter, search_allowance
 from firmcore_dist.analysis.refinement.search import Search
 from firmcore_dist.analysis.refinement.single_layers import bound_layers
 from firmcore_dist.analysis.refinement.starts import Start, survey_cores
@@ -55,7 +55,7 @@ def _search(
 ) -> Refined:
     beta, core = beta_and_core
     to_beat, _ = density(core.edges_by_layer, core.sizes, beta)
-    meter = Meter(task, allowance(store.graph.edges, effort))
+    meter = Meter(task, search_allowance(store.graph.edges, effort))
     search = Search(task, store, beta, to_beat, single, meter)
     search.start_from(starts)
     upper_bound = search.branch_and_bound()
