@@ -27,7 +27,7 @@ from firmcore_dist.readers import plan_input
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.plan import Plan
 from firmcore_dist.store import layout
-from firmcore_dist.store.location import Location, retrying
+from firmcore_dist.store.location import Location
 from firmcore_dist.store.manifest import Manifest, Source
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.store import LEVEL_TABLES, Store
@@ -184,8 +184,7 @@ class _Stages:
         if lams := goal.levels(store) if recompute else goal.missing_levels(store):
             store = self._decompose(store, lams)
         if goal.needs_densest(store):
-            betas = checked_betas(goal.betas, store.graph.layers)
-            store = retrying(lambda: self._select_densest(store, betas))
+            store = self._select_densest(store, checked_betas(goal.betas, store.graph.layers))
         return store
 
     def _decompose(self, store: Store, lams: list[int]) -> Store:

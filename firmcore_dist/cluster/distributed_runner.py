@@ -29,7 +29,6 @@ _FETCH_SECONDS = 30
 class DistributedRunner(Runner):
     def __init__(self, client: Client, job: Job, bars: bool) -> None:
         self._client = client
-        self._is_closed = False
         workers = self._wait_for_workers()
         self._check_versions(job.version)
         budgets = [
@@ -97,10 +96,7 @@ class DistributedRunner(Runner):
                     "worker shares, such as S3, and give each worker its credentials."
                 )
 
-    def close(self) -> None:
-        if self._is_closed:
-            return
-        self._is_closed = True
+    def _end_job(self) -> None:
         # What a lost worker leaves in its scratch folder goes with the next job there.
         with suppress(Exception), self._asking_scheduler():
             closing = (_off_loop, close_host, self.job.id)

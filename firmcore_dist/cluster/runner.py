@@ -5,7 +5,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -82,17 +82,22 @@ class Runner(ABC):
                 self._compute(name, tasks, finished)
             except BaseException:
                 # The other tasks must stop writing before the caller clears up or unlocks.
-                self.close()
+                self._end_job()
+                self.job = replace(self.job, id=uuid.uuid4().hex[:16])
                 raise
-        self.steps.append(Step(label, len(items), time.perf_counter() - started, peak_heap))
+        seconds = round(time.perf_counter() - started, 4)
+        self.steps.append(Step(label, len(items), seconds, peak_heap))
         return results
 
     def require_reachable(self, file: Location) -> None:  # noqa: B027
         """Raise unless every worker sees `file`."""
 
-    @abstractmethod
     def close(self) -> None:
-        """Stop the job's tasks, and clear its scratch files. A step that fails does this too."""
+        self._end_job()
+
+    @abstractmethod
+    def _end_job(self) -> None:
+        """Stop the job's tasks, and clear its scratch files."""
 
     @abstractmethod
     def _listener(self, name: str, progress: StepProgress) -> Callable[[int, float], None] | str:
@@ -122,8 +127,11 @@ class ThreadRunner(Runner):
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="firmcore-task")
 
     def close(self) -> None:
-        close_host(self.job.id)
+        super().close()
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def _end_job(self) -> None:
+        close_host(self.job.id)
 
     def _listener(self, name: str, progress: StepProgress) -> Callable[[int, float], None]:
         return progress.update

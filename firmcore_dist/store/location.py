@@ -140,7 +140,11 @@ class Location:
     def open(self) -> IO[bytes]:
         if self.is_local:
             return open(self.url, "rb")
-        return retrying(lambda: self.fs.open(self.path, "rb", block_size=2**22))
+        file = retrying(lambda: self.fs.open(self.path, "rb", block_size=2**22))
+        if isinstance(file, fsspec.spec.AbstractBufferedFile):
+            fetch = file.cache.fetcher
+            file.cache.fetcher = lambda start, end: retrying(lambda: fetch(start, end))
+        return file
 
     def read(self) -> bytes:
         return retrying(lambda: self.fs.cat_file(self.path))

@@ -24,6 +24,7 @@ from firmcore_dist.store.location import Location
 
 BEAT_SECONDS = 2.0
 SILENCE_SECONDS = 30.0
+_INTERRUPTED_SECONDS = 5
 _NAME = re.compile(r"lock-([0-9]+)")
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ class StoreLock:
         self._token = uuid.uuid4().hex
         self._number = 0
         self._released = threading.Event()
-        self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._heart = threading.Thread(target=self._hold, daemon=True)
 
     @property
     def file(self) -> Location:
@@ -60,16 +61,10 @@ class StoreLock:
         self._heart.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._released.set()
-        self._heart.join(BEAT_SECONDS)
-        # A lock that is left behind is taken over later, so this must not hide the run's outcome.
-        with suppress(Exception):
-            if self._is_held():
-                for number in range(1, self._number + 1):
-                    self._file(number).remove()
-            elif (_read(self.file) or {}).get("token") == self._token:
-                self.file.remove()
+        # Whoever pressed Ctrl-C should not wait for storage that is down.
+        self._heart.join(_INTERRUPTED_SECONDS if kind is KeyboardInterrupt else None)
 
     def check(self) -> None:
         """Raise unless this run still holds the store."""
@@ -100,13 +95,17 @@ class StoreLock:
         }
         return json.dumps(record).encode()
 
-    def _beat(self) -> None:
+    def _hold(self) -> None:
         while not self._released.wait(BEAT_SECONDS):
             # A missed beat is harmless: `check` tells whether the lock was lost.
             with suppress(Exception):
-                if not self._is_held():
-                    return
-                self.file.write(self._record())
+                if self._is_held():
+                    self.file.write(self._record())
+        # So is a lock that is left behind, which the next run takes over.
+        with suppress(Exception):
+            if self._is_held():
+                for number in range(1, self._number + 1):
+                    self._file(number).remove()
 
     def _last_abandoned(self) -> int:
         """The number of a dead run's lock, or 0 if there is no lock."""

@@ -18,6 +18,7 @@ from tests.support.processes import Background, has_ended, wait_until
 from tests.support.stores import LAYERS, scratch_left_in, tables
 
 ONE_TASK_AT_A_TIME = ("--memory", "320MiB")
+each_signal = pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=lambda s: s.name)
 
 
 @pytest.fixture
@@ -35,7 +36,12 @@ def start(clean, traps, tmp_path, scratch):
     return start
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=lambda stop: stop.name)
+def send(stop, run):
+    """A terminal sends Ctrl-C to the whole group; a supervisor, SIGTERM to the one process."""
+    (os.killpg if stop == signal.SIGINT else os.kill)(run.process.pid, stop)
+
+
+@each_signal
 @pytest.mark.parametrize("options", [(), ("--workers", "2")], ids=["threads", "workers"])
 def test_only_loopback_is_open_and_a_signal_leaves_nothing(
     stop, options, start, traps, clean, tmp_path, scratch
@@ -45,8 +51,7 @@ def test_only_loopback_is_open_and_a_signal_leaves_nothing(
     with start(*options) as run:
         run.running_until(traps.sprung)
         family, addresses = run.family(), run.listening()
-        # A terminal sends Ctrl-C to the whole group; a supervisor, SIGTERM to the one process.
-        (os.killpg if stop == signal.SIGINT else os.kill)(run.process.pid, stop)
+        send(stop, run)
         assert run.wait(30) == 130
         wait_until(lambda: all(map(has_ended, family)))
 
@@ -60,11 +65,12 @@ def test_only_loopback_is_open_and_a_signal_leaves_nothing(
     assert tables(tmp_path / "store") == clean.tables
 
 
-def test_ctrl_c_while_workers_start(start, scratch):
+@each_signal
+def test_a_signal_while_workers_start(stop, start, scratch):
     with start("--workers", "2") as run:
         run.running_until(lambda: len(run.family()) > 2)
         family = run.family()
-        os.killpg(run.process.pid, signal.SIGINT)
+        send(stop, run)
         assert run.wait(90) == 130
         wait_until(lambda: all(map(has_ended, family)))
     assert "Traceback" not in run.output

@@ -60,6 +60,8 @@ def test_a_failed_step_stops_its_other_tasks_before_it_returns(tmp_path):
         runner.map("Work", work, ["fails", "goes on"])
     assert stopped.is_set()
     assert not scratch_left_in(tmp_path)
+    assert runner.map("Work on", lambda task, item: item, [7]) == [7]
+    runner.close()
 
 
 def test_a_job_that_is_never_closed_is_cleared_once_idle(tmp_path, monkeypatch):

@@ -1,6 +1,8 @@
 """The deployment files against their schemas and linters."""
 
+import re
 import subprocess
+import tomllib
 from importlib.metadata import distribution
 
 import jsonschema
@@ -30,6 +32,12 @@ def check(tool, *arguments):
 )
 def test_linters(command):
     check(*command.split())
+
+
+def test_the_image_installs_extras_that_exist():
+    [extras] = re.findall(r'install .*"\.\[(.*)\]"', (ROOT / "deploy/Dockerfile").read_text())
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert set(extras.split(",")) <= project["optional-dependencies"].keys()
 
 
 def test_the_kubernetes_schemas(objects, pods, tmp_path):

@@ -12,6 +12,7 @@ import firmcore_dist as fc
 from firmcore_dist.store import location
 from firmcore_dist.store.location import Location
 from tests.support.commands import firmcore, firmcore_process
+from tests.support.graphs import sorted_rows
 from tests.support.s3 import SECRET
 from tests.support.stores import contents, tables, write_edges
 
@@ -114,6 +115,12 @@ def test_a_credential_in_a_url_is_refused_and_not_repeated(bucket, clean):
     result = firmcore("run", clean.edges, "-o", bucket.replace("://", f"://key:{SECRET}@"))
     assert result.exit_code == 2
     assert SECRET not in result.output
+
+
+def test_questions_outlast_storage_that_fails_every_other_request(bucket, clean, s3_server):
+    cores = fc.run(write_edges(f"{bucket}/edges.csv"), f"{bucket}/store")
+    s3_server.fails = lambda method, path: method == "GET" and len(s3_server.requests) % 2
+    assert sorted_rows(cores.core_index()) == clean.tables["core_index"]
 
 
 def test_storage_that_goes_down_and_comes_back(bucket, clean, s3_server, monkeypatch):
