@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
@@ -37,7 +38,11 @@ def local_client(workers: int, job: Job) -> Iterator[Client]:
         # Dask's own files go where the next job clears them if this one is killed.
         scratch = Scratch(job.scratch or temporary_folder(), job.id, job.scratch is not None)
         stack.callback(scratch.leave)
-        with _ctrl_c_held_back(), dask.config.set({"temporary-directory": scratch.folder}):
+        with (
+            _interrupts_put_off(),
+            _children_deaf_to_ctrl_c(),
+            dask.config.set({"temporary-directory": scratch.folder}),
+        ):
             cluster = stack.enter_context(_local_cluster(workers, job.threads))
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
@@ -63,8 +68,23 @@ def _local_cluster(workers: int, threads: int) -> LocalCluster:
 
 
 @contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Processes started here never see the Ctrl-C that a terminal sends to all: we stop them."""
+def _interrupts_put_off() -> Iterator[None]:
+    """Until the block ends. Dask cannot close a cluster that has half started."""
+    received: list[int] = []
+    with ExitStack() as handlers:
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            handler = signal.getsignal(stop)
+            if callable(handler) and threading.current_thread() is threading.main_thread():
+                handlers.callback(signal.signal, stop, handler)
+                signal.signal(stop, lambda number, _: received.append(number))
+        yield
+    if received:
+        signal.raise_signal(received[0])
+
+
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends it to every process, and a worker would answer with a traceback."""
     resource_tracker.ensure_running()  # it unblocks signals when it starts
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
