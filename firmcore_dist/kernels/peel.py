@@ -69,7 +69,7 @@ class State(NamedTuple):
 
 
 @inlined
-def _touch(touched: Array, start: int, end: int) -> int:
+def _touch(touched: Array, start: Integer, end: Integer) -> int:
     """Mark the windows of a range of adjacency, and return how many were new."""
     new = 0
     for window in range(start >> WINDOW_BITS, (end >> WINDOW_BITS) + 1):
@@ -186,7 +186,7 @@ def _remove(graph: Graph, state: State, lam: int, level: int, vertices: Array) -
     """Remove vertices of one side together."""
     first_slot, _, slot_layer, offsets, adjacency = graph
     degree, losses = state.degree, state.losses[state.cursor[0].rows]
-    own = _side_of(state.sides, vertices[0])
+    own: int = _side_of(state.sides, vertices[0])
     other = state.sides[len(state.sides) - 1 - own]
     live_end, count = first_slot[other.end], _ZERO
     # Degrees are added up before and after, which counts every lost edge twice: one between two

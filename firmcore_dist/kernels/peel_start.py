@@ -53,7 +53,7 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
 def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
     """Count each vertex's support at a threshold of 0, and queue those that lack it even so."""
     first_slot, degree, support, level = graph.first_slot, state.degree, state.support, state.level
-    queue, tail = state.queue, 0
+    queue, tail = state.queue, np.int64(0)
     for side in state.sides:
         for vertex in range(side.first, side.end):
             first, end = slots_of(first_slot, vertex)
