@@ -1,5 +1,7 @@
 """The command group, and how the process starts and ends."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -60,6 +62,10 @@ def main() -> None:
     # own allocator reserves a gigabyte, and OpenBLAS, which is never used, a buffer for each core.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing the libraries makes a million objects that last, and the collector would keep
+    # going through them: about a quarter of a small job's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, _interrupt)
     _log_to_standard_error()

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import dask
+import dask.threaded
 from dask.delayed import Delayed
 
 from firmcore_dist.cluster.host import Job, close_host, heap_budget
@@ -144,4 +145,5 @@ class ThreadRunner(Runner):
                 finished(result)
 
         callbacks = [(None, None, None, after_task, None)]
-        dask.compute(*tasks, scheduler="threads", pool=self._pool, callbacks=callbacks)
+        # Given the scheduler by name, Dask would import distributed to look for a client.
+        dask.compute(*tasks, scheduler=dask.threaded.get, pool=self._pool, callbacks=callbacks)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.kernels.intrinsics import prefetch
-from firmcore_dist.kernels.jit import Array, inlined, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel, inlined
 from firmcore_dist.kernels.slots import Graph
 
 
@@ -49,13 +49,13 @@ def _has_neighbours_for(
     return layers >= claim.lam
 
 
-@kernel
+@borrowing_kernel
 def spread_levels(slot_vertex: Array, level: Array, slot_level: Array) -> None:
     for slot in range(len(slot_vertex)):
         slot_level[slot] = level[slot_vertex[slot]]
 
 
-@kernel
+@borrowing_kernel
 def count_standing(graph: Graph, tally: Tally, first: int, end: int) -> None:
     """Count the standing neighbours, and the edges, of a range of slots."""
     offsets, adjacency, slot_level = graph.offsets, graph.adjacency, tally.slot_level
@@ -70,7 +70,7 @@ def count_standing(graph: Graph, tally: Tally, first: int, end: int) -> None:
         tally.edge_ends[level, graph.slot_layer[slot]] += above + standing
 
 
-@kernel
+@borrowing_kernel
 def first_unsupported(graph: Graph, claim: Claim, standing: Array) -> int:
     """The first vertex that lacks the neighbours for its own level, or -1."""
     for vertex, level in enumerate(claim.level):
@@ -79,7 +79,7 @@ def first_unsupported(graph: Graph, claim: Claim, standing: Array) -> int:
     return -1
 
 
-@kernel
+@borrowing_kernel
 def strike_first(graph: Graph, claim: Claim, tally: Tally) -> int:
     """Strike out the vertices that lack the neighbours for the next level, and count them."""
     count = 0
@@ -90,7 +90,7 @@ def strike_first(graph: Graph, claim: Claim, tally: Tally) -> int:
     return count
 
 
-@kernel
+@borrowing_kernel
 def strike_out(
     graph: Graph, claim: Claim, tally: Tally, done: int, count: int, work: int
 ) -> tuple[int, int]:
@@ -119,7 +119,7 @@ def strike_out(
     return done, count
 
 
-@kernel
+@borrowing_kernel
 def first_wrong_top_degree(graph: Graph, lam: int, vertices: Array, top_degree: Array) -> int:
     """The first row whose value is not the λ-th largest degree of its vertex, or -1."""
     for row, vertex in enumerate(vertices):
@@ -133,7 +133,7 @@ def first_wrong_top_degree(graph: Graph, lam: int, vertices: Array, top_degree: 
     return -1
 
 
-@kernel
+@borrowing_kernel
 def highest_levels(vertices: Array, rising: Array, other: Array, fixed: int, level: Array) -> None:
     """Give each vertex the largest `rising` among its rows whose `other` reaches `fixed`."""
     for row, vertex in enumerate(vertices):
@@ -149,7 +149,7 @@ def _edge_hash(owner: int, neighbour: int) -> np.uint64:
     return (word ^ word >> np.uint64(29)) * np.uint64(0x165667B19E3779F9)
 
 
-@kernel
+@borrowing_kernel
 def hash_edges(sources: Array, targets: Array, first_target: int) -> np.uint64:
     """A sum over both entries of each edge, which does not depend on their order."""
     total = np.uint64(0)
@@ -159,7 +159,7 @@ def hash_edges(sources: Array, targets: Array, first_target: int) -> np.uint64:
     return total
 
 
-@kernel
+@borrowing_kernel
 def hash_entries(graph: Graph, first: int, end: int, by_layer: Array) -> None:
     """Add the entries of a range of slots to their layers' sums, as `hash_edges` would."""
     offsets, adjacency, slot_vertex = graph.offsets, graph.adjacency, graph.slot_vertex

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmcore_dist.kernels.jit import Array, inlined, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel, inlined
 
 
 class Pairs(NamedTuple):
@@ -15,7 +15,7 @@ class Pairs(NamedTuple):
     r: Array  # int32
 
 
-@kernel
+@borrowing_kernel
 def top_degrees(first_slot: Array, top_degree: Array, lam: int, out: Array) -> None:
     """Top-λ of the vertices whose slots start at `first_slot`."""
     for vertex in range(len(out)):
@@ -30,7 +30,7 @@ class Reach(NamedTuple):
     r: Array  # the largest r of a (d, r) core that holds it
 
 
-@kernel
+@borrowing_kernel
 def append_maximal_pairs(
     first: int, end: int, d: int, reach: Reach, next_reach: Reach, pairs: Pairs, count: int
 ) -> int:
@@ -50,7 +50,7 @@ def _place(vertex: int, nodes: int) -> int:
     return 2 * vertex if vertex < nodes else 2 * (vertex - nodes) + 1
 
 
-@kernel
+@borrowing_kernel
 def count_pairs(vertices: Array, nodes: int, starts: Array) -> None:
     """Fill zeroed `starts` with where the pairs of each (node, side) go; see `place_pairs`."""
     for vertex in vertices:
@@ -59,7 +59,7 @@ def count_pairs(vertices: Array, nodes: int, starts: Array) -> None:
         starts[place + 1] += starts[place]
 
 
-@kernel
+@borrowing_kernel
 def place_pairs(pairs: Pairs, nodes: int, starts: Array, out: Pairs) -> None:
     """Copy `pairs` to `out` by node, then side. Each of `starts` becomes the next one."""
     for i in range(len(pairs.vertex)):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.kernels.intrinsics import load_word, prefetch
-from firmcore_dist.kernels.jit import Array, inlined, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel, inlined
 
 _AHEAD = 12
 _ONE = np.uint64(1)
@@ -53,7 +53,7 @@ def _find(cells: Array, bits: np.uint64, key: np.uint64) -> np.uint64:
     return cell + cell
 
 
-@kernel
+@borrowing_kernel
 def intern_keys(table: Table, count: int, keys: Array, codes: Array) -> int:
     """Write each key's code, adding new keys. Returns the new number of keys."""
     cells, bits, known = table.cells, np.uint64(table.bits), table.keys
@@ -81,7 +81,7 @@ def _word(data: Array, at: np.uint64, end: np.uint64) -> np.uint64:
     return word
 
 
-@kernel
+@borrowing_kernel
 def hash_text(text: Text, keys: Array) -> None:
     offsets, data = text
     for i in range(len(keys)):
@@ -93,7 +93,7 @@ def hash_text(text: Text, keys: Array) -> None:
         keys[i] = key
 
 
-@kernel
+@borrowing_kernel
 def intern_text(
     table: Table, names: Text, count: int, text: Text, keys: Array, codes: Array
 ) -> int:

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import inspect
+import logging
 import os
 import sys
 from collections.abc import Callable
@@ -19,7 +20,7 @@ Array = NDArray[Any]
 Integer = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function, **options: bool) -> Function:
@@ -65,9 +66,16 @@ def _cache_in(folder: Path, dispatcher: Any) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         with global_compiler_lock, (folder / f"{dispatcher.__name__}.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
+            if not any(folder.glob(f"*/*.{dispatcher.__name__}-*.nbi")):
+                _announce_compiling()
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked
+
+
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger(__name__).info("Compiling kernels. Later runs will find them cached.")
 
 
 @cache

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from firmcore_dist.kernels.jit import Array, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel, kernel
 
 # Counts from this one up are not told apart: such hubs are few.
 _HUB = 2**16 - 1
 
 
-@kernel
+@borrowing_kernel
 def drop_loops_and_count(
     sources: Array, targets: Array, layers: Array, as_source: Array, as_target: Array
 ) -> int:
@@ -24,7 +24,7 @@ def drop_loops_and_count(
     return int(kept)
 
 
-@kernel
+@borrowing_kernel
 def add_at(totals: Array, places: Array, amounts: Array) -> None:
     for i in range(len(places)):
         totals[places[i]] += amounts[i]

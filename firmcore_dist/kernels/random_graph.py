@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmcore_dist.kernels.jit import Array, inlined, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel, inlined
 
 _ONE = np.uint64(1)
 
@@ -19,7 +19,7 @@ def _permuted(value: np.uint64, size: np.uint64, bits: np.uint64, key: np.uint64
             return value
 
 
-@kernel
+@borrowing_kernel
 def nodes_at_ranks(
     ranks: Array, layers: Array, layer_keys: Array, nodes: int, id_key: np.uint64, out: Array
 ) -> None:

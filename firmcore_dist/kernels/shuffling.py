@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.kernels.intrinsics import prefetch
-from firmcore_dist.kernels.jit import Array, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel
 
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
@@ -39,7 +39,7 @@ class Slots(NamedTuple):
     degree: Array
 
 
-@kernel
+@borrowing_kernel
 def route(codes: Array, number_of: Array, first_vertex: int, bounds: Array, routes: Array) -> None:
     """For each code, its bucket in the high half of a word and its vertex in the low half."""
     for i in range(len(codes)):
@@ -54,13 +54,13 @@ def route(codes: Array, number_of: Array, first_vertex: int, bounds: Array, rout
         routes[i] = bucket << _HALF | vertex
 
 
-@kernel
+@borrowing_kernel
 def count_entries(routes: Array, uses: Array, bucket_sizes: Array) -> None:
     for i in range(len(routes)):
         bucket_sizes[routes[i] >> _HALF] += uses[i]
 
 
-@kernel
+@borrowing_kernel
 def scatter_entries(
     rows: Rows,
     source_routes: Array,
@@ -88,7 +88,7 @@ def scatter_entries(
             cursors[bucket] += _ONE
 
 
-@kernel
+@borrowing_kernel
 def drop_repeats(entries: Array, packing: Packing) -> tuple[int, int]:
     """Close up sorted entries. Returns the numbers of distinct entries and of slots."""
     shift = np.uint64(packing.neighbour_bits)
@@ -102,7 +102,7 @@ def drop_repeats(entries: Array, packing: Packing) -> tuple[int, int]:
     return int(kept), slots
 
 
-@kernel
+@borrowing_kernel
 def unpack_entries(
     entries: Array, packing: Packing, first_vertex: int, slots: Slots, offsets: Array, out: Array
 ) -> None:
@@ -123,7 +123,7 @@ def unpack_entries(
         slots.degree[slot] = offsets[slot + 1] - offsets[slot]
 
 
-@kernel
+@borrowing_kernel
 def group_edges(
     slots: Slots, offsets: Array, neighbours: Array, first_target: int, ends: Array, out: Array
 ) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.kernels.intrinsics import count_ones, prefetch
-from firmcore_dist.kernels.jit import Array, kernel
+from firmcore_dist.kernels.jit import Array, borrowing_kernel
 
 DIRECTORY_LAYERS = 32
 _ONE = np.uint64(1)
@@ -25,7 +25,7 @@ class Graph(NamedTuple):
     adjacency: Array  # uint32: the neighbours' slots, ascending for each slot
 
 
-@kernel
+@borrowing_kernel
 def index_vertices(
     slot_vertex: Array, slot_layer: Array, first_vertex: int, first_slot: Array, directory: Array
 ) -> None:
@@ -42,7 +42,7 @@ def index_vertices(
         first_slot[vertex + 1] += first_slot[vertex]
 
 
-@kernel
+@borrowing_kernel
 def rank_degrees(first_slot: Array, degree: Array, top_degree: Array, bounds: Array) -> None:
     """Sort each vertex's degrees, largest first; raise `bounds[λ − 1]` to the largest Top-λ."""
     for vertex in range(len(first_slot) - 1):
@@ -64,7 +64,7 @@ def rank_degrees(first_slot: Array, degree: Array, top_degree: Array, bounds: Ar
             bounds[i] = max(bounds[i], top[i])
 
 
-@kernel
+@borrowing_kernel
 def layers_of_entries(offsets: Array, slot_layer: Array, first_entry: int, out: Array) -> None:
     """The layer of each adjacency entry from `first_entry` on."""
     slot, candidates = 0, len(slot_layer)
@@ -79,7 +79,7 @@ def layers_of_entries(offsets: Array, slot_layer: Array, first_entry: int, out: 
         at, slot = end, slot + 1
 
 
-@kernel
+@borrowing_kernel
 def link_by_directory(neighbours: Array, layers: Array, directory: Array) -> None:
     """Replace each neighbour by its slot in the entry's layer, with one random read."""
     for i in range(len(neighbours)):
@@ -90,7 +90,7 @@ def link_by_directory(neighbours: Array, layers: Array, directory: Array) -> Non
         neighbours[i] = (word >> np.uint64(DIRECTORY_LAYERS)) + count_ones(earlier_layers)
 
 
-@kernel
+@borrowing_kernel
 def link_by_search(neighbours: Array, layers: Array, first_slot: Array, slot_layer: Array) -> None:
     """As `link_by_directory`, for any number of layers."""
     for i in range(len(neighbours)):

@@ -68,7 +68,8 @@ class Manifest:
     text_ids: bool
     labelled: bool
     nodes_per_group: int
-    # For each λ, a bound on k from the Top-λ degrees; 0 means that the level is empty.
+    # For each λ, the largest Top-λ degree (directed: the lesser of the two sides'). It bounds k
+    # (directed: the lesser of k and r), so 0 means that the level is empty.
     top_degree_bounds: list[int]
     arrays: dict[str, ChunkedArray]
     edge_shards: int
