@@ -69,7 +69,7 @@ def project(load: Workload, memory: int | str | None, threads: int | None) -> di
     numbering = buffers + _dictionary_bytes(load, load.nodes) + (28 + 8 * load.sides) * load.nodes
     bucket = max(min(sizes.entries_per_bucket(2 * load.rows), 2 * load.rows), load.largest_degree)
     ingest_task = buffers + max(
-        10 * block_rows + _dictionary_bytes(load, block_ids),
+        10 * block_rows + _dictionary_bytes(load, min(2 * block_ids, sizes.block_ids)),
         16 * block_rows + (8 + 12 * load.sides) * block_ids,
         16 * bucket + 34 * min(bucket, load.slots),
     )
@@ -84,7 +84,9 @@ def project(load: Workload, memory: int | str | None, threads: int | None) -> di
     id_bytes = 4 + (load.text_id_bytes or 8)
     index = (id_bytes + 2) * (pairs * load.layers if load.directed else load.slots)
     store = mapped + shards + id_bytes * load.nodes + index
-    scanning = 10 * load.rows + load.rows * block_ids * (id_bytes + 8 * load.sides) // block_rows
+    scanning = 9 * load.rows + load.rows * block_ids * (id_bytes + 2 * load.sides) // block_rows
+    # Writing adjacency reads a work file of the same size.
+    ingesting = max(scanning, 18 * load.rows, 2 * mapped + shards + id_bytes * load.nodes)
     return {
         "graph": {name: getattr(load, name) for name in ("nodes", "layers", "edges", "directed")},
         "memory_bytes": budget.total,
@@ -95,7 +97,7 @@ def project(load: Workload, memory: int | str | None, threads: int | None) -> di
         "spilled_bytes": spilled,
         "mapped_bytes": mapped,
         "store_bytes": store,
-        "disk_bytes": spilled + max(scanning, 16 * load.rows + mapped + shards, store),
+        "disk_bytes": spilled + max(ingesting, store),
     }
 
 

@@ -16,14 +16,19 @@ _STEP = 2**16  # ids added at a time: the table must have room for all of them t
 class Interner:
     """Gives each distinct id a code. Ids are integers until the first text arrives."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
+    def __init__(self, workspace: Workspace, budgeted_ids: int = 0) -> None:
+        """Up to `budgeted_ids` the table grows in long strides, as each one is a rehash."""
+        self._workspace, self._budgeted_ids = workspace, budgeted_ids
         self._reset(text=False)
 
     def _reset(self, text: bool) -> None:
         self.count = 0
         self._table = Table(np.zeros(2, np.uint64), 0, np.zeros(0, np.uint64))
         self._names = TextList(self._workspace) if text else None
+
+    def clear(self) -> None:
+        """Forget every id, and keep the memory: the next ids will likely need as much."""
+        self.count = self._table.cells[:] = 0
 
     @property
     def is_text(self) -> bool:
@@ -69,6 +74,7 @@ class Interner:
     def _make_room(self, count: int) -> None:
         if 2 * count <= 1 << self._table.bits:
             return
+        count = max(count, min(4 * self.count, self._budgeted_ids))
         bits, keys = (2 * count - 1).bit_length(), self._table.keys
         del self._table
         keys = self._workspace.grown(keys, 1 << bits - 1)

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -26,6 +27,7 @@ from firmcore_dist.store.columns import arrow_array, arrow_strings
 from firmcore_dist.store.location import Location
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
+from firmcore_dist.store.spill import Section
 
 log = logging.getLogger(__name__)
 
@@ -46,10 +48,7 @@ def ingest(
     buckets = Buckets(numbering.nodes, len(layer_names), sides, numbering.bounds)
 
     shuffled = _shuffle(runner, blocks, numbering, layer_names, buckets, work / "shuffled", sizes)
-    sort = partial(sort_bucket, draft=draft, folder=work / "sorted", buckets=buckets)
-    parts = [(index, [file.bucket(index) for file in shuffled]) for index in range(buckets.count)]
-    done = runner.map("Sort and write shards", sort, parts)
-    (work / "shuffled").remove()
+    done = _sort(runner, shuffled, buckets, draft, work)
 
     spills = [bucket.arrays for bucket in done]
     arrays = assemble(runner, spills, buckets.layers, draft / layout.GRAPH, work, sizes.chunk_bytes)
@@ -156,6 +155,22 @@ def _grouped(blocks: list[NumberedBlock], rows: int, ids: int) -> Iterator[list[
             group, group_rows, group_ids = [], numbered.block.length, numbered.codes.length
         group.append(numbered)
     yield group
+
+
+def _sort(
+    runner: Runner, shuffled: list[Shuffled], buckets: Buckets, draft: Location, work: Location
+) -> list[SortedBucket]:
+    unsorted = Counter(index // buckets.per_band for index in range(buckets.count))
+
+    def remove_finished_band(bucket: tuple[int, list[Section]]) -> None:
+        band = bucket[0] // buckets.per_band
+        unsorted[band] -= 1
+        if not unsorted[band]:
+            (work / f"shuffled/{band}").remove()
+
+    parts = [(i, [file.bucket(i, buckets) for file in shuffled]) for i in range(buckets.count)]
+    task = partial(sort_bucket, draft=draft, folder=work / "sorted", buckets=buckets)
+    return runner.map("Sort and write shards", task, parts, on_done=remove_finished_band)
 
 
 def _write_layers(draft: Location, names: list[str], edges: Array) -> None:

@@ -104,12 +104,14 @@ class _OpenBlock:
         self._sources = task.workspace.empty(rows, np.uint32)
         self._targets = task.workspace.empty(rows, np.uint32)
         self._layers = task.workspace.empty(rows, np.uint16)
+        self._nodes = Interner(task.workspace, sizes.block_ids)
         self.clear()
 
     def clear(self) -> None:
         workspace = self._task.workspace
         self._rows = self._label_count = 0
-        self._nodes, self._layer_names = Interner(workspace), Interner(workspace)
+        self._nodes.clear()
+        self._layer_names = Interner(workspace)
         self._labels, self._labelled = TextList(workspace), np.zeros(0, np.uint32)
 
     @property

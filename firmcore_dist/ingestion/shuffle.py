@@ -8,12 +8,20 @@ import numpy as np
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.scan import Block
 from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.shuffling import Packing, Rows, count_entries, route, scatter_entries
+from firmcore_dist.kernels.shuffling import (
+    GUIDE_BITS,
+    Packing,
+    Rows,
+    count_entries,
+    route,
+    scatter_entries,
+)
 from firmcore_dist.store.arrays import StoredArray
 from firmcore_dist.store.location import Location
 from firmcore_dist.store.spill import Section, Spill
 
 _ROWS_AT_A_TIME = 2**17
+_MOST_BANDS = 8
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,11 @@ class Buckets:
         return len(self.bounds) - 1
 
     @property
+    def per_band(self) -> int:
+        """A band's buckets share their files, which can go as soon as the last one is sorted."""
+        return max(-(-self.count // _MOST_BANDS), 2)
+
+    @property
     def packing(self) -> Packing:
         return Packing((self.layers - 1).bit_length(), (self.sides * self.nodes - 1).bit_length())
 
@@ -41,11 +54,13 @@ class NumberedBlock(NamedTuple):
 
 
 class Shuffled(NamedTuple):
-    entries: Section
-    starts: Array  # of each bucket in `entries`, and the end of the last
+    bands: list[Section]
+    starts: Array  # of each bucket among the entries of all bands, and the end of the last
 
-    def bucket(self, index: int) -> Section:
-        return self.entries.slice(int(self.starts[index]), int(self.starts[index + 1]))
+    def bucket(self, index: int, buckets: Buckets) -> Section:
+        band, place = divmod(index, buckets.per_band)
+        start, stop = self.starts[index : index + 2] - self.starts[index - place]
+        return self.bands[band].slice(int(start), int(stop))
 
 
 def shuffle(
@@ -55,7 +70,7 @@ def shuffle(
     number_of: StoredArray,
     buckets: Buckets,
 ) -> Shuffled:
-    """Shuffle a few blocks into one file."""
+    """Shuffle a few blocks into one file for each band."""
     index, blocks = numbered
     starts = np.zeros(buckets.count + 1, np.uint64)
     routes = [_routes(task, block, task.mapped(number_of), buckets, starts[1:]) for block in blocks]
@@ -76,8 +91,12 @@ def shuffle(
                 cursors,
                 entries,
             )
-    spill = Spill.write(folder / str(index), task.scratch, entries=entries)
-    return Shuffled(spill["entries"], starts)
+    bands = np.split(entries, starts[buckets.per_band : -1 : buckets.per_band].tolist())
+    spills = [
+        Spill.write(folder / f"{band}/{index}", task.scratch, entries=part)
+        for band, part in enumerate(bands)
+    ]
+    return Shuffled([spill["entries"] for spill in spills], starts)
 
 
 def _routes(
@@ -87,8 +106,10 @@ def _routes(
     codes = numbered.codes.load(task.workspace)
     uses = numbered.block.rows["uses"].load(task.workspace).reshape(buckets.sides, -1)
     routes = [task.workspace.empty(len(codes), np.uint64) for _ in uses]
+    samples = np.arange(0, buckets.bounds[-1], 1 << GUIDE_BITS, np.uint64)
+    guide = np.searchsorted(buckets.bounds, samples, "right").astype(np.uint32) - np.uint32(1)
     for side, side_routes in enumerate(routes):
-        route(codes, number_of, side * buckets.nodes, buckets.bounds, side_routes)
+        route(codes, number_of, side * buckets.nodes, buckets.bounds, guide, side_routes)
         count_entries(side_routes, uses[side], bucket_sizes)
     return routes
 

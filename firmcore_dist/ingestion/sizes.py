@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from firmcore_dist.cluster.memory import MIB, Budget
 from firmcore_dist.cluster.task import BUFFERS
 
-# Peak heap of a task for each row of a block and each entry of a bucket, where ids seldom repeat.
+# A task's heap for each row of a block, cell of its dictionary, and entry of a bucket.
 _BYTES_PER_ROW = 64
+_BYTES_PER_CELL = 40
 _BYTES_PER_ENTRY = 32
 
 
@@ -24,11 +25,13 @@ class Sizes:
     def for_budget(cls, budget: Budget) -> "Sizes":
         heap = budget.share - BUFFERS
         block_rows = min(heap // _BYTES_PER_ROW, 2**23)
+        cells = 1 << (heap // _BYTES_PER_CELL).bit_length() - 1
         return cls(
             split_bytes=16 * block_rows,
             batch_bytes=2 * MIB,
             block_rows=block_rows,
-            block_ids=heap // 192,
+            # Short of where the last batch would double the hash table.
+            block_ids=max(cells // 2 - 2**18, cells // 4),
             bucket_entries=min(heap // _BYTES_PER_ENTRY, 2**26),
         )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from firmcore_dist.kernels.intrinsics import prefetch
 from firmcore_dist.kernels.jit import Array, borrowing_kernel, kernel
 
 # Counts from this one up are not told apart: such hubs are few.
@@ -15,6 +16,9 @@ def drop_loops_and_count(
     """Close up the rows that are not self-loops, count their ends, and return how many remain."""
     kept = np.uint64(0)
     for row in range(len(sources)):
+        if row + 16 < len(sources):
+            prefetch(as_source, sources[row + 16])
+            prefetch(as_target, targets[row + 16])
         source, target = sources[row], targets[row]
         if source != target:
             sources[kept], targets[kept], layers[kept] = source, target, layers[row]
@@ -27,6 +31,7 @@ def drop_loops_and_count(
 @borrowing_kernel
 def add_at(totals: Array, places: Array, amounts: Array) -> None:
     for i in range(len(places)):
+        prefetch(totals, places[min(i + 32, len(places) - 1)])
         totals[places[i]] += amounts[i]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from firmcore_dist.kernels.intrinsics import prefetch
 from firmcore_dist.kernels.jit import Array, borrowing_kernel
 
+GUIDE_BITS = 11
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
 _ONE = np.uint64(1)
@@ -40,17 +41,20 @@ class Slots(NamedTuple):
 
 
 @borrowing_kernel
-def route(codes: Array, number_of: Array, first_vertex: int, bounds: Array, routes: Array) -> None:
-    """For each code, its bucket in the high half of a word and its vertex in the low half."""
+def route(
+    codes: Array, number_of: Array, first_vertex: int, bounds: Array, guide: Array, routes: Array
+) -> None:
+    """For each code, its bucket in the high half of a word and its vertex in the low half.
+
+    `guide` has the bucket of every 2**GUIDE_BITS-th vertex.
+    """
     for i in range(len(codes)):
-        if i + 16 < len(codes):
-            prefetch(number_of, codes[i + 16])
+        if i + 32 < len(codes):
+            prefetch(number_of, codes[i + 32])
         vertex = np.uint64(first_vertex + number_of[codes[i]])
-        bucket, candidates = np.uint64(0), np.uint64(len(bounds) - 1)
-        while candidates > _ONE:
-            half = candidates >> _ONE
-            bucket += half * np.uint64(bounds[bucket + half] <= vertex)
-            candidates -= half
+        bucket = np.uint64(guide[vertex >> np.uint64(GUIDE_BITS)])
+        while bounds[bucket + _ONE] <= vertex:
+            bucket += _ONE
         routes[i] = bucket << _HALF | vertex
 
 

@@ -9,29 +9,41 @@ from numpy.typing import NDArray
 from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.store.location import Location
 
+_VALUES_AT_A_TIME = 2**20
+
 
 class Allocator(Protocol):
     def empty(self, length: int, dtype: str, /) -> NDArray[Any]: ...
 
 
 class Section(NamedTuple):
-    """A run of values in a spill file."""
+    """A run of integers in a spill file, where they may be narrower than `dtype`."""
 
     file: Location
     dtype: str
+    stored_dtype: str
     first_byte: int
     length: int
 
     def slice(self, start: int, stop: int) -> "Section":
-        first_byte = self.first_byte + start * np.dtype(self.dtype).itemsize
+        first_byte = self.first_byte + start * np.dtype(self.stored_dtype).itemsize
         return self._replace(first_byte=first_byte, length=stop - start)
 
     def read_into(self, out: NDArray[Any]) -> NDArray[Any]:
         """Fill the start of `out`, and return that part."""
         values = out[: self.length]
-        buffer = values.view(np.uint8).data
-        if self.length and self.file.read_into(buffer, self.first_byte) != len(buffer):
-            raise FirmCoreError(f"The work file {self.file} is cut short. Run the command again.")
+        if self.stored_dtype != self.dtype:
+            for start in range(0, self.length, _VALUES_AT_A_TIME):
+                part = self.slice(start, min(start + _VALUES_AT_A_TIME, self.length))
+                values[start : start + part.length] = part._replace(dtype=self.stored_dtype).load(
+                    np
+                )
+        elif self.length:
+            buffer = values.view(np.uint8).data
+            if self.file.read_into(buffer, self.first_byte) != len(buffer):
+                raise FirmCoreError(
+                    f"The work file {self.file} is cut short. Run the command again."
+                )
         return values
 
     def load(self, allocator: Allocator) -> NDArray[Any]:
@@ -50,8 +62,10 @@ class Spill:
         sections = {}
         with location.create(scratch) as file:
             for name, array in arrays.items():
-                sections[name] = Section(location, array.dtype.str, file.tell(), array.size)
-                file.write(array.reshape(-1).data)
+                values, stored = array.reshape(-1), _narrowest(array)
+                sections[name] = Section(location, array.dtype.str, stored, file.tell(), array.size)
+                for start in range(0, len(values), _VALUES_AT_A_TIME):
+                    file.write(values[start:][:_VALUES_AT_A_TIME].astype(stored, copy=False).data)
         return cls(location, sections)
 
     def __getitem__(self, name: str) -> Section:
@@ -59,3 +73,11 @@ class Spill:
 
     def __contains__(self, name: str) -> bool:
         return name in self.sections
+
+
+def _narrowest(array: NDArray[Any]) -> str:
+    """Work files are most of the disk that an ingest needs, and most of their values are small."""
+    half_full = 2 ** (4 * array.itemsize)
+    if not array.size or array.flat[-1] >= half_full or array.min() < 0:
+        return array.dtype.str
+    return np.min_scalar_type(array.max()).str
