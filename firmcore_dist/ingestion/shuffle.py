@@ -106,7 +106,7 @@ def _routes(
     codes = numbered.codes.load(task.workspace)
     uses = numbered.block.rows["uses"].load(task.workspace).reshape(buckets.sides, -1)
     routes = [task.workspace.empty(len(codes), np.uint64) for _ in uses]
-    samples = np.arange(0, buckets.bounds[-1], 1 << GUIDE_BITS, np.uint64)
+    samples = np.arange(0, buckets.bounds[-1], 1 << GUIDE_BITS, dtype=np.uint64)
     guide = np.searchsorted(buckets.bounds, samples, "right").astype(np.uint32) - np.uint32(1)
     for side, side_routes in enumerate(routes):
         route(codes, number_of, side * buckets.nodes, buckets.bounds, guide, side_routes)
