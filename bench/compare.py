@@ -78,6 +78,7 @@ def _all_layers(preset: str, work: Path, peer: peers.ParGrid | None, repeats: in
         "decompose": stage_seconds(ours, "decompose"),
         "job": median_of(ours, lambda run: run.seconds),
         "heap": median_of(ours, lambda run: run.peak_heap),
+        "projected": firmcore("estimate", store, folder=work).result["heap_bytes"],
         "disk": median_of(ours, lambda run: run.peak_disk),
         "floor": median(floor for floor, _ in floors),
         "shuffled floor": median(floor for _, floor in floors),
@@ -149,6 +150,7 @@ def _print_ratios(figures: dict[str, Figures]) -> None:
         "ParGrid, peak heap": lambda f: (
             size(f["ParGrid heap"]) if "ParGrid heap" in f else "not run"
         ),
+        "projected heap": lambda f: size(f["projected"]),
         "peak disk": lambda f: size(f["disk"]),
         "one layer": lambda f: f"{f['one layer']:.2f} s" if "one layer" in f else "not run",
         "NetworKit, one layer": lambda f: versus(f, "NetworKit", "one layer"),

@@ -54,18 +54,27 @@ def index_rows(
     They come a row group at a time, in order of number.
     """
     node_group, ids = -1, None
-    for group, rows in store.level_groups(layout.CORE_INDEX, lam, at_least=at_least):
-        kept = np.ones(len(rows), bool)
-        for column, least in (at_least or {}).items():
-            kept &= numpy_array(rows[column]) >= least
-        rows = rows if kept.all() else rows.take(arrow_array(np.flatnonzero(kept)))
-        if not len(rows):
-            continue
+    for group, rows in _rows_reaching(store, lam, at_least or {}):
         if node_group != (node_group := store.manifest.levels[lam].node_groups[group]):
             [ids] = (table["node"].combine_chunks() for table in store.node_groups([node_group]))
         if (places := _places(rows["node"].combine_chunks(), ids)) is None:
             raise DamagedStoreError(f"level {lam} of {layout.CORE_INDEX} names an unknown node")
         yield node_group * store.manifest.nodes_per_group + places, rows
+
+
+def _rows_reaching(
+    store: Store, lam: int, at_least: dict[str, int], side: int | None = None
+) -> Iterator[tuple[int, pa.Table]]:
+    for group, rows in store.level_groups(layout.CORE_INDEX, lam, at_least=at_least):
+        kept = np.ones(len(rows), bool) if side is None else is_target(rows) == side
+        for column, least in at_least.items():
+            kept &= numpy_array(rows[column]) >= least
+        if kept.any():
+            yield group, rows if kept.all() else rows.take(arrow_array(np.flatnonzero(kept)))
+
+
+def _least_values(store: Store, thresholds: tuple[int, ...]) -> dict[str, int]:
+    return dict(zip(("k", "r") if store.graph.directed else ("core",), thresholds, strict=True))
 
 
 def _places(wanted: pa.Array, ids: pa.Array) -> Array | None:
@@ -88,12 +97,29 @@ def is_target(rows: pa.Table) -> Array:
 
 def core_members(store: Store, lam: int, thresholds: tuple[int, ...]) -> Members:
     """The members of a core whose thresholds are all at least 1."""
-    directed = store.graph.directed
-    at_least = dict(zip(("k", "r") if directed else ("core",), thresholds, strict=True))
+    directed, at_least = store.graph.directed, _least_values(store, thresholds)
     inside = np.zeros((store.graph.sides, store.graph.nodes), bool)
     for numbers, rows in index_rows(store, lam, at_least):
         inside[is_target(rows).astype(np.intp) if directed else 0, numbers] = True
     return tuple(np.flatnonzero(side) for side in inside)
+
+
+def core_member_tables(store: Store, lam: int, thresholds: tuple[int, ...]) -> Iterator[pa.Table]:
+    """The rows of `member_table` for `core_members`, a few at a time, without finding numbers."""
+    at_least = _least_values(store, thresholds)
+    if not store.graph.directed:
+        yield from (rows.select(["node"]) for _, rows in _rows_reaching(store, lam, at_least))
+        return
+    for side in range(2):
+        previous = None
+        for _, rows in _rows_reaching(store, lam, at_least, side):
+            # A node's pairs are consecutive, and may run on from the last row group.
+            starts = numpy_array(
+                pc.indices_nonzero(pc.not_equal(rows["node"][1:], rows["node"][:-1]))
+            )
+            first = np.zeros(int(rows["node"][0] != previous), starts.dtype)
+            previous = rows["node"][-1]
+            yield rows.select(["node", "side"]).take(arrow_array(np.append(first, starts + 1)))
 
 
 def one_sided_members(

@@ -64,12 +64,13 @@ def project(load: Workload, memory: int | str | None, threads: int | None) -> di
     at_once = min(budget.threads, budget.for_tasks // budget.share)
     block_rows = max(min(sizes.block_rows, load.rows // at_once), 1)
     block_ids = min(load.nodes, 2 * block_rows, sizes.block_ids)
+    stride = min(2 * block_ids, sizes.stride_ids)
     buffers = min(BUFFERS, 32 * load.rows)
 
     numbering = buffers + _dictionary_bytes(load, load.nodes) + (28 + 8 * load.sides) * load.nodes
     bucket = max(min(sizes.entries_per_bucket(2 * load.rows), 2 * load.rows), load.largest_degree)
     ingest_task = buffers + max(
-        10 * block_rows + _dictionary_bytes(load, min(2 * block_ids, sizes.block_ids)),
+        10 * block_rows + _dictionary_bytes(load, max(block_ids, stride)),
         16 * block_rows + (8 + 12 * load.sides) * block_ids,
         16 * bucket + 34 * min(bucket, load.slots),
     )

@@ -14,7 +14,7 @@ from typing import Any
 
 from firmcore_dist.analysis.density import checked_betas
 from firmcore_dist.api.densest import densest_subgraphs
-from firmcore_dist.api.subgraph import densest_table
+from firmcore_dist.api.subgraph import densest_rows
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.memory import heap_in_use
 from firmcore_dist.cluster.progress import log_stage
@@ -201,9 +201,10 @@ class _Stages:
 
     def _select_densest(self, store: Store, betas: list[float]) -> Store:
         subgraphs = densest_subgraphs(store, self._execution, betas)
-        table, draft = densest_table(subgraphs), self._writer.draft(store.manifest.graph_id)
-        with table_writer(draft / layout.DENSEST_FILE, table.schema) as file:
-            file.write_table(table)
+        rows, draft = densest_rows(subgraphs), self._writer.draft(store.manifest.graph_id)
+        with table_writer(draft / layout.DENSEST_FILE, rows.schema) as file:
+            for batch in rows:
+                file.write_batch(batch)
         store = self._writer.publish_densest(store, [s.to_dict() for s in subgraphs])
         return self._commit("densest", store)
 

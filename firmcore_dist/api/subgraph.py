@@ -1,6 +1,6 @@
 """A set of nodes that a question returned, and the edges among them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from firmcore_dist.analysis.density import density
 from firmcore_dist.analysis.members import (
     Members,
     all_members,
+    core_member_tables,
     core_members,
     edge_reader,
     member_table,
@@ -214,8 +215,16 @@ class Subgraph:
         return subgraph_html(self._store, self.to_dict(), self._members())
 
     def _rows(self, edges: bool) -> pa.RecordBatchReader:
-        labels = self._store.manifest.labelled
-        return self.edge_batches() if edges else self.nodes(labels=labels).to_reader()
+        return self.edge_batches() if edges else self._node_batches(self._store.manifest.labelled)
+
+    def _node_batches(self, labels: bool = False) -> pa.RecordBatchReader:
+        """A core's nodes come straight from the index, as it may hold most of the graph."""
+        if labels or self._known_members is not None:
+            return self.nodes(labels=labels).to_reader()
+        nobody = (np.zeros(0, np.int64),) * self._store.graph.sides
+        tables = core_member_tables(self._store.reopened(), self.lam, self._core.thresholds)
+        batches = (batch for table in tables for batch in table.to_batches())
+        return pa.RecordBatchReader.from_batches(member_table(self._store, nobody).schema, batches)
 
     def _clustering(self, by_node: bool) -> "dict[int, LayerClustering]":
         from firmcore_dist.analysis.clustering import measure_clustering
@@ -231,10 +240,13 @@ class Subgraph:
         return self._known_members
 
 
-def densest_table(subgraphs: Sequence[Subgraph]) -> pa.Table:
+def densest_rows(subgraphs: Sequence[Subgraph]) -> pa.RecordBatchReader:
     """`beta` and `node`, and `side` if directed, for subgraphs of different β."""
-    tables = []
-    for subgraph in subgraphs:
-        nodes = subgraph.nodes()
-        tables.append(nodes.add_column(0, "beta", arrow_array(np.full(len(nodes), subgraph.beta))))
-    return pa.concat_tables(tables)
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for subgraph in subgraphs:
+            for batch in subgraph._node_batches():
+                yield batch.add_column(0, "beta", arrow_array(np.full(len(batch), subgraph.beta)))
+
+    schema = subgraphs[0]._node_batches().schema.insert(0, pa.field("beta", pa.float64()))
+    return pa.RecordBatchReader.from_batches(schema, batches())

@@ -41,15 +41,17 @@ def densest(
 
     That is the densest core, as in the paper, unless --refine is given.
     """
-    from firmcore_dist.api.files import write_rows
-    from firmcore_dist.api.subgraph import densest_table
+    from firmcore_dist.api.files import output_file, write_rows
+    from firmcore_dist.api.subgraph import densest_rows
 
     if effort is not None and not refine:
         raise click.UsageError("--effort limits the work of --refine. Give both, or neither.")
+    if output:
+        output_file(output)
     decomposition = fc.open(store, progress=True, **execution)
     subgraphs = decomposition.densest(beta, refine=refine, effort=1 if effort is None else effort)
     if output:
-        write_rows(densest_table(subgraphs).to_reader(), output)
+        write_rows(densest_rows(subgraphs), output)
     result = {"densest": [subgraph.to_dict() for subgraph in subgraphs]}
     printing.show(result, as_json, _refined_lines if refine else _plain_lines)
 

@@ -103,11 +103,12 @@ def estimate_lines(result: Result) -> Iterator[str]:
     amount = {key: format_bytes(value) for key, value in result.items() if key.endswith("_bytes")}
     counts = (counted(graph[f"{noun}s"], noun) for noun in ("node", "edge", "layer"))
     yield f"Projected for {', '.join(counts)}"
-    yield f"on a worker with {counted(result['threads'], 'thread')} and --memory {amount['memory_bytes']}:"
+    threads = counted(result["threads"], "thread")
+    yield f"on a worker with {threads} and a budget of {amount['memory_bytes']}:"
     yield f"  peak heap     {amount['heap_bytes']}"
     yield f"  one peel      {amount['peel_bytes']}; {result['peels_at_once']} at once"
     if result["spilled_bytes"]:
         yield f"  spilled       {amount['spilled_bytes']} in scratch; raise --memory to avoid that"
-    yield f"  mapped graph  {amount['mapped_bytes']}, best in page cache; copied to scratch if remote"
+    yield f"  mapped graph  {amount['mapped_bytes']}, in scratch too if the store is remote"
     yield f"  store         {amount['store_bytes']}"
     yield f"  peak disk     {amount['disk_bytes']}, with the work files of ingest"

@@ -16,9 +16,9 @@ _STEP = 2**16  # ids added at a time: the table must have room for all of them t
 class Interner:
     """Gives each distinct id a code. Ids are integers until the first text arrives."""
 
-    def __init__(self, workspace: Workspace, budgeted_ids: int = 0) -> None:
-        """Up to `budgeted_ids` the table grows in long strides, as each one is a rehash."""
-        self._workspace, self._budgeted_ids = workspace, budgeted_ids
+    def __init__(self, workspace: Workspace, stride_ids: int = 0) -> None:
+        """Up to `stride_ids` the table grows in long strides, as each one is a rehash."""
+        self._workspace, self._stride_ids = workspace, stride_ids
         self._reset(text=False)
 
     def _reset(self, text: bool) -> None:
@@ -74,7 +74,7 @@ class Interner:
     def _make_room(self, count: int) -> None:
         if 2 * count <= 1 << self._table.bits:
             return
-        count = max(count, min(4 * self.count, self._budgeted_ids))
+        count = max(count, min(4 * self.count, self._stride_ids))
         bits, keys = (2 * count - 1).bit_length(), self._table.keys
         del self._table
         keys = self._workspace.grown(keys, 1 << bits - 1)

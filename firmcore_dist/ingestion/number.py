@@ -26,6 +26,7 @@ from firmcore_dist.store.spill import Section, Spill
 
 # With 32 bits for the neighbour and 15 for the layer, an entry still has this many for its owner.
 _FEWEST_OWNER_BITS = 17
+_PIECE = 2**18
 
 
 @dataclass(frozen=True)
@@ -140,9 +141,10 @@ def _bucket_bounds(task: Task, uses: list[Array], code_of: Array, sizes: Sizes) 
     bounds = [0]
     before = task.workspace.zeros(nodes + 1, np.int64)
     for side, side_uses in enumerate(uses):
-        for start in range(0, nodes, 2**20):
-            before[start + 1 : start + 1 + 2**20] = side_uses[code_of[start : start + 2**20]]
-        np.cumsum(before, out=before)
+        # In pieces, as NumPy's temporaries are outside the workspace.
+        for start in range(0, nodes, _PIECE):
+            counts = side_uses[code_of[start : start + _PIECE]]
+            before[start + 1 :][:_PIECE] = before[start] + counts.cumsum()
         start = 0
         while start < nodes:
             fitting = int(np.searchsorted(before, before[start] + most_entries, "right")) - 1

@@ -104,7 +104,7 @@ class _OpenBlock:
         self._sources = task.workspace.empty(rows, np.uint32)
         self._targets = task.workspace.empty(rows, np.uint32)
         self._layers = task.workspace.empty(rows, np.uint16)
-        self._nodes = Interner(task.workspace, sizes.block_ids)
+        self._nodes = Interner(task.workspace, sizes.stride_ids)
         self.clear()
 
     def clear(self) -> None:

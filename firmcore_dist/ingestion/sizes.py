@@ -35,6 +35,11 @@ class Sizes:
             bucket_entries=min(heap // _BYTES_PER_ENTRY, 2**26),
         )
 
+    @property
+    def stride_ids(self) -> int:
+        """Up to this many ids, a block's dictionary may have twice the room that it needs."""
+        return min(self.block_ids, 2**21)
+
     def entries_per_bucket(self, entries: int) -> int:
         """Small buckets sort faster, but each costs a read from every block."""
         return min(self.bucket_entries, max(entries // 256, 2**21))

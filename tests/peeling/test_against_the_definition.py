@@ -1,6 +1,7 @@
 import random
 
 import networkx as nx
+import pyarrow.parquet as pq
 import pytest
 
 import firmcore_dist as fc
@@ -53,7 +54,7 @@ def test_directed_tables(seed, any_partitions):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(5))
-def test_members_and_edges_of_every_core(seed, directed, tiny_partitions):
+def test_members_and_edges_of_every_core(seed, directed, tiny_partitions, tmp_path):
     """Also those with a threshold of 0, and the empty ones just beyond the last."""
     rows = random_rows(100 + seed, nodes=9, layers=3)
     graph, cores = Graph(rows, directed), fc.decompose(edge_table(rows), directed=directed)
@@ -65,6 +66,8 @@ def test_members_and_edges_of_every_core(seed, directed, tiny_partitions):
     for lam, k, *r in keys:
         core = cores.core(k, lam=lam, r=r[0] if r else None)
         sides = graph.directed_core(k, *r, lam) if directed else (graph.core(k, lam),)
+        core.save(tmp_path / "streamed.parquet")
+        assert pq.read_table(tmp_path / "streamed.parquet") == core.nodes()
         assert sides_of(core) == sides
         assert (core.source_count, core.target_count) == (len(sides[0]), len(sides[-1]))
         assert list(core.edges_by_layer.values()) == graph.edges_by_layer(*sides)
