@@ -14,5 +14,5 @@ def optional(module: str, extra: str) -> Any:
         library = module.partition(".")[0]
         raise FirmCoreError(
             f"This needs {library}, which cannot be imported ({error}). Install the `{extra}` "
-            f"extra of firmcore-dist: in its folder, run `pip install '.[{extra}]'`."
+            f"extra of firmcore-dist: in its folder, run `pip install -e '.[{extra}]'`."
         ) from error

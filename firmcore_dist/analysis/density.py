@@ -22,7 +22,9 @@ def checked_betas(beta: float | Iterable[float], layers: int = 1) -> list[float]
     if not betas:
         raise InputError("No β is given. Give at least one, such as 1.")
     for value in betas:
-        if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        if not isinstance(value, Real):
+            raise InputError(f"β is {value!r}, which is no number. Give one above 0, such as 1.")
+        if not 0 < float(value) < math.inf:
             raise InputError(f"β = {value!r} is out of range. Give a number above 0, such as 1.")
         if float(value) * math.log10(layers) > 280:
             raise InputError(

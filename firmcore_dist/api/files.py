@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.store.location import Location
+from firmcore_dist.store.territory import check_outside_stores
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,7 @@ def output_file(path: FilePath, endings: tuple[str, ...] = TABLE_FILES) -> Locat
         raise InputError(
             f"Cannot tell a format from {file.name!r}. End it in {' or '.join(endings)}."
         )
+    check_outside_stores(file)
     if file.is_local:
         if os.path.isdir(file.url):
             raise InputError(f"{file} is a folder. Give the name of a file.")

@@ -21,6 +21,7 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.store.location import Location
 from firmcore_dist.store.store import Store
+from firmcore_dist.store.territory import check_outside_stores
 from firmcore_dist.synthetic import Shape, write_graph
 
 
@@ -126,6 +127,7 @@ def generate(
     """
     shape = Shape.of(preset, nodes=nodes, edges=edges, layers=layers, directed=directed)
     target = Location.parse(path)
+    check_outside_stores(target)
     with Execution(**options).runner() as runner:
         write_graph(runner, shape, seed, target, overwrite)
     return {"path": target.url, "synthetic": True, "seed": seed, **dataclasses.asdict(shape)}

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import signal
@@ -68,6 +69,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     _log_to_standard_error()
     try:
         firmcore(prog_name="firmcore")
@@ -93,7 +96,11 @@ class _CurrentStandardError(logging.Handler):
             prefix = f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime(record.created))} {prefix}"
         elif record.name == _PROGRESS_LOG:
             return
-        print(printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
+        try:
+            print(printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
+        except OSError:
+            # Nobody reads the log any more, which is no reason to stop the job.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 def _log_to_standard_error() -> None:

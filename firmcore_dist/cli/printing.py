@@ -1,12 +1,15 @@
 """Results as JSON or as lines for a person."""
 
+import io
 import json
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import click
 
+from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.report.wording import counted, figure, fitted, size, thresholds
 
 Result = dict[str, Any]
@@ -16,7 +19,17 @@ _HEADINGS = {"lam": "λ", "top_degree": "Top-λ", "max_k": "largest k"}
 
 
 def show(result: Result, as_json: bool, lines: Callable[[Result], Iterator[str]]) -> None:
-    click.echo(json.dumps(result) if as_json else printable("\n".join(lines(result))))
+    text = json.dumps(result) if as_json else printable("\n".join(lines(result)))
+    try:
+        click.echo(text)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        # Python would try to flush the stream again as it exits.
+        sys.stdout = io.StringIO()
+        raise FirmCoreError(
+            f"Cannot print the result ({error.strerror}). Send the output somewhere else."
+        ) from error
 
 
 def printable(text: str) -> str:
@@ -91,8 +104,9 @@ def _layers_phrase(subgraph: Result) -> str:
 
 def generated_lines(result: Result) -> Iterator[str]:
     yield (
-        f"Wrote a synthetic graph to {result['path']}: {result['edges']:,} rows over "
-        f"{result['nodes']:,} nodes and {result['layers']:,} layers (seed {result['seed']})."
+        f"Wrote a synthetic graph to {result['path']}: {counted(result['edges'], 'row')} over "
+        f"{result['nodes']:,} nodes and {counted(result['layers'], 'layer')} "
+        f"(seed {result['seed']})."
     )
 
 

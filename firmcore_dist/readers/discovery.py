@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.files import InputFile
 from firmcore_dist.store.location import Location, retrying
+from firmcore_dist.store.territory import Territory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -86,7 +87,15 @@ def _table_root(file: InputFile) -> Location:
 
 
 def _add(location: Location, found: Found) -> None:
+    territory = Territory()
     info = _info(location)
+    is_store = info and info["type"] == "directory" and territory.is_store(location)
+    if store := location if is_store else territory.owner(location):
+        raise InputError(
+            f"{location} belongs to the store {store}, which numbers nodes its own way and which "
+            "--overwrite would replace. Give an edge list outside it; `firmcore core STORE "
+            "--lambda 1 -k 1 --edges -o FILE` exports one."
+        )
     if info is None:
         listing = _matches(location)
     elif info["type"] != "directory":
@@ -96,7 +105,11 @@ def _add(location: Location, found: Found) -> None:
         return
     else:
         listing = _folder(location, found)
-    for file in concurrently(lambda place: InputFile.at(place, listing[place]), list(listing)):
+    # A store may lie in the folder that it was made from.
+    places = [place for place in listing if not territory.owner(place)]
+    if not places:
+        raise InputError(f"{location} holds only the files of a store. Give an edge list.")
+    for file in concurrently(lambda place: InputFile.at(place, listing[place]), places):
         found.files += _archive(file, found) if file.container == "zip" else [file]
 
 

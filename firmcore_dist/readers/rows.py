@@ -111,7 +111,7 @@ class Meaning:
         for role in rows.columns:
             _normalise(rows, role, rejects)
         if self.header and all(is_text(rows.columns[role]) for role in self.header):
-            yield from rows.leave_out(self._repeats_header(rows), "repeated_headers")
+            yield from self._drop_headers(rows, rejects)
         if "node" not in rows.columns:
             yield from self._edges(rows, rejects)
         elif len(rows):
@@ -141,12 +141,16 @@ class Meaning:
         layer = _decoded(rows.columns["layer"]) if "layer" in rows.columns else self.layer
         yield Edges(source, target, layer)
 
-    def _repeats_header(self, rows: Rows) -> Mask:
-        repeats = np.ones(len(rows), bool)
-        for role, name in self.header.items():
-            if repeats.any():
-                repeats &= numpy_mask(pc.equal(rows.columns[role], text_scalar(name)))
-        return repeats
+    def _drop_headers(self, rows: Rows, rejects: Rejects) -> Iterator[Batch]:
+        """Joined files repeat the header. If it differs, so may the order of their columns."""
+        cases = (str, str.lower, str.upper, str.title)
+        names = [case(name) for name in self.header.values() for case in cases]
+        if not (alike := _all_among(rows, dict.fromkeys(self.header, names))).any():
+            return
+        same = _all_among(rows, {role: [name] for role, name in self.header.items()})
+        yield from rows.leave_out(same, "repeated_headers")
+        cause = "this looks like a second header, which differs from the first"
+        rows.reject(alike[~same], lambda row: cause, rejects)
 
     def _in_other_layers(self, rows: Rows) -> Mask:
         chosen = self.chosen_layers or ()
@@ -155,6 +159,14 @@ class Meaning:
         layers = rows.columns["layer"].dictionary_encode()
         is_chosen = pc.is_in(layers.dictionary.cast(pa.string()), arrow_strings(chosen))
         return ~numpy_mask(is_chosen.take(layers.indices))
+
+
+def _all_among(rows: Rows, names_by_role: Mapping[str, Sequence[str]]) -> Mask:
+    among = np.ones(len(rows), bool)
+    for role, names in names_by_role.items():
+        if among.any():
+            among &= numpy_mask(pc.is_in(rows.columns[role], arrow_strings(names)))
+    return among
 
 
 def _normalise(rows: Rows, role: str, rejects: Rejects) -> None:

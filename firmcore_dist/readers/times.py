@@ -30,6 +30,7 @@ _RECENT = (315_532_800, 7_258_118_400)
 DIGIT_DATES = "YYYYMMDD"
 _DISGUISES = {
     DIGIT_DATES: re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"),
+    "YYYYMMDDHH": re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])"),
     "years or months": re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])?"),
     "a spreadsheet's day numbers": re.compile(r"[2-5]\d{4}(\.\d+)?"),
 }
@@ -97,7 +98,7 @@ def to_seconds(times: pa.Array) -> Seconds:
 
 
 def disguise(values: Sequence[str]) -> str | None:
-    """What else these numbers may be. As Unix times they would all fall in 1970."""
+    """What else these numbers may be. As Unix times they would fall in 1970, or after 2030."""
     fitting = (name for name, form in _DISGUISES.items() if all(map(form.fullmatch, values)))
     return next(fitting, None) if values else None
 

@@ -86,7 +86,8 @@ def dropped_phrase(graph: Mapping[str, Any], left_out: Mapping[str, int]) -> str
     """What reading left out; nothing if every row became an edge."""
     kinds = {"self-loop": graph["self_loops"], "repeated edge": graph["duplicates"]}
     parts = [counted(count, kind) for kind, count in kinds.items() if count]
-    return ", ".join([*parts, *(f"{counted(n, 'row')} ({why})" for why, n in left_out.items())])
+    parts += [f"{counted(n, 'row')} ({why.replace('_', ' ')})" for why, n in left_out.items()]
+    return ", ".join(parts)
 
 
 def sampled(values: Sequence[int], most: int) -> list[int]:

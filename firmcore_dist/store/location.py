@@ -91,6 +91,10 @@ class Location:
     def __truediv__(self, name: str) -> "Location":
         return Location(f"{self.url}/{name}")
 
+    def __deepcopy__(self, memo: object) -> Self:
+        # A temporary store lasts as long as this very object.
+        return self
+
     def __str__(self) -> str:
         return self.url
 

@@ -43,7 +43,13 @@ class Store:
 
     def reopened(self) -> "Store":
         """The same graph, with whatever has been added to its store since."""
-        store = Store.open(self.root)
+        try:
+            store = Store.open(self.root)
+        except InputError as error:
+            raise FirmCoreError(
+                f"The store at {self.root} has gone. If it was a temporary one, which lasts only "
+                "in the process that made it, give `store=` to keep the results."
+            ) from error
         if store.manifest.graph_id != self.manifest.graph_id:
             raise FirmCoreError(f"{self.root} has been overwritten. Open it again.")
         return self if store == self else store

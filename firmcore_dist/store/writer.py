@@ -20,6 +20,7 @@ from firmcore_dist.store.location import Location
 from firmcore_dist.store.lock import StoreLock
 from firmcore_dist.store.manifest import Level, Manifest, Source
 from firmcore_dist.store.store import LEVEL_TABLES, Store
+from firmcore_dist.store.territory import check_outside_stores
 
 _DRAFT = "draft-"
 _PUBLISHING = "publishing"
@@ -33,6 +34,7 @@ def check_writable(root: Location) -> None:
         for path in (Path(root.url), *Path(root.url).parents):
             if path.is_file():
                 raise InputError(f"{path} is a file, and a store is a folder. Choose another path.")
+    check_outside_stores(root)
     names = set(root.children()) - _LITTER
     if not names or layout.WORK in names:
         return

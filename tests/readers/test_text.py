@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import firmcore_dist as fc
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers import blocks
 from tests.readers.support import edges, plan, read
@@ -242,3 +243,16 @@ for split in plan_input({str(tmp_path / "in")!r}, options, split_bytes=99, paral
 print({{"pandas", "pyarrow.dataset", "polars", "distributed", "networkx"}} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("header", ["Source,Target,Layer", "target,source,layer"])
+def test_a_second_header_that_differs_is_no_edge(tmp_path, header):
+    (tmp_path / "joined.csv").write_text(f"source,target,layer\na,b,x\n{header}\nb,c,x\n")
+    with pytest.raises(fc.InputError, match=r"line 3.*second header"):
+        fc.ingest(tmp_path / "joined.csv")
+
+
+def test_hours_written_as_digits_get_a_warning(tmp_path, caplog):
+    (tmp_path / "hours.csv").write_text("source,target,t\n1,2,2019010112\n2,3,2020020112\n")
+    fc.ingest(tmp_path / "hours.csv", time="t", every="month")
+    assert "look like YYYYMMDDHH" in caplog.text

@@ -1,0 +1,43 @@
+"""Telling which paths belong to a store, so that no input or output is put among its files."""
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.store import layout
+from firmcore_dist.store.location import Location
+
+_OWN_NAMES = {*layout.PARTS, layout.MANIFEST, layout.WORK}
+
+
+class Territory:
+    """Asks storage only about paths that look like a store's, and once for each folder."""
+
+    def __init__(self) -> None:
+        self._is_store: dict[Location, bool] = {}
+
+    def owner(self, location: Location) -> Location | None:
+        """The store, finished or not, among whose own files and folders `location` lies."""
+        names = location.url.split("/")
+        for depth, name in enumerate(names):
+            if name in _OWN_NAMES and self.is_store(root := Location("/".join(names[:depth]))):
+                return root
+        return None
+
+    def is_store(self, root: Location) -> bool:
+        if root not in self._is_store:
+            self._is_store[root] = _has_marks(root)
+        return self._is_store[root]
+
+
+def check_outside_stores(target: Location) -> None:
+    if store := Territory().owner(target):
+        raise InputError(f"{target} would be part of the store {store}. Give a path outside it.")
+
+
+def _has_marks(root: Location) -> bool:
+    # A web server may answer to any name, and a host name is no folder.
+    if root.url.startswith(("http:", "https:")) or root.url.endswith((":", ":/")):
+        return False
+    try:
+        finished = (root / layout.MANIFEST).exists() and (root / layout.GRAPH).exists()
+        return finished or (root / layout.WORK).exists()
+    except PermissionError:
+        return False
