@@ -7,10 +7,7 @@ from statistics import median
 from typing import Any
 
 import click
-import numpy as np
-import pyarrow.parquet as pq
 
-import firmcore_dist as fc
 from bench import peers
 from bench.measuring import (
     Run,
@@ -22,12 +19,11 @@ from bench.measuring import (
     repeats_option,
     size,
     stage_seconds,
-    timed,
     work_folder,
 )
+from bench.one_layer import SHAPES, compare_one_layer, print_one_layer
 from firmcore_dist.synthetic import PRESETS
 
-SHAPES = ("friendfeed", "google-plus-20th", "stackoverflow")
 Figures = dict[str, Any]
 
 
@@ -47,7 +43,7 @@ def main(
     folder: Path | None,
 ) -> None:
     """Compare on synthetic graphs of the paper's shapes. A peer that is absent is left out."""
-    figures = {}
+    figures, one_layer = {}, []
     for preset in presets or SHAPES:
         with work_folder(folder, needs=100 * PRESETS[preset].edges) as work:
             firmcore("generate", "-o", "graph", "--preset", preset, folder=work)
@@ -55,8 +51,10 @@ def main(
             peer = peers.ParGrid(pargrid, work / "text", threads) if pargrid else None
             figures[preset] = _all_layers(preset, work, peer, repeats)
             if all(map(importlib.util.find_spec, ("networkit", "igraph"))):
-                figures[preset] |= _one_layer(work, repeats)
+                one_layer.append(compare_one_layer(preset, work / "graph", repeats))
     _print_ratios(figures)
+    if one_layer:
+        print_one_layer(one_layer)
     if plot:
         from bench.plot import draw
 
@@ -67,8 +65,8 @@ def _all_layers(preset: str, work: Path, peer: peers.ParGrid | None, repeats: in
     store, ours, theirs, floors = work / "store", [], [], []
     for _ in range(repeats):
         ours.append(fresh_run(work / "text", store, "--layer-per-file"))
-        timers = [peers.floor_timer(store, shuffled) for shuffled in (False, True)]
-        floors.append([median(timer() for _ in range(3)) for timer in timers])
+        timer = peers.floor_timer(store)
+        floors.append(median(timer() for _ in range(3)))
         theirs += [peer.decompose()] if peer else []
     result = ours[-1].result
     _print_stages(preset, ours)
@@ -80,8 +78,7 @@ def _all_layers(preset: str, work: Path, peer: peers.ParGrid | None, repeats: in
         "heap": median_of(ours, lambda run: run.peak_heap),
         "projected": firmcore("estimate", store, folder=work).result["heap_bytes"],
         "disk": median_of(ours, lambda run: run.peak_disk),
-        "floor": median(floor for floor, _ in floors),
-        "shuffled floor": median(floor for _, floor in floors),
+        "floor": median(floors),
     }
     if peer:
         densest = {name: result["densest"][0][name] for name in ("k", "lam", "nodes")}
@@ -92,24 +89,6 @@ def _all_layers(preset: str, work: Path, peer: peers.ParGrid | None, repeats: in
         figures["ParGrid job"] = median_of(theirs, lambda run: run.seconds)
         figures["ParGrid heap"] = median_of(theirs, lambda run: run.peak_heap)
     return figures
-
-
-def _one_layer(work: Path, repeats: int) -> Figures:
-    """The largest layer alone, all in this process. Our time includes writing the tables."""
-    store = work / "one-layer"
-    cores = fc.ingest(work / "text" / "l1.txt", store)
-    edges = pq.read_table(store / "edges")
-    sources, targets = (edges[end].to_numpy() for end in ("source", "target"))
-    # The peers get the input's ids, as they would from a user, and not our numbering.
-    ids = pq.read_table(store / "nodes")["node"].to_numpy()
-    others = peers.single_layer_peers(ids[sources], ids[targets], int(ids.max()) + 1)
-    contestants = {"one layer": lambda: cores.decompose(overwrite=True), **others}
-    times = [{name: timed(run) for name, run in contestants.items()} for _ in range(repeats + 1)]
-    index = cores.core_index()
-    for name, run in others.items():
-        if not np.array_equal(np.array(run())[index["node"]], index["core"]):
-            raise click.ClickException(f"{name} found other core numbers.")
-    return {name: median(seconds[name] for seconds in times[1:]) for name in contestants}
 
 
 def _print_stages(preset: str, runs: list[Run]) -> None:
@@ -136,14 +115,13 @@ def _print_ratios(figures: dict[str, Figures]) -> None:
     def versus(f: Figures, peer: str, ours: str) -> str:
         return f"{f[peer]:.2f} s (**{f[peer] / f[ours]:.1f}×**)" if peer in f else "not run"
 
-    def floors(f: Figures, floor: str) -> str:
-        return f"{f[floor]:.3f} s (**{f['decompose'] / f['layers'] / f[floor]:.2f}** per λ)"
+    def floors(f: Figures) -> str:
+        return f"{f['floor']:.3f} s (**{f['decompose'] / f['layers'] / f['floor']:.2f}** per λ)"
 
     rows = {
         "decomposition, tables written": lambda f: f"{f['decompose']:.2f} s",
         "ParGrid, decomposition": lambda f: versus(f, "ParGrid decompose", "decompose"),
-        "floor": lambda f: floors(f, "floor"),
-        "floor with shuffled ids": lambda f: floors(f, "shuffled floor"),
+        "floor": floors,
         "whole job, text to store": lambda f: f"{f['job']:.2f} s",
         "ParGrid, loading and decomposition": lambda f: versus(f, "ParGrid job", "job"),
         "peak heap": lambda f: size(f["heap"]),
@@ -152,9 +130,6 @@ def _print_ratios(figures: dict[str, Figures]) -> None:
         ),
         "projected heap": lambda f: size(f["projected"]),
         "peak disk": lambda f: size(f["disk"]),
-        "one layer": lambda f: f"{f['one layer']:.2f} s" if "one layer" in f else "not run",
-        "NetworKit, one layer": lambda f: versus(f, "NetworKit", "one layer"),
-        "igraph, one layer": lambda f: versus(f, "igraph", "one layer"),
     }
     print_table(
         "Medians. Every answer was checked.",

@@ -1,4 +1,4 @@
-"""What FirmCore decomposition is compared with: the floor, ParGrid, NetworKit and igraph."""
+"""What FirmCore decomposition is compared with: the floor, and ParGrid."""
 
 import re
 from collections.abc import Callable
@@ -21,20 +21,10 @@ def _decrement_all(degree: Array, adjacency: Array) -> None:
         degree[adjacency[entry]] -= 1
 
 
-def floor_timer(store: Path, shuffled: bool) -> Callable[[], float]:
-    """Times one bare pass over the store's adjacency, in memory, on one thread.
-
-    The store numbers nodes by degree, which speeds the floor up too. `shuffled` takes that away,
-    as for a program that keeps the input's numbering.
-    """
+def floor_timer(store: Path) -> Callable[[], float]:
+    """Times one bare pass over the store's adjacency, in memory, on one thread."""
     group: Any = zarr.open_group(store / "graph.zarr", mode="r")
     degree, adjacency = np.array(group["degree"][:]), np.array(group["adjacency"][:])
-    if shuffled:
-        vertex = group["slot_vertex"][:]
-        new_order = np.argsort(
-            np.random.default_rng(0).permutation(vertex[-1] + 1)[vertex], kind="stable"
-        )
-        adjacency = np.argsort(new_order).astype(np.uint32)[adjacency]
     _decrement_all(degree, adjacency[:1])
     return lambda: timed(lambda: _decrement_all(degree, adjacency))
 
@@ -78,20 +68,3 @@ class ParGrid:
 
 def _figure(run: Run, label: str) -> float:
     return float(re.findall(label + r"([\d.e+]+)", run.output)[-1])
-
-
-def single_layer_peers(sources: Array, targets: Array, nodes: int) -> dict[str, Callable[[], Any]]:
-    """Functions that return core numbers. Building each library's graph is not part of them."""
-    import igraph
-    import networkit
-
-    theirs = networkit.Graph(nodes)
-    theirs.addEdges((sources.astype(np.uint64), targets.astype(np.uint64)))
-    others = igraph.Graph(nodes, np.column_stack([sources, targets]))
-
-    def with_networkit() -> Any:
-        decomposition = networkit.centrality.CoreDecomposition(theirs)
-        decomposition.run()
-        return decomposition.scores()
-
-    return {"NetworKit": with_networkit, "igraph": others.coreness}
