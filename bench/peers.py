@@ -12,7 +12,7 @@ import pyarrow.dataset
 import zarr
 
 from bench.measuring import Run, measure, timed
-from firmcore_dist.kernels.jit import Array
+from firmcore_dist.aliases import Array
 
 
 @numba.njit

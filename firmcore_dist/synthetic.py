@@ -16,11 +16,11 @@ import pyarrow.csv
 
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels.random_graph import nodes_at_ranks
 from firmcore_dist.limits import MAX_LAYERS, MAX_NODES
-from firmcore_dist.store.columns import arrow_array
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store.parquet import table_writer
 
 # Weight is (rank + 10)^−0.7, which gives a degree distribution with the exponent 2.4.

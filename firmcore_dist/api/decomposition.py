@@ -7,20 +7,22 @@ from typing import TYPE_CHECKING, Any, Self, overload
 import numpy as np
 import pyarrow as pa
 
-from firmcore_dist.analysis.cores import Core, find_core
-from firmcore_dist.analysis.density import checked_betas
-from firmcore_dist.analysis.lookups import Node, find_node, rows_of_nodes, top_nodes
-from firmcore_dist.analysis.members import core_members, count_edges, one_sided_members
-from firmcore_dist.analysis.pruning import Gamma, Share, pruning_core
+from firmcore_dist.aliases import FilePath
+from firmcore_dist.analysis.lookups.cores import Core, find_core
+from firmcore_dist.analysis.lookups.edges import count_edges
+from firmcore_dist.analysis.lookups.members import core_members, one_sided_members
+from firmcore_dist.analysis.lookups.nodes import Node, find_node, rows_of_nodes, top_nodes
+from firmcore_dist.analysis.measures.density import checked_betas
+from firmcore_dist.analysis.quasi_cliques.pruning import Gamma, Share, pruning_core
 from firmcore_dist.analysis.verification import Verdict, verify
 from firmcore_dist.api.arguments import Lambdas, at_least, checked_lambdas, integer, threshold
 from firmcore_dist.api.densest import densest_subgraphs
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.files import FilePath, output_file
-from firmcore_dist.api.stages import Goal, Seconds, extend
 from firmcore_dist.api.subgraph import Subgraph
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
+from firmcore_dist.exports.files import output_file
+from firmcore_dist.pipeline.stages import Goal, Seconds, extend
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import FORMAT_VERSION, GraphCounts
 from firmcore_dist.store.store import Store
@@ -215,7 +217,7 @@ class Decomposition:
 
         Thresholds that are left out are made as large as they can be with the node inside.
         """
-        from firmcore_dist.analysis.community import find_community
+        from firmcore_dist.analysis.lookups.community import find_community
 
         store, lam = self._store(), integer("λ", lam)
         wanted, number = self._thresholds(k, r), find_node(store, node)
@@ -230,7 +232,7 @@ class Decomposition:
         `spearman` is the rank correlation of core index with Top-λ degree, over the nodes with
         Top-λ above 0; None if either is constant. `outliers` are the nodes furthest off it.
         """
-        from firmcore_dist.analysis.trend import trends
+        from firmcore_dist.analysis.measures.trend import trends
 
         store, most = self._store(), at_least(0, "outliers", outliers)
         lams = store.require_levels(checked_lambdas(lam))
@@ -243,7 +245,7 @@ class Decomposition:
     @explained()
     def to_pandas(self, lam: Lambdas = None, *, wide: bool = False) -> Any:
         """`core_index` as a DataFrame. With `wide`, a row for each node and a column for each λ."""
-        from firmcore_dist.api.frames import pandas_frame, wide_frame
+        from firmcore_dist.exports.frames import pandas_frame, wide_frame
 
         if not wide:
             return pandas_frame(self.core_index(lam))
@@ -254,7 +256,7 @@ class Decomposition:
     @explained()
     def to_dask(self, lam: Lambdas = None) -> Any:
         """`core_index` as a Dask DataFrame that reads the store when it is computed."""
-        from firmcore_dist.api.frames import lazy_index
+        from firmcore_dist.exports.frames import lazy_index
 
         store = self._store()
         return lazy_index(store, store.require_levels(checked_lambdas(lam)))
@@ -264,7 +266,7 @@ class Decomposition:
         """The report's figures, for Plotly: `cores.plot.grid()`, `cores.plot.beta()` and so on."""
         from firmcore_dist.api.plots import Plots
 
-        return Plots(self)
+        return Plots(self._store, self._execution)
 
     @explained()
     def report(self, path: FilePath, *, beta: float | Iterable[float] | None = None) -> None:

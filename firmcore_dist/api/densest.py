@@ -3,10 +3,13 @@
 import math
 from numbers import Real
 
-from firmcore_dist.analysis.cores import densest_cores
-from firmcore_dist.api.subgraph import Subgraph
+from firmcore_dist.aliases import FilePath
+from firmcore_dist.analysis.densest.approximation import densest_cores
+from firmcore_dist.analysis.lookups.subgraphs import densest_rows
+from firmcore_dist.api.subgraph import Subgraph, stored
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
+from firmcore_dist.exports.files import write_rows
 from firmcore_dist.store.store import Store
 
 
@@ -22,7 +25,7 @@ def densest_subgraphs(
         return [Subgraph(store, execution, core, beta) for beta, core in plain.items()]
 
     # Imported here, so that a plain run does not load its kernels.
-    from firmcore_dist.analysis import refinement
+    from firmcore_dist.analysis.densest import refinement
 
     with execution.runner() as runner:
         results = refinement.refine(runner, store, plain, float(effort))
@@ -30,3 +33,8 @@ def densest_subgraphs(
         Subgraph(store, execution, result.core, beta, result.members(), result.upper_bound)
         for beta, result in zip(plain, results, strict=True)
     ]
+
+
+def save_densest(subgraphs: list[Subgraph], path: FilePath) -> None:
+    """Write the members of subgraphs of different β to one file."""
+    write_rows(densest_rows({subgraph.beta: stored(subgraph) for subgraph in subgraphs}), path)

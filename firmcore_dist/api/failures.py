@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from firmcore_dist.errors import FirmCoreError
-from firmcore_dist.store.location import DISK_FULL_CODES, is_storage_error
+from firmcore_dist.storage.retries import DISK_FULL_CODES, is_storage_error
 
 _AGAIN = "then run the same command again: finished stages and levels are kept"
 

@@ -8,18 +8,18 @@ import weakref
 from collections.abc import Iterable
 from typing import Any, TypedDict, Unpack, cast
 
-from firmcore_dist.analysis.density import checked_betas
-from firmcore_dist.analysis.projection import Workload, project
+from firmcore_dist.aliases import FilePath
+from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.api.arguments import Lambdas, checked_lambdas
 from firmcore_dist.api.decomposition import Decomposition
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.files import FilePath
-from firmcore_dist.api.stages import Goal, build
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.host import temporary_folder
 from firmcore_dist.errors import InputError
+from firmcore_dist.pipeline.estimate import Workload, estimate_resources
+from firmcore_dist.pipeline.stages import Goal, build
 from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store.store import Store
 from firmcore_dist.store.territory import check_outside_stores
 from firmcore_dist.synthetic import Shape, write_graph
@@ -155,7 +155,7 @@ def estimate(
         workload = Workload.of_counts(nodes, edges, layers, directed)
     else:
         raise InputError("Give either a store, or all of --nodes, --edges and --layers.")
-    return project(workload, memory, threads)
+    return estimate_resources(workload, memory, threads)
 
 
 @explained()

@@ -1,12 +1,15 @@
 """The report's figures, one at a time."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
-from firmcore_dist.analysis.density import checked_betas
-from firmcore_dist.analysis.trend import trends
+from firmcore_dist.analysis.measures.density import checked_betas
+from firmcore_dist.analysis.measures.trend import trends
 from firmcore_dist.api.arguments import integer
+from firmcore_dist.api.densest import densest_subgraphs
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.subgraph import Subgraph
+from firmcore_dist.api.subgraph import Subgraph, stored
+from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
 from firmcore_dist.extras import optional
 from firmcore_dist.report import portrait
@@ -16,26 +19,24 @@ from firmcore_dist.report.figures.theme import Json
 from firmcore_dist.report.figures.trend import trend_figure
 from firmcore_dist.report.page import OUTLIERS
 from firmcore_dist.report.survey import Survey, survey
-
-if TYPE_CHECKING:
-    from firmcore_dist.api.decomposition import Decomposition
+from firmcore_dist.store.store import Store
 
 
 class Plots:
     """Each method returns a `plotly.graph_objects.Figure`. Get this from `Decomposition.plot`."""
 
-    def __init__(self, decomposition: "Decomposition") -> None:
-        self._cores = decomposition
+    def __init__(self, current_store: Callable[[], Store], execution: Execution) -> None:
+        self._store, self._execution = current_store, execution
 
     @explained()
     def layers(self) -> Any:
         """The number of edges in each layer."""
-        return _plotly(bars.layers_figure(self._cores._store()))
+        return _plotly(bars.layers_figure(self._store()))
 
     @explained()
     def grid(self, lam: int | None = None, *, beta: float = 1.0) -> Any:
         """Core sizes by (k, λ); if directed, by (k, r) for `lam` or for the densest core's λ."""
-        store, densest = self._cores._store(), self._cores.densest(beta).to_dict()
+        store, densest = self._store(), self._densest(beta).to_dict()
         if store.graph.directed:
             lam = self._filled(densest["lam"] if lam is None else lam)
         elif lam is not None:
@@ -51,39 +52,46 @@ class Plots:
     @explained()
     def edge_density(self, *, beta: float = 1.0) -> Any:
         """Edge density against size for all cores, or a seeded sample of a few thousand."""
-        return _plotly(cores.edge_density_figure(self._cores._store(), self._survey(beta), beta))
+        return _plotly(cores.edge_density_figure(self._store(), self._survey(beta), beta))
 
     @explained()
     def trend(self, lam: int = 1) -> Any:
         """Core index against Top-λ degree, with the outliers marked."""
-        store, lam = self._cores._store(), self._filled(lam)
-        with self._cores._execution.runner() as runner:
+        store, lam = self._store(), self._filled(lam)
+        with self._execution.runner() as runner:
             return _plotly(trend_figure(lam, trends(runner, store, [lam], OUTLIERS)[lam]))
 
     @explained()
     def cohesion(self, subgraph: Subgraph | None = None) -> Any:
         """Average degree and clustering in each layer of a subgraph; by default, the densest."""
         subgraph = self._with_edges(subgraph)
-        edges, members = subgraph._core.edges_by_layer, subgraph._members()
-        with subgraph._execution.runner() as runner:
-            clustering = portrait.layer_clustering(runner, subgraph._store, members, edges)
+        source = stored(subgraph)
+        edges, members = source.core.edges_by_layer, source.members()
+        with self._execution.runner() as runner:
+            clustering = portrait.layer_clustering(runner, source.store, members, edges)
         return _plotly(bars.cohesion_figure(subgraph.to_dict(), edges, clustering))
 
     @explained()
     def network(self, subgraph: Subgraph | None = None) -> Any:
         """Drawings of a subgraph's `layers` on one layout; by default, the densest's."""
         subgraph = self._with_edges(subgraph)
-        store, edges = subgraph._store, subgraph._core.edges_by_layer
-        drawing = portrait.drawing(store, subgraph._members(), edges, len(subgraph.layers))
+        source = stored(subgraph)
+        store, edges = source.store, source.core.edges_by_layer
+        drawing = portrait.drawing(store, source.members(), edges, len(subgraph.layers))
         return _plotly(network_figure(drawing, store.layer_names, store.graph.directed))
 
     @explained()
     def stages(self) -> Any:
         """The time and peak memory of each step that made the store."""
-        return _plotly(bars.stages_figure(self._cores._store()))
+        return _plotly(bars.stages_figure(self._store()))
+
+    def _densest(self, beta: float) -> Subgraph:
+        store = self._store()
+        betas = checked_betas([beta], store.graph.layers)
+        return densest_subgraphs(store, self._execution, betas)[0]
 
     def _filled(self, lam: int) -> int:
-        store = self._cores._store()
+        store = self._store()
         [lam] = store.require_levels([integer("λ", lam)])
         if not store.manifest.levels[lam].cores:
             remedy = "Give a lower λ" if store.graph.edges else "The graph has no edges"
@@ -91,13 +99,13 @@ class Plots:
         return lam
 
     def _survey(self, beta: float, lam: int | None = None) -> Survey:
-        store = self._cores._store()
+        store = self._store()
         self._filled(1)
         [beta] = checked_betas([beta], store.graph.layers)
         return survey(store, beta, [lam] if lam else [])
 
     def _with_edges(self, subgraph: Subgraph | None) -> Subgraph:
-        subgraph = self._cores.densest() if subgraph is None else subgraph
+        subgraph = self._densest(1.0) if subgraph is None else subgraph
         if not subgraph.edge_count:
             raise InputError("The subgraph has no edges to draw. Choose a lower k or λ.")
         return subgraph

@@ -1,31 +1,28 @@
 """A set of nodes that a question returned, and the edges among them."""
 
-from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 
-from firmcore_dist.analysis.cohesion import average_degrees, describe, edge_density
-from firmcore_dist.analysis.cores import Core
-from firmcore_dist.analysis.density import density
-from firmcore_dist.analysis.members import (
+from firmcore_dist.aliases import FilePath
+from firmcore_dist.analysis.lookups.cores import Core
+from firmcore_dist.analysis.lookups.edges import edge_reader
+from firmcore_dist.analysis.lookups.members import (
     Members,
     all_members,
-    core_member_tables,
-    core_members,
-    edge_reader,
     member_table,
 )
+from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
+from firmcore_dist.analysis.measures.cohesion import average_degrees, describe, edge_density
+from firmcore_dist.analysis.measures.density import density
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.files import SUBGRAPH_FILES, FilePath, output_file, write_rows
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
-from firmcore_dist.store.columns import arrow_array
+from firmcore_dist.exports.files import SUBGRAPH_FILES, output_file, write_rows
 from firmcore_dist.store.store import Store
 
 if TYPE_CHECKING:
-    from firmcore_dist.analysis.clustering import LayerClustering
+    from firmcore_dist.analysis.measures.clustering import LayerClustering
 
 
 class Subgraph:
@@ -46,7 +43,7 @@ class Subgraph:
         upper_bound: float | None = None,
     ) -> None:
         self._store, self._execution, self._core = store, execution, core
-        self._known_members = members
+        self._stored = StoredSubgraph(store, core, members)
         self._density, chosen = density(core.edges_by_layer, core.sizes, beta)
         self._layer_names = store.layer_names
         self._layers = [self._layer_names[layer] for layer in chosen]
@@ -95,7 +92,7 @@ class Subgraph:
         """The number of nodes; if directed, of those in S or T."""
         if not self._store.graph.directed:
             return self._core.sizes[0]
-        return len(all_members(self._members()))
+        return len(all_members(self._stored.members()))
 
     @property
     def source_count(self) -> int:
@@ -134,9 +131,9 @@ class Subgraph:
 
         The columns are `node`, `layer`, `degree` and `clustering`.
         """
-        from firmcore_dist.analysis.clustering import clustering_table
+        from firmcore_dist.analysis.measures.clustering import clustering_table
 
-        return clustering_table(self._store, self._members(), self._clustering(by_node=True))
+        return clustering_table(self._store, self._stored.members(), self._clustering(by_node=True))
 
     @explained()
     def average_clustering(self) -> dict[str, float]:
@@ -147,7 +144,7 @@ class Subgraph:
     @explained()
     def nodes(self, *, labels: bool = False) -> pa.Table:
         """An Arrow table with `node`; if directed also `side`; with `labels` also `label`."""
-        return member_table(self._store, self._members(), labels)
+        return member_table(self._store, self._stored.members(), labels)
 
     @explained()
     def edges(self) -> pa.Table:
@@ -157,7 +154,7 @@ class Subgraph:
     @explained()
     def edge_batches(self) -> pa.RecordBatchReader:
         """The rows of `edges` as a stream, which holds one batch in memory at a time."""
-        return edge_reader(self._store, self._members())
+        return edge_reader(self._store, self._stored.members())
 
     @explained()
     def save(self, path: FilePath, *, edges: bool = False) -> None:
@@ -167,37 +164,37 @@ class Subgraph:
         """
         file = output_file(path, SUBGRAPH_FILES)
         if file.name.lower().endswith(".graphml"):
-            from firmcore_dist.api.graphml import write_graphml
+            from firmcore_dist.exports.graphml import write_graphml
 
-            write_graphml(self._store, self._members(), file)
+            write_graphml(self._store, self._stored.members(), file)
         else:
             write_rows(self._rows(edges), path)
 
     @explained()
     def to_pandas(self, *, edges: bool = False, wide: bool = False) -> Any:
         """The nodes, or the edges, as a DataFrame. With `wide`, the nodes' indices for every λ."""
-        from firmcore_dist.api.frames import pandas_frame, wide_frame
+        from firmcore_dist.exports.frames import pandas_frame, wide_frame
 
         if edges and wide:
             raise InputError("`wide` gives a row for each node. Leave out `edges` or `wide`.")
         if wide:
             store = self._store.reopened()
-            return wide_frame(store, self._members(), store.require_levels())
+            return wide_frame(store, self._stored.members(), store.require_levels())
         return pandas_frame(self._rows(edges).read_all())
 
     @explained()
     def to_dask(self, *, edges: bool = False) -> Any:
         """The nodes, or the edges, as a Dask DataFrame that reads the store when computed."""
-        from firmcore_dist.api.frames import lazy_edges, lazy_nodes
+        from firmcore_dist.exports.frames import lazy_edges, lazy_nodes
 
-        return (lazy_edges if edges else lazy_nodes)(self._store, self._members())
+        return (lazy_edges if edges else lazy_nodes)(self._store, self._stored.members())
 
     @explained()
     def to_networkx(self) -> Any:
         """A MultiGraph, or a MultiDiGraph. An edge's key and its `layer` name its layer."""
-        from firmcore_dist.api.frames import networkx_graph
+        from firmcore_dist.exports.graphs import networkx_graph
 
-        return networkx_graph(self._store, self._members())
+        return networkx_graph(self._store, self._stored.members())
 
     def to_dict(self) -> dict[str, Any]:
         """The subgraph's figures, as `--json` prints them."""
@@ -212,41 +209,21 @@ class Subgraph:
     def _repr_html_(self) -> str:
         from firmcore_dist.report.notebook import subgraph_html
 
-        return subgraph_html(self._store, self.to_dict(), self._members())
+        return subgraph_html(self._store, self.to_dict(), self._stored.members())
 
     def _rows(self, edges: bool) -> pa.RecordBatchReader:
-        return self.edge_batches() if edges else self._node_batches(self._store.manifest.labelled)
-
-    def _node_batches(self, labels: bool = False) -> pa.RecordBatchReader:
-        """A core's nodes come straight from the index, as it may hold most of the graph."""
-        if labels or self._known_members is not None:
-            return self.nodes(labels=labels).to_reader()
-        nobody = (np.zeros(0, np.int64),) * self._store.graph.sides
-        tables = core_member_tables(self._store.reopened(), self.lam, self._core.thresholds)
-        batches = (batch for table in tables for batch in table.to_batches())
-        return pa.RecordBatchReader.from_batches(member_table(self._store, nobody).schema, batches)
+        if edges:
+            return self.edge_batches()
+        return self._stored.node_batches(labels=self._store.manifest.labelled)
 
     def _clustering(self, by_node: bool) -> "dict[int, LayerClustering]":
-        from firmcore_dist.analysis.clustering import measure_clustering
+        from firmcore_dist.analysis.measures.clustering import measure_clustering
 
-        members, edges = self._members(), dict(enumerate(self._core.edges_by_layer.tolist()))
+        members, edges = self._stored.members(), dict(enumerate(self._core.edges_by_layer.tolist()))
         with self._execution.runner() as runner:
             return measure_clustering(runner, self._store, members, edges, by_node)
 
-    def _members(self) -> Members:
-        self._store.reopened()
-        if self._known_members is None:
-            self._known_members = core_members(self._store, self.lam, self._core.thresholds)
-        return self._known_members
 
-
-def densest_rows(subgraphs: Sequence[Subgraph]) -> pa.RecordBatchReader:
-    """`beta` and `node`, and `side` if directed, for subgraphs of different β."""
-
-    def batches() -> Iterator[pa.RecordBatch]:
-        for subgraph in subgraphs:
-            for batch in subgraph._node_batches():
-                yield batch.add_column(0, "beta", arrow_array(np.full(len(batch), subgraph.beta)))
-
-    schema = subgraphs[0]._node_batches().schema.insert(0, pa.field("beta", pa.float64()))
-    return pa.RecordBatchReader.from_batches(schema, batches())
+def stored(subgraph: Subgraph) -> StoredSubgraph:
+    """What a `Subgraph` stands for, for the rest of this package. It is not public."""
+    return subgraph._stored

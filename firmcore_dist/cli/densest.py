@@ -41,8 +41,8 @@ def densest(
 
     That is the densest core, as in the paper, unless --refine is given.
     """
-    from firmcore_dist.api.files import output_file, write_rows
-    from firmcore_dist.api.subgraph import densest_rows
+    from firmcore_dist.api.densest import save_densest
+    from firmcore_dist.exports.files import output_file
 
     if effort is not None and not refine:
         raise click.UsageError("--effort limits the work of --refine. Give both, or neither.")
@@ -51,7 +51,7 @@ def densest(
     decomposition = fc.open(store, progress=True, **execution)
     subgraphs = decomposition.densest(beta, refine=refine, effort=1 if effort is None else effort)
     if output:
-        write_rows(densest_rows(subgraphs), output)
+        save_densest(subgraphs, output)
     result = {"densest": [subgraph.to_dict() for subgraph in subgraphs]}
     printing.show(result, as_json, _refined_lines if refine else _plain_lines)
 

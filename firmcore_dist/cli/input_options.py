@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import click
 
+from firmcore_dist.readers.formats.registry import FORMATS
+
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
@@ -36,8 +38,7 @@ _OPTIONS = [
     _value(
         "--format",
         "NAME",
-        "csv, parquet, delta, firmcore, comune, multinet, muxviz, infomap, konect, snap or "
-        "triples. By default it is told from the file.",
+        f"One of {', '.join(sorted(FORMATS))}. By default it is told from the file.",
     ),
     _flag("--header/--no-header", "Whether the first row names the columns."),
     _value("--delimiter", "CHAR", "What separates fields: a character, `tab` or `space`."),

@@ -51,7 +51,7 @@ def _node_lines(result: Result) -> Iterator[str]:
 @options.json_option
 def top(store: str, lam: int, n: int, output: str | None, as_json: bool) -> None:
     """List the nodes of highest core index for one λ."""
-    from firmcore_dist.api.files import output_file, write_rows
+    from firmcore_dist.exports.files import output_file, write_rows
 
     if output:
         output_file(output)

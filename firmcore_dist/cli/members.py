@@ -17,7 +17,7 @@ _ROWS_ON_SCREEN = 50
 
 def _checked_output(context: click.Context, option: click.Parameter, path: str | None) -> Any:
     if path is not None:
-        from firmcore_dist.api.files import SUBGRAPH_FILES, output_file
+        from firmcore_dist.exports.files import SUBGRAPH_FILES, output_file
 
         output_file(path, SUBGRAPH_FILES)
     return path

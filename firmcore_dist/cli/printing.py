@@ -64,13 +64,6 @@ def _cell(key: str, value: Any) -> str:
     return "–" if value is None else one_line(value)
 
 
-def store_lines(result: Result) -> Iterator[str]:
-    """One screen about a store, from its `info`."""
-    from firmcore_dist.cli.summary import summary_lines
-
-    return summary_lines(result)
-
-
 def densest_lines(result: Result) -> Iterator[str]:
     for subgraph in result["densest"]:
         heading = f"Densest subgraph for β = {subgraph['beta']:g}"

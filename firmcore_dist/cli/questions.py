@@ -7,6 +7,7 @@ import click
 
 import firmcore_dist as fc
 from firmcore_dist.cli import lookups, members, options, printing
+from firmcore_dist.cli.summary import summary_lines
 from firmcore_dist.report.wording import short_path
 
 _LAYERS_ON_SCREEN = 10
@@ -17,7 +18,7 @@ _LAYERS_ON_SCREEN = 10
 @options.json_option
 def info(store: str, as_json: bool) -> None:
     """Describe a store."""
-    printing.show(fc.open(store).info(), as_json, printing.store_lines)
+    printing.show(fc.open(store).info(), as_json, summary_lines)
 
 
 @click.command()
@@ -42,7 +43,7 @@ def core(
     **execution: Any,
 ) -> None:
     """Give one core's nodes or edges, and its measures."""
-    from firmcore_dist.api.files import output_file, write_rows
+    from firmcore_dist.exports.files import output_file, write_rows
 
     if clustering and edges:
         raise click.UsageError("--edges and --clustering each give a table. Leave one out.")

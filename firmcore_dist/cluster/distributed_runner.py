@@ -19,7 +19,7 @@ from firmcore_dist.cluster.progress import StepProgress
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Outcome
 from firmcore_dist.errors import FirmCoreError
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 
 log = logging.getLogger(__name__)
 

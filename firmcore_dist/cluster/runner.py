@@ -17,7 +17,7 @@ from firmcore_dist.cluster.host import Job, close_host, heap_budget
 from firmcore_dist.cluster.memory import Budget
 from firmcore_dist.cluster.progress import StepProgress, step_progress
 from firmcore_dist.cluster.task import Call, Outcome, Task
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from firmcore_dist.cluster.mapping import map_end_to_end
 from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.retries import DISK_FULL_CODES
 from firmcore_dist.store.arrays import StoredArray
-from firmcore_dist.store.location import DISK_FULL_CODES, Location
 
 _PREFIX = "firmcore-scratch-"
 _PIECE = 2**23

@@ -11,8 +11,8 @@ from firmcore_dist.cluster.host import Host, Job, Stopped, current_worker, enter
 from firmcore_dist.cluster.memory import MIB, heap_in_use
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.errors import FirmCoreError
+from firmcore_dist.storage.retries import retrying
 from firmcore_dist.store.arrays import StoredArray
-from firmcore_dist.store.location import retrying
 from firmcore_dist.version import __version__
 
 # The part of a task's grant that is kept for batches, Parquet pages and other buffers.

@@ -11,35 +11,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import InputError
-from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.slots import (
+from firmcore_dist.kernels.ingest.slots import (
     DIRECTORY_LAYERS,
     layers_of_entries,
     link_by_directory,
     link_by_search,
 )
 from firmcore_dist.limits import MAX_SLOTS
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray, write_group_metadata
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.spill import Section, Spill
 
-_SLOT_ARRAYS = {
-    "first_slot": "uint32",
-    "slot_vertex": "uint32",
-    "slot_layer": "uint16",
-    "degree": "int32",
-    "top_degree": "int32",
-    "offsets": "int64",
-}
 # These hold positions in another array, which each bucket counts from its own start.
 _POSITIONS_IN = {"first_slot": "slot_vertex", "directory": "slot_vertex", "offsets": "adjacency"}
 _VALUES_AT_A_TIME = 2**18
 
 
-class Piece(NamedTuple):
+class ChunkPiece(NamedTuple):
     values: Section
     base: int  # is added to each value
 
@@ -47,7 +40,7 @@ class Piece(NamedTuple):
 class Chunk(NamedTuple):
     array: StoredArray
     number: int
-    pieces: list[Piece]
+    pieces: list[ChunkPiece]
 
 
 def assemble(
@@ -75,12 +68,13 @@ def assemble(
             for array, chunks in plans
         }
 
-    dtypes = {group / name: dtype for name, dtype in _SLOT_ARRAYS.items()}
+    dtypes = {group / name: dtype for name, dtype in layout.ARRAYS.items()}
+    adjacency = {group / "adjacency": dtypes.pop(group / "adjacency")}
     if layers <= DIRECTORY_LAYERS:
         dtypes[work / "directory"] = "uint64"
     arrays = write("Write degrees", _write_chunk, dtypes)
     link = partial(_link_chunk, arrays=dict(arrays))
-    arrays |= write("Write adjacency", link, {group / "adjacency": "uint32"})
+    arrays |= write("Write adjacency", link, adjacency)
     shapes = {name: array.shape for name, array in arrays.items() if name != "directory"}
     write_group_metadata(group, shapes)
     return shapes
@@ -101,7 +95,7 @@ def _plan(
             number = at // shape.chunk_length
             stop = min(start + part.length, shape.chunk_range(number)[1])
             shifted = base << DIRECTORY_LAYERS if name == "directory" else base
-            chunks[number].pieces.append(Piece(part.slice(at - start, stop - start), shifted))
+            chunks[number].pieces.append(ChunkPiece(part.slice(at - start, stop - start), shifted))
             at = stop
         if name in _POSITIONS_IN:
             base += bucket[_POSITIONS_IN[name]].length

@@ -4,11 +4,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.workspace import Workspace
-from firmcore_dist.kernels.interning import Table, Text, hash_text, intern_keys, intern_text
-from firmcore_dist.kernels.jit import Array, read_only
+from firmcore_dist.conversions import arrow_array, numpy_array
+from firmcore_dist.kernels.ingest.interning import (
+    HashTable,
+    Text,
+    hash_text,
+    intern_keys,
+    intern_text,
+)
+from firmcore_dist.kernels.jit import read_only
 from firmcore_dist.kernels.sorting import sort_words
-from firmcore_dist.store.columns import arrow_array, numpy_array
 
 _STEP = 2**16  # ids added at a time: the table must have room for all of them to be new
 
@@ -23,7 +30,7 @@ class Interner:
 
     def _reset(self, text: bool) -> None:
         self.count = 0
-        self._table = Table(np.zeros(2, np.uint64), 0, np.zeros(0, np.uint64))
+        self._table = HashTable(np.zeros(2, np.uint64), 0, np.zeros(0, np.uint64))
         self._names = TextList(self._workspace) if text else None
 
     def clear(self) -> None:
@@ -78,7 +85,7 @@ class Interner:
         bits, keys = (2 * count - 1).bit_length(), self._table.keys
         del self._table
         keys = self._workspace.grown(keys, 1 << bits - 1)
-        self._table = Table(self._workspace.zeros(2 << bits, np.uint64), bits, keys)
+        self._table = HashTable(self._workspace.zeros(2 << bits, np.uint64), bits, keys)
         codes = np.empty(_STEP, np.uint32)
         for start in range(0, self.count, _STEP):
             known = read_only(keys[start : min(start + _STEP, self.count)])

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.interner import Interner, TextList, arrow_text
 from firmcore_dist.ingestion.scan import Block
 from firmcore_dist.ingestion.sizes import Sizes
-from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.numbering import add_at, number_by_count
+from firmcore_dist.kernels.ingest.numbering import add_at, number_by_count
 from firmcore_dist.limits import MAX_NODES
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
-from firmcore_dist.store.columns import arrow_array
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.spill import Section, Spill
 

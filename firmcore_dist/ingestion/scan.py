@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.interner import (
     Interner,
@@ -15,13 +17,11 @@ from firmcore_dist.ingestion.interner import (
     text_of,
 )
 from firmcore_dist.ingestion.sizes import Sizes
-from firmcore_dist.kernels.interning import Text
-from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.numbering import drop_loops_and_count
+from firmcore_dist.kernels.ingest.interning import Text
+from firmcore_dist.kernels.ingest.numbering import drop_loops_and_count
 from firmcore_dist.limits import MAX_LAYERS
-from firmcore_dist.readers.plan import Edges, LeftOut, Nodes, Split
-from firmcore_dist.store.columns import arrow_array, arrow_strings, numpy_array
-from firmcore_dist.store.location import Location
+from firmcore_dist.readers.batches import Edges, LeftOut, Nodes, Split
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store.spill import Spill
 
 

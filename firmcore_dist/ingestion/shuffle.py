@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.scan import Block
-from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.shuffling import (
+from firmcore_dist.kernels.ingest.shuffling import (
     GUIDE_BITS,
+    CodedEdges,
     Packing,
-    Rows,
     count_entries,
     route,
     scatter_entries,
 )
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store.arrays import StoredArray
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.spill import Section, Spill
 
 _ROWS_AT_A_TIME = 2**17
@@ -76,7 +76,9 @@ def shuffle(
     routes = [_routes(task, block, task.mapped(number_of), buckets, starts[1:]) for block in blocks]
     np.cumsum(starts, out=starts)
     entries, cursors = task.workspace.empty(int(starts[-1]), np.uint64), starts.copy()
-    buffers = Rows(*(np.zeros(_ROWS_AT_A_TIME, dtype) for dtype in ("uint32", "uint32", "uint16")))
+    buffers = CodedEdges(
+        *(np.zeros(_ROWS_AT_A_TIME, dtype) for dtype in ("uint32", "uint32", "uint16"))
+    )
     for (block, _, layer_numbers), sides in zip(blocks, routes, strict=True):
         for start in range(0, block.length, _ROWS_AT_A_TIME):
             task.checkpoint()
@@ -114,11 +116,11 @@ def _routes(
     return routes
 
 
-def _read_rows(block: Block, start: int, buffers: Rows) -> Rows:
+def _read_rows(block: Block, start: int, buffers: CodedEdges) -> CodedEdges:
     stop = min(start + _ROWS_AT_A_TIME, block.length)
     for name, buffer in buffers._asdict().items():
         if name in block.rows:
             block.rows[name].slice(start, stop).read_into(buffer)
         else:
             buffer[:] = 0
-    return Rows(*(buffer[: stop - start] for buffer in buffers))
+    return CodedEdges(*(buffer[: stop - start] for buffer in buffers))

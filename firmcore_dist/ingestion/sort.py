@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array
 from firmcore_dist.ingestion.shuffle import Buckets
-from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.shuffling import Slots, drop_repeats, group_edges, unpack_entries
-from firmcore_dist.kernels.slots import index_vertices, rank_degrees
+from firmcore_dist.kernels.ingest.shuffling import Slots, drop_repeats, group_edges, unpack_entries
+from firmcore_dist.kernels.ingest.slots import index_vertices, rank_degrees
 from firmcore_dist.kernels.sorting import sort_words
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.columns import arrow_array
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.spill import Section, Spill
 

@@ -13,11 +13,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-# Inside a kernel, int and NumPy's integers are all machine words.
-Integer = Any
+from firmcore_dist.aliases import Array
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -5,7 +5,8 @@ NumPy's vectorised sort takes 70 ns a value on AMD Zen 4, which would be most of
 
 import numpy as np
 
-from firmcore_dist.kernels.jit import Array, Integer, borrowing_kernel, kernel
+from firmcore_dist.aliases import Array, Integer
+from firmcore_dist.kernels.jit import borrowing_kernel, kernel
 
 _DIGIT_BITS = 11
 DIGITS = 2**_DIGIT_BITS

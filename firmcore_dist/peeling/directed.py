@@ -8,18 +8,18 @@ most the square root of the number of edges however large a hub is.
 import numpy as np
 
 from firmcore_dist.cluster.task import Task
-from firmcore_dist.kernels.indices import (
+from firmcore_dist.conversions import arrow_array, arrow_strings
+from firmcore_dist.kernels.peel.indices import (
     Pairs,
     Reach,
     append_maximal_pairs,
     count_pairs,
     place_pairs,
 )
-from firmcore_dist.kernels.peel import LOST_EDGES
+from firmcore_dist.kernels.peel.rounds import LOST_EDGES
 from firmcore_dist.peeling.peeler import Peeler
 from firmcore_dist.peeling.tables import LevelTables
 from firmcore_dist.store import layout
-from firmcore_dist.store.columns import arrow_array, arrow_strings
 from firmcore_dist.store.store import Store
 
 _PAIR_TYPES = (np.uint32, np.int32, np.int32)

@@ -13,7 +13,7 @@ from firmcore_dist.peeling.directed import peel_directed
 from firmcore_dist.peeling.peeler import state_bytes
 from firmcore_dist.peeling.tables import level_tables
 from firmcore_dist.peeling.undirected import peel_undirected
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store.manifest import Level
 from firmcore_dist.store.store import Store
 from firmcore_dist.store.writer import record_level

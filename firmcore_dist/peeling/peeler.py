@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from firmcore_dist.aliases import Array
+from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_graph
 from firmcore_dist.cluster.task import Task
-from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.peel import (
+from firmcore_dist.kernels.peel.rounds import (
     BATCH,
     BLOCK,
     CURSOR,
@@ -14,18 +15,12 @@ from firmcore_dist.kernels.peel import (
     State,
     peel,
 )
-from firmcore_dist.kernels.peel_start import begin, recount, survey
-from firmcore_dist.kernels.slots import Graph
+from firmcore_dist.kernels.peel.start import begin, recount, survey
 from firmcore_dist.kernels.sorting import DIGITS
 from firmcore_dist.store.store import Store
 
 NO_LIMIT = 2**31 - 2
-WORK_PER_SLICE = 2**25  # adjacency entries: well under a second
 _LOSS_CELLS = 2**16
-
-
-def mapped_graph(task: Task, store: Store) -> Graph:
-    return Graph(*(task.mapped(store.array(name)) for name in Graph._fields))
 
 
 def state_bytes(vertices: int, slots: int) -> int:

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
-from firmcore_dist.kernels.jit import Array
-from firmcore_dist.kernels.peel import LEVEL, LOST_EDGES, LOST_VERTICES
+from firmcore_dist.conversions import arrow_array, arrow_rows
+from firmcore_dist.kernels.peel.rounds import LEVEL, LOST_EDGES, LOST_VERTICES
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.columns import arrow_array, arrow_rows
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.manifest import Level
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.store import Store

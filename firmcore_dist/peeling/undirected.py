@@ -3,10 +3,10 @@
 import numpy as np
 
 from firmcore_dist.cluster.task import Task
-from firmcore_dist.kernels.indices import top_degrees
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.kernels.peel.indices import top_degrees
 from firmcore_dist.peeling.peeler import Peeler
 from firmcore_dist.peeling.tables import LevelTables
-from firmcore_dist.store.columns import arrow_array
 from firmcore_dist.store.store import Store
 
 

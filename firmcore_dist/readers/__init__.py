@@ -1,5 +1,1 @@
-"""A user's files and tables as batches of Arrow arrays."""
-
-from firmcore_dist.readers.planner import plan_input
-
-__all__ = ["plan_input"]
+"""A user's files and tables as batches of Arrow arrays. `plan.plan_input` is the way in."""

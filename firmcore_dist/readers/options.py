@@ -6,11 +6,8 @@ from collections.abc import Sequence
 from typing import Any, TypedDict, cast
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.formats.registry import FORMATS
 
-FORMATS = (
-    *("csv", "parquet", "delta"),
-    *("firmcore", "comune", "multinet", "muxviz", "infomap", "konect", "snap", "triples"),
-)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -38,7 +35,7 @@ class InputOptions(TypedDict, total=False):
     directed: bool
     """Edges point from source to target."""
     format: str
-    """One of `FORMATS`. By default it is told from the file."""
+    """A name that `firmcore run --help` lists. By default it is told from the file."""
     header: bool
     """Whether the first row of a text file names the columns."""
     delimiter: str
@@ -108,7 +105,7 @@ def _check_layer_origin(given: dict[str, Any]) -> None:
 
 def _format(name: str) -> str:
     if name.lower() not in FORMATS:
-        raise InputError(f"Unknown format {name!r}. Use one of: {', '.join(FORMATS)}.")
+        raise InputError(f"Unknown format {name!r}. Use one of: {', '.join(sorted(FORMATS))}.")
     return name.lower()
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from firmcore_dist.analysis.cohesion import counts
-from firmcore_dist.analysis.cores import find_core
-from firmcore_dist.analysis.trend import Trend
+from firmcore_dist.analysis.lookups.cores import find_core
+from firmcore_dist.analysis.measures.cohesion import counts
+from firmcore_dist.analysis.measures.trend import Trend
 from firmcore_dist.report.figures.cores import GREATEST_BETA, LEAST_BETA
 from firmcore_dist.report.survey import Survey, filled_levels
 from firmcore_dist.report.wording import (

@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
-from firmcore_dist.analysis.cohesion import counts
-from firmcore_dist.analysis.cores import find_core
-from firmcore_dist.analysis.members import Members
+from firmcore_dist.analysis.lookups.cores import find_core
+from firmcore_dist.analysis.lookups.members import Members
+from firmcore_dist.analysis.measures.cohesion import counts
 from firmcore_dist.report.portrait import leading_names
 from firmcore_dist.report.templating import render
 from firmcore_dist.report.wording import sampled

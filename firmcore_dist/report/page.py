@@ -3,10 +3,11 @@
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from firmcore_dist.analysis.cohesion import describe
-from firmcore_dist.analysis.cores import Core, densest_cores
-from firmcore_dist.analysis.members import all_members, core_members
-from firmcore_dist.analysis.trend import trends
+from firmcore_dist.analysis.densest.approximation import densest_cores
+from firmcore_dist.analysis.lookups.cores import Core
+from firmcore_dist.analysis.lookups.members import all_members, core_members
+from firmcore_dist.analysis.measures.cohesion import describe
+from firmcore_dist.analysis.measures.trend import trends
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.extras import optional

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmcore_dist.analysis.clustering import measure_clustering
-from firmcore_dist.analysis.lookups import vertex_table
-from firmcore_dist.analysis.members import Members, all_members, edges_among
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.lookups.edges import edges_among
+from firmcore_dist.analysis.lookups.members import Members, all_members
+from firmcore_dist.analysis.lookups.nodes import vertex_table
+from firmcore_dist.analysis.measures.clustering import measure_clustering
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.extras import optional
-from firmcore_dist.kernels.jit import Array
 from firmcore_dist.report.survey import SEED
 from firmcore_dist.report.wording import shown_name
 from firmcore_dist.store.store import Store

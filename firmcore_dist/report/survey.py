@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmcore_dist.analysis.cohesion import edge_density
-from firmcore_dist.analysis.cores import Cores, core_batches
-from firmcore_dist.analysis.density import TIE, normaliser, prefix_scores
-from firmcore_dist.kernels.jit import Array
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.lookups.cores import Cores, core_batches
+from firmcore_dist.analysis.measures.cohesion import edge_density
+from firmcore_dist.analysis.measures.density import TIE, normaliser, prefix_scores
+from firmcore_dist.conversions import numpy_array
 from firmcore_dist.report.wording import sampled, spread
 from firmcore_dist.store import layout
-from firmcore_dist.store.columns import numpy_array
 from firmcore_dist.store.store import Store
 
 SEED = 0

@@ -13,7 +13,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from firmcore_dist.errors import DamagedStoreError
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 
 _HUGE_PAGE = 2**21
 _MOST_CHUNKS = 2048  # each takes one of the 65,530 mappings that a process may have

@@ -1,4 +1,4 @@
-"""Where each part of a store lies, and the columns of its tables."""
+"""Where each part of a store lies, and the types of its tables and arrays."""
 
 import pyarrow as pa
 
@@ -20,6 +20,17 @@ LAYERS_FILE = f"{LAYERS}/layers.parquet"
 DENSEST_FILE = f"{DENSEST}/densest.parquet"
 
 SIDES = ("S", "T")
+
+# The arrays of graph.zarr, and their types.
+ARRAYS = {
+    "first_slot": "uint32",
+    "slot_vertex": "uint32",
+    "slot_layer": "uint16",
+    "degree": "int32",
+    "top_degree": "int32",
+    "offsets": "int64",
+    "adjacency": "uint32",
+}
 
 LAYERS_SCHEMA = pa.schema([("layer", pa.int32()), ("name", pa.string()), ("edges", pa.int64())])
 SHARD_SCHEMA = pa.schema([("source", pa.int32()), ("target", pa.int32())])

@@ -19,8 +19,8 @@ from typing import Any, Self
 import psutil
 
 from firmcore_dist.errors import FirmCoreError
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.location import Location
 
 BEAT_SECONDS = 2.0
 SILENCE_SECONDS = 30.0

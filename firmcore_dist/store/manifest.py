@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import xxhash
 
 from firmcore_dist.errors import DamagedStoreError, FirmCoreError, InputError
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray
-from firmcore_dist.store.location import Location
 
 FORMAT = "firmcore-store"
 FORMAT_VERSION = 1

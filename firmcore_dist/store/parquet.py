@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from firmcore_dist.errors import DamagedStoreError
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmcore_dist.errors import FirmCoreError
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 
 _VALUES_AT_A_TIME = 2**20
 

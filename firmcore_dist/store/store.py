@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from firmcore_dist.errors import DamagedStoreError, FirmCoreError, InputError
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import StoredArray
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.manifest import GraphCounts, Manifest
 from firmcore_dist.store.parquet import table_reader
 

@@ -1,8 +1,8 @@
 """Telling which paths belong to a store, so that no input or output is put among its files."""
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.location import Location
 
 _OWN_NAMES = {*layout.PARTS, layout.MANIFEST, layout.WORK}
 

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.lock import StoreLock
 from firmcore_dist.store.manifest import Level, Manifest, Source
 from firmcore_dist.store.store import LEVEL_TABLES, Store

@@ -10,7 +10,7 @@ from distributed import Client
 
 import firmcore_dist as fc
 from firmcore_dist.cluster.distributed_runner import DistributedRunner
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 from tests.support.clusters import StockCluster
 from tests.support.commands import COMMAND, firmcore
 from tests.support.faults import Traps

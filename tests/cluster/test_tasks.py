@@ -17,8 +17,8 @@ from firmcore_dist.cluster.memory import BASELINE, MIB
 from firmcore_dist.cluster.runner import ThreadRunner
 from firmcore_dist.cluster.scratch import Scratch
 from firmcore_dist.cluster.task import Call
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
-from firmcore_dist.store.location import Location
 from tests.support.processes import wait_until
 from tests.support.stores import scratch_left_in, tables
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 from tests.support.clusters import StockCluster
 from tests.support.paths import ROOT
 from tests.support.processes import TOOLS, Background, has_ended, wait_until

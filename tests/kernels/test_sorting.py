@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from firmcore_dist.kernels.slots import rank_degrees
+from firmcore_dist.kernels.ingest.slots import rank_degrees
 from firmcore_dist.kernels.sorting import sort_words
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from firmcore_dist.readers import plan_input
-from firmcore_dist.readers.plan import Edges, Nodes, Plan
+from firmcore_dist.readers.batches import Edges, Nodes
+from firmcore_dist.readers.plan import Plan, plan_input
 
 
 @dataclass

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.kernels import delimited_text, integer_text
+from firmcore_dist.kernels.text import delimited_text, integer_text
 from tests.readers.support import plan, read
 
 IDS = [

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import firmcore_dist as fc
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import lock
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.lock import StoreLock
 
 ELSEWHERE = json.dumps({"token": "x", "host": "far", "pid_space": "far", "pid": 7}).encode()

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from firmcore_dist.cli import main
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 
 COMMAND = [sys.executable, "-m", "tests.support.faults"]
 _FOLDER = "FIRMCORE_TEST_TRAPS"

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import firmcore_dist as fc
-from firmcore_dist.store.location import Location
+from firmcore_dist.storage.location import Location
 from tests.support.graphs import sorted_rows
 
 LAYERS = 4

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from firmcore_dist.analysis.cores import densest_cores
-from firmcore_dist.analysis.density import density
-from firmcore_dist.analysis.members import core_members, member_table
+from firmcore_dist.analysis.densest.approximation import densest_cores
+from firmcore_dist.analysis.lookups.members import core_members, member_table
+from firmcore_dist.analysis.measures.density import density
 from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.store import layout
-from firmcore_dist.store.columns import arrow_array, numpy_array
 from firmcore_dist.store.parquet import table_reader
 from firmcore_dist.store.store import Store
 

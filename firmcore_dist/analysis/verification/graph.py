@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmcore_dist.aliases import Array
+from firmcore_dist.cluster.mapped_graph import mapped_graph
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
-from firmcore_dist.kernels.certify import hash_edges, hash_entries
-from firmcore_dist.kernels.jit import Array, read_only
-from firmcore_dist.kernels.slots import Graph
+from firmcore_dist.conversions import numpy_array
+from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.jit import read_only
+from firmcore_dist.kernels.verify.certify import hash_edges, hash_entries
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.columns import numpy_array
-from firmcore_dist.store.location import Location
 from firmcore_dist.store.parquet import table_reader
 from firmcore_dist.store.store import Store
 
@@ -77,7 +79,7 @@ def _sum_shards(task: Task, names: list[str], store: Store, folder: Location) ->
 
 
 def _sum_entries(task: Task, part: int, store: Store, parts: int) -> tuple[Array, int]:
-    graph = stored_graph(task, store)
+    graph = mapped_graph(task, store)
     if not part:
         # Mapping an array checks its checksums, and reading a table those of its pages.
         for name in store.manifest.arrays:
@@ -91,10 +93,6 @@ def _sum_entries(task: Task, part: int, store: Store, parts: int) -> tuple[Array
         vertices = graph.first_slot[graph.slot_vertex[first] : graph.slot_vertex[end - 1] + 2]
         most_layers = max(most_layers, int(np.diff(vertices).max()))
     return hashes, most_layers
-
-
-def stored_graph(task: Task, store: Store) -> Graph:
-    return Graph(*(task.mapped(store.array(name)) for name in Graph._fields))
 
 
 def slot_ranges(graph: Graph) -> Iterator[tuple[int, int]]:

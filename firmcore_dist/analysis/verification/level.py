@@ -7,27 +7,28 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import pyarrow as pa
 
-from firmcore_dist.analysis.members import is_target, node_rows
-from firmcore_dist.analysis.verification.graph import ENTRIES_AT_A_TIME, slot_ranges, stored_graph
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.lookups.members import is_target, node_rows
+from firmcore_dist.analysis.verification.graph import ENTRIES_AT_A_TIME, slot_ranges
+from firmcore_dist.cluster.mapped_graph import mapped_graph
 from firmcore_dist.cluster.task import BUFFERS, Task
+from firmcore_dist.conversions import numpy_array, numpy_rows
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.ingestion.interner import Interner
-from firmcore_dist.kernels import certify
-from firmcore_dist.kernels.certify import Claim, Tally
-from firmcore_dist.kernels.jit import Array
+from firmcore_dist.kernels.verify import certify
+from firmcore_dist.kernels.verify.certify import Claim, Tally
 from firmcore_dist.store import layout
-from firmcore_dist.store.columns import numpy_array, numpy_rows
 from firmcore_dist.store.parquet import table_reader
 from firmcore_dist.store.store import Store
 
 
-class Finding(NamedTuple):
+class LevelCheck(NamedTuple):
     problem: str | None
     checked: int  # lines of cores that were to be checked,
     lines: int  # of this many
 
 
-class Line(NamedTuple):
+class GridLine(NamedTuple):
     """The cores with one threshold fixed, as the other rises. An undirected level is one line."""
 
     rising: int
@@ -40,8 +41,8 @@ def heap_bytes(store: Store) -> int:
     return BUFFERS + 12 * rows + max(8 * slots + 9 * graph.sides * graph.nodes, 64 * graph.nodes)
 
 
-def check_level(task: Task, lam: int, store: Store, samples: int) -> Finding:
-    lines = chosen = [Line(0, 0)]
+def check_level(task: Task, lam: int, store: Store, samples: int) -> LevelCheck:
+    lines = chosen = [GridLine(0, 0)]
     try:
         level = _Level(task, store, lam)
         if store.graph.directed:
@@ -49,15 +50,15 @@ def check_level(task: Task, lam: int, store: Store, samples: int) -> Finding:
             beyond = int(np.minimum(*level.values).max(initial=0)) + 1
             beyond = min(beyond, math.isqrt(store.graph.edges) + 1)
             lines, chosen = (
-                [Line(rising, int(d)) for d in _spaced(beyond, count) for rising in (0, 1)]
+                [GridLine(rising, int(d)) for d in _spaced(beyond, count) for rising in (0, 1)]
                 for count in (beyond, samples)
             )
         for done, line in enumerate(chosen):
             task.checkpoint(done / len(chosen))
             level.check(line)
     except DamagedStoreError as error:
-        return Finding(error.args[0], len(chosen), len(lines))
-    return Finding(None, len(chosen), len(lines))
+        return LevelCheck(error.args[0], len(chosen), len(lines))
+    return LevelCheck(None, len(chosen), len(lines))
 
 
 def _spaced(last: int, count: int) -> Array:
@@ -69,7 +70,7 @@ class _Level:
 
     def __init__(self, task: Task, store: Store, lam: int) -> None:
         self._task, self._store, self._lam = task, store, lam
-        self._graph = stored_graph(task, store)
+        self._graph = mapped_graph(task, store)
         self._nodes, self._directed = store.graph.nodes, store.graph.directed
         self._largest_degree = task.mapped(store.array("degree")).max(initial=0)
         self._read_index()
@@ -136,7 +137,7 @@ class _Level:
             count += rows.size
         self._cores = flat[:count].reshape(-1, width)
 
-    def check(self, line: Line) -> None:
+    def check(self, line: GridLine) -> None:
         claim, workspace = self._claim(line), self._task.workspace
         graph, vertices, slots = self._graph, len(claim.level), len(self._graph.slot_layer)
         highest = int(claim.level.max())
@@ -167,14 +168,14 @@ class _Level:
             self._check_rows(claim)
         self._check_cores(line, claim, tally)
 
-    def _claim(self, line: Line) -> Claim:
+    def _claim(self, line: GridLine) -> Claim:
         level = self._task.workspace.zeros(self._store.graph.sides * self._nodes, np.int32)
         rising, other = self.values[line.rising], self.values[1 - line.rising]
         certify.highest_levels(self._vertices, rising, other, line.fixed, level)
         first = (1 - line.rising) * self._nodes
         return Claim(self._lam, level, first, first + self._nodes, line.fixed)
 
-    def _wrong(self, line: Line, claim: Claim, too_high: int, too_low: int) -> NoReturn:
+    def _wrong(self, line: GridLine, claim: Claim, too_high: int, too_low: int) -> NoReturn:
         """Name both suspects if there are two: either may be wrong only because the other is."""
         suspects = []
         for vertex, how in ((too_high, "too high"), (too_low, "too low")):
@@ -200,7 +201,7 @@ class _Level:
             name = self._name(int(self._vertices[row]))
             self._fail(layout.CORE_INDEX, f"{name} does not have top_degree {top_degree[row]}")
 
-    def _check_cores(self, line: Line, claim: Claim, tally: Tally) -> None:
+    def _check_cores(self, line: GridLine, claim: Claim, tally: Tally) -> None:
         sides, levels = self._store.graph.sides, len(tally.edge_ends)
         sizes = np.zeros((sides, levels), np.int64)
         for side, side_levels in zip(sizes, claim.level.reshape(sides, -1), strict=True):

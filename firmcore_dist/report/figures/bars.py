@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from firmcore_dist.kernels.jit import Array
+from firmcore_dist.aliases import Array
+from firmcore_dist.conversions import numpy_array
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.theme import BLUE, GREY, ORANGE, Json
 from firmcore_dist.report.portrait import MOST_LAYERS, ranked_layers
 from firmcore_dist.report.wording import called
-from firmcore_dist.store.columns import numpy_array
 from firmcore_dist.store.store import Store
 
 _MOST_NAMED_BARS = 24

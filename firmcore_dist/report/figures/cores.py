@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from firmcore_dist.kernels.jit import Array
+from firmcore_dist.aliases import Array
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.theme import BLUE, VERMILION, Json
 from firmcore_dist.report.survey import Grid, Survey

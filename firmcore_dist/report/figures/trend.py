@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmcore_dist.analysis.trend import Pairs, Trend
+from firmcore_dist.analysis.measures.trend import Scatter, Trend
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.theme import VERMILION, Json
 from firmcore_dist.report.wording import shown_name
@@ -44,7 +44,7 @@ def trend_figure(lam: int, trend: Trend) -> Json:
     )
 
 
-def _merged(pairs: Pairs) -> Pairs:
+def _merged(pairs: Scatter) -> Scatter:
     """Pairs that would be drawn on top of each other become one, at their mean."""
     top, core, count = pairs
     across = (np.log(top) / np.log(top.max() + 1) * _BINS).astype(np.int64)
@@ -52,4 +52,4 @@ def _merged(pairs: Pairs) -> Pairs:
     _, cell = np.unique(across * _BINS + up, return_inverse=True)
     totals = np.bincount(cell, count)
     means = (np.bincount(cell, count * values) / totals for values in (top, core))
-    return Pairs(*(values.round().astype(np.int64) for values in (*means, totals)))
+    return Scatter(*(values.round().astype(np.int64) for values in (*means, totals)))

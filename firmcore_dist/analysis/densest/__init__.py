@@ -1,0 +1,1 @@
+"""The densest core, and denser subgraphs that a search finds from it."""

@@ -1,0 +1,50 @@
+"""Counting a search's work in steps. A clock would make the result depend on the machine."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.cluster.task import Task
+
+# A step is about one visit to an edge.
+_SLICE = 2**24  # well under a second
+_CALL = 2**11  # what Python spends around one kernel
+
+
+def search_allowance(edges: int, effort: float) -> float:
+    """The steps for one β: a few passes over a large graph, and many over a small one."""
+    return effort * (10 * edges + 3e6 * edges ** (1 / 3) + 5e7)
+
+
+def layer_allowance(edges: int, effort: float) -> float:
+    """The steps for bounding one layer. It has no fixed part, as there may be thousands."""
+    return effort * (2 * edges + 6e5 * edges ** (1 / 3))
+
+
+class Meter:
+    """Counts steps, and gives the task its chances to stop."""
+
+    def __init__(self, task: Task, allowed: float) -> None:
+        self._task, self._allowed, self._spent = task, allowed, 0
+
+    @property
+    def used(self) -> float:
+        """The share of the allowance that is gone. It passes 1 while a stage is being finished."""
+        return self._spent / self._allowed
+
+    def spend(self, steps: int) -> None:
+        self._spent += steps + _CALL
+        self._task.checkpoint(min(self.used, 1))
+
+    def slices(self, array: Array) -> Iterator[Array]:
+        """The array in parts, at a step for each value."""
+        for start in range(0, len(array), _SLICE):
+            yield (part := array[start : start + _SLICE])
+            self.spend(len(part))
+
+    def run(self, kernel: Callable[..., tuple[int, int]], end: int, *arguments: Any) -> None:
+        """Drive a kernel that takes `start` and `most` last, until it reaches `end`."""
+        start = 0
+        while start < end:
+            start, steps = kernel(*arguments, start, _SLICE)
+            self.spend(steps)

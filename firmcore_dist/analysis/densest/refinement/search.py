@@ -1,0 +1,151 @@
+"""The search for one β: the best cores first, then branch and bound over sets of layers."""
+
+import heapq
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.densest.refinement.bounds import Bounds, Family
+from firmcore_dist.analysis.densest.refinement.climbing import Climber
+from firmcore_dist.analysis.densest.refinement.effort import Meter
+from firmcore_dist.analysis.densest.refinement.pruning import Pruner, Remnant, read_index
+from firmcore_dist.analysis.densest.refinement.relaxation import Relaxation
+from firmcore_dist.analysis.densest.refinement.shapes import Shapes
+from firmcore_dist.analysis.densest.refinement.starts import Start
+from firmcore_dist.analysis.lookups.cores import Core, find_core
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.kernels.refine.induced import mark_core, mark_places
+from firmcore_dist.store.store import Store
+
+_CLOSE_ENOUGH = 1.005
+_FLOOR = 0.8  # of the density to beat: a lower floor lets a certificate serve larger sets too
+_FIRST_ROUNDS, _MORE_ROUNDS, _MOST_ROUNDS = 16, 4, 1024
+_FIRST_CLIMB = 8  # the round; the next come each time that the number has doubled
+_PROMISING = 0.4  # of the best ρ: a subgraph below this is not worth a climb
+_MOVABLE = 4  # times the size of the start
+_EFFORT_FOR_STARTS = 0.3
+_GOOD_START = 0.7  # of the best ρ
+_READING_STEPS = 2**21
+_QUEUE_BYTES = 2**24
+
+
+class Trial(NamedTuple):
+    """How far the relaxation of one layer set and shape has been taken."""
+
+    rounds: int
+    weights: Array  # of its certificate, by layer
+    final: bool
+
+
+class Search:
+    def __init__(
+        self, task: Task, store: Store, beta: float, to_beat: float, single: Array, meter: Meter
+    ) -> None:
+        self._task, self._store, self._beta, self._meter = task, store, beta, meter
+        self._shapes = Shapes(store.graph)
+        self.climber = Climber(task, store, beta, to_beat, meter)
+        self._pruner = Pruner(task, store)
+        self._bounds = Bounds(single, self._shapes, beta, meter)
+        self._trials: dict[tuple[int, bytes], Trial] = {}
+
+    def start_from(self, starts: list[Start]) -> None:
+        """Try the layer sets of the best cores, and climb from the cores themselves."""
+        for start in sorted(starts, key=lambda start: -self._rho(start.layers, start.density)):
+            promising = self._rho(start.layers, start.density) >= _GOOD_START * self.climber.best
+            if self._meter.used > _EFFORT_FOR_STARTS or not promising:
+                return
+            core = find_core(self._store, start.lam, start.thresholds)
+            layers = np.sort(np.argsort(-core.edges_by_layer, kind="stable")[: start.layers])
+            self._try(layers, self._shapes.of(core.sizes), _FIRST_ROUNDS)
+            self._climb_from_core(core, layers)
+
+    def branch_and_bound(self) -> float:
+        """Work on the family with the highest bound while effort lasts. Returns a bound on all."""
+        queue: list[tuple[float, int, int, Family, Array]] = []
+        arrivals, settled = count(), 0.0
+        room = _QUEUE_BYTES // (16 * self._store.graph.layers + 2**10)
+
+        def enqueue(family: Family) -> None:
+            bound, layers = self._bounds.bound(family)
+            entry = -bound, -next(arrivals), self._bounds.certificates, family, layers
+            heapq.heappush(queue, entry)
+
+        for family in self._bounds.whole_families():
+            enqueue(family)
+        while queue:
+            negated, _, certificates, family, layers = heapq.heappop(queue)
+            if certificates < self._bounds.certificates:
+                enqueue(family)
+            elif self._meter.used >= 1 or -negated <= self.climber.best * _CLOSE_ENOUGH:
+                return max(settled, -negated)
+            elif successors := self._work_on(family, layers, may_split=len(queue) < room):
+                for successor in successors:
+                    enqueue(successor)
+            else:
+                # More work would not lower this bound, but another set may hold a better subgraph.
+                settled = max(settled, -negated)
+        return settled
+
+    def _work_on(self, family: Family, layers: Array, may_split: bool) -> list[Family]:
+        """Returns the families that take its place, or none if nothing more can be done for it."""
+        trial = self._trials.get((family.shape, layers.tobytes()))
+        if trial is None:
+            self._try(layers, family.shape, _FIRST_ROUNDS)
+        elif may_split and len(family.optional):
+            # Requiring the layer that has the most weight lets the certificate bite.
+            return family.split(family.optional[trial.weights[family.optional].argmax()])
+        elif trial.final:
+            return []
+        else:
+            self._try(layers, family.shape, trial.rounds * _MORE_ROUNDS)
+        return [family]
+
+    def _try(self, layers: Array, shape: int, rounds: int) -> None:
+        """Relax one layer set, climb from what that finds, and keep the certificate."""
+        floor = _FLOOR * self.climber.best / self._rho(len(layers), 1.0)
+        remnant = self._pruner.prune(layers, self._shapes.costs(shape), floor, self._meter)
+        relaxation = Relaxation(remnant, self._task.workspace, self._meter)
+        next_climb, to_beat, finished = _FIRST_CLIMB, 0.0, False
+        while not finished:
+            relaxation.advance()
+            best, reached = self.climber.best, self._rho(len(layers), relaxation.density)
+            if reached > max(to_beat, _PROMISING * best):
+                to_beat = reached
+                self._set_start(remnant, relaxation)
+            bound = self._rho(len(layers), relaxation.certificate.load)
+            beaten = bound <= max(best, reached) * _CLOSE_ENOUGH
+            finished = relaxation.rounds == rounds or self._meter.used >= 1
+            finished |= relaxation.certificate.load <= floor
+            finished |= beaten and relaxation.rounds >= _FIRST_CLIMB
+            if finished or relaxation.rounds == next_climb:
+                if to_beat and bound > best:
+                    self.climber.climb(layers)
+                next_climb, to_beat = 2 * next_climb, 0.0
+        weights = np.zeros(self._store.graph.layers)
+        weights[layers] = relaxation.certificate.weights
+        self._bounds.add(weights, relaxation.certificate.load, shape)
+        final = beaten or rounds >= _MOST_ROUNDS
+        self._trials[shape, layers.tobytes()] = Trial(rounds, weights, final)
+
+    def _set_start(self, remnant: Remnant, relaxation: Relaxation) -> None:
+        start, movable = self.climber.start, self.climber.movable
+        start[:] = movable[:] = False
+        mark_places(remnant.vertices, relaxation.ranked[: relaxation.prefix], start)
+        mark_places(remnant.vertices, relaxation.ranked[: relaxation.prefix * _MOVABLE], movable)
+        self._meter.spend(len(start) // 16 + relaxation.prefix * _MOVABLE)
+
+    def _climb_from_core(self, core: Core, layers: Array) -> None:
+        names = ("k", "r") if self._store.graph.directed else ("core",)
+        at_least = dict(zip(names, core.thresholds, strict=True))
+        rows = read_index(self._task, self._store, core.lam, at_least)
+        self._meter.spend(_READING_STEPS + 32 * len(rows.vertex))
+        start, movable = self.climber.start, self.climber.movable
+        start[:] = False
+        mark_core(rows, 0, 0, start)
+        movable |= start
+        self.climber.climb(layers)
+
+    def _rho(self, layers: int, weakest_density: float) -> float:
+        return layers**self._beta * weakest_density

@@ -1,0 +1,1 @@
+"""Cores, members and nodes, read from a store's tables."""

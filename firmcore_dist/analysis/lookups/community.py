@@ -1,0 +1,80 @@
+"""The connected part of a core that holds a given node."""
+
+from functools import partial
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.lookups.cores import Core
+from firmcore_dist.analysis.lookups.members import Members, core_members, packed, unpacked
+from firmcore_dist.analysis.lookups.nodes import rows_of_nodes
+from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_graph
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.errors import InputError
+from firmcore_dist.kernels.lookups.reach import REACHED, UNSEEN, spread
+from firmcore_dist.store.store import Store
+
+
+def find_community(
+    runner: Runner, store: Store, number: int, lam: int, wanted: tuple[int | None, ...]
+) -> tuple[Core, Members]:
+    """The members of a core that paths in any layers join to one node.
+
+    In a directed graph a path alternates between S and T, against the edges as well as along
+    them, and starts from each side that holds the node.
+    """
+    thresholds = _deepest(store, number, lam, wanted)
+    bitmaps = packed(store, core_members(store, lam, thresholds))
+    search = partial(_search, store=store, bitmaps=bitmaps)
+    [(bitmaps, edges_by_layer)] = runner.map("Find the community", search, [number])
+    members = unpacked(bitmaps)
+    return Core(lam, thresholds, tuple(map(len, members)), edges_by_layer), members
+
+
+def _deepest(
+    store: Store, number: int, lam: int, wanted: tuple[int | None, ...]
+) -> tuple[int, ...]:
+    """`wanted`, with each None made as large as it can be with the node inside the core."""
+    if 0 in wanted:
+        raise InputError("A community lies in a core whose thresholds are 1 or more. Raise the 0.")
+    columns = ("k", "r") if store.graph.directed else ("core",)
+    rows = rows_of_nodes(store, np.array([number]), [lam]).to_pylist()
+    maximal = [tuple(row[column] for column in columns) for row in rows]
+    fitting = [
+        tuple(given or most for given, most in zip(wanted, reach, strict=True))
+        for reach in maximal
+        if all((given or 1) <= most for given, most in zip(wanted, reach, strict=True))
+    ]
+    if fitting:
+        return max(fitting, key=_depth)
+    if not maximal:
+        remedy = "Give a lower λ" if lam > 1 else "It has no edges, so choose another node"
+        raise InputError(f"That node is in no core with λ = {lam}. {remedy}.")
+    best = zip("kr", max(maximal, key=_depth), strict=False)
+    raise InputError(
+        f"That node is not in that core. With λ = {lam} it reaches "
+        f"{', '.join(f'{name} = {value}' for name, value in best)}: give that, or less."
+    )
+
+
+def _depth(thresholds: tuple[int, ...]) -> tuple[int, ...]:
+    return min(thresholds), *thresholds
+
+
+def _search(
+    task: Task, number: int, store: Store, bitmaps: list[Array]
+) -> tuple[list[Array], Array]:
+    graph, nodes = mapped_graph(task, store), store.graph.nodes
+    status = task.workspace.empty(len(bitmaps) * nodes, np.uint8)
+    sides = status.reshape(-1, nodes)
+    for side, bitmap in zip(sides, bitmaps, strict=True):
+        side[:] = np.unpackbits(bitmap, count=nodes) * UNSEEN
+    queue = task.workspace.empty(int(np.count_nonzero(status)), np.int64)
+    starts = number + nodes * np.flatnonzero(sides[:, number])
+    head, tail, ends = 0, len(starts), np.zeros(store.graph.layers, np.int64)
+    queue[:tail], status[starts] = starts, REACHED
+    while head < tail:
+        task.checkpoint(head / len(queue))
+        head, tail = spread(graph, status, queue, head, tail, ends, WORK_PER_SLICE)
+    return [np.packbits(side == REACHED) for side in sides], ends // 2

@@ -1,0 +1,169 @@
+"""From a core to its nodes and their names.
+
+Members are given by their numbers: one ascending array for an undirected graph, and two, S and T,
+for a directed one.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.kernels.lookups.matching import match_in_order
+from firmcore_dist.kernels.peel.indices import top_degrees
+from firmcore_dist.store import layout
+from firmcore_dist.store.store import Store
+
+Members = tuple[Array, ...]
+
+_WORTH_A_KERNEL = 2**15  # rows; with fewer, a question is answered before numba has started
+
+
+def all_members(members: Members) -> Array:
+    """The ascending numbers of the nodes that are on either side."""
+    return members[0] if len(members) == 1 else np.union1d(*members)
+
+
+def packed(store: Store, members: Members) -> list[Array]:
+    """A bit for each node on each side, which is small enough to travel in a task."""
+    inside = np.zeros((len(members), store.graph.nodes), bool)
+    for side, numbers in zip(inside, members, strict=True):
+        side[numbers] = True
+    return list(np.packbits(inside, axis=1))
+
+
+def unpacked(bitmaps: Iterable[Array]) -> Members:
+    return tuple(np.flatnonzero(np.unpackbits(bitmap)) for bitmap in bitmaps)
+
+
+def index_rows(
+    store: Store, lam: int, at_least: dict[str, int] | None = None
+) -> Iterator[tuple[Array, pa.Table]]:
+    """Rows of one level of core_index/ that reach `at_least`, with their nodes' numbers.
+
+    They come a row group at a time, in order of number.
+    """
+    node_group, ids = -1, None
+    for group, rows in _rows_reaching(store, lam, at_least or {}):
+        if node_group != (node_group := store.manifest.levels[lam].node_groups[group]):
+            [ids] = (table["node"].combine_chunks() for table in store.node_groups([node_group]))
+        if (places := _places(rows["node"].combine_chunks(), ids)) is None:
+            raise DamagedStoreError(f"level {lam} of {layout.CORE_INDEX} names an unknown node")
+        yield node_group * store.manifest.nodes_per_group + places, rows
+
+
+def _rows_reaching(
+    store: Store, lam: int, at_least: dict[str, int], side: int | None = None
+) -> Iterator[tuple[int, pa.Table]]:
+    for group, rows in store.level_groups(layout.CORE_INDEX, lam, at_least=at_least):
+        kept = np.ones(len(rows), bool) if side is None else is_target(rows) == side
+        for column, least in at_least.items():
+            kept &= numpy_array(rows[column]) >= least
+        if kept.any():
+            yield group, rows if kept.all() else rows.take(arrow_array(np.flatnonzero(kept)))
+
+
+def _least_values(store: Store, thresholds: tuple[int, ...]) -> dict[str, int]:
+    return dict(zip(("k", "r") if store.graph.directed else ("core",), thresholds, strict=True))
+
+
+def _places(wanted: pa.Array, ids: pa.Array) -> Array | None:
+    """Where each of `wanted` is in `ids`, or None if one is missing. Hashing `ids` is slow."""
+    if len(wanted) >= _WORTH_A_KERNEL and ids.type == pa.int64():
+        places = np.empty(len(wanted), np.int64)
+        if match_in_order(numpy_array(wanted), numpy_array(ids), places):
+            return places
+    candidates = np.arange(len(ids))
+    if len(wanted) < len(ids) // 4:
+        candidates = candidates[numpy_array(pc.indices_nonzero(pc.is_in(ids, value_set=wanted)))]
+    found = pc.index_in(wanted, value_set=ids.take(arrow_array(candidates)))
+    return None if found.null_count else candidates[numpy_array(found)]
+
+
+def is_target(rows: pa.Table) -> Array:
+    """Which rows of a directed core index are of side T."""
+    return numpy_array(pc.index_in(rows["side"], value_set=arrow_strings(layout.SIDES))) == 1
+
+
+def core_members(store: Store, lam: int, thresholds: tuple[int, ...]) -> Members:
+    """The members of a core whose thresholds are all at least 1."""
+    directed, at_least = store.graph.directed, _least_values(store, thresholds)
+    inside = np.zeros((store.graph.sides, store.graph.nodes), bool)
+    for numbers, rows in index_rows(store, lam, at_least):
+        inside[is_target(rows).astype(np.intp) if directed else 0, numbers] = True
+    return tuple(np.flatnonzero(side) for side in inside)
+
+
+def core_member_tables(store: Store, lam: int, thresholds: tuple[int, ...]) -> Iterator[pa.Table]:
+    """The rows of `member_table` for `core_members`, a few at a time, without finding numbers."""
+    at_least = _least_values(store, thresholds)
+    if not store.graph.directed:
+        yield from (rows.select(["node"]) for _, rows in _rows_reaching(store, lam, at_least))
+        return
+    for side in range(2):
+        previous = None
+        for _, rows in _rows_reaching(store, lam, at_least, side):
+            # A node's pairs are consecutive, and may run on from the last row group.
+            starts = numpy_array(
+                pc.indices_nonzero(pc.not_equal(rows["node"][1:], rows["node"][:-1]))
+            )
+            first = np.zeros(int(rows["node"][0] != previous), starts.dtype)
+            previous = rows["node"][-1]
+            yield rows.select(["node", "side"]).take(arrow_array(np.append(first, starts + 1)))
+
+
+def one_sided_members(
+    runner: Runner, store: Store, lam: int, thresholds: tuple[int, ...]
+) -> Members:
+    """The members of a core with a threshold of 0.
+
+    That side is every node, so the other loses no edges and follows from its Top-λ degrees.
+    """
+    find = partial(_reaching, store=store, lam=lam)
+    return unpacked(runner.map("Read Top-λ degrees", find, list(enumerate(thresholds))))
+
+
+def _reaching(task: Task, side_and_threshold: tuple[int, int], store: Store, lam: int) -> Array:
+    side, threshold = side_and_threshold
+    top = task.workspace.empty(store.graph.nodes, np.int32)
+    first_slot = task.mapped(store.array("first_slot"))[side * len(top) :]
+    top_degrees(first_slot, task.mapped(store.array("top_degree")), lam, top)
+    return np.packbits(top >= threshold)
+
+
+def name_columns(store: Store) -> tuple[str, ...]:
+    """The columns of nodes/ to show to a person."""
+    return ("node", "label") if store.manifest.labelled else ("node",)
+
+
+def node_rows(store: Store, numbers: Array, columns: tuple[str, ...] = ("node",)) -> pa.Table:
+    """The rows of nodes/ with these ascending numbers."""
+    size = store.manifest.nodes_per_group
+    cuts = np.searchsorted(numbers, np.arange(0, store.graph.nodes + size, size))
+    groups = np.flatnonzero(np.diff(cuts)).tolist()
+    tables = [
+        table.take(arrow_array(numbers[cuts[group] : cuts[group + 1]] - group * size))
+        for group, table in zip(groups, store.node_groups(groups, columns), strict=True)
+    ]
+    if not tables:
+        return pa.Table.from_batches([], layout.nodes_schema(store.node_type)).select(columns)
+    return pa.concat_tables(tables)
+
+
+def member_table(store: Store, members: Members, labels: bool = False) -> pa.Table:
+    """`node`; for a directed graph also `side`; and `label` if asked for."""
+    tables = []
+    for side, numbers in zip(layout.SIDES, members, strict=False):
+        table = node_rows(store, numbers, ("node", "label") if labels else ("node",))
+        if store.graph.directed:
+            sides = arrow_strings([side]).take(arrow_array(np.zeros(len(table), np.int8)))
+            table = table.add_column(1, "side", sides)
+        tables.append(table)
+    return pa.concat_tables(tables)

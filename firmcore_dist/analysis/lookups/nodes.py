@@ -1,0 +1,123 @@
+"""Questions about single nodes, which read only the row groups that hold them.
+
+A vertex is a node of an undirected graph, or one side of a node of a directed graph: n + v for
+side T. A directed vertex's `core` is the largest d whose (d, d, λ) core holds it.
+"""
+
+import numbers
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.lookups.cores import core_batches
+from firmcore_dist.analysis.lookups.members import index_rows, is_target, name_columns, node_rows
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.store import layout
+from firmcore_dist.store.store import Store
+
+Node = int | str
+
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+def find_node(store: Store, node: Node) -> int:
+    """The number of the node with this id or, failing that, this label."""
+    if not isinstance(node, str | numbers.Integral):
+        raise InputError(f"The node is {node!r}. Give its id: a whole number or text.")
+    text = str(node).encode(errors="replace").decode()
+    if store.manifest.text_ids:
+        by_id = _matches(store, "node", arrow_strings([text]))
+    elif _PLAIN_INTEGER.fullmatch(text) and -(2**63) <= int(text) < 2**63:
+        by_id = _matches(store, "node", arrow_array(np.array([int(text)], np.int64)))
+    else:
+        by_id = iter(())
+    if (number := next(by_id, None)) is not None:
+        return number
+    found = list(_matches(store, "label", arrow_strings([text]))) if store.manifest.labelled else []
+    if len(found) > 1:
+        ids = node_rows(store, np.array(found[:5]))["node"].to_pylist()
+        raise InputError(
+            f"{len(found)} nodes have the label {text!r}. Give the id of one, such as "
+            f"{', '.join(map(repr, ids))}."
+        )
+    if not found:
+        raise InputError(
+            f"The graph has no node {text!r}. Check its spelling and case against "
+            f"{store.root / layout.NODES}, which lists every node."
+        )
+    return found[0]
+
+
+def _matches(store: Store, column: str, wanted: pa.Array) -> Iterator[int]:
+    for group, table in enumerate(store.node_groups(columns=[column])):
+        for row in pc.indices_nonzero(pc.is_in(table[column], value_set=wanted)).to_pylist():
+            yield group * store.manifest.nodes_per_group + row
+
+
+def rows_of_nodes(store: Store, numbers: Array, lams: list[int]) -> pa.Table:
+    """The rows of core_index/ for the nodes with these ascending numbers."""
+    schema = store.schema(layout.CORE_INDEX)
+    ids, groups = node_rows(store, numbers)["node"], numbers // store.manifest.nodes_per_group
+    wanted = {
+        group: ids[slice(*np.searchsorted(groups, [group, group + 1]).tolist())].combine_chunks()
+        for group in np.unique(groups).tolist()
+    }
+    tables = [
+        rows.filter(pc.is_in(rows["node"], value_set=group_ids)).cast(schema)
+        for lam in lams
+        for group, group_ids in wanted.items()
+        for _, rows in store.level_groups(layout.CORE_INDEX, lam, node_group=group)
+    ]
+    return pa.concat_tables([pa.Table.from_batches([], schema), *tables])
+
+
+def vertex_cores(store: Store, lam: int, least: int = 1) -> Iterator[tuple[Array, Array]]:
+    """Batches of vertices whose `core` reaches `least`, with it.
+
+    A directed vertex comes once for each maximal pair, and its `core` is the largest value given.
+    """
+    if not store.graph.directed:
+        for found, rows in index_rows(store, lam, {"core": least}):
+            yield found, numpy_array(rows["core"])
+        return
+    for found, rows in index_rows(store, lam, {"k": least, "r": least}):
+        vertices = found + is_target(rows) * np.int64(store.graph.nodes)
+        yield vertices, np.minimum(numpy_array(rows["k"]), numpy_array(rows["r"]))
+
+
+def fill_cores(store: Store, lam: int, out: Array, least: int = 1) -> Array:
+    """Put in zeroed `out` the `core` of each vertex for which it reaches `least`."""
+    for vertices, cores in vertex_cores(store, lam, least):
+        np.maximum.at(out, vertices, cores)
+    return out
+
+
+def top_nodes(store: Store, lam: int, count: int) -> pa.Table:
+    """The `count` nodes of highest `core`, on each side. Ties go to the higher total degree."""
+    sides, nodes = store.graph.sides, store.graph.nodes
+    least = 1
+    for batch in core_batches(store, lam):
+        large_enough = batch.sizes.min(axis=1) >= count
+        least = int(batch.thresholds[large_enough].min(axis=1).max(initial=least))
+    cores = fill_cores(store, lam, np.zeros(sides * nodes, np.int32), least)
+    ranked = []
+    for side, side_cores in enumerate(cores.reshape(sides, nodes)):
+        inside = np.flatnonzero(side_cores)
+        ranked.append(side * nodes + inside[np.argsort(-side_cores[inside], kind="stable")[:count]])
+    vertices = np.concatenate(ranked)
+    return vertex_table(store, vertices).append_column("core", arrow_array(cores[vertices]))
+
+
+def vertex_table(store: Store, vertices: Array) -> pa.Table:
+    """`node`, and `label` and `side` where the graph has them, for vertices in any order."""
+    sides, found = np.divmod(vertices, store.graph.nodes)
+    ascending, places = np.unique(found, return_inverse=True)
+    table = node_rows(store, ascending, name_columns(store)).take(arrow_array(places))
+    if store.graph.directed:
+        return table.append_column("side", arrow_strings(layout.SIDES).take(arrow_array(sides)))
+    return table

@@ -1,0 +1,105 @@
+"""Local clustering coefficients inside a subgraph, layer by layer.
+
+A node's coefficient is the share of the possible triangles through it that exist. In a directed
+graph every direction of a triangle's three edges counts as one possibility.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.lookups.members import Members, all_members, node_rows, packed, unpacked
+from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_graph
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.kernels.measures.triangles import (
+    Earlier,
+    MemberIndex,
+    TriangleCounts,
+    count_triangles,
+    list_earlier,
+)
+from firmcore_dist.store import layout
+from firmcore_dist.store.store import Store
+
+_TASKS_PER_THREAD = 4
+
+
+class LayerClustering(NamedTuple):
+    average: float  # over all members; one with fewer than two neighbours counts as 0
+    degree: Array | None = None  # by member
+    local: Array | None = None
+
+
+def measure_clustering(
+    runner: Runner, store: Store, members: Members, edges: dict[int, int], by_node: bool = False
+) -> dict[int, LayerClustering]:
+    """The clustering in some layers. `edges` maps their numbers to the members' edges in them."""
+    work = sorted(edges.items(), key=lambda layer: -layer[1])
+    tasks = min(len(work), _TASKS_PER_THREAD * runner.parallelism)
+    measure = partial(_measure, store=store, bitmaps=packed(store, members), by_node=by_node)
+    parts = runner.map("Count triangles", measure, [work[first::tasks] for first in range(tasks)])
+    return dict(sorted(layer for part in parts for layer in part))
+
+
+def clustering_table(store: Store, members: Members, found: dict[int, LayerClustering]) -> pa.Table:
+    """`node`, `layer`, `degree` and `clustering`, from a measurement that was made by node."""
+    nodes = node_rows(store, all_members(members))["node"]
+    names = store.layers["name"].combine_chunks()
+    return pa.concat_tables(
+        pa.table(
+            {
+                "node": nodes,
+                "layer": names.take(arrow_array(np.full(len(nodes), layer))),
+                "degree": arrow_array(np.asarray(measured.degree)),
+                "clustering": arrow_array(np.asarray(measured.local)),
+            }
+        )
+        for layer, measured in found.items()
+    )
+
+
+def _measure(
+    task: Task, layers: Sequence[tuple[int, int]], store: Store, bitmaps: list[Array], by_node: bool
+) -> list[tuple[int, LayerClustering]]:
+    members, nodes = unpacked(bitmaps), store.graph.nodes
+    chosen = MemberIndex(all_members(members), task.workspace.empty(len(members) * nodes, np.int32))
+    chosen.place[:] = -1
+    for side, numbers in enumerate(members):
+        chosen.place[side * nodes + numbers] = np.searchsorted(chosen.numbers, numbers)
+
+    def measured() -> Iterator[tuple[int, LayerClustering]]:
+        for layer, edges in layers:
+            tally = _tally(task, store, chosen, layer, edges)
+            possible = len(members) * (tally.degree**2 - tally.squares)
+            local = 2 * tally.triangles / np.maximum(possible, 1)
+            average = float(local.sum()) / max(len(local), 1)
+            details = (np.array(tally.degree), local) if by_node else ()
+            yield layer, LayerClustering(average, *details)
+
+    return list(measured())
+
+
+def _tally(task: Task, store: Store, chosen: MemberIndex, layer: int, edges: int) -> TriangleCounts:
+    count, allocate = len(chosen.numbers), task.workspace.zeros
+    earlier = Earlier(allocate(count + 1, np.int64), allocate(edges, np.int32))
+    tally = TriangleCounts(*(allocate(count, np.int64) for _ in TriangleCounts._fields))
+
+    def in_slices(advance: Callable[[int, int], int]) -> None:
+        member = 0
+        while member < count:
+            task.checkpoint()
+            if (member := advance(member, WORK_PER_SLICE)) < 0:
+                raise DamagedStoreError(f"{layout.CORES} counts too few edges in layer {layer}")
+
+    if edges:
+        graph = mapped_graph(task, store)
+        in_slices(partial(list_earlier, graph, chosen, store.graph.nodes, layer, earlier))
+        in_slices(partial(count_triangles, earlier, tally))
+    return tally

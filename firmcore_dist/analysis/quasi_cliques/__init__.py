@@ -1,0 +1,1 @@
+"""Frequent cross-graph quasi-cliques."""

@@ -1,0 +1,11 @@
+"""A store's graph, memory-mapped for the kernels of a task."""
+
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.store.store import Store
+
+WORK_PER_SLICE = 2**25  # adjacency entries: well under a second
+
+
+def mapped_graph(task: Task, store: Store) -> Graph:
+    return Graph(*(task.mapped(store.array(name)) for name in Graph._fields))

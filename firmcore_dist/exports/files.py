@@ -1,0 +1,77 @@
+"""Writing a result to the user's file."""
+
+import logging
+import os
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from firmcore_dist.aliases import FilePath
+from firmcore_dist.errors import InputError
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store.territory import check_outside_stores
+
+log = logging.getLogger(__name__)
+
+
+TABLE_FILES = (".csv", ".parquet")
+SUBGRAPH_FILES = (*TABLE_FILES, ".graphml")
+
+# Text that already starts with apostrophes gets one more, so that the escape can be undone.
+_FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
+_NEGATIVE_INTEGER = r"^-[0-9]+$"
+
+
+def output_file(path: FilePath, endings: tuple[str, ...] = TABLE_FILES) -> Location:
+    """The file that a result may go to. Call it before the work, so that a bad name costs none."""
+    file = Location.parse(path)
+    if not file.name.lower().endswith(endings):
+        raise InputError(
+            f"Cannot tell a format from {file.name!r}. End it in {' or '.join(endings)}."
+        )
+    check_outside_stores(file)
+    if file.is_local:
+        if os.path.isdir(file.url):
+            raise InputError(f"{file} is a folder. Give the name of a file.")
+        folder = next(parent for parent in Path(file.url).parents if os.path.exists(parent))
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{folder} is not a folder that can be written to. Give another path.")
+    return file
+
+
+def write_rows(rows: pa.RecordBatchReader, path: FilePath) -> None:
+    """Stream rows to a CSV or Parquet file, which appears only once it is whole."""
+    location = output_file(path)
+    is_csv, escaped = location.name.lower().endswith(".csv"), 0
+    writer_type = pyarrow.csv.CSVWriter if is_csv else pq.ParquetWriter
+    with location.create() as file, writer_type(file, rows.schema) as writer:
+        for batch in rows:
+            if is_csv:
+                batch, count = _without_formulas(batch)
+                escaped += count
+            writer.write_batch(batch)
+    if escaped:
+        log.warning(
+            "%d names in %s got a leading apostrophe, so that no spreadsheet runs them as "
+            "formulas. A .parquet file keeps every name exactly.",
+            escaped,
+            location,
+        )
+
+
+def _without_formulas(batch: pa.RecordBatch) -> tuple[pa.RecordBatch, int]:
+    columns, escaped = batch.columns, 0
+    for index, column in enumerate(columns):
+        if column.type == pa.string():
+            risky = pc.and_not(
+                pc.match_substring_regex(column, _FORMULA),
+                pc.match_substring_regex(column, _NEGATIVE_INTEGER),
+            )
+            if risky.true_count:
+                escaped += risky.true_count
+                quoted = pc.utf8_replace_slice(column, 0, 0, "'")
+                columns[index] = pc.if_else(risky, quoted, column)
+    return pa.RecordBatch.from_arrays(columns, schema=batch.schema), escaped

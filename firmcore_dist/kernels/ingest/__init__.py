@@ -1,0 +1,1 @@
+"""From ids and rows to numbered, sorted adjacency."""

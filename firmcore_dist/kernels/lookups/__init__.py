@@ -1,0 +1,1 @@
+"""Finding a core's members and their communities."""

@@ -1,0 +1,32 @@
+"""Breadth-first search inside a set of vertices, along the edges of every layer."""
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.jit import kernel
+
+OUTSIDE, UNSEEN, REACHED = 0, 1, 2
+
+
+@kernel
+def spread(
+    graph: Graph, status: Array, queue: Array, head: int, tail: int, ends: Array, work: int
+) -> tuple[int, int]:
+    """Expand `queue[head:tail]` until about `work` entries are read; return the new head and tail.
+
+    `ends` counts, by layer, the ends of edges that lie inside the set.
+    """
+    while head < tail and work > 0:
+        vertex = queue[head]
+        head += 1
+        for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
+            entries = graph.adjacency[graph.offsets[slot] : graph.offsets[slot + 1]]
+            inside = 0
+            for entry in entries:
+                other = graph.slot_vertex[entry]
+                inside += status[other] != OUTSIDE
+                if status[other] == UNSEEN:
+                    status[other], queue[tail] = REACHED, other
+                    tail += 1
+            ends[graph.slot_layer[slot]] += inside
+            work -= len(entries)
+    return head, tail

@@ -1,0 +1,1 @@
+"""Measures of a subgraph that need its edges."""

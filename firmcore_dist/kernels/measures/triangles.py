@@ -1,0 +1,97 @@
+"""Triangles in one layer of a subgraph.
+
+Each edge is listed at its later end. Nodes are numbered by falling degree, so those lists are
+short even at a hub, and each triangle is found once, from its last node. A pair of nodes with an
+edge each way is listed twice, and so weighs 2.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.jit import inlined, kernel
+
+
+class MemberIndex(NamedTuple):
+    """The nodes of a subgraph. A member is known by its place among them."""
+
+    numbers: Array  # int64, by member, ascending
+    place: Array  # int32, by vertex: its node's place, or -1 if the vertex is outside
+
+
+class Earlier(NamedTuple):
+    """Each member's neighbours that come before it, in compressed rows."""
+
+    starts: Array  # int64, by member, and one more
+    neighbours: Array  # int32
+
+
+class TriangleCounts(NamedTuple):
+    """By member, all int64 and zeroed at first."""
+
+    degree: Array
+    squares: Array  # the sum over its neighbours of the squared weight
+    triangles: Array  # each counts as the product of its three weights
+    weight: Array  # of the tie to the member in hand; 0 between calls
+
+
+@inlined
+def _entries(graph: Graph, vertex: int, layer: int) -> Array:
+    slot, end = np.int64(graph.first_slot[vertex]), np.int64(graph.first_slot[vertex + 1])
+    while end - slot > 1:
+        middle = (slot + end) // 2
+        slot, end = (middle, end) if graph.slot_layer[middle] <= layer else (slot, middle)
+    if slot == end or graph.slot_layer[slot] != layer:
+        return graph.adjacency[:0]
+    return graph.adjacency[graph.offsets[slot] : graph.offsets[slot + 1]]
+
+
+@kernel
+def list_earlier(
+    graph: Graph, chosen: MemberIndex, nodes: int, layer: int, out: Earlier, member: int, work: int
+) -> int:
+    """Fill `out` from `member` on until about `work` entries are read; return the next member."""
+    while member < len(chosen.numbers) and work > 0:
+        number, at = chosen.numbers[member], out.starts[member]
+        for vertex in range(number, len(chosen.place), nodes):
+            if chosen.place[vertex] < 0:
+                continue
+            for slot in _entries(graph, vertex, layer):
+                other = np.int64(graph.slot_vertex[slot])
+                if (other if other < nodes else other - nodes) > number:
+                    break
+                work -= 1
+                if chosen.place[other] >= 0:
+                    if at == len(out.neighbours):
+                        return -1
+                    out.neighbours[at] = chosen.place[other]
+                    at += 1
+        member, work = member + 1, work - 1
+        out.starts[member] = at
+    return member
+
+
+@kernel
+def count_triangles(earlier: Earlier, tally: TriangleCounts, member: int, work: int) -> int:
+    """Tally from `member` on until about `work` entries are read; return the next member."""
+    starts, neighbours = earlier
+    while member < len(tally.degree) and work > 0:
+        own = neighbours[starts[member] : starts[member + 1]]
+        for second in own:
+            tally.weight[second] += 1
+        for second in own:
+            closed = 0
+            for third in neighbours[starts[second] : starts[second + 1]]:
+                closed += tally.weight[third]
+                tally.triangles[third] += tally.weight[third]
+            work -= starts[second + 1] - starts[second]
+            for end in (np.int64(second), np.int64(member)):
+                tally.degree[end] += 1
+                tally.squares[end] += tally.weight[second]
+                tally.triangles[end] += closed
+        for second in own:
+            tally.weight[second] = 0
+        member, work = member + 1, work - len(own) - 1
+    return member

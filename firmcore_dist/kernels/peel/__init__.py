@@ -1,0 +1,1 @@
+"""The peel, and the core indices that it gives."""

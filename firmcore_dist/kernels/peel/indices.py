@@ -1,0 +1,70 @@
+"""From the levels at which vertices were removed to the rows of the core-index table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+
+
+class Pairs(NamedTuple):
+    """Maximal (k, r) pairs, and the vertices that they belong to."""
+
+    vertex: Array  # uint32
+    k: Array  # int32
+    r: Array  # int32
+
+
+@borrowing_kernel
+def top_degrees(first_slot: Array, top_degree: Array, lam: int, out: Array) -> None:
+    """Top-λ of the vertices whose slots start at `first_slot`."""
+    for vertex in range(len(out)):
+        slot = first_slot[vertex] + lam - 1
+        out[vertex] = top_degree[slot] if slot < first_slot[vertex + 1] else 0
+
+
+class Reach(NamedTuple):
+    """By vertex, for one d. Both are below d for a vertex that is not in the (d, d) core."""
+
+    k: Array  # the largest k of a (k, d) core that holds it
+    r: Array  # the largest r of a (d, r) core that holds it
+
+
+@borrowing_kernel
+def append_maximal_pairs(
+    first: int, end: int, d: int, reach: Reach, next_reach: Reach, pairs: Pairs, count: int
+) -> int:
+    """Append the maximal pairs with min(k, r) = d of a range of vertices; return the new count."""
+    at = np.uint64(count)
+    for vertex in range(np.uint64(first), np.uint64(end)):
+        k, r = reach.k[vertex], reach.r[vertex]
+        pairs.vertex[at], pairs.k[at], pairs.r[at] = vertex, k, d
+        at += np.uint64((k > max(d, next_reach.k[vertex])) | ((k == d) & (r == d)))
+        pairs.vertex[at], pairs.k[at], pairs.r[at] = vertex, d, r
+        at += np.uint64(r > max(d, next_reach.r[vertex]))
+    return int(at)
+
+
+@inlined
+def _place(vertex: int, nodes: int) -> int:
+    return 2 * vertex if vertex < nodes else 2 * (vertex - nodes) + 1
+
+
+@borrowing_kernel
+def count_pairs(vertices: Array, nodes: int, starts: Array) -> None:
+    """Fill zeroed `starts` with where the pairs of each (node, side) go; see `place_pairs`."""
+    for vertex in vertices:
+        starts[_place(vertex, nodes) + 1] += 1
+    for place in range(2 * nodes):
+        starts[place + 1] += starts[place]
+
+
+@borrowing_kernel
+def place_pairs(pairs: Pairs, nodes: int, starts: Array, out: Pairs) -> None:
+    """Copy `pairs` to `out` by node, then side. Each of `starts` becomes the next one."""
+    for i in range(len(pairs.vertex)):
+        place = _place(pairs.vertex[i], nodes)
+        at = starts[place]
+        out.vertex[at], out.k[at], out.r[at] = pairs.vertex[i], pairs.k[i], pairs.r[i]
+        starts[place] += 1

@@ -1,0 +1,1 @@
+"""The search for subgraphs that are denser than any core."""

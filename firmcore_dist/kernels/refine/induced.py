@@ -1,0 +1,150 @@
+"""Choosing vertices, and listing the edges among them in some of the layers.
+
+A kernel that takes `start` and `most` goes on from that position for about `most` steps, and
+returns the next position and the steps taken.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.aliases import Array, Integer
+from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.jit import inlined, kernel
+
+ABSENT = -1
+# `first` has the part `share` of the edge, and `second` the rest. If directed, `first` is in S.
+EDGE = np.dtype(
+    [("first", np.uint32), ("second", np.uint32), ("share", np.float32), ("layer", np.uint32)]
+)
+_SHUFFLED = 2**18  # edges that are shuffled together: few enough to stay in cache
+
+
+class IndexRows(NamedTuple):
+    """One level of the core index. In an undirected graph, k and r are both the core index."""
+
+    vertex: Array  # uint32
+    k: Array  # int32
+    r: Array  # int32
+
+
+class Choice(NamedTuple):
+    """Some vertices and some layers."""
+
+    vertices: Array  # uint32, ascending
+    place: Array  # int32, by vertex: its position in `vertices`, or ABSENT
+    layers: Array  # int64, ascending
+    layer_place: Array  # int32, by layer: its position in `layers`, or ABSENT
+
+
+@kernel
+def mark_core(rows: IndexRows, k: int, r: int, marked: Array) -> None:
+    for row in range(len(rows.vertex)):
+        if rows.k[row] >= k and rows.r[row] >= r:
+            marked[rows.vertex[row]] = True
+
+
+@kernel
+def mark_places(vertices: Array, places: Array, marked: Array) -> None:
+    for place in places:
+        marked[vertices[place]] = True
+
+
+@kernel
+def list_marked(marked: Array, vertices: Array, place: Array) -> int:
+    """List the marked vertices, note the place of each, and return their number."""
+    count = 0
+    for vertex in range(len(marked)):
+        place[vertex] = count if marked[vertex] else ABSENT
+        if marked[vertex]:
+            vertices[count] = vertex
+            count += 1
+    return count
+
+
+@inlined
+def _slot_from(graph: Graph, vertex: Integer, layer: Integer) -> Integer:
+    """The vertex's first slot in this layer or a later one, or else the end of its slots."""
+    low, high = np.int64(graph.first_slot[vertex]), np.int64(graph.first_slot[vertex + 1])
+    while low < high:
+        middle = (low + high) >> 1
+        if graph.slot_layer[middle] < layer:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def drop_weak(
+    graph: Graph, choice: Choice, needs: Array, marked: Array, ends: Array, start: int, most: int
+) -> tuple[int, int]:
+    """Unmark each vertex that has too few marked neighbours in every chosen layer.
+
+    `needs` is the least degree on each side. `ends[0]` grows by the degrees of those that stay.
+    """
+    _, slot_vertex, slot_layer, offsets, adjacency = graph
+    vertices, layers, steps = choice.vertices, choice.layers, 0
+    slots_end, side_size = graph.first_slot[vertices[-1] + 1], len(marked) // len(needs)
+    while start < len(vertices) and steps < most:
+        # The weakest come last, and the sooner they go the more they take with them.
+        vertex = vertices[len(vertices) - 1 - start]
+        greatest, total = 0, 0
+        for slot in range(_slot_from(graph, vertex, layers[0]), graph.first_slot[vertex + 1]):
+            if slot_layer[slot] > layers[-1]:
+                break
+            if choice.layer_place[slot_layer[slot]] == ABSENT:
+                continue
+            degree = 0
+            for entry in range(np.uint64(offsets[slot]), np.uint64(offsets[slot + 1])):
+                if adjacency[entry] >= slots_end:
+                    break
+                degree += marked[slot_vertex[adjacency[entry]]]
+                steps += 1
+            greatest, total, steps = max(greatest, degree), total + degree, steps + 8
+        marked[vertex] = greatest >= needs[vertex // side_size]
+        ends[0] += total * marked[vertex]
+        start, steps = start + 1, steps + 8
+    return start, steps
+
+
+@kernel
+def copy_edges(
+    graph: Graph, choice: Choice, edges: Array, filled: Array, start: int, most: int
+) -> tuple[int, int]:
+    """Append the chosen edges to the `filled[0]` that `edges` has, in a fixed, shuffled order."""
+    _, slot_vertex, slot_layer, offsets, adjacency = graph
+    vertices, place, layers, layer_place = choice
+    count, steps = filled[0], 0
+    while start < len(vertices) and steps < most:
+        vertex = vertices[start]
+        for slot in range(_slot_from(graph, vertex, layers[0]), graph.first_slot[vertex + 1]):
+            if slot_layer[slot] > layers[-1]:
+                break
+            layer = layer_place[slot_layer[slot]]
+            if layer == ABSENT:
+                continue
+            for entry in range(np.uint64(offsets[slot]), np.uint64(offsets[slot + 1])):
+                if adjacency[entry] > slot:
+                    break
+                steps += 2
+                first = place[slot_vertex[adjacency[entry]]]
+                if first != ABSENT:
+                    swapped = _earlier(count)
+                    edges[count] = edges[swapped]
+                    edge = edges[swapped]
+                    edge["first"], edge["second"], edge["layer"] = first, start, layer
+                    count += 1
+            steps += 8
+        start, steps = start + 1, steps + 8
+    filled[0] = count
+    return start, steps
+
+
+@inlined
+def _earlier(position: Integer) -> Integer:
+    """A pseudo-random position of the same block, up to this one."""
+    bits = np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
+    offset = position % _SHUFFLED
+    return position - (np.int64(bits >> np.uint64(32)) * (offset + 1) >> 32)

@@ -1,0 +1,1 @@
+"""Cutting delimited text into fields and integers."""

@@ -1,0 +1,225 @@
+"""Delimited text cut into fields: quotes, padding, comments and blank rows.
+
+The input is whole lines, padded as `integer_text` describes. A space as the delimiter stands for
+any run of spaces and tabs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.kernels.intrinsics import load_word, store_word, trailing_zeros
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.text.integer_text import CR, LF, QUOTE, SPACE
+
+TAB, _DOS_END_OF_FILE = b"\t\x1a"
+_BYTE_ORDER_MARK = np.uint64(0xBFBBEF)
+_LOW_BITS = np.uint64(0x0101010101010101)
+_HIGH_BITS = np.uint64(0x8080808080808080)
+_SPACES = np.uint64(0x2020202020202020)
+
+# What the first byte of a line says about it. A hashtag looks like a comment.
+COMMENT, MAYBE_COMMENT = 1, 2
+
+# Whether a quoted field that is not read may hold line breaks. Two stray quotes look the same.
+NEVER, UNLESS_LIKE_ROWS, ALWAYS = range(3)
+
+# What is wrong with a row. From RUNAWAY_QUOTE on, it is unclear where the rows around it are.
+FEW_FIELDS, MANY_FIELDS, BAD_QUOTE, CONTROL_BYTE, RUNAWAY_QUOTE, ROW_OR_COMMENT = range(1, 7)
+_UNFINISHED = 7
+
+
+class Syntax(NamedTuple):
+    """How the rows of one file are written."""
+
+    delimiter: int
+    min_fields: int
+    max_fields: int  # empty fields past these are let through
+    multiline: int = NEVER
+    open_ended: bool = False  # whether the last field runs to the line's end, delimiters and all
+
+
+class Fields(NamedTuple):
+    """Where rows and their wanted fields lie in the text."""
+
+    starts: Array  # by slot and row
+    stops: Array
+    row_starts: Array
+    faults: Array  # 0 for a good row
+
+
+@inlined
+def _ends_line(byte: int) -> bool:
+    return (byte == LF) | (byte == CR)
+
+
+@inlined
+def _is_padding(byte: int, delimiter: int) -> bool:
+    return (byte == SPACE) | (byte == TAB) & (delimiter != TAB)
+
+
+@inlined
+def _skip_padding(data: Array, position: int, delimiter: int) -> int:
+    while _is_padding(data[position], delimiter):
+        position += 1
+    return position
+
+
+@borrowing_kernel
+def _next_stop(data: Array, position: int, delimiter: int) -> int:
+    """The next delimiter or control byte, sought eight bytes at a time."""
+    delimiters = _LOW_BITS * np.uint64(delimiter)
+    while True:
+        word = load_word(data, position)
+        others = word ^ delimiters
+        found = ((word - _SPACES) & ~word | (others - _LOW_BITS) & ~others) & _HIGH_BITS
+        if found:
+            return position + (int(np.int64(trailing_zeros(found))) >> 3)
+        position += 8
+
+
+@inlined
+def _bare_field(data: Array, start: int, delimiter: int) -> tuple[int, int, int]:
+    """Where a field's text stops, where the delimiter or line end after it is, and any fault."""
+    fault = 0
+    after = start
+    while True:
+        after = _next_stop(data, after, delimiter)
+        byte = data[after]
+        if byte == delimiter or _ends_line(byte) or (byte == TAB and delimiter == SPACE):
+            break
+        if byte != TAB:
+            fault = CONTROL_BYTE
+        after += 1
+    stop = after
+    while stop > start and _is_padding(data[stop - 1], delimiter):
+        stop -= 1
+    return stop, after, fault
+
+
+@borrowing_kernel
+def _is_like_a_row(data: Array, position: int, syntax: Syntax) -> bool:
+    fields = 1
+    while not _ends_line(data[position]):
+        fields += data[position] == syntax.delimiter
+        position += 1
+    return syntax.min_fields <= fields <= syntax.max_fields
+
+
+@inlined
+def _quoted_field(
+    data: Array, start: int, end: int, syntax: Syntax, is_wanted: bool, may_go_on: bool
+) -> tuple[int, int, int]:
+    """As `_bare_field`, for the text after an opening quote."""
+    delimiter = syntax.delimiter
+    fault_if_stray = BAD_QUOTE
+    stop = _next_stop(data, start, QUOTE)
+    while data[stop] != QUOTE or data[stop + 1] == QUOTE:
+        if _ends_line(data[stop]):
+            if is_wanted or not may_go_on:
+                return stop, stop, BAD_QUOTE if is_wanted else RUNAWAY_QUOTE
+            if stop == end - 1:
+                return stop, stop, _UNFINISHED
+            if syntax.multiline == UNLESS_LIKE_ROWS and _is_like_a_row(data, stop + 1, syntax):
+                return stop, stop, RUNAWAY_QUOTE
+            fault_if_stray = RUNAWAY_QUOTE
+        stop = _next_stop(data, stop + (2 if data[stop] == QUOTE else 1), QUOTE)
+    after = _skip_padding(data, stop + 1, delimiter)
+    if delimiter == SPACE and after > stop + 1:
+        return stop, after - 1, 0
+    is_closed = data[after] == delimiter or _ends_line(data[after])
+    return stop, after, 0 if is_closed else fault_if_stray
+
+
+@borrowing_kernel
+def find_fields(
+    data: Array, position: int, end: int, syntax: Syntax, marks: Array, slots: Array, out: Fields
+) -> tuple[int, int]:
+    """Locate rows until `out` is full, and return the position and the count.
+
+    Field i goes to slot `slots[i]`, unless that is negative or missing. The position stops short
+    of `end` at a row whose quoted field goes on past it.
+    """
+    starts, stops, row_starts, faults = out
+    delimiter = syntax.delimiter
+    rows = 0
+    while position < end and rows < len(faults):
+        row_start = position
+        if load_word(data, position) & np.uint64(0xFFFFFF) == _BYTE_ORDER_MARK:
+            position += 3
+        position = _skip_padding(data, position, delimiter)
+        first, second = data[position], data[position + 1]
+        mark = marks[first]
+        if mark == MAYBE_COMMENT and (second <= SPACE or second == first):
+            mark = COMMENT
+        fields = filled = fault = 0
+        for slot in range(len(starts)):
+            starts[slot, rows] = stops[slot, rows] = position
+
+        is_over = mark == COMMENT or first == _DOS_END_OF_FILE
+        while not is_over:
+            slot = slots[fields] if fields < len(slots) else -1
+            fields += 1
+            start = _skip_padding(data, position, delimiter)
+            is_quoted = data[start] == QUOTE
+            stop = start
+            if is_quoted:
+                stop, position, fault = _quoted_field(
+                    data, start + 1, end, syntax, slot >= 0, syntax.multiline != NEVER and not mark
+                )
+                # Tab-separated files seldom escape quotes: `"Weird Al" Yankovic` is a name.
+                is_quoted = not (delimiter == TAB and fault == BAD_QUOTE and data[stop] == QUOTE)
+            if is_quoted:
+                start += 1
+            else:
+                takes_rest = syntax.open_ended and fields == syntax.max_fields
+                stop, position, fault = _bare_field(data, start, LF if takes_rest else delimiter)
+            if stop > start:
+                filled = fields
+            if slot >= 0:
+                starts[slot, rows], stops[slot, rows] = start, stop
+            elif fault == CONTROL_BYTE:
+                fault = 0
+            if delimiter == SPACE:
+                position = _skip_padding(data, position, delimiter)
+            is_over = fault != 0 or _ends_line(data[position])
+            if not is_over and delimiter != SPACE:
+                position += 1
+
+        if fault == _UNFINISHED:
+            return row_start, rows
+        while not _ends_line(data[position]):
+            position += 1
+        position += 1
+        if fault == 0 and filled:
+            if fields < syntax.min_fields:
+                fault = FEW_FIELDS
+            elif filled > syntax.max_fields:
+                fault = MANY_FIELDS
+        if (filled and not fault) if mark else (filled or fault):
+            row_starts[rows] = row_start
+            faults[rows] = ROW_OR_COMMENT if mark else fault
+            rows += 1
+    return position, rows
+
+
+@borrowing_kernel
+def copy_fields(data: Array, starts: Array, stops: Array, offsets: Array, text: Array) -> None:
+    """Fill the buffers of an Arrow string array. `text` needs `PADDING` bytes to spare."""
+    size = offsets[0] = 0
+    for row in range(len(starts)):
+        position, stop = int(np.int64(starts[row])), stops[row]
+        is_quoted = position > 0 and data[position - 1] == QUOTE
+        if is_quoted and _next_stop(data, position, QUOTE) < stop:
+            while position < stop:
+                text[size] = data[position]
+                size += 1
+                position += 2 if data[position] == QUOTE else 1  # two quotes stand for one
+        else:
+            copied = 0
+            while copied < stop - position:
+                store_word(text, size + copied, load_word(data, position + copied))
+                copied += 8
+            size += stop - position
+        offsets[row + 1] = size

@@ -1,0 +1,1 @@
+"""Checks against the definition. They share no code with the peel."""

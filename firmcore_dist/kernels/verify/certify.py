@@ -1,0 +1,172 @@
+"""Checking claimed levels against the definition. Nothing here is shared with the peel.
+
+No level is too high if every vertex has enough neighbours at its own level or above: each claimed
+core then satisfies the definition. No level is too low if, with the higher levels left standing,
+the vertices of each level can be struck out one by one, each when it lacks the neighbours for the
+next level. Both are checked for all levels at once, in O(edges).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.intrinsics import prefetch
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+
+
+class Claim(NamedTuple):
+    """A level for each vertex along one line of cores: k, or for a directed graph k or r."""
+
+    lam: int
+    level: Array
+    # The vertices in this range need `fixed` neighbours at every level; the rest, their level.
+    fixed_first: int
+    fixed_end: int
+    fixed: int
+
+
+class Tally(NamedTuple):
+    slot_level: Array  # by slot: its vertex's level
+    standing: Array  # by slot: neighbours at that level or above that have not been struck out
+    struck: Array  # bool, by vertex
+    order: Array  # the vertices that have been struck out
+    edge_ends: Array  # by level and layer: twice the edges whose lower end is at that level
+
+
+@inlined
+def _needed(claim: Claim, vertex: int, level: int) -> int:
+    return claim.fixed if claim.fixed_first <= vertex < claim.fixed_end else level
+
+
+@inlined
+def _has_neighbours_for(
+    graph: Graph, claim: Claim, standing: Array, vertex: int, level: int
+) -> bool:
+    needed, layers = _needed(claim, vertex, level), 0
+    for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
+        layers += standing[slot] >= needed
+    return layers >= claim.lam
+
+
+@borrowing_kernel
+def spread_levels(slot_vertex: Array, level: Array, slot_level: Array) -> None:
+    for slot in range(len(slot_vertex)):
+        slot_level[slot] = level[slot_vertex[slot]]
+
+
+@borrowing_kernel
+def count_standing(graph: Graph, tally: Tally, first: int, end: int) -> None:
+    """Count the standing neighbours, and the edges, of a range of slots."""
+    offsets, adjacency, slot_level = graph.offsets, graph.adjacency, tally.slot_level
+    ahead, last = np.uint64(32), np.uint64(len(adjacency) - 1)
+    for slot in range(first, end):
+        level, above, standing = slot_level[slot], 0, 0
+        for entry in range(np.uint64(offsets[slot]), np.uint64(offsets[slot + 1])):
+            prefetch(slot_level, adjacency[min(entry + ahead, last)])
+            above += slot_level[adjacency[entry]] > level
+            standing += slot_level[adjacency[entry]] >= level
+        tally.standing[slot] = standing
+        tally.edge_ends[level, graph.slot_layer[slot]] += above + standing
+
+
+@borrowing_kernel
+def first_unsupported(graph: Graph, claim: Claim, standing: Array) -> int:
+    """The first vertex that lacks the neighbours for its own level, or -1."""
+    for vertex, level in enumerate(claim.level):
+        if level and not _has_neighbours_for(graph, claim, standing, vertex, level):
+            return vertex
+    return -1
+
+
+@borrowing_kernel
+def strike_first(graph: Graph, claim: Claim, tally: Tally) -> int:
+    """Strike out the vertices that lack the neighbours for the next level, and count them."""
+    count = 0
+    for vertex, level in enumerate(claim.level):
+        if not _has_neighbours_for(graph, claim, tally.standing, vertex, level + 1):
+            tally.struck[vertex], tally.order[count] = True, vertex
+            count += 1
+    return count
+
+
+@borrowing_kernel
+def strike_out(
+    graph: Graph, claim: Claim, tally: Tally, done: int, count: int, work: int
+) -> tuple[int, int]:
+    """Follow up `order[done:count]`, adding to it, for about `work` entries. Returns both anew."""
+    offsets, adjacency = graph.offsets, graph.adjacency
+    slot_level, standing, struck, order, _ = tally
+    while done < count and work > 0:
+        vertex, done = order[done], done + 1
+        level = claim.level[vertex]
+        first, end = offsets[graph.first_slot[vertex]], offsets[graph.first_slot[vertex + 1]]
+        work -= end - first + 1
+        for entry in range(first, end):
+            prefetch(slot_level, adjacency[min(entry + 16, end - 1)])
+            slot = adjacency[entry]
+            if slot_level[slot] != level:
+                continue
+            standing[slot] -= 1
+            if standing[slot] != level and standing[slot] != claim.fixed - 1:
+                continue
+            other = graph.slot_vertex[slot]
+            if not struck[other] and not _has_neighbours_for(
+                graph, claim, standing, other, level + 1
+            ):
+                struck[other], order[count] = True, other
+                count += 1
+    return done, count
+
+
+@borrowing_kernel
+def first_wrong_top_degree(graph: Graph, lam: int, vertices: Array, top_degree: Array) -> int:
+    """The first row whose value is not the λ-th largest degree of its vertex, or -1."""
+    for row, vertex in enumerate(vertices):
+        above = at_least = 0
+        for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
+            degree = graph.offsets[slot + 1] - graph.offsets[slot]
+            above += degree > top_degree[row]
+            at_least += degree >= top_degree[row]
+        if not above < lam <= at_least:
+            return row
+    return -1
+
+
+@borrowing_kernel
+def highest_levels(vertices: Array, rising: Array, other: Array, fixed: int, level: Array) -> None:
+    """Give each vertex the largest `rising` among its rows whose `other` reaches `fixed`."""
+    for row, vertex in enumerate(vertices):
+        if other[row] >= fixed:
+            level[vertex] = max(level[vertex], rising[row])
+
+
+@inlined
+def _edge_hash(owner: int, neighbour: int) -> np.uint64:
+    word = (np.uint64(owner) << np.uint64(32) | np.uint64(neighbour)) * np.uint64(
+        0xC2B2AE3D27D4EB4F
+    )
+    return (word ^ word >> np.uint64(29)) * np.uint64(0x165667B19E3779F9)
+
+
+@borrowing_kernel
+def hash_edges(sources: Array, targets: Array, first_target: int) -> np.uint64:
+    """A sum over both entries of each edge, which does not depend on their order."""
+    total = np.uint64(0)
+    for row, source in enumerate(sources):
+        target = first_target + targets[row]
+        total += _edge_hash(source, target) + _edge_hash(target, source)
+    return total
+
+
+@borrowing_kernel
+def hash_entries(graph: Graph, first: int, end: int, by_layer: Array) -> None:
+    """Add the entries of a range of slots to their layers' sums, as `hash_edges` would."""
+    offsets, adjacency, slot_vertex = graph.offsets, graph.adjacency, graph.slot_vertex
+    for slot in range(first, end):
+        total = np.uint64(0)
+        for entry in range(offsets[slot], offsets[slot + 1]):
+            prefetch(slot_vertex, adjacency[min(entry + 32, len(adjacency) - 1)])
+            total += _edge_hash(slot_vertex[slot], slot_vertex[adjacency[entry]])
+        by_layer[graph.slot_layer[slot]] += total

@@ -1,0 +1,232 @@
+"""The stages of a job, and which of them a store still needs."""
+
+import hashlib
+import json
+import logging
+import os
+import platform
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+from firmcore_dist.analysis.densest.approximation import densest_cores
+from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph, densest_rows
+from firmcore_dist.analysis.measures.cohesion import describe
+from firmcore_dist.analysis.measures.density import checked_betas
+from firmcore_dist.cluster.execution import Execution
+from firmcore_dist.cluster.memory import heap_in_use
+from firmcore_dist.cluster.progress import log_stage
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.ingestion.steps import ingest
+from firmcore_dist.peeling.levels import compute_levels
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.plan import Plan, plan_input
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store import layout
+from firmcore_dist.store.manifest import Manifest, Source
+from firmcore_dist.store.parquet import table_writer
+from firmcore_dist.store.store import LEVEL_TABLES, Store
+from firmcore_dist.store.writer import StoreWriter, check_writable, writing
+from firmcore_dist.version import __version__
+
+log = logging.getLogger(__name__)
+
+Seconds = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a store should hold when the job ends."""
+
+    lams: Sequence[int] | None = None  # None for all
+    betas: Sequence[float] = ()
+
+    def levels(self, store: Store) -> list[int]:
+        lams = range(1, store.graph.layers + 1) if self.lams is None else self.lams
+        for lam in lams:
+            store.check_lambda(lam)
+        return sorted(set(lams))
+
+    def missing_levels(self, store: Store) -> list[int]:
+        return [lam for lam in self.levels(store) if lam not in store.manifest.levels]
+
+    def needs_densest(self, store: Store) -> bool:
+        stored = [subgraph["beta"] for subgraph in store.manifest.densest]
+        return bool(self.betas) and stored != list(self.betas)
+
+    def is_met_by(self, store: Store) -> bool:
+        return not self.missing_levels(store) and not self.needs_densest(store)
+
+
+def build(
+    edges: Any,
+    options: InputOptions,
+    root: Location,
+    goal: Goal,
+    overwrite: bool,
+    execution: Execution,
+) -> tuple[Store, Seconds]:
+    """Bring the store at `root` to `goal` for this input, doing only what is not done yet."""
+    check_writable(root)
+    with execution.runner() as runner:
+        started, sizes = time.perf_counter(), Sizes.for_budget(runner.budget)
+        plan = plan_input(
+            edges, options, split_bytes=sizes.split_bytes, parallelism=runner.parallelism
+        )
+        source = _source(plan, options)
+        existing = _existing(root, source, overwrite)
+        if existing and not overwrite and goal.is_met_by(existing):
+            log.info("%s is up to date.", root)
+            return existing, {}
+        with writing(root) as writer:
+            stages = _Stages(runner, writer, started)
+            # Another run may have finished while this one waited for the lock.
+            existing = _existing(root, source, overwrite)
+            # A killed run may have come as far as publishing this very overwrite.
+            is_replaced = (
+                writer.recovered and existing and existing.manifest.source.is_same_as(source)
+            )
+            if existing and (is_replaced or not overwrite):
+                return stages.complete(existing, goal), stages.seconds
+            draft = writer.resumable_draft(source) or stages.ingest(plan, source, sizes, existing)
+            if not overwrite:
+                return stages.complete(writer.publish_graph(draft), goal), stages.seconds
+            # The old store stays as it is until the new one is whole.
+            try:
+                return writer.publish_graph(stages.complete(draft, goal)), stages.seconds
+            except DamagedStoreError:
+                draft.root.remove()
+                raise
+
+
+def extend(
+    store: Store, goal: Goal, overwrite: bool, execution: Execution
+) -> tuple[Store, Seconds]:
+    """Add the levels that a store lacks, or with `overwrite` compute them again."""
+    store.check_files(set(layout.PARTS).difference(LEVEL_TABLES if overwrite else ()))
+    if goal.is_met_by(store) and not overwrite:
+        return store, {}
+    with execution.runner() as runner, writing(store.root) as writer:
+        stages = _Stages(runner, writer, time.perf_counter())
+        return stages.complete(store.reopened(), goal, overwrite), stages.seconds
+
+
+def _source(plan: Plan, options: InputOptions) -> Source:
+    def plain(value: Any) -> Any:
+        return Location.parse(value).url if isinstance(value, os.PathLike) else list(value)
+
+    given = {key: value for key, value in options.items() if value is not None}
+    # A flag that is off is a flag that is left out; for `header`, off and unset differ.
+    given = {key: value for key, value in given.items() if value is not False or key == "header"}
+    fingerprint = json.dumps(plan.fingerprint, sort_keys=True).encode()
+    return Source(
+        fingerprint=None if plan.fingerprint is None else hashlib.sha256(fingerprint).hexdigest(),
+        options=json.loads(json.dumps(given, default=plain)),
+        reading=plan.reading,
+    )
+
+
+def _existing(root: Location, source: Source, overwrite: bool) -> Store | None:
+    """The finished store at `root`, if there is one and this job may change it."""
+    try:
+        manifest = Manifest.read(root)
+    except DamagedStoreError:
+        if overwrite:
+            return None
+        raise
+    if manifest is None:
+        return None
+    if not overwrite:
+        if not manifest.source.is_same_as(source):
+            raise InputError(
+                f"{root} was made {_difference(manifest.source, source)}. "
+                "Give --overwrite to replace it, or choose another store."
+            )
+        Store(root, manifest).check_files()
+    return Store(root, manifest)
+
+
+def _difference(old: Source, new: Source) -> str:
+    names = sorted(old.options.keys() | new.options.keys())
+    if changed := [name for name in names if old.options.get(name) != new.options.get(name)]:
+        return f"with other options ({', '.join(changed)})"
+    if new.fingerprint is None:
+        return "from input that cannot be compared with this one"
+    return "from other input, or the input has changed since"
+
+
+class _Stages:
+    """Runs stages under the store's lock, and notes in the manifest what each cost."""
+
+    def __init__(self, runner: Runner, writer: StoreWriter, started: float) -> None:
+        runner.require_reachable(writer.lock.file)
+        self._runner, self._writer = runner, writer
+        self._started = started
+        self.seconds: Seconds = {}
+
+    def ingest(self, plan: Plan, source: Source, sizes: Sizes, keep: Store | None) -> Store:
+        for line in plan.reading:
+            log.info("%s", line)
+        for line in plan.warnings:
+            log.warning("%s", line)
+        with self._writer.new_draft(keep) as (graph_id, draft):
+            manifest = ingest(self._runner, plan, source, graph_id, draft, sizes)
+            return self._commit("ingest", Store(draft, manifest))
+
+    def complete(self, store: Store, goal: Goal, recompute: bool = False) -> Store:
+        if lams := goal.levels(store) if recompute else goal.missing_levels(store):
+            store = self._decompose(store, lams)
+        if goal.needs_densest(store):
+            store = self._select_densest(store, checked_betas(goal.betas, store.graph.layers))
+        return store
+
+    def _decompose(self, store: Store, lams: list[int]) -> Store:
+        levels = self._writer.recorded_levels(store)
+        levels = {lam: levels[lam] for lam in lams if lam in levels}
+        if levels:
+            log.info("Resuming: %d of %d levels are already computed.", len(levels), len(lams))
+        draft = self._writer.draft(store.manifest.graph_id)
+        missing = [lam for lam in lams if lam not in levels]
+        kept = store.manifest.levels | levels
+        has_tables = any(kept[lam].file_bytes for lam in kept.keys() - missing)
+        levels |= compute_levels(self._runner, store, missing, draft, keep_schema=not has_tables)
+        return self._commit("decompose", self._writer.publish_levels(store, levels))
+
+    def _select_densest(self, store: Store, betas: list[float]) -> Store:
+        cores = dict(zip(betas, densest_cores(store, betas), strict=True))
+        rows = densest_rows({beta: StoredSubgraph(store, core) for beta, core in cores.items()})
+        draft = self._writer.draft(store.manifest.graph_id)
+        with table_writer(draft / layout.DENSEST_FILE, rows.schema) as file:
+            for batch in rows:
+                file.write_batch(batch)
+        summaries = [describe(core, beta, store.layer_names) for beta, core in cores.items()]
+        store = self._writer.publish_densest(store, summaries)
+        return self._commit("densest", store)
+
+    def _commit(self, stage: str, store: Store) -> Store:
+        steps, self._runner.steps = self._runner.steps, []
+        self.seconds[stage] = round(time.perf_counter() - self._started, 4)
+        self._started = time.perf_counter()
+        record = {
+            "seconds": self.seconds[stage],
+            "peak_heap_bytes": max([step.peak_heap_bytes for step in steps] or [heap_in_use()]),
+            "finished_at": datetime.now(UTC).isoformat(timespec="seconds"),
+            "versions": _versions(),
+            "steps": [asdict(step) for step in steps],
+        }
+        stages = store.manifest.stages | {stage: record}
+        store = self._writer.commit(Store(store.root, replace(store.manifest, stages=stages)))
+        log_stage(stage, self.seconds[stage])
+        return store
+
+
+def _versions() -> dict[str, str]:
+    libraries = {
+        name: sys.modules[name].__version__ for name in ("dask", "numba", "numpy", "pyarrow")
+    }
+    return {"firmcore-dist": __version__, "python": platform.python_version(), **libraries}

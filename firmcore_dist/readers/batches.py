@@ -1,0 +1,43 @@
+"""What ingest gets from every input: splits, each of which yields batches."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import pyarrow as pa
+
+
+class Edges(NamedTuple):
+    """Rows of an edge list, self-loops and repeats included.
+
+    Each array is int64, string or large_string, and holds no null and no empty text. int64
+    stands for plainly written integers only. The types may change from one batch to the next.
+    """
+
+    source: pa.Array
+    target: pa.Array
+    layer: pa.Array | str  # one name where the whole batch is in one layer
+
+
+class Nodes(NamedTuple):
+    """Nodes that exist whether or not they have edges, typed as in `Edges`."""
+
+    node: pa.Array
+    label: pa.Array | None  # text, null where a node has none
+
+
+class LeftOut(NamedTuple):
+    """Rows that were not read as edges. Ingest adds them up by reason, and reports them."""
+
+    reason: str  # a key of `--json`, such as "bad_rows" or "inter_layer_edges"
+    rows: int
+    example: str = ""  # file, line and cause of one of them
+
+
+Batch = Edges | Nodes | LeftOut
+
+
+class Split(Protocol):
+    """A part of the input that one task reads. It is small, picklable, and can be read twice."""
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        """Yield the same batches each time, each from about `batch_bytes` of decoded input."""

@@ -1,0 +1,1 @@
+"""Which files a user's paths stand for, and their bytes."""

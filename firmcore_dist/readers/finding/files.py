@@ -1,0 +1,195 @@
+"""One input file: its identity, and its bytes without their compression."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import IO, Any, Self
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.retries import retrying
+
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+    "Parquet": rb"PAR1[\x00-\x1f]",
+}
+_DECOMPRESSORS: dict[str, Any] = {
+    "gzip": gzip.open,
+    "bz2": bz2.open,
+    "xz": lzma.open,
+    "zstd": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+_DECODING_ERRORS = (
+    *(OSError, EOFError, ValueError, NotImplementedError),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
+)
+_VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
+_COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zst|zstd)$", re.I)
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file, or one member of a zip archive."""
+
+    location: Location
+    size: int
+    version: str | None  # changes when the content does
+    container: str | None = None  # a key of `_SIGNATURES`; None for plain bytes
+    member: str | None = None
+
+    @classmethod
+    def at(cls, location: Location, info: dict[str, Any] | None = None) -> Self:
+        """Look a file up, and tell its container from its first bytes. Names can mislead."""
+        info = info or retrying(lambda: location.fs.info(location.path))
+        if info.get("islink"):
+            info = location.fs.info(location.path) | {"mtime": location.fs.modified(location.path)}
+        if location.is_local and info["type"] == "other":
+            raise InputError(f"{location} is a stream, which cannot be read twice. Save it first.")
+        version = next((str(info[key]) for key in _VERSION_KEYS if info.get(key)), None)
+        file = cls(location, info["size"] or 0, version)
+        start = file.first_bytes(10)
+        container = next(
+            (name for name, sign in _SIGNATURES.items() if re.match(sign, start)), None
+        )
+        return replace(file, container=container)
+
+    def __str__(self) -> str:
+        return f"{self.location}/{self.member}" if self.member else str(self.location)
+
+    @property
+    def name(self) -> str:
+        """The last part of the path, without a suffix such as `.gz`."""
+        return _COMPRESSION_SUFFIX.sub("", str(self).rpartition("/")[2])
+
+    @property
+    def is_on_web(self) -> bool:
+        """A web server need not send parts of a file, so text is read from one in a single pass."""
+        return self.location.url.startswith(("http://", "https://"))
+
+    @property
+    def fingerprint(self) -> list[Any]:
+        return [str(self), self.size, self.version]
+
+    @property
+    def partitions(self) -> dict[str, str | None]:
+        """The `key=value` folders right above this file. Values stay text: 01 is not 1."""
+        found: dict[str, str | None] = {}
+        for folder in reversed(str(self).split("/")[:-1]):
+            key, equals, value = folder.partition("=")
+            if not (key and equals):
+                break
+            found = {unquote(key): None if value == _HIVE_NULL else unquote(value)} | found
+        return found
+
+    def first_bytes(self, count: int) -> bytes:
+        """The start of the decompressed bytes."""
+        if self.container or self.is_on_web:
+            with self.open() as stream:
+                return read_up_to(stream, count)
+        # An open remote file would fetch megabytes.
+        data = bytearray(min(count, self.size))
+        return bytes(data[: self.location.read_into(memoryview(data))])
+
+    def members(self) -> list[Self]:
+        """The files in this zip archive."""
+        with self.open() as raw, zipfile.ZipFile(raw) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        if any(entry.flag_bits & 1 for entry in entries):
+            raise InputError(f"{self} is encrypted. Unpack it, and give the files in it.")
+        return [replace(self, member=entry.filename, size=entry.compress_size) for entry in entries]
+
+    def sibling(self, name: str) -> "InputFile | None":
+        """The file of that name in the same folder, compressed or not."""
+        path = f"{str(self).rpartition('/')[0]}/{name}"
+        if self.member:
+            members = replace(self, member=None).members()
+            return next((member for member in members if str(member) == path), None)
+        suffix = _COMPRESSION_SUFFIX.search(self.location.name)
+        places = [Location(path), *([Location(path + suffix[0])] if suffix else [])]
+        return next((InputFile.at(place) for place in places if place.exists()), None)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The decompressed bytes. Damage raises InputError, and failing storage its own error."""
+        with ExitStack() as stack:
+            stream: Any = stack.enter_context(self._open_stored())
+            if self.container is None:
+                yield stream
+                return
+            stream = storage = _Storage(stream)
+            try:
+                if self.member:
+                    archive = stack.enter_context(zipfile.ZipFile(stream))
+                    stream = stack.enter_context(archive.open(self.member))
+                elif self.container in _DECOMPRESSORS:
+                    stream = stack.enter_context(_DECOMPRESSORS[self.container](stream))
+                yield stream
+            except _DECODING_ERRORS as error:
+                if isinstance(error, InputError | MemoryError):
+                    raise
+                if self.is_on_web and isinstance(storage.failure, ValueError):
+                    raise InputError(
+                        f"The server of {self.location} cannot send parts of it. Download it first."
+                    ) from error
+                if storage.failure:
+                    raise storage.failure from None
+                cause = " ".join(str(error).split()).rstrip(".")
+                raise InputError(
+                    f"{self} is a truncated or damaged {self.container} file ({cause}). "
+                    "Download or export it again."
+                ) from error
+
+    def _open_stored(self) -> IO[bytes]:
+        if self.is_on_web and self.container not in ("zip", "Parquet"):
+            return retrying(lambda: self.location.fs.open(self.location.path, block_size=0))
+        return self.location.open()
+
+
+def read_up_to(stream: IO[bytes], count: int) -> bytes:
+    """Fewer bytes only at the end of the stream."""
+    data = bytearray()
+    while len(data) < count and (chunk := stream.read(count - len(data))):
+        data += chunk
+    return bytes(data)
+
+
+class _Storage(io.RawIOBase):
+    """Remembers a failed read: decoders raise OSError for damage too, which no retry cures."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.failure: Exception | None = None
+
+    def read(self, size: int = -1) -> bytes:
+        try:
+            return self._file.read(size)
+        except Exception as error:
+            self.failure = error
+            raise
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def tell(self) -> int:
+        return self._file.tell()
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True

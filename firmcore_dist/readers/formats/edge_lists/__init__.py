@@ -1,0 +1,1 @@
+"""Formats that hold one table, with a row for each edge."""

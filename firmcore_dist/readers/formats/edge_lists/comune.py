@@ -1,0 +1,66 @@
+"""CoMuNe: `NAME_multiplex.edges` with rows `layer u v weight`, and label files beside it."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.formats.node_file import plan_node_file
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.text.header import edge_header, find_header
+from firmcore_dist.readers.text.sample import read_sample
+from firmcore_dist.readers.text.sheet import Sheet
+from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
+
+_COLUMNS = ("layer", "source", "target", "weight")
+_NAME = re.compile(r"(.*)_multiplex\.edges", re.I)
+_MAX_LAYER_FILE_BYTES = 2**24
+
+
+def recognises(candidate: Candidate) -> bool:
+    """By name, unless the rows or the options say otherwise: some such files are muxViz's."""
+    is_named = _NAME.fullmatch(candidate.file.name) is not None
+    return is_named and candidate.sheet.width == len(_COLUMNS) and "every" not in candidate.options
+
+
+def plan(candidate: Candidate) -> Dataset:
+    sheet, options = candidate.sheet, candidate.options
+    if not sheet.rows:
+        return Dataset.empty(str(candidate.file))
+    sheet = find_header(sheet, edge_header(options), options.get("header"))
+    interpretation = interpret_sheet(sheet, options, candidate.layer, _COLUMNS)
+    layer_file = _beside(sheet, "layers") if interpretation.roles.get("layer") == 0 else None
+    node_file = None if "nodes" in options else _beside(sheet, "nodes")
+    if layer_file:
+        interpretation = replace(
+            interpretation.with_decoder(layer_labels=_layer_labels(layer_file, options)),
+            description=f"{interpretation.description}; layer names from {layer_file.name}",
+        )
+    return replace(
+        text_dataset(sheet, interpretation, options, "comune"),
+        side_files=[layer_file] if layer_file else [],
+        node_lists=[plan_node_file(node_file, options)] if node_file else [],
+    )
+
+
+def _beside(sheet: Sheet, kind: str) -> InputFile | None:
+    file = sheet.sample.text.file
+    stem = re.sub(r"(_multiplex)?\.\w+$", "", file.name, flags=re.I)
+    return file.sibling(f"{stem}_{kind}.txt")
+
+
+def _layer_labels(file: InputFile, options: InputOptions) -> dict[str, str]:
+    """Rows `id label`, where the label may hold spaces. A label used twice keeps its id."""
+    lines = read_sample(file, options, _MAX_LAYER_FILE_BYTES).lines
+    if any("\ufffd" in line.text for line in lines):
+        raise InputError(f"{file} is not valid text. Name its encoding with --encoding.")
+    rows = (re.fullmatch(r'(\d+)[\s,;]+"?(.*?)"?\s*', line.text) for line in lines)
+    labels = {row[1]: row[2] for row in rows if row and row[2]}
+    uses = Counter(labels.values())
+    return {
+        layer: label if uses[label] == 1 else f"{label} ({layer})"
+        for layer, label in labels.items()
+    }

@@ -1,0 +1,72 @@
+"""The FirmCore paper's format: a first line `layers nodes max_id`, then rows `layer u v`."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.limits import MAX_LAYERS
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.tabular.decoder import PromisedCounts
+from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
+
+_COLUMNS = ("layer", "source", "target", "weight")
+_THREE_COUNTS = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
+
+
+def recognises(candidate: Candidate) -> bool:
+    """Whether the first rows bear out the first line. The rest is checked as it is read."""
+    sheet, options = candidate.sheet, candidate.options
+    has_other_columns = any(
+        str(options.get(role, position)) != str(position)
+        for position, role in enumerate(_COLUMNS[:3], start=1)
+    )
+    if has_other_columns or "every" in options or options.get("header") is False:
+        return False
+    if len(sheet.rows) < 2 or not _THREE_COUNTS.fullmatch(" ".join(sheet.rows[0].fields)):
+        return False
+    matches = (_THREE_COUNTS.fullmatch(line.text) for line in sheet.sample.lines)
+    rows = [tuple(map(int, match.groups())) for match in matches if match]
+    if len(rows) < 2 or sheet.width != 3:
+        return False
+    (layers, nodes, max_id), *edges = rows
+    ids = {node for _, *ends in edges for node in ends}
+    names = {layer for layer, _, _ in edges}
+    if not (max(*names, len(names)) <= layers <= MAX_LAYERS and max(ids) <= max_id):
+        return False
+    if not len(ids) <= nodes <= max_id + 1:
+        return False
+    if nodes >= max_id:
+        return True
+    # With gaps in the ids the line could be an edge, above all in a file sorted downward.
+    if sheet.sample.is_whole:
+        return len(ids) == nodes and max(ids) == max_id
+    return any(above[:2] < below[:2] for above, below in pairwise(rows))
+
+
+def plan(candidate: Candidate) -> Dataset:
+    sheet, options = candidate.sheet, candidate.options
+    if not sheet.rows:
+        return Dataset.empty(str(candidate.file))
+    counts = _THREE_COUNTS.fullmatch(" ".join(sheet.rows[0].fields))
+    if not counts:
+        raise InputError(
+            f"{sheet.sample.text} does not start with three counts, `layers nodes max_id`. "
+            "Leave out --format, and give the columns with --layer, --source and --target."
+        )
+    body = sheet.below(0)
+    if not body.rows:
+        body = replace(body, header=list(_COLUMNS[:3]))
+    interpretation = interpret_sheet(body, options, candidate.layer, _COLUMNS)
+    if "format" not in options:
+        interpretation = interpretation.with_decoder(
+            bounds=PromisedCounts(int(counts[1]), int(counts[3]))
+        )
+    dataset = text_dataset(body, interpretation, options, "firmcore")
+    if "format" not in options and "layer" in options:
+        dataset.warnings.append(
+            f"The first line, {counts[0]!r}, is read as `layers nodes max_id`. If it is an edge, "
+            "give --no-header."
+        )
+    return replace(dataset, reading=f"{dataset.reading}; the first line is `layers nodes max_id`")

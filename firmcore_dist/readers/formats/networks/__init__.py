@@ -1,0 +1,1 @@
+"""Formats that describe a whole network: its nodes, layers and edges."""

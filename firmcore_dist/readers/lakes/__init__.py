@@ -1,0 +1,1 @@
+"""Parquet, and the table formats that are built on it."""

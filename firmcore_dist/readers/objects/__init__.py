@@ -1,0 +1,1 @@
+"""Frames, graphs and matrices in memory."""

@@ -1,0 +1,1 @@
+"""From the columns of any table, in text or not, to edges."""

@@ -1,0 +1,47 @@
+"""Small operations on Arrow arrays. None imports pandas, as Arrow's own converters do."""
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from firmcore_dist.conversions import arrow_strings, numpy_array
+
+Mask = NDArray[np.bool_]
+
+
+def arrow_mask(mask: Mask) -> pa.Array:
+    bits = pa.py_buffer(np.packbits(mask, bitorder="little"))
+    return pa.Array.from_buffers(pa.bool_(), len(mask), [None, bits])
+
+
+def numpy_mask(booleans: pa.Array) -> Mask:
+    """`booleans` holds no null."""
+    return numpy_array(booleans.cast(pa.uint8())).view(bool)
+
+
+def text_scalar(value: str) -> pa.Scalar:
+    return arrow_strings([value])[0]
+
+
+def is_text(array: pa.Array) -> bool:
+    return array.type in (pa.string(), pa.large_string())
+
+
+def first_values(column: pa.Array | pa.ChunkedArray, count: int = 20) -> list[str]:
+    """As text to show, whatever the type."""
+    try:
+        return [value or "" for value in column[:count].cast(pa.string()).to_pylist()]
+    except (pa.ArrowException, UnicodeError):
+        return [str(column.type)] * len(column[:count])
+
+
+def row_bytes(table: pa.Table | pa.RecordBatch) -> int:
+    """About how much room a row takes once it is decoded."""
+
+    def value_bytes(column: pa.Array | pa.ChunkedArray) -> int:
+        if isinstance(column, pa.ChunkedArray):
+            return max(map(value_bytes, column.chunks), default=8)
+        values = column.dictionary if pa.types.is_dictionary(column.type) else column
+        return max(8, values.nbytes // max(1, len(values)))
+
+    return sum(map(value_bytes, table.columns))

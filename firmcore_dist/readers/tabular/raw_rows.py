@@ -1,0 +1,65 @@
+"""Rows on their way to becoming edges, which remember where they came from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.batches import LeftOut
+from firmcore_dist.readers.tabular.arrays import Mask
+
+_SKIP_REMEDY = "Mend the row, or leave such rows out with --skip-bad-rows."
+
+
+class Rejects:
+    """Deals with the bad rows of one split: stops at the first, or counts them all."""
+
+    def __init__(self, skip: bool) -> None:
+        self._skip = skip
+        self._count = 0
+        self._example = ""
+
+    def add(self, bad: Mask, describe: Callable[[int], str]) -> None:
+        """`describe` gives the place and the cause of a row."""
+        self._example = self._example or describe(int(bad.argmax()))
+        if not self._skip:
+            raise InputError(f"{self._example}. {_SKIP_REMEDY}")
+        self._count += int(bad.sum())
+
+    def report(self) -> Iterator[LeftOut]:
+        if self._count:
+            yield LeftOut("bad_rows", self._count, self._example)
+
+
+@dataclass
+class RawRows:
+    """Columns by role, which remember where each row came from."""
+
+    columns: dict[str, pa.Array]
+    place_of: Callable[[int], str]  # by a row's number before any was dropped
+    numbers: NDArray[np.intp] | None = None
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def place(self, row: int) -> str:
+        return self.place_of(row if self.numbers is None else int(self.numbers[row]))
+
+    def drop(self, unwanted: Mask) -> None:
+        kept = np.flatnonzero(~unwanted)
+        self.columns = {role: array.take(arrow_array(kept)) for role, array in self.columns.items()}
+        self.numbers = kept if self.numbers is None else self.numbers[kept]
+
+    def reject(self, bad: Mask, cause: Callable[[int], str], rejects: Rejects) -> None:
+        if bad.any():
+            rejects.add(bad, lambda row: f"{self.place(row)}: {cause(row)}")
+            self.drop(bad)
+
+    def leave_out(self, unwanted: Mask, reason: str) -> Iterator[LeftOut]:
+        if unwanted.any():
+            yield LeftOut(reason, int(unwanted.sum()))
+            self.drop(unwanted)

@@ -1,0 +1,145 @@
+"""Layers from times: Unix times, ISO dates and timestamps, cut into periods in UTC."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.tabular.arrays import is_text, numpy_mask
+
+Seconds = NDArray[np.int64]
+NO_TIME = np.iinfo(np.int64).min
+
+_DAY = 86400
+_UNITS = {"s": 1, "min": 60, "h": 3600, "d": _DAY, "w": 7 * _DAY}
+_NAMED_LENGTHS = {"hour": "1h", "day": "1d", "week": "1w"}
+_FIRST_MONDAY = 4 * _DAY
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# Unix times past the year 5138 are in a finer unit, if that puts them between 1980 and 2200.
+_MAX_SECONDS = 10**11
+_RECENT = (315_532_800, 7_258_118_400)
+
+DIGIT_DATES = "YYYYMMDD"
+_DISGUISES = {
+    DIGIT_DATES: re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"),
+    "YYYYMMDDHH": re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])"),
+    "years or months": re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])?"),
+    "a spreadsheet's day numbers": re.compile(r"[2-5]\d{4}(\.\d+)?"),
+}
+
+_NUMBER = r"^[-+]?\d+(\.\d*)?([eE][-+]?\d+)?$"
+_DATE = r"^\d{4}-\d\d-\d\d"
+_CLOCK = r"[T ]\d\d(:\d\d(:\d\d)?)?"
+_RESPELLINGS = {
+    r"^(\d{4})/(\d\d)/": r"\1-\2-",
+    r"(:\d\d)[.,]\d+": r"\1",
+    r" ?(UTC|GMT|z)$": "Z",
+    r" ([-+]\d\d:?\d\d)$": r"\1",
+}
+_NAIVE, _ZONED = pa.timestamp("us"), pa.timestamp("us", "UTC")
+_SPELLINGS = {
+    _NUMBER: pa.float64(),
+    f"{_DATE}({_CLOCK})?$": _NAIVE,
+    rf"{_DATE}{_CLOCK}(Z|[-+]\d\d(:?\d\d)?)$": _ZONED,
+}
+
+
+@dataclass(frozen=True)
+class Period:
+    """A calendar month or year, or a fixed length counted from 1970. Weeks start on Monday."""
+
+    unit: str  # NumPy's, for a layer's name
+    seconds: int = 0
+    origin: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        name = text.strip().lower()
+        if name in ("month", "year"):
+            return cls(name[0].upper())
+        length = re.fullmatch(r"([1-9]\d{0,8}) ?(s|min|h|d|w)", _NAMED_LENGTHS.get(name, name))
+        if not length:
+            raise InputError(
+                f"Unknown period {text!r}. Give --every hour, day, week, month or year, "
+                "or a length such as 90s, 15min, 6h, 30d or 2w."
+            )
+        seconds = int(length[1]) * _UNITS[length[2]]
+        unit = "s" if seconds % 60 else "m" if seconds % _DAY else "D"
+        return cls(unit, seconds, _FIRST_MONDAY if length[2] == "w" else 0)
+
+    def layers(self, seconds: Seconds) -> pa.DictionaryArray:
+        """The period of each time, named after its start."""
+        step = self.seconds or _DAY
+        steps = arrow_array((seconds - self.origin) // step).dictionary_encode()
+        starts = (numpy_array(steps.dictionary) * step + self.origin).astype("datetime64[s]")
+        names = np.datetime_as_string(starts.astype(f"datetime64[{self.unit}]"))
+        return pa.DictionaryArray.from_arrays(steps.indices, arrow_strings(names.tolist()))
+
+
+def to_seconds(times: pa.Array) -> Seconds:
+    """Whole seconds since 1970, or NO_TIME. `times` holds no null."""
+    if is_text(times):
+        return _parse(times)
+    if pa.types.is_date(times.type):
+        times = times.cast(pa.timestamp("ms"))
+    if pa.types.is_timestamp(times.type):
+        return numpy_array(times.view(pa.int64())) // _TICKS[times.type.unit]
+    if times.type == pa.int64():
+        return _from_unix(numpy_array(times))
+    return _from_unix(numpy_array(times.cast(pa.float64(), safe=False)))
+
+
+def disguise(values: Sequence[str]) -> str | None:
+    """What else these numbers may be. As Unix times they would fall in 1970, or after 2030."""
+    fitting = (name for name, form in _DISGUISES.items() if all(map(form.fullmatch, values)))
+    return next(fitting, None) if values else None
+
+
+def digit_dates_to_seconds(times: pa.Array) -> Seconds:
+    """As `to_seconds`, for dates such as 20040415."""
+    text = times.cast(pa.string())
+    seconds = _parse(pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3"))
+    return np.where(numpy_mask(pc.match_substring_regex(text, r"^\d{8}$")), seconds, NO_TIME)
+
+
+def _from_unix(numbers: NDArray[Any]) -> Seconds:
+    seconds = np.full(len(numbers), NO_TIME)
+    fits = (numbers > -_MAX_SECONDS) & (numbers < _MAX_SECONDS)
+    seconds[fits] = numbers[fits] // 1
+    for ticks in () if fits.all() else (10**3, 10**6, 10**9):
+        fits = (numbers >= _RECENT[0] * ticks) & (numbers < _RECENT[1] * ticks)
+        seconds[fits] = numbers[fits] // ticks
+    return seconds
+
+
+def _parse(text: pa.Array) -> Seconds:
+    for kind in _SPELLINGS.values():
+        with suppress(pa.ArrowInvalid):
+            text[:1].cast(kind)  # a cast that fails is slow, so try one value first
+            return to_seconds(text.cast(kind))
+    for pattern, replacement in _RESPELLINGS.items():
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    seconds = np.full(len(text), NO_TIME)
+    for pattern, kind in _SPELLINGS.items():
+        matches = pc.match_substring_regex(text, pattern)
+        seconds[numpy_mask(matches)] = _cast(text.filter(matches), kind)
+    return seconds
+
+
+def _cast(text: pa.Array, kind: pa.DataType) -> Seconds:
+    """Halve the array until impossible dates, such as 30 February, are alone."""
+    try:
+        return to_seconds(text.cast(kind))
+    except pa.ArrowInvalid:
+        if len(text) == 1:
+            return np.array([NO_TIME])
+        half = len(text) // 2
+        return np.concatenate([_cast(text[:half], kind), _cast(text[half:], kind)])

@@ -1,0 +1,138 @@
+"""A text file as blocks of whole lines in UTF-8."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.finding.files import InputFile
+
+MAX_LINE_BYTES = 2**24
+_SPARE_BYTES = 16  # for a last line end, and for kernels that load whole words
+_LINE_END = re.compile(rb"[\r\n]")
+
+# A lone surrogate is not valid UTF-8, so the row that holds it is refused by its line number.
+codecs.register_error("firmcore.mark", lambda error: ("\udcff", error.end))
+
+
+@dataclass
+class LineBlock:
+    """Whole lines in `data[position:end]`. Any that a reader leaves come again in the next one."""
+
+    data: bytearray
+    offset: int  # of `data[0]` in the text
+    position: int
+    end: int
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file's text. Offsets count the bytes of its UTF-8 form."""
+
+    file: InputFile
+    encoding: str = "utf-8"
+
+    def __str__(self) -> str:
+        return str(self.file)
+
+    @property
+    def is_seekable(self) -> bool:
+        return self.file.container is None and self.encoding == "utf-8" and not self.file.is_on_web
+
+    @contextmanager
+    def open(self) -> Iterator[Any]:
+        with self.file.open() as stream:
+            yield stream if self.encoding == "utf-8" else _Utf8(stream, self.encoding)
+
+    def blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[LineBlock]:
+        """The lines that begin at or after `start` and before `stop`, about `size` bytes a time."""
+        # From one byte earlier, all up to the first line end belongs to the range before.
+        offset = max(0, start - 1)
+        is_mid_line = start > 0
+        data = bytearray()
+        held = 0
+        with self.open() as stream:
+            self._skip(stream, offset)
+            while True:
+                wanted = size if stop is None else min(size, max(stop - offset - held, 0) + 4096)
+                wanted = max(wanted, held)
+                if len(data) < held + wanted + _SPARE_BYTES:
+                    data = data[:held] + bytearray(wanted + 256 + _SPARE_BYTES)
+                added = stream.readinto(memoryview(data)[held : held + wanted])
+                held += added
+                if not added:
+                    if stop is not None and offset + held < stop:
+                        raise InputError(f"{self} shrank while it was read. Run this again.")
+                    data[held] = ord("\n")
+                    held += 1
+                end, is_last = _last_line_end(data, held, None if stop is None else stop - offset)
+                block = LineBlock(data, offset, 0, end)
+                if is_mid_line and (first := _LINE_END.search(data, 0, end)):
+                    block.position, is_mid_line = first.end(), False
+                if block.position < end:
+                    yield block
+                if is_last or not added:
+                    if block.position < end:
+                        raise self._unending(offset + block.position)
+                    return
+                data[: held - block.position] = data[block.position : held]
+                held -= block.position
+                offset += block.position
+                if held > MAX_LINE_BYTES:
+                    raise self._unending(offset)
+
+    def place(self, offset: int) -> str:
+        """The file and line of an offset. Lines are counted only when a message needs one."""
+        line, previous = 1, b""
+        with self.open() as stream:
+            while offset > 0 and (chunk := stream.read(min(offset, 2**20))):
+                line += chunk.count(b"\n")
+                if b"\r" in chunk or previous == b"\r":
+                    line += chunk.count(b"\r") - (previous + chunk).count(b"\r\n")
+                offset, previous = offset - len(chunk), chunk[-1:]
+        return f"{self}, line {line}"
+
+    def _skip(self, stream: Any, count: int) -> None:
+        if self.is_seekable and count:
+            stream.seek(count)
+            return
+        while count and (chunk := stream.read(min(count, 2**20))):
+            count -= len(chunk)
+
+    def _unending(self, offset: int) -> InputError:
+        return InputError(
+            f"{self.place(offset)}: a quote is never closed, or the row is longer than the limit "
+            f"of {MAX_LINE_BYTES >> 20} MiB. Check that row, and that this is an edge list."
+        )
+
+
+def _last_line_end(data: bytearray, held: int, stop: int | None) -> tuple[int, bool]:
+    """Where the whole lines that begin before `stop` end, and whether those are all of them."""
+    if stop is not None and (closing := _LINE_END.search(data, max(0, stop - 1), held)):
+        return closing.end(), True
+    feed = data.rfind(b"\n", 0, held)
+    return max(feed, data.rfind(b"\r", feed + 1, held)) + 1, False
+
+
+class _Utf8(io.RawIOBase):
+    """A stream in another encoding, read as UTF-8."""
+
+    def __init__(self, stream: IO[bytes], encoding: str) -> None:
+        self._stream = stream
+        self._decoder = codecs.getincrementaldecoder(encoding)("firmcore.mark")
+        self._ready = b""
+
+    def readinto(self, buffer: Any) -> int:
+        while not self._ready:
+            chunk = self._stream.read(len(buffer))
+            text = self._decoder.decode(chunk, final=not chunk)
+            self._ready = text.encode(errors="surrogatepass")
+            if not chunk:
+                break
+        count = min(len(buffer), len(self._ready))
+        buffer[:count], self._ready = self._ready[:count], self._ready[count:]
+        return count

@@ -1,0 +1,205 @@
+"""Blocks of delimited text as batches, through the compiled parsers."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.kernels.text import delimited_text as fields_kernel
+from firmcore_dist.kernels.text.delimited_text import Fields, Syntax, copy_fields, find_fields
+from firmcore_dist.kernels.text.integer_text import (
+    PADDING,
+    parse_integer_fields,
+    parse_integer_rows,
+)
+from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.preview import Roles
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.text.blocks import LineBlock, TextFile
+from firmcore_dist.readers.text.sample import DEFAULT_COMMENT
+
+MAX_BLOCK_BYTES = 2**28  # positions in a block are 32-bit
+ANY_NUMBER = 2**31  # of fields
+# Each split that skips rows gives an example. Counting lines up to each would be quadratic.
+_MAX_COUNTED_BYTES = 2**26
+# These cap the rows of a batch, so that short rows do not swell it.
+_BYTES_PER_INTEGER_ROW, _BYTES_PER_ROW = 12, 24
+
+_CAUSES = {
+    fields_kernel.FEW_FIELDS: "the row has fewer than {0.min_fields} fields",
+    fields_kernel.MANY_FIELDS: "the row has more than {0.max_fields} fields",
+    fields_kernel.BAD_QUOTE: "a quote is not closed at the end of its field, or on its line",
+    fields_kernel.CONTROL_BYTE: "the row holds a control character",
+}
+_REFUSALS = {
+    fields_kernel.RUNAWAY_QUOTE: (
+        "a quoted field runs past the end of the line. If fields hold line breaks, give "
+        "--multiline; if not, mend the quote."
+    ),
+    fields_kernel.ROW_OR_COMMENT: (
+        "this may be a comment, or a row that starts with {0!r}. Give --comment {0!r} to skip "
+        "such lines, or --comment '' to read them as rows."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class RowLayout:
+    """How rows are written, and what they mean."""
+
+    syntax: Syntax
+    width: int  # the usual number of fields
+    roles: Roles
+    decoder: RowDecoder
+    comment: str | None = None  # None: the usual marks, unless the line could be a row
+
+    @cached_property
+    def slots(self) -> Array:
+        slots = np.full(max(self.width, max(self.roles.values()) + 1), -1)
+        slots[list(self.roles.values())] = range(len(self.roles))
+        return slots
+
+    @cached_property
+    def marks(self) -> Array:
+        marks = np.zeros(256, np.uint8)
+        if self.comment is None:
+            marks[list(DEFAULT_COMMENT.encode())] = fields_kernel.MAYBE_COMMENT
+        else:
+            marks[list(self.comment.encode())] = fields_kernel.COMMENT
+        return marks
+
+
+@dataclass(frozen=True)
+class TextSplit:
+    """The lines of a file that begin in a range of bytes."""
+
+    text: TextFile
+    layout: RowLayout
+    start: int
+    stop: int | None
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        tokenizer = Tokenizer(self.text, batch_bytes, self.layout.decoder.skip_bad_rows)
+        for block in self.text.blocks(tokenizer.block_bytes, self.start, self.stop):
+            yield from tokenizer.parse(block, block.end, self.layout)
+        yield from tokenizer.rejects.report()
+
+
+class Tokenizer:
+    """Parses the blocks of one split."""
+
+    def __init__(self, text: TextFile, batch_bytes: int, skip_bad_rows: bool) -> None:
+        self.block_bytes = min(max(batch_bytes, 1), MAX_BLOCK_BYTES)
+        self.rejects = Rejects(skip_bad_rows)
+        self._text = text
+        self._skips = skip_bad_rows
+
+    def parse(self, block: LineBlock, end: int, layout: RowLayout) -> Iterator[Batch]:
+        """Advance the block to `end`, or to a row whose quoted field goes on past it."""
+        while block.position < end:
+            start = block.position
+            rows = self._integer_rows(block, end, layout) or self._any_rows(block, end, layout)
+            if rows:
+                yield from layout.decoder.batches(rows, self.rejects)
+            if block.position == start:
+                return
+
+    def _integer_rows(self, block: LineBlock, end: int, layout: RowLayout) -> RawRows | None:
+        """The fast path. It gives up if other lines would cut the block into small batches."""
+        data, start = np.frombuffer(block.data, np.uint8), block.position
+        capacity = min(self.block_bytes // _BYTES_PER_INTEGER_ROW, (end - start) // 2) + 1
+        values = np.empty((len(layout.roles), capacity), np.int64)
+        stop, count = parse_integer_rows(
+            data, start, end, layout.syntax.delimiter, layout.marks, layout.slots, values
+        )
+        if stop < end and count < capacity // 2 + 1:
+            return None
+        block.position = stop
+
+        def place(row: int) -> str:
+            found, _ = _find_fields(data, start, stop, layout, row + 1)
+            return self._place(block.offset + int(found.row_starts[row]))
+
+        columns = (arrow_array(column[:count]) for column in values)
+        return RawRows(dict(zip(layout.roles, columns, strict=True)), place)
+
+    def _any_rows(self, block: LineBlock, end: int, layout: RowLayout) -> RawRows:
+        data = np.frombuffer(block.data, np.uint8)
+        capacity = min(self.block_bytes // _BYTES_PER_ROW, (end - block.position) // 2) + 1
+        found, block.position = _find_fields(data, block.position, end, layout, capacity)
+        if found.faults.any():
+            self._reject(block, found, layout.syntax)
+            found = Fields(*(array.compress(found.faults == 0, axis=-1) for array in found))
+
+        def offset(row: int) -> int:
+            return block.offset + int(found.row_starts[row])
+
+        columns = {
+            role: _column(data, starts, stops, lambda row: self._text.place(offset(row)))
+            for role, starts, stops in zip(layout.roles, found.starts, found.stops, strict=True)
+        }
+        return RawRows(columns, lambda row: self._place(offset(row)))
+
+    def _reject(self, block: LineBlock, found: Fields, syntax: Syntax) -> None:
+        def line(row: int) -> str:
+            start = found.row_starts[row]
+            text = block.data[start : min(start + 80, block.end)].splitlines()[0]
+            return text.decode(errors="replace").lstrip("\ufeff \t")
+
+        def describe(row: int) -> str:
+            place = self._place(block.offset + int(found.row_starts[row]))
+            return f"{place}: {_CAUSES[found.faults[row]].format(syntax)}: {line(row)!r}"
+
+        is_fatal = found.faults >= fields_kernel.RUNAWAY_QUOTE
+        row = int(np.argmax(is_fatal if self._skips else found.faults != 0))
+        if is_fatal[row]:
+            place = self._text.place(block.offset + int(found.row_starts[row]))
+            raise InputError(f"{place}: {_REFUSALS[found.faults[row]].format(line(row)[:1])}")
+        self.rejects.add(found.faults != 0, describe)
+
+    def _place(self, offset: int) -> str:
+        if self._skips and offset > _MAX_COUNTED_BYTES:
+            return f"{self._text}, byte {offset}"
+        return self._text.place(offset)
+
+
+def _find_fields(
+    data: Array, start: int, end: int, layout: RowLayout, capacity: int
+) -> tuple[Fields, int]:
+    starts, stops = np.empty((2, len(layout.roles), capacity), np.int32)
+    out = Fields(starts, stops, np.empty(capacity, np.int32), np.empty(capacity, np.uint8))
+    stop, count = find_fields(data, start, end, layout.syntax, layout.marks, layout.slots, out)
+    return Fields(*(array[..., :count] for array in out)), stop
+
+
+def _column(data: Array, starts: Array, stops: Array, place: Callable[[int], str]) -> pa.Array:
+    integers = np.empty(len(starts), np.int64)
+    if parse_integer_fields(data, starts, stops, integers):
+        return arrow_array(integers)
+    offsets = np.empty(len(starts) + 1, np.int32)
+    text = np.empty(int((stops - starts).sum()) + PADDING, np.uint8)
+    copy_fields(data, starts, stops, offsets, text)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
+    column = pa.Array.from_buffers(pa.string(), len(starts), buffers)
+    if text[: offsets[-1]].max(initial=0) > 127 and not _is_utf8(column):
+        row = bisect_left(range(len(column)), True, key=lambda row: not _is_utf8(column[: row + 1]))
+        raise InputError(
+            f"{place(row)}: {column[row].as_buffer().to_pybytes()[:40]!r} is not valid text. "
+            "Name the file's encoding with --encoding, such as cp1252, latin-1 or shift_jis."
+        )
+    return column
+
+
+def _is_utf8(column: pa.Array) -> bool:
+    try:
+        column.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True

@@ -1,0 +1,254 @@
+"""Files on any fsspec file system, written whole or not at all."""
+
+import os
+import re
+import shutil
+import tempfile
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import IO, Any, Self
+
+import fsspec
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.storage.retries import (
+    DISK_FULL_CODES,
+    retrying,
+)
+
+_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://")
+_SECRET = re.compile(
+    r"://[^/@]*:[^/@]*@|[?&][\w-]*(signature|sig|token|secret|key|credential|password)=", re.I
+)
+_PRIVATE_FILE = re.compile(r"(^|/)\.[0-9a-f]{32}\.tmp$")
+
+
+@dataclass(frozen=True)
+class Location:
+    """A file or folder. It holds no credentials, so it can travel in a task."""
+
+    url: str
+
+    @classmethod
+    def parse(cls, name: str | os.PathLike[str]) -> Self:
+        """Resolve a user's path or URL, so that it means the same on every worker."""
+        text = os.fspath(name).removeprefix("file://")
+        if not text:
+            raise InputError("A path is empty. Give a file, a folder or a URL.")
+        if not _SCHEME.match(text):
+            return cls(os.path.abspath(os.path.expanduser(text)))
+        if _SECRET.search(text):
+            raise InputError(
+                "A URL holds a credential, which would end up in tasks and logs. Remove it, "
+                "and set it in the environment of this process and of each worker."
+            )
+        return cls(text.rstrip("/"))
+
+    def __truediv__(self, name: str) -> "Location":
+        return Location(f"{self.url}/{name}")
+
+    def __deepcopy__(self, memo: object) -> Self:
+        # A temporary store lasts as long as this very object.
+        return self
+
+    def __str__(self) -> str:
+        return self.url
+
+    @property
+    def is_local(self) -> bool:
+        return not _SCHEME.match(self.url)
+
+    @property
+    def name(self) -> str:
+        return self.url.rpartition("/")[2]
+
+    @property
+    def fs(self) -> Any:
+        """The file system, without the listing cache that would hide other writers' files."""
+        if self.is_local:
+            return fsspec.filesystem("file")
+        scheme = self.url.partition("://")[0]
+        options = {} if scheme in ("http", "https") else {"use_listings_cache": False}
+        try:
+            return fsspec.core.url_to_fs(self.url, **options)[0]
+        except ImportError as error:
+            remedy = "Install the `s3` extra of firmcore-dist" if scheme == "s3" else error
+            raise InputError(f"No driver for {scheme}:// is installed. {remedy}.") from error
+        except ValueError as error:
+            raise InputError(f"Cannot use {self}: {error}. Check the URL.") from error
+
+    @property
+    def path(self) -> str:
+        """The name that `fs` knows this by."""
+        return self.url if self.is_local else self.fs._strip_protocol(self.url)
+
+    def exists(self) -> bool:
+        return retrying(lambda: self.fs.exists(self.path))
+
+    def size(self) -> int:
+        return retrying(lambda: self.fs.size(self.path))
+
+    def children(self) -> list[str]:
+        """The sorted names in this folder; none if it does not exist."""
+        try:
+            paths = retrying(lambda: self.fs.ls(self.path, detail=False))
+        except FileNotFoundError:
+            return []
+        own = self.path.rstrip("/")
+        return sorted(p.rstrip("/").rpartition("/")[2] for p in paths if p.rstrip("/") != own)
+
+    def open(self) -> IO[bytes]:
+        if self.is_local:
+            return open(self.url, "rb")
+        file = retrying(lambda: self.fs.open(self.path, "rb", block_size=2**22))
+        if isinstance(file, fsspec.spec.AbstractBufferedFile):
+            fetch = file.cache.fetcher
+            file.cache.fetcher = lambda start, end: retrying(lambda: fetch(start, end))
+        return file
+
+    def read(self) -> bytes:
+        return retrying(lambda: self.fs.cat_file(self.path))
+
+    def read_into(self, buffer: memoryview, start: int = 0) -> int:
+        """Fill `buffer` with the bytes from `start` on, and return how many there were."""
+        if self.is_local:
+            with open(self.url, "rb") as file:
+                file.seek(start)
+                return file.readinto(buffer)
+        filled = 0
+        while filled < len(buffer):
+            wanted = min(len(buffer) - filled, 2**23)
+            data = self._read_range(start + filled, wanted)
+            buffer[filled : filled + len(data)] = data
+            filled += len(data)
+            if len(data) < wanted:
+                break
+        return filled
+
+    def _read_range(self, start: int, length: int) -> bytes:
+        return retrying(lambda: self.fs.cat_file(self.path, start=start, end=start + length))
+
+    def write(self, data: bytes) -> None:
+        with self.create() as file:
+            file.write(data)
+
+    def write_new(self, data: bytes) -> None:
+        """Write, or raise FileExistsError if someone else was first."""
+        self._make_parent()
+        if not self.is_local:
+            self._put(lambda: self.fs.pipe_file(self.path, data, mode="create"))
+            return
+        # fsspec would look first and write then, which two processes can both do.
+        with open(self.url, "xb", buffering=0) as file, _removed_on_error(self.url, self.url):
+            file.write(data)
+
+    @contextmanager
+    def create(self, scratch: str | None = None) -> Iterator[IO[bytes]]:
+        """A file that appears here only if the block ends without an error.
+
+        A remote file is spooled in `scratch`: s3fs would publish a partial object on error.
+        """
+        if self.is_local:
+            self._make_parent()
+        folder = os.path.dirname(self.url) if self.is_local else scratch or tempfile.gettempdir()
+        private = os.path.join(folder, f".{uuid.uuid4().hex}.tmp")
+        with _removed_on_error(private, self.url if self.is_local else folder):
+            with open(private, "xb", opener=None if self.is_local else _for_owner) as file:
+                yield file
+            if self.is_local:
+                os.replace(private, self.url)
+            else:
+                self._put(lambda: self._upload(private))
+                os.unlink(private)
+
+    def _put(self, request: Callable[[], None]) -> None:
+        try:
+            retrying(request)
+        except FileNotFoundError as error:
+            if error.filename:  # the spool, and not the target
+                raise
+            raise InputError(
+                f"Cannot write {self} ({error}). Create the bucket, or check the URL."
+            ) from error
+
+    def _upload(self, path: str) -> None:
+        self._make_parent()
+        # One small part at a time: s3fs's default buffers half a gigabyte.
+        options = {"chunksize": 2**24, "max_concurrency": 1} if "s3" in self.fs.protocol else {}
+        self.fs.put_file(path, self.path, **options)
+
+    def _make_parent(self) -> None:
+        # An object store has no folders, and s3fs would create a mistyped bucket.
+        if "s3" not in self.fs.protocol:
+            self.fs.makedirs(self.path.rpartition("/")[0], exist_ok=True)
+
+    def files(self) -> dict[str, int]:
+        """The size of every whole file below this folder, by its relative path."""
+        return {name: size for name, size in self._find().items() if not _PRIVATE_FILE.search(name)}
+
+    def remove_partial_files(self) -> None:
+        """Delete what killed processes were writing below this folder."""
+        if self.is_local:
+            for name in filter(_PRIVATE_FILE.search, self._find()):
+                (self / name).remove()
+
+    def _find(self) -> dict[str, int]:
+        own = self.path
+        found = retrying(lambda: self.fs.find(own, detail=True))
+        return {path[len(own) + 1 :]: info["size"] for path, info in found.items()}
+
+    def remove(self) -> None:
+        """Delete this file or folder, if it exists. The name is never read as a glob."""
+        if self.is_local:
+            if os.path.isdir(self.url) and not os.path.islink(self.url):
+                shutil.rmtree(self.url, ignore_errors=True)
+            else:
+                with suppress(FileNotFoundError):
+                    os.unlink(self.url)
+            return
+        _for_each(self.files(), lambda name: self._below(name)._remove_file())
+
+    def _remove_file(self) -> None:
+        with suppress(FileNotFoundError):
+            self.fs.rm_file(self.path)
+
+    def move_to(self, target: "Location") -> None:
+        """Rename a local file or folder. A remote one is copied, and the caller removes it."""
+        if self.is_local:
+            target._make_parent()
+            os.replace(self.url, target.url)
+            return
+
+        def copy(name: str) -> None:
+            target._below(name)._make_parent()
+            self.fs.cp_file(self._below(name).path, target._below(name).path)
+
+        _for_each(self.files(), copy)
+
+    def _below(self, name: str) -> "Location":
+        return self / name if name else self
+
+
+def _for_owner(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)
+
+
+@contextmanager
+def _removed_on_error(path: str, shown_as: str) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        if isinstance(error, OSError) and error.errno in DISK_FULL_CODES:
+            error.filename = shown_as if error.filename in (None, path) else error.filename
+        with suppress(FileNotFoundError):
+            os.unlink(path)
+        raise
+
+
+def _for_each(names: Iterable[str], action: Callable[[str], None]) -> None:
+    """Object stores answer slowly, but many requests at once."""
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(lambda name: retrying(lambda: action(name)), names))

@@ -1,0 +1,50 @@
+"""Telling storage's passing failures from its lasting ones, and trying again after the first."""
+
+import errno
+import re
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+Result = TypeVar("Result")
+_RETRY_PAUSES = (0.1, 0.5, 2, 5)
+# Drivers retry too, and a task is retried around its requests. This bounds the product.
+_RETRY_SECONDS = 20
+_LASTING_ERRORS = (
+    FileNotFoundError,
+    FileExistsError,
+    PermissionError,
+    IsADirectoryError,
+    NotADirectoryError,
+)
+DISK_FULL_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LASTING_CODES = (*DISK_FULL_CODES, errno.EROFS, errno.ENOMEM, errno.ENAMETOOLONG, errno.ELOOP)
+_NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
+
+
+def is_storage_error(error: BaseException) -> bool:
+    """Whether a file system raised this. s3fs lets its libraries' own errors through."""
+    library = type(error).__module__.partition(".")[0]
+    return isinstance(error, OSError) or library in _NETWORK_LIBRARIES
+
+
+def _may_pass(error: Exception) -> bool:
+    return is_storage_error(error) and not (
+        isinstance(error, _LASTING_ERRORS)
+        or getattr(error, "errno", None) in _LASTING_CODES
+        or re.search("Credentials|Validation", type(error).__name__)
+    )
+
+
+def retrying(action: Callable[[], Result]) -> Result:
+    """Call `action`, again after a pause if storage fails in a way that may pass."""
+    first_failure = None
+    for pause in _RETRY_PAUSES:
+        try:
+            return action()
+        except Exception as error:
+            first_failure = first_failure or time.monotonic()
+            if not _may_pass(error) or time.monotonic() - first_failure > _RETRY_SECONDS:
+                raise
+        time.sleep(pause)
+    return action()
