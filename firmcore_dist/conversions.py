@@ -34,9 +34,21 @@ def numpy_array(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
     """A column of numbers that has no nulls."""
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-    dtype = np.dtype({"double": "float64", "float": "float32"}.get(t := str(column.type), t))
+    type_name = str(column.type)
+    dtype = np.dtype({"double": "float64", "float": "float32"}.get(type_name, type_name))
     data = column.buffers()[1] or b""
     return np.frombuffer(data, dtype, len(column), column.offset * dtype.itemsize)
+
+
+def true_positions(mask: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
+    """Where a column of booleans that has no nulls is true."""
+    # Not `indices_nonzero`, which crashes pyarrow 22 on a column of no chunks.
+    if not len(mask):
+        return np.zeros(0, np.int64)
+    if isinstance(mask, pa.ChunkedArray):
+        mask = mask.combine_chunks()
+    bits = np.unpackbits(np.frombuffer(mask.buffers()[1], np.uint8), bitorder="little")
+    return np.flatnonzero(bits[mask.offset : mask.offset + len(mask)].view(bool))
 
 
 def numpy_rows(column: pa.ChunkedArray, width: int) -> NDArray[Any]:

@@ -17,7 +17,6 @@ class Workspace:
     def __init__(self, allowance: int, scratch: str) -> None:
         self._free = allowance
         self._scratch = scratch
-        self.spilled_bytes = 0
 
     def zeros(self, length: int, dtype: DTypeLike) -> NDArray[Any]:
         return self._allocate(np.zeros, length, dtype)
@@ -43,7 +42,6 @@ class Workspace:
         if size <= _ALWAYS_HEAP:
             return on_heap(length, dtype)
         if size > self._free:
-            self.spilled_bytes += size
             return np.frombuffer(map_temporary(self._scratch, size), dtype)
         array = on_heap(length, dtype)
         self._free -= size

@@ -52,7 +52,8 @@ def assemble(
     chunk_bytes: int,
 ) -> dict[str, ChunkedArray]:
     """Write the Zarr group, and return the shapes and checksums of its arrays."""
-    if (slots := sum(bucket["slot_vertex"].length for bucket in buckets)) > MAX_SLOTS:
+    slots = sum(bucket["slot_vertex"].length for bucket in buckets)
+    if slots > MAX_SLOTS:
         raise InputError(
             f"The graph has {slots:,} (node, layer) pairs with edges, and the limit is "
             f"{MAX_SLOTS:,}. Choose fewer layers, or merge some."
@@ -62,14 +63,15 @@ def assemble(
         label: str, writer: Callable[[Task, Chunk], str], dtypes: dict[Location, str]
     ) -> dict[str, StoredArray]:
         plans = [_plan(folder, dtype, buckets, chunk_bytes) for folder, dtype in dtypes.items()]
-        checksums = iter(runner.map(label, writer, [c for _, chunks in plans for c in chunks]))
+        all_chunks = [chunk for _, chunks in plans for chunk in chunks]
+        checksums = iter(runner.map(label, writer, all_chunks))
         return {
             array.folder.name: array.with_checksums(islice(checksums, len(chunks)))
             for array, chunks in plans
         }
 
-    dtypes = {group / name: dtype for name, dtype in layout.ARRAYS.items()}
-    adjacency = {group / "adjacency": dtypes.pop(group / "adjacency")}
+    dtypes = {group / name: dtype for name, dtype in layout.ARRAYS.items() if name != "adjacency"}
+    adjacency = {group / "adjacency": layout.ARRAYS["adjacency"]}
     if layers <= DIRECTORY_LAYERS:
         dtypes[work / "directory"] = "uint64"
     arrays = write("Write degrees", _write_chunk, dtypes)
@@ -88,13 +90,14 @@ def _plan(
     shape = ChunkedArray.plan(dtype, sum(bucket[name].length for bucket in buckets), chunk_bytes)
     array = StoredArray(folder, shape)
     chunks = [Chunk(array, number, []) for number in range(shape.chunks)]
-    at = base = 0
+    at, base = 0, 0
     for bucket in buckets:
-        part, start = bucket[name], at
+        part = bucket[name]
+        start = at
         while at < start + part.length:
             number = at // shape.chunk_length
             stop = min(start + part.length, shape.chunk_range(number)[1])
-            shifted = base << DIRECTORY_LAYERS if name == "directory" else base
+            shifted = (base << DIRECTORY_LAYERS) if name == "directory" else base
             chunks[number].pieces.append(ChunkPiece(part.slice(at - start, stop - start), shifted))
             at = stop
         if name in _POSITIONS_IN:
@@ -108,9 +111,8 @@ def _values(task: Task, chunk: Chunk) -> Iterator[Array]:
     for section, base in chunk.pieces:
         for start in range(0, section.length, len(buffer)):
             task.checkpoint()
-            values = section.slice(start, min(start + len(buffer), section.length)).read_into(
-                buffer
-            )
+            stop = min(start + len(buffer), section.length)
+            values = section.slice(start, stop).read_into(buffer)
             if base:
                 values += base
             yield values

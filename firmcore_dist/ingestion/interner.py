@@ -35,7 +35,8 @@ class Interner:
 
     def clear(self) -> None:
         """Forget every id, and keep the memory: the next ids will likely need as much."""
-        self.count = self._table.cells[:] = 0
+        self.count = 0
+        self._table.cells[:] = 0
 
     @property
     def is_text(self) -> bool:
@@ -52,13 +53,15 @@ class Interner:
             self._reset(text=True)
             self.add(integers, self._workspace.empty(len(integers), np.uint32))
         for start in range(0, len(ids), _STEP):
-            some, out = ids.slice(start, _STEP), codes[start : start + _STEP]
+            some = ids.slice(start, _STEP)
+            out = codes[start : start + _STEP]
             self._make_room(self.count + len(some))
             if self._names is None:
                 keys = read_only(numpy_array(some).view(np.uint64))
                 self.count = intern_keys(self._table, self.count, keys, out)
                 continue
-            text, keys = text_of(some), np.empty(len(some), np.uint64)
+            text = text_of(some)
+            keys = np.empty(len(some), np.uint64)
             hash_text(text, keys)
             names = self._names.with_room(self.count, text)
             self.count = intern_text(self._table, names, self.count, text, keys, out)
@@ -79,17 +82,24 @@ class Interner:
         return codes
 
     def _make_room(self, count: int) -> None:
-        if 2 * count <= 1 << self._table.bits:
+        if 2 * count <= 2**self._table.bits:
             return
         count = max(count, min(4 * self.count, self._stride_ids))
-        bits, keys = (2 * count - 1).bit_length(), self._table.keys
-        del self._table
-        keys = self._workspace.grown(keys, 1 << bits - 1)
-        self._table = HashTable(self._workspace.zeros(2 << bits, np.uint64), bits, keys)
+        bits = table_bits(count)
+        cells = 2**bits
+        keys = self._table.keys
+        del self._table  # so that the old cells and the new are not held at once
+        keys = self._workspace.grown(keys, cells // 2)
+        self._table = HashTable(self._workspace.zeros(2 * cells, np.uint64), bits, keys)
         codes = np.empty(_STEP, np.uint32)
         for start in range(0, self.count, _STEP):
             known = read_only(keys[start : min(start + _STEP, self.count)])
             intern_keys(self._table, start, known, codes)
+
+
+def table_bits(ids: int) -> int:
+    """A table with 2**bits cells holds this many ids, and is at most half full."""
+    return (2 * ids - 1).bit_length()
 
 
 class TextList:
@@ -140,4 +150,6 @@ def as_integers_if_plain(ids: pa.Array) -> pa.Array:
         integers = ids.cast(pa.int64())
     except pa.ArrowInvalid:
         return ids
-    return integers if pc.all(pc.equal(integers.cast(ids.type), ids), min_count=0).as_py() else ids
+    written_back = integers.cast(ids.type)
+    is_plain = pc.all(pc.equal(written_back, ids), min_count=0).as_py()
+    return integers if is_plain else ids

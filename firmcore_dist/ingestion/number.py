@@ -24,8 +24,9 @@ from firmcore_dist.store.arrays import ChunkedArray, StoredArray
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.spill import Section, Spill
 
-# With 32 bits for the neighbour and 15 for the layer, an entry still has this many for its owner.
-_FEWEST_OWNER_BITS = 17
+# An entry is one word: its owner's place in the bucket, its layer, and its neighbour.
+_ENTRY_BITS = 64
+_LAYER_BITS = 15
 _PIECE = 2**18
 
 
@@ -48,7 +49,8 @@ def number_nodes(
     sides: int,
 ) -> Numbering:
     workspace = task.workspace
-    nodes, labels = Interner(workspace), _Labels(task)
+    nodes = Interner(workspace)
+    labels = _Labels(task)
     uses = [np.zeros(0, np.int64) for _ in range(sides)]
     block_codes = []
     for index, block in enumerate(blocks):
@@ -67,8 +69,10 @@ def number_nodes(
         labels.add(block, codes, nodes.count)
         block_codes.append(Spill.write(folder / str(index), task.scratch, codes=codes)["codes"])
 
-    count, ids, in_key_order = nodes.count, nodes.ids(), nodes.codes_by_key()
-    del nodes
+    count = nodes.count
+    ids = nodes.ids()
+    in_key_order = nodes.codes_by_key()
+    del nodes  # its hash table makes room for the arrays below
     task.checkpoint()
     total_uses = workspace.zeros(count, np.int64)
     for side_uses in uses:
@@ -126,25 +130,27 @@ def _write_nodes(
 
 def _write_array(task: Task, folder: Location, values: Array, chunk_bytes: int) -> StoredArray:
     array = StoredArray(folder, ChunkedArray.plan(values.dtype.name, len(values), chunk_bytes))
-    return array.with_checksums(
-        array.write_chunk(index, [values[slice(*array.shape.chunk_range(index))]], task.scratch)
-        for index in range(array.shape.chunks)
-    )
+    checksums = []
+    for index in range(array.shape.chunks):
+        start, stop = array.shape.chunk_range(index)
+        checksums.append(array.write_chunk(index, [values[start:stop]], task.scratch))
+    return array.with_checksums(checksums)
 
 
 def _bucket_bounds(task: Task, uses: list[Array], code_of: Array, sizes: Sizes) -> Array:
     """Cut the vertices into runs that each have about as many entries. No run spans two sides."""
     nodes = len(code_of)
     most_entries = sizes.entries_per_bucket(sum(int(side.sum()) for side in uses))
+    owner_bits = _ENTRY_BITS - _LAYER_BITS - (2 * nodes).bit_length()
     # A vertex takes about as much of the sorting task's memory as an entry.
-    most_vertices = min(most_entries, 1 << _FEWEST_OWNER_BITS + 32 - (2 * nodes).bit_length())
+    most_vertices = min(most_entries, 2**owner_bits)
     bounds = [0]
     before = task.workspace.zeros(nodes + 1, np.int64)
     for side, side_uses in enumerate(uses):
         # In pieces, as NumPy's temporaries are outside the workspace.
         for start in range(0, nodes, _PIECE):
             counts = side_uses[code_of[start : start + _PIECE]]
-            before[start + 1 :][:_PIECE] = before[start] + counts.cumsum()
+            before[start + 1 : start + 1 + _PIECE] = before[start] + counts.cumsum()
         start = 0
         while start < nodes:
             fitting = int(np.searchsorted(before, before[start] + most_entries, "right")) - 1

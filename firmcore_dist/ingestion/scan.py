@@ -24,6 +24,8 @@ from firmcore_dist.readers.batches import Edges, LeftOut, Nodes, Split
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.spill import Spill
 
+_TEXT_BYTES_PER_ID = 32  # this much text fills a block as much as one more id does
+
 
 @dataclass(frozen=True)
 class Block:
@@ -48,7 +50,8 @@ class Block:
 
     def text(self, name: str, task: Task) -> Text:
         return Text(
-            *(self.dictionary[f"{name}_{part}"].load(task.workspace) for part in Text._fields)
+            offsets=self.dictionary[f"{name}_offsets"].load(task.workspace),
+            data=self.dictionary[f"{name}_data"].load(task.workspace),
         )
 
 
@@ -75,7 +78,8 @@ def scan(
 ) -> Scanned:
     """Read one split of the input."""
     index, split = numbered
-    scanned, block = Scanned(), _OpenBlock(task, sizes)
+    scanned = Scanned()
+    block = _OpenBlock(task, sizes)
 
     def close_block() -> None:
         scanned.blocks.append(block.write(folder / f"{index}-{len(scanned.blocks)}", sides))
@@ -109,19 +113,22 @@ class _OpenBlock:
 
     def clear(self) -> None:
         workspace = self._task.workspace
-        self._rows = self._label_count = 0
+        self._rows = 0
+        self._label_count = 0
         self._nodes.clear()
         self._layer_names = Interner(workspace)
-        self._labels, self._labelled = TextList(workspace), np.zeros(0, np.uint32)
+        self._labels = TextList(workspace)
+        self._labelled = np.zeros(0, np.uint32)
 
     @property
     def is_full(self) -> bool:
         text_bytes = self._nodes.text_bytes + self._labels.text.offsets[self._label_count]
-        ids = self._nodes.count + text_bytes // 32
+        ids = self._nodes.count + text_bytes // _TEXT_BYTES_PER_ID
         return self._rows >= self._sizes.block_rows or ids >= self._sizes.block_ids
 
     def add_edges(self, edges: Edges) -> None:
-        start, self._rows = self._rows, self._rows + len(edges.source)
+        start = self._rows
+        self._rows += len(edges.source)
         self._sources, self._targets, self._layers = (
             self._task.workspace.grown(column, self._rows)
             for column in (self._sources, self._targets, self._layers)
@@ -141,7 +148,8 @@ class _OpenBlock:
             return
         labelled = numpy_array(arrow_array(codes).filter(nodes.label.is_valid()))
         self._labels.append(self._label_count, text_of(nodes.label.drop_null()))
-        start, self._label_count = self._label_count, self._label_count + len(labelled)
+        start = self._label_count
+        self._label_count += len(labelled)
         self._labelled = self._task.workspace.grown(self._labelled, self._label_count)
         self._labelled[start : self._label_count] = labelled
 

@@ -1,5 +1,6 @@
 """Step 3: turn each row into two adjacency entries, and group the entries by bucket."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ class Buckets:
     @property
     def per_band(self) -> int:
         """A band's buckets share their files, which can go as soon as the last one is sorted."""
-        return max(-(-self.count // _MOST_BANDS), 2)
+        return max(math.ceil(self.count / _MOST_BANDS), 2)
 
     @property
     def packing(self) -> Packing:
@@ -75,9 +76,12 @@ def shuffle(
     starts = np.zeros(buckets.count + 1, np.uint64)
     routes = [_routes(task, block, task.mapped(number_of), buckets, starts[1:]) for block in blocks]
     np.cumsum(starts, out=starts)
-    entries, cursors = task.workspace.empty(int(starts[-1]), np.uint64), starts.copy()
+    entries = task.workspace.empty(int(starts[-1]), np.uint64)
+    cursors = starts.copy()
     buffers = CodedEdges(
-        *(np.zeros(_ROWS_AT_A_TIME, dtype) for dtype in ("uint32", "uint32", "uint16"))
+        sources=np.zeros(_ROWS_AT_A_TIME, np.uint32),
+        targets=np.zeros(_ROWS_AT_A_TIME, np.uint32),
+        layers=np.zeros(_ROWS_AT_A_TIME, np.uint16),
     )
     for (block, _, layer_numbers), sides in zip(blocks, routes, strict=True):
         for start in range(0, block.length, _ROWS_AT_A_TIME):

@@ -25,7 +25,7 @@ class Sizes:
     def for_budget(cls, budget: Budget) -> "Sizes":
         heap = budget.share - BUFFERS
         block_rows = min(heap // _BYTES_PER_ROW, 2**23)
-        cells = 1 << (heap // _BYTES_PER_CELL).bit_length() - 1
+        cells = _power_of_two_within(heap // _BYTES_PER_CELL)
         return cls(
             split_bytes=16 * block_rows,
             batch_bytes=2 * MIB,
@@ -43,3 +43,7 @@ class Sizes:
     def entries_per_bucket(self, entries: int) -> int:
         """Small buckets sort faster, but each costs a read from every block."""
         return min(self.bucket_entries, max(entries // 256, 2**21))
+
+
+def _power_of_two_within(limit: int) -> int:
+    return 1 << (limit.bit_length() - 1)

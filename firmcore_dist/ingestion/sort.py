@@ -40,13 +40,19 @@ def sort_bucket(
     entries, spare = _sorted_entries(task, parts, vertices, buckets)
     distinct, slot_count = drop_repeats(entries, buckets.packing) if len(entries) else (0, 0)
 
-    slots = Slots(*(workspace.empty(slot_count, dtype) for dtype in ("uint32", "uint16", "int32")))
+    slots = Slots(
+        vertex=workspace.empty(slot_count, np.uint32),
+        layer=workspace.empty(slot_count, np.uint16),
+        degree=workspace.empty(slot_count, np.int32),
+    )
     offsets = workspace.empty(slot_count + 1, np.int64)
     # Each of the two large buffers is used again as soon as it is free.
     neighbours = spare.view(np.uint32)[:distinct]
     unpack_entries(entries[:distinct], buckets.packing, first_vertex, slots, offsets, neighbours)
-    edges, ends = entries.view(np.int32).reshape(2, -1), np.zeros(buckets.layers, np.int64)
-    group_edges(slots, offsets, neighbours, buckets.nodes * (buckets.sides - 1), ends, edges)
+    edges = entries.view(np.int32).reshape(2, -1)
+    ends = np.zeros(buckets.layers, np.int64)
+    first_target = buckets.nodes if buckets.sides == 2 else 0
+    group_edges(slots, offsets, neighbours, first_target, ends, edges)
     edges_by_layer = np.diff(ends, prepend=0)
     for layer in np.flatnonzero(edges_by_layer).tolist():
         task.checkpoint()
@@ -56,10 +62,11 @@ def sort_bucket(
     first_slot = workspace.zeros(vertices + 1, np.int64)
     directory = workspace.zeros(vertices, np.uint64)
     index_vertices(slots.vertex, slots.layer, first_vertex, first_slot, directory)
-    top_degree, bounds = workspace.empty(slot_count, np.int32), np.zeros(buckets.layers, np.int32)
+    top_degree = workspace.empty(slot_count, np.int32)
+    bounds = np.zeros(buckets.layers, np.int32)
     rank_degrees(first_slot, slots.degree, top_degree, bounds)
     # Of the running totals' leading zeros, the joined arrays keep the first bucket's.
-    leading_zero = min(index, 1)
+    leading_zero = 0 if index == 0 else 1
     arrays = Spill.write(
         folder / str(index),
         task.scratch,
@@ -80,12 +87,15 @@ def _sorted_entries(
 ) -> tuple[Array, Array]:
     """The bucket's entries in order, and a spare array of the same size."""
     length = sum(part.length for part in parts)
-    entries, spare = (task.workspace.empty(length, np.uint64) for _ in range(2))
+    entries = task.workspace.empty(length, np.uint64)
+    spare = task.workspace.empty(length, np.uint64)
     filled = 0
     for part in parts:
         task.checkpoint()
         filled += len(part.read_into(entries[filled:]))
-    sort_words(entries, spare, (vertices - 1).bit_length() + sum(buckets.packing))
+    owner_bits = (vertices - 1).bit_length()
+    layer_bits, neighbour_bits = buckets.packing
+    sort_words(entries, spare, owner_bits + layer_bits + neighbour_bits)
     task.checkpoint()
     return entries, spare
 

@@ -37,7 +37,8 @@ def ingest(
 ) -> Manifest:
     """Write the graph's parts into `draft`, and return the manifest that describes them."""
     directed = bool(source.options.get("directed"))
-    sides, work = 2 if directed else 1, draft / "work"
+    sides = 2 if directed else 1
+    work = draft / "work"
 
     scanned = _scan(runner, plan, work / "blocks", sizes, sides)
     blocks = scanned.blocks
@@ -127,10 +128,10 @@ def _shuffle(
     sizes: Sizes,
 ) -> list[Shuffled]:
     layer_number = {name: number for number, name in enumerate(layer_names)}
-    numbered = [
-        NumberedBlock(block, codes, np.array([layer_number[n] for n in block.layer_names], "u2"))
-        for block, codes in zip(blocks, numbering.codes, strict=True)
-    ]
+    numbered = []
+    for block, codes in zip(blocks, numbering.codes, strict=True):
+        layers = np.array([layer_number[name] for name in block.layer_names], np.uint16)
+        numbered.append(NumberedBlock(block, codes, layers))
 
     def remove_files(group: tuple[int, list[NumberedBlock]]) -> None:
         for block, codes, _ in group[1]:
@@ -146,13 +147,14 @@ def _shuffle(
 def _grouped(blocks: list[NumberedBlock], rows: int, ids: int) -> Iterator[list[NumberedBlock]]:
     """Small blocks together, so that many small files do not mean as many reads for each bucket."""
     group: list[NumberedBlock] = []
-    group_rows = group_ids = 0
+    group_rows, group_ids = 0, 0
     for numbered in blocks:
         group_rows += numbered.block.length
         group_ids += numbered.codes.length
         if group and (group_rows > rows or group_ids > ids):
             yield group
-            group, group_rows, group_ids = [], numbered.block.length, numbered.codes.length
+            group = []
+            group_rows, group_ids = numbered.block.length, numbered.codes.length
         group.append(numbered)
     yield group
 

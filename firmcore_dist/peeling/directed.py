@@ -24,6 +24,7 @@ from firmcore_dist.store.store import Store
 
 _PAIR_TYPES = (np.uint32, np.int32, np.int32)
 _VERTICES_AT_A_TIME = 2**20
+BYTES_PER_PAIR = 24  # three 32-bit columns, as found and again in order
 
 
 def peel_directed(task: Task, store: Store, lam: int, tables: LevelTables) -> None:
@@ -35,11 +36,10 @@ def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
     diagonal, walker = Peeler(task, store, lam), Peeler(task, store, lam)
     diagonal.start()
     vertices = len(diagonal.state.level)
-    reach, previous_reach = (
-        Reach(*(task.workspace.zeros(vertices, np.int32) for _ in layout.SIDES)) for _ in range(2)
-    )
+    reach, previous_reach = _no_reach(task, vertices), _no_reach(task, vertices)
     found = _GrowingPairs(task)
-    previous_extents, d = diagonal.extents, 1
+    previous_extents = diagonal.extents
+    d = 1
     while True:
         for side, levels in enumerate(reach):
             walker.state = walker.state._replace(level=levels)
@@ -52,10 +52,16 @@ def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
         if diagonal.is_empty:
             return found.pairs
         task.checkpoint(1 - losses[:, LOST_EDGES:].sum() / store.graph.edges)
-        previous_extents, previous_reach, reach = diagonal.extents, reach, previous_reach
+        previous_extents = diagonal.extents
+        previous_reach, reach = reach, previous_reach
         diagonal.raise_threshold(0, until=d)
         diagonal.raise_threshold(1, until=d)
         d += 1
+
+
+def _no_reach(task: Task, vertices: int) -> Reach:
+    zeros = task.workspace.zeros
+    return Reach(k=zeros(vertices, np.int32), r=zeros(vertices, np.int32))
 
 
 class _GrowingPairs:
@@ -90,7 +96,8 @@ def _write_pairs(task: Task, store: Store, pairs: Pairs, tables: LevelTables) ->
     side_names = arrow_strings(layout.SIDES)
     groups = np.flatnonzero(np.diff(group_starts)).tolist()
     for group, table in zip(groups, store.node_groups(groups), strict=True):
-        ids, end = table["node"].combine_chunks(), group_starts[group + 1]
+        ids = table["node"].combine_chunks()
+        end = group_starts[group + 1]
         for start in range(group_starts[group], end, size):
             vertex, k, r = (column[start : min(start + size, end)] for column in ordered)
             side = (vertex >= nodes).astype(np.uint32)

@@ -20,11 +20,15 @@ from firmcore_dist.store.writer import record_level
 
 log = logging.getLogger(__name__)
 
+_REACH_BYTES_PER_VERTEX = 16  # k and r, for this d and the one before
+
 
 def peel_bytes(nodes: int, slots: int, directed: bool) -> int:
     """The heap that one λ needs so as not to spill, apart from a directed graph's pairs."""
     if directed:
-        return BUFFERS + 2 * state_bytes(2 * nodes, slots) + 32 * nodes
+        vertices = 2 * nodes
+        two_peelers = 2 * state_bytes(vertices, slots)
+        return BUFFERS + two_peelers + _REACH_BYTES_PER_VERTEX * vertices
     return BUFFERS + state_bytes(nodes, slots)
 
 
@@ -37,7 +41,9 @@ def compute_levels(
     gets them anyway, so that the tables exist.
     """
     bounds, graph = store.manifest.top_degree_bounds, store.graph
-    busy = [lam for lam in lams if bounds[lam - 1]] or lams[:keep_schema]
+    busy = [lam for lam in lams if bounds[lam - 1]]
+    if keep_schema and not busy:
+        busy = lams[:1]
     heap = peel_bytes(graph.nodes, store.manifest.arrays["degree"].length, graph.directed)
     if busy and heap > runner.budget.for_tasks:
         log.warning(

@@ -21,11 +21,16 @@ from firmcore_dist.store.store import Store
 
 NO_LIMIT = 2**31 - 2
 _LOSS_CELLS = 2**16
+_BYTES_PER_VERTEX = 14  # `support`, `level`, `queue` and `spare` of a State
+_BYTES_PER_SLOT = 4  # `degree`
+_BYTES_PER_BLOCK = 4  # `blocks`
+_BYTES_PER_ENTRY = 4  # of adjacency
 
 
 def state_bytes(vertices: int, slots: int) -> int:
     """The heap of one `Peeler`."""
-    return 14 * vertices + 4 * slots + 4 * slots // BLOCK
+    blocks = _BYTES_PER_BLOCK * slots // BLOCK
+    return _BYTES_PER_VERTEX * vertices + _BYTES_PER_SLOT * slots + blocks
 
 
 class Peeler:
@@ -34,9 +39,11 @@ class Peeler:
     def __init__(self, task: Task, store: Store, lam: int) -> None:
         self._task, self._store, self._lam = task, store, lam
         self.graph = mapped_graph(task, store)
-        counts, allocate = store.graph, task.workspace.zeros
+        counts = store.graph
+        allocate = task.workspace.zeros
         vertices, slots = counts.sides * counts.nodes, len(self.graph.slot_layer)
         columns = LOST_EDGES + counts.layers
+        loss_rows = max(min(_LOSS_CELLS // columns, 256), 2)
         # The arrays with the most random accesses come first, so they are the last to spill.
         self.state = State(
             degree=allocate(slots + BLOCK, np.int32),
@@ -45,7 +52,7 @@ class Peeler:
             queue=allocate(vertices + 1, np.uint32),
             spare=allocate(vertices, np.uint32),
             blocks=allocate(slots // BLOCK + 1, np.uint32),
-            losses=np.zeros((max(min(_LOSS_CELLS // columns, 256), 2), columns), np.int64),
+            losses=np.zeros((loss_rows, columns), np.int64),
             touched=np.zeros((len(self.graph.adjacency) >> WINDOW_BITS) + 1, bool),
             batch=np.zeros(3 * BATCH, np.uint32),
             met=np.zeros(3 * BATCH, np.uint32),
@@ -56,7 +63,7 @@ class Peeler:
         self.state.sides["first"] = np.arange(counts.sides) * counts.nodes
         self.state.sides["end"] = self.state.sides["first"] + counts.nodes
         allowance = task.mapped_allowance or 2**62
-        self._windows_per_slice = max(allowance // 4 >> WINDOW_BITS, 1)
+        self._windows_per_slice = max((allowance // _BYTES_PER_ENTRY) >> WINDOW_BITS, 1)
 
     @property
     def is_empty(self) -> bool:
@@ -70,9 +77,8 @@ class Peeler:
     def start(self) -> None:
         """Reduce the graph to its outermost core, where k (and r) is 1."""
         graph, state, lam = self.graph, self.state, self._lam
-        entries, ends = zip(
-            *(survey(graph, lam, e.start, e.stop) for e in self.extents), strict=True
-        )
+        surveys = [survey(graph, lam, extent.start, extent.stop) for extent in self.extents]
+        entries, ends = zip(*surveys, strict=True)
         # Where most edges go at once, counting those that stay is less work.
         recounting = 2 * sum(entries) < len(graph.adjacency)
         if recounting:
@@ -103,8 +109,11 @@ class Peeler:
         state, extent = self.state, self.extents[side]
         first, end = self.graph.first_slot[[extent.start, extent.stop]]
         blocks = np.arange(first, end, BLOCK, dtype=np.uint32)
-        state.blocks[: len(blocks)], state.cursor["blocks"] = blocks, len(blocks)
-        losses, finished, lost_edges = [], False, 0
+        state.blocks[: len(blocks)] = blocks
+        state.cursor["blocks"] = len(blocks)
+        losses = []
+        lost_edges = 0
+        finished = False
         while not finished:
             self._task.checkpoint(lost_edges / (self._store.graph.edges + 1) if report else None)
             state.touched[:] = False
@@ -117,9 +126,11 @@ class Peeler:
 
     def _take_losses(self) -> Array:
         """The rows of finished levels. The row of the level in hand moves to the top."""
-        losses, rows = self.state.losses, int(self.state.cursor["rows"][0])
+        losses = self.state.losses
+        rows = int(self.state.cursor["rows"][0])
         taken = losses[:rows].copy()
         if rows:
             losses[0] = losses[rows] if rows < len(losses) else 0
-            losses[1 : rows + 1] = self.state.cursor["rows"] = 0
+            losses[1 : rows + 1] = 0
+            self.state.cursor["rows"] = 0
         return taken

@@ -1,7 +1,7 @@
 """Writing one level's part of cores/ and of core_index/."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -43,9 +43,11 @@ class LevelTables:
         for start in range(first, last + 1, self._cores_per_group):
             self._task.checkpoint()
             levels = np.arange(start, min(start + self._cores_per_group, last + 1))
+            # A row is k and r, where a row of losses has its level, and then the same counts.
             rows = np.empty((len(levels), 1 + losses.shape[1]), np.int64)
             rows[:, 1:] = remaining[np.searchsorted(losses[:, LEVEL], levels)]
-            rows[:, rising], rows[:, 1 - rising] = levels, fixed
+            rows[:, rising] = levels
+            rows[:, 1 - rising] = fixed
             self._waiting.append(rows)
             if sum(map(len, self._waiting)) >= self._cores_per_group:
                 self.flush_cores()
@@ -53,14 +55,14 @@ class LevelTables:
     def flush_cores(self) -> None:
         if not self._waiting:
             return
-        rows, self._waiting = np.concatenate(self._waiting), []
-        sides, by_layer = self._graph.sides, rows[:, 1 + LOST_EDGES :]
-        columns = [
-            np.full(len(rows), self._lam, np.int32),
-            *rows.T[:sides].astype(np.int32),
-            *rows.T[1 + LOST_VERTICES :][:sides],
-            by_layer.sum(axis=1),
-        ]
+        rows = np.concatenate(self._waiting)
+        self._waiting = []
+        sides = range(self._graph.sides)
+        thresholds = [rows[:, side].astype(np.int32) for side in sides]
+        sizes = [rows[:, 1 + LOST_VERTICES + side] for side in sides]
+        by_layer = rows[:, 1 + LOST_EDGES :]
+        lam = np.full(len(rows), self._lam, np.int32)
+        columns = [lam, *thresholds, *sizes, by_layer.sum(axis=1)]
         arrays = [*map(arrow_array, columns), arrow_rows(by_layer)]
         self._cores.write_table(pa.Table.from_arrays(arrays, schema=self._cores.schema))
         self.level.cores += len(rows)
@@ -79,11 +81,12 @@ class LevelTables:
 @contextmanager
 def level_tables(task: Task, store: Store, lam: int, draft: Location) -> Iterator[LevelTables]:
     files = {t: draft / layout.level_file(t, lam) for t in (layout.CORE_INDEX, layout.CORES)}
-    index_writer, cores_writer = (
-        table_writer(file, store.schema(table), task.scratch, ["lam", "core", "k", "r"])
-        for table, file in files.items()
-    )
-    with index_writer as index, cores_writer as cores:
+
+    def writer(table: str) -> AbstractContextManager[pq.ParquetWriter]:
+        schema = store.schema(table)
+        return table_writer(files[table], schema, task.scratch, ["lam", "core", "k", "r"])
+
+    with writer(layout.CORE_INDEX) as index, writer(layout.CORES) as cores:
         tables = LevelTables(task, store, lam, index, cores)
         yield tables
         tables.flush_cores()

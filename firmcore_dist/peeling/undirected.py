@@ -1,5 +1,7 @@
 """FirmCore decomposition of one λ: a single peel in which k rises until nothing is left."""
 
+import math
+
 import numpy as np
 
 from firmcore_dist.cluster.task import Task
@@ -16,11 +18,12 @@ def peel_undirected(task: Task, store: Store, lam: int, tables: LevelTables) -> 
     [outermost] = peeler.extents
     tables.add_cores(peeler.raise_threshold(0, report=True), first=1)
 
-    first_slot, top_degree = peeler.graph.first_slot, task.mapped(store.array("top_degree"))
+    first_slot = peeler.graph.first_slot
+    top_degree = task.mapped(store.array("top_degree"))
     size = store.manifest.nodes_per_group
-    groups = range(-(-outermost.stop // size))
+    groups = range(math.ceil(outermost.stop / size))
     for group, nodes in zip(groups, store.node_groups(groups), strict=True):
-        core = peeler.state.level[group * size :][:size]
+        core = peeler.state.level[group * size : (group + 1) * size]
         top = np.empty_like(core)
         top_degrees(first_slot[group * size :], top_degree, lam, top)
         ids = nodes["node"].combine_chunks()

@@ -1,4 +1,4 @@
-"""Projecting the memory and disk of a run from the sizes that its tasks allocate."""
+"""Estimating the memory and disk of a run from the sizes that its tasks allocate."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,7 +8,9 @@ from dask.system import CPU_COUNT
 from firmcore_dist.cluster.memory import BASELINE, Budget, default_budget, parse_budget
 from firmcore_dist.cluster.task import BUFFERS
 from firmcore_dist.errors import InputError
+from firmcore_dist.ingestion.interner import table_bits
 from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.peeling.directed import BYTES_PER_PAIR
 from firmcore_dist.peeling.levels import peel_bytes
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
@@ -16,6 +18,32 @@ from firmcore_dist.store.store import Store
 _USUAL_TEXT_ID_BYTES = 16
 # A directed level has been seen to keep up to one maximal pair for every two edges.
 _EDGES_PER_PAIR = 2
+
+# Bytes of heap.
+_BUFFERS_PER_ROW = 32  # a small input does not fill a task's buffers
+_DICTIONARY_PER_CELL = 16  # a key and a code
+_DICTIONARY_PER_ID = 12  # its key again, by code, and its code
+_TEXT_OFFSET = 8
+_NUMBERING_PER_NODE = 28  # its total of edges, its number, and its places in two orders
+_NUMBERING_PER_VERTEX = 8  # its count of edges
+_SCAN_PER_ROW = 10  # the codes of two nodes and a layer
+_SHUFFLE_PER_ROW = 16  # two entries
+_SHUFFLE_PER_ID = 8  # its merged code and its number
+_SHUFFLE_PER_ID_AND_SIDE = 12  # its route and its count of edges
+_SORT_PER_ENTRY = 16  # itself, and spare room to sort it
+_SORT_PER_SLOT = 34  # its part of each array, and of a vertex's
+
+# Bytes of disk.
+_GRAPH_PER_EDGE = 8  # two entries of adjacency
+_GRAPH_PER_SLOT = 22  # `slot_vertex`, `slot_layer`, `degree`, `top_degree` and `offsets`
+_GRAPH_PER_VERTEX = 4  # `first_slot`
+_SHARD_SOURCE_BITS = 4  # sources are sorted, so they compress well; a target does not
+_INTEGER_ID = 8
+_ID_OVERHEAD = 4  # its number or its length
+_INDEX_VALUES = 2  # of a row of core_index/, compressed
+_BLOCK_PER_ROW = 9  # two codes, and a layer unless the block has only one
+_BLOCK_PER_ID_AND_SIDE = 2  # its count of edges
+_SHUFFLED_PER_ROW = 18  # two entries, and the blocks that have not been removed yet
 
 
 @dataclass(frozen=True)
@@ -35,7 +63,10 @@ class Workload:
         # Parquet compresses ids, by half at most for those that people use.
         text = max(2 * manifest.part_bytes[layout.NODES] // graph.nodes, _USUAL_TEXT_ID_BYTES)
         return cls(
-            *(graph.nodes, graph.edges, graph.layers, graph.directed),
+            nodes=graph.nodes,
+            edges=graph.edges,
+            layers=graph.layers,
+            directed=graph.directed,
             slots=manifest.arrays["degree"].length,
             rows=graph.edges + graph.duplicates,
             largest_degree=manifest.top_degree_bounds[0],
@@ -47,12 +78,23 @@ class Workload:
         """Taking ids to be integers, and every node to be in as many layers as it can."""
         if min(nodes, edges, layers) < 1:
             raise InputError("A count is out of range. Give at least one node, edge and layer.")
-        slots = min((1 + directed) * nodes * layers, 2 * edges)
+        vertices = 2 * nodes if directed else nodes
+        slots = min(vertices * layers, 2 * edges)
         return cls(nodes, edges, layers, directed, slots, edges, largest_degree=0, text_id_bytes=0)
 
     @property
     def sides(self) -> int:
-        return 1 + self.directed
+        return 2 if self.directed else 1
+
+    @property
+    def pairs(self) -> int:
+        """The maximal (k, r) pairs of one level."""
+        return self.edges // _EDGES_PER_PAIR if self.directed else 0
+
+    @property
+    def id_bytes(self) -> int:
+        """Of an id in a file."""
+        return _ID_OVERHEAD + (self.text_id_bytes or _INTEGER_ID)
 
 
 def estimate_resources(
@@ -66,30 +108,24 @@ def estimate_resources(
     at_once = min(budget.threads, budget.for_tasks // budget.share)
     block_rows = max(min(sizes.block_rows, load.rows // at_once), 1)
     block_ids = min(load.nodes, 2 * block_rows, sizes.block_ids)
-    stride = min(2 * block_ids, sizes.stride_ids)
-    buffers = min(BUFFERS, 32 * load.rows)
+    buffers = min(BUFFERS, _BUFFERS_PER_ROW * load.rows)
 
-    numbering = buffers + _dictionary_bytes(load, load.nodes) + (28 + 8 * load.sides) * load.nodes
-    bucket = max(min(sizes.entries_per_bucket(2 * load.rows), 2 * load.rows), load.largest_degree)
-    ingest_task = buffers + max(
-        10 * block_rows + _dictionary_bytes(load, max(block_ids, stride)),
-        16 * block_rows + (8 + 12 * load.sides) * block_ids,
-        16 * bucket + 34 * min(bucket, load.slots),
-    )
-    pairs = load.edges // _EDGES_PER_PAIR if load.directed else 0
-    peel = peel_bytes(load.nodes, load.slots, load.directed) - BUFFERS + buffers + 24 * pairs
+    numbering = buffers + _numbering_heap(load)
+    ingest_task = buffers + _ingest_task_heap(load, sizes, block_rows, block_ids)
+    peel_arrays = peel_bytes(load.nodes, load.slots, load.directed) - BUFFERS
+    peel = buffers + peel_arrays + BYTES_PER_PAIR * load.pairs
     peels_at_once = max(min(at_once, load.layers, budget.for_tasks // peel), 1)
     wanted = max(numbering, at_once * ingest_task, peels_at_once * peel)
     spilled = max(max(numbering, ingest_task, peel) - budget.for_tasks, 0)
 
-    mapped = 8 * load.edges + 22 * load.slots + 4 * load.sides * load.nodes
-    shards = load.edges * (load.nodes.bit_length() + 4) // 8
-    id_bytes = 4 + (load.text_id_bytes or 8)
-    index = (id_bytes + 2) * (pairs * load.layers if load.directed else load.slots)
-    store = mapped + shards + id_bytes * load.nodes + index
-    scanning = 9 * load.rows + load.rows * block_ids * (id_bytes + 2 * load.sides) // block_rows
-    # Writing adjacency reads a work file of the same size.
-    ingesting = max(scanning, 18 * load.rows, 2 * mapped + shards + id_bytes * load.nodes)
+    mapped = _graph_disk(load)
+    tables = _edges_and_nodes_disk(load)
+    store = mapped + tables + _index_disk(load)
+    ingesting = max(
+        _blocks_disk(load, block_rows, block_ids),
+        _SHUFFLED_PER_ROW * load.rows,
+        2 * mapped + tables,  # writing adjacency reads a work file of the same size
+    )
     return {
         "graph": {name: getattr(load, name) for name in ("nodes", "layers", "edges", "directed")},
         "memory_bytes": budget.total,
@@ -104,8 +140,51 @@ def estimate_resources(
     }
 
 
-def _dictionary_bytes(load: Workload, ids: int) -> int:
+def _dictionary_heap(load: Workload, ids: int) -> int:
     """A hash table that is at most half full, with the keys and the text behind it."""
-    cells = 1 << (2 * ids - 1).bit_length()
-    text = 2 * (8 + load.text_id_bytes) * ids if load.text_id_bytes else 0
-    return 16 * cells + 12 * ids + text
+    heap = _DICTIONARY_PER_CELL * 2 ** table_bits(ids) + _DICTIONARY_PER_ID * ids
+    if load.text_id_bytes:
+        heap += 2 * (_TEXT_OFFSET + load.text_id_bytes) * ids  # these arrays grow by doubling
+    return heap
+
+
+def _numbering_heap(load: Workload) -> int:
+    per_node = _NUMBERING_PER_NODE + _NUMBERING_PER_VERTEX * load.sides
+    return _dictionary_heap(load, load.nodes) + per_node * load.nodes
+
+
+def _ingest_task_heap(load: Workload, sizes: Sizes, block_rows: int, block_ids: int) -> int:
+    """Of whichever is largest: a task that reads, one that shuffles, or one that sorts."""
+    room_for_ids = max(block_ids, min(2 * block_ids, sizes.stride_ids))
+    scanning = _SCAN_PER_ROW * block_rows + _dictionary_heap(load, room_for_ids)
+
+    per_id = _SHUFFLE_PER_ID + _SHUFFLE_PER_ID_AND_SIDE * load.sides
+    shuffling = _SHUFFLE_PER_ROW * block_rows + per_id * block_ids
+
+    entries = 2 * load.rows
+    bucket = max(min(sizes.entries_per_bucket(entries), entries), load.largest_degree)
+    sorting = _SORT_PER_ENTRY * bucket + _SORT_PER_SLOT * min(bucket, load.slots)
+    return max(scanning, shuffling, sorting)
+
+
+def _graph_disk(load: Workload) -> int:
+    return (
+        _GRAPH_PER_EDGE * load.edges
+        + _GRAPH_PER_SLOT * load.slots
+        + _GRAPH_PER_VERTEX * load.sides * load.nodes
+    )
+
+
+def _edges_and_nodes_disk(load: Workload) -> int:
+    edge_bits = _SHARD_SOURCE_BITS + load.nodes.bit_length()
+    return load.edges * edge_bits // 8 + load.id_bytes * load.nodes
+
+
+def _index_disk(load: Workload) -> int:
+    rows = load.pairs * load.layers if load.directed else load.slots
+    return (load.id_bytes + _INDEX_VALUES) * rows
+
+
+def _blocks_disk(load: Workload, block_rows: int, block_ids: int) -> int:
+    dictionary = block_ids * (load.id_bytes + _BLOCK_PER_ID_AND_SIDE * load.sides)
+    return _BLOCK_PER_ROW * load.rows + dictionary * load.rows // block_rows

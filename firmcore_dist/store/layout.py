@@ -1,5 +1,7 @@
 """Where each part of a store lies, and the types of its tables and arrays."""
 
+from typing import NamedTuple
+
 import pyarrow as pa
 
 MANIFEST = "manifest.json"
@@ -36,6 +38,21 @@ LAYERS_SCHEMA = pa.schema([("layer", pa.int32()), ("name", pa.string()), ("edges
 SHARD_SCHEMA = pa.schema([("source", pa.int32()), ("target", pa.int32())])
 
 
+class CoreColumns(NamedTuple):
+    """The columns whose names depend on whether the graph is directed."""
+
+    thresholds: tuple[str, ...]  # of cores/, one for each side
+    sizes: tuple[str, ...]  # of cores/, one for each side
+    index_thresholds: tuple[str, ...]  # of core_index/, one for each side
+    index_values: tuple[str, str]  # of core_index/: all that follow `node`, `lam` and `side`
+
+
+def core_columns(directed: bool) -> CoreColumns:
+    if directed:
+        return CoreColumns(("k", "r"), ("sources", "targets"), ("k", "r"), ("k", "r"))
+    return CoreColumns(("k",), ("nodes",), ("core",), ("core", "top_degree"))
+
+
 def shard_file(layer: int, part: int) -> str:
     """Folders carry the layer's number, so no layer name can steer a path."""
     return f"{EDGES}/layer={layer}/part-{part:05d}.parquet"
@@ -54,18 +71,15 @@ def nodes_schema(node_type: pa.DataType) -> pa.Schema:
 
 
 def core_index_schema(node_type: pa.DataType, directed: bool) -> pa.Schema:
-    if directed:
-        values = [("side", pa.string()), ("k", pa.int32()), ("r", pa.int32())]
-    else:
-        values = [("core", pa.int32()), ("top_degree", pa.int32())]
-    return pa.schema([("node", node_type), ("lam", pa.int32()), *values])
+    side = [("side", pa.string())] if directed else []
+    values = [(name, pa.int32()) for name in core_columns(directed).index_values]
+    return pa.schema([("node", node_type), ("lam", pa.int32()), *side, *values])
 
 
 def cores_schema(directed: bool) -> pa.Schema:
-    keys = ("lam", "k", "r") if directed else ("lam", "k")
-    sizes = ("sources", "targets") if directed else ("nodes",)
+    columns = core_columns(directed)
     return pa.schema(
-        [(key, pa.int32()) for key in keys]
-        + [(size, pa.int64()) for size in (*sizes, "edges")]
+        [(key, pa.int32()) for key in ("lam", *columns.thresholds)]
+        + [(size, pa.int64()) for size in (*columns.sizes, "edges")]
         + [("edges_by_layer", pa.list_(pa.int64()))]
     )

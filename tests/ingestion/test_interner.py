@@ -7,6 +7,16 @@ from firmcore_dist.ingestion import interner
 from firmcore_dist.ingestion.interner import Interner
 
 
+class WatchedWorkspace(Workspace):
+    spilled_bytes = 0
+
+    def _allocate(self, *arguments):
+        array = super()._allocate(*arguments)
+        if not array.flags.owndata:
+            self.spilled_bytes += array.nbytes
+        return array
+
+
 def codes_of(batches, workspace):
     ids, codes = Interner(workspace), []
     for batch in batches:
@@ -20,7 +30,7 @@ def codes_of(batches, workspace):
 def test_codes_lead_back_to_their_ids(kind, allowance, tmp_path):
     values = np.random.default_rng(0).integers(-(10**5), 10**5, 300_000) * 4096
     values = list(map(kind, values.tolist()))
-    workspace = Workspace(allowance, str(tmp_path))
+    workspace = WatchedWorkspace(allowance, str(tmp_path))
     ids, codes = codes_of([values[:10], values[10:]], workspace)
     assert ids.ids().to_pylist() == list(dict.fromkeys(values))
     assert ids.ids().take(codes).to_pylist() == values

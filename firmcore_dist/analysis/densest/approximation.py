@@ -17,9 +17,8 @@ def densest_cores(store: Store, betas: list[float]) -> list[Core]:
             for beta, best in zip(betas, finalists, strict=True):
                 densities = prefix_scores(falling, beta).max(axis=1) / scale
                 tied = np.flatnonzero(densities >= densities.max() * TIE)
-                order = np.lexsort(
-                    [*batch.thresholds[tied].T[::-1], -batch.sizes[tied].sum(axis=1)]
-                )
+                keys = [-batch.sizes[tied].sum(axis=1), *batch.thresholds[tied].T]
+                order = np.lexsort(keys[::-1])  # lexsort takes its main key last
                 best.append((densities.max(), batch.core(tied[order[-1]])))
                 best[:] = _tied_for_densest(best)
     nothing = empty_core(store, 1, (1,) * store.graph.sides)

@@ -13,6 +13,7 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels.lookups.reach import REACHED, UNSEEN, spread
+from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
 
@@ -38,7 +39,7 @@ def _deepest(
     """`wanted`, with each None made as large as it can be with the node inside the core."""
     if 0 in wanted:
         raise InputError("A community lies in a core whose thresholds are 1 or more. Raise the 0.")
-    columns = ("k", "r") if store.graph.directed else ("core",)
+    columns = layout.core_columns(store.graph.directed).index_thresholds
     rows = rows_of_nodes(store, np.array([number]), [lam]).to_pylist()
     maximal = [tuple(row[column] for column in columns) for row in rows]
     fitting = [
@@ -51,7 +52,8 @@ def _deepest(
     if not maximal:
         remedy = "Give a lower λ" if lam > 1 else "It has no edges, so choose another node"
         raise InputError(f"That node is in no core with λ = {lam}. {remedy}.")
-    best = zip("kr", max(maximal, key=_depth), strict=False)
+    names = layout.core_columns(store.graph.directed).thresholds
+    best = zip(names, max(maximal, key=_depth), strict=True)
     raise InputError(
         f"That node is not in that core. With λ = {lam} it reaches "
         f"{', '.join(f'{name} = {value}' for name, value in best)}: give that, or less."
@@ -72,8 +74,10 @@ def _search(
         side[:] = np.unpackbits(bitmap, count=nodes) * UNSEEN
     queue = task.workspace.empty(int(np.count_nonzero(status)), np.int64)
     starts = number + nodes * np.flatnonzero(sides[:, number])
-    head, tail, ends = 0, len(starts), np.zeros(store.graph.layers, np.int64)
-    queue[:tail], status[starts] = starts, REACHED
+    status[starts] = REACHED
+    head, tail = 0, len(starts)
+    queue[:tail] = starts
+    ends = np.zeros(store.graph.layers, np.int64)
     while head < tail:
         task.checkpoint(head / len(queue))
         head, tail = spread(graph, status, queue, head, tail, ends, WORK_PER_SLICE)

@@ -34,12 +34,10 @@ class Cores(NamedTuple):
 
 
 def core_batches(store: Store, lam: int, at_least: dict[str, int] | None = None) -> Iterator[Cores]:
-    directed = store.graph.directed
-    columns = (("k", "r"), ("sources", "targets")) if directed else (("k",), ("nodes",))
+    columns = layout.core_columns(store.graph.directed)
     for _, table in store.level_groups(layout.CORES, lam, at_least=at_least):
-        thresholds, sizes = (
-            np.column_stack([numpy_array(table[name]) for name in names]) for names in columns
-        )
+        thresholds = np.column_stack([numpy_array(table[name]) for name in columns.thresholds])
+        sizes = np.column_stack([numpy_array(table[name]) for name in columns.sizes])
         yield Cores(lam, thresholds, sizes, numpy_rows(table["edges_by_layer"], store.graph.layers))
 
 
@@ -53,14 +51,22 @@ def find_core(store: Store, lam: int, wanted: tuple[int | None, ...]) -> Core:
     A threshold that is None is made as large as possible. If both are, the core is the innermost
     on the diagonal: min(k, r) is as large as possible, then k, then r.
     """
-    given = {name: value for name, value in zip("kr", wanted, strict=False) if value is not None}
+    names = layout.core_columns(store.graph.directed).thresholds
+    given = {name: value for name, value in zip(names, wanted, strict=True) if value is not None}
     candidates = []
     for batch in core_batches(store, lam, at_least=given):
         matches = np.ones(len(batch.thresholds), bool)
         for column, value in zip(batch.thresholds.T, wanted, strict=True):
-            matches &= value is None or column == value
-        if len(rows := np.flatnonzero(matches)):
-            found = batch.thresholds[rows]
-            candidates.append(batch.core(rows[np.lexsort([*found.T[::-1], found.min(axis=1)])[-1]]))
+            if value is not None:
+                matches &= column == value
+        rows = np.flatnonzero(matches)
+        if len(rows):
+            candidates.append(batch.core(rows[_innermost(batch.thresholds[rows])]))
     nothing = empty_core(store, lam, tuple(value or 1 for value in wanted))
     return max(candidates, key=lambda c: (min(c.thresholds), c.thresholds), default=nothing)
+
+
+def _innermost(thresholds: Array) -> int:
+    """The row whose lesser threshold is largest; of those, the one with the largest k, then r."""
+    keys = [thresholds.min(axis=1), *thresholds.T]
+    return int(np.lexsort(keys[::-1])[-1])  # lexsort takes its main key last

@@ -6,10 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.analysis.lookups.members import (
-    Members,
-    node_rows,
-)
+from firmcore_dist.analysis.lookups.members import Members, node_rows
 from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.parquet import table_reader
@@ -25,13 +22,16 @@ def edges_among(
 
     They come from the `shards` named, or from all.
     """
-    if not all(map(len, members)):
+    if any(len(numbers) == 0 for numbers in members):
         return
     positions = []
     for numbers in members:
-        positions.append(np.full(store.graph.nodes, -1, np.int32))
-        positions[-1][numbers] = np.arange(len(numbers))
-    for layer, shard in store.edge_shards() if shards is None else shards:
+        position = np.full(store.graph.nodes, -1, np.int32)
+        position[numbers] = np.arange(len(numbers))
+        positions.append(position)
+    if shards is None:
+        shards = store.edge_shards()
+    for layer, shard in shards:
         with table_reader(shard) as file:
             for group in range(file.num_row_groups):
                 sources = file.metadata.row_group(group).column(0).statistics
@@ -41,7 +41,8 @@ def edges_among(
                 edges = file.read_row_group(group, use_threads=False)
                 source = positions[0][numpy_array(edges["source"])]
                 target = positions[-1][numpy_array(edges["target"])]
-                if (inside := (source >= 0) & (target >= 0)).any():
+                inside = (source >= 0) & (target >= 0)
+                if inside.any():
                     yield layer, source[inside], target[inside]
 
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
-from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array, true_positions
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.kernels.lookups.matching import match_in_order
 from firmcore_dist.kernels.peel.indices import top_degrees
@@ -50,11 +50,15 @@ def index_rows(
 
     They come a row group at a time, in order of number.
     """
-    node_group, ids = -1, None
+    loaded_group, ids = None, None
     for group, rows in _rows_reaching(store, lam, at_least or {}):
-        if node_group != (node_group := store.manifest.levels[lam].node_groups[group]):
-            [ids] = (table["node"].combine_chunks() for table in store.node_groups([node_group]))
-        if (places := _places(rows["node"].combine_chunks(), ids)) is None:
+        node_group = store.manifest.levels[lam].node_groups[group]
+        if node_group != loaded_group:
+            [nodes] = store.node_groups([node_group])
+            ids = nodes["node"].combine_chunks()
+            loaded_group = node_group
+        places = _places(rows["node"].combine_chunks(), ids)
+        if places is None:
             raise DamagedStoreError(f"level {lam} of {layout.CORE_INDEX} names an unknown node")
         yield node_group * store.manifest.nodes_per_group + places, rows
 
@@ -66,12 +70,17 @@ def _rows_reaching(
         kept = np.ones(len(rows), bool) if side is None else is_target(rows) == side
         for column, least in at_least.items():
             kept &= numpy_array(rows[column]) >= least
-        if kept.any():
-            yield group, rows if kept.all() else rows.take(arrow_array(np.flatnonzero(kept)))
+        if not kept.any():
+            continue
+        if not kept.all():
+            rows = rows.take(arrow_array(np.flatnonzero(kept)))
+        yield group, rows
 
 
-def _least_values(store: Store, thresholds: tuple[int, ...]) -> dict[str, int]:
-    return dict(zip(("k", "r") if store.graph.directed else ("core",), thresholds, strict=True))
+def least_values(store: Store, thresholds: tuple[int, ...]) -> dict[str, int]:
+    """By column of core_index/, what a row must reach for its node to be in this core."""
+    columns = layout.core_columns(store.graph.directed).index_thresholds
+    return dict(zip(columns, thresholds, strict=True))
 
 
 def _places(wanted: pa.Array, ids: pa.Array) -> Array | None:
@@ -82,7 +91,7 @@ def _places(wanted: pa.Array, ids: pa.Array) -> Array | None:
             return places
     candidates = np.arange(len(ids))
     if len(wanted) < len(ids) // 4:
-        candidates = candidates[numpy_array(pc.indices_nonzero(pc.is_in(ids, value_set=wanted)))]
+        candidates = true_positions(pc.is_in(ids, value_set=wanted))
     found = pc.index_in(wanted, value_set=ids.take(arrow_array(candidates)))
     return None if found.null_count else candidates[numpy_array(found)]
 
@@ -94,16 +103,16 @@ def is_target(rows: pa.Table) -> Array:
 
 def core_members(store: Store, lam: int, thresholds: tuple[int, ...]) -> Members:
     """The members of a core whose thresholds are all at least 1."""
-    directed, at_least = store.graph.directed, _least_values(store, thresholds)
     inside = np.zeros((store.graph.sides, store.graph.nodes), bool)
-    for numbers, rows in index_rows(store, lam, at_least):
-        inside[is_target(rows).astype(np.intp) if directed else 0, numbers] = True
+    for numbers, rows in index_rows(store, lam, least_values(store, thresholds)):
+        sides = is_target(rows).astype(np.intp) if store.graph.directed else 0
+        inside[sides, numbers] = True
     return tuple(np.flatnonzero(side) for side in inside)
 
 
 def core_member_tables(store: Store, lam: int, thresholds: tuple[int, ...]) -> Iterator[pa.Table]:
     """The rows of `member_table` for `core_members`, a few at a time, without finding numbers."""
-    at_least = _least_values(store, thresholds)
+    at_least = least_values(store, thresholds)
     if not store.graph.directed:
         yield from (rows.select(["node"]) for _, rows in _rows_reaching(store, lam, at_least))
         return
@@ -111,12 +120,12 @@ def core_member_tables(store: Store, lam: int, thresholds: tuple[int, ...]) -> I
         previous = None
         for _, rows in _rows_reaching(store, lam, at_least, side):
             # A node's pairs are consecutive, and may run on from the last row group.
-            starts = numpy_array(
-                pc.indices_nonzero(pc.not_equal(rows["node"][1:], rows["node"][:-1]))
-            )
-            first = np.zeros(int(rows["node"][0] != previous), starts.dtype)
-            previous = rows["node"][-1]
-            yield rows.select(["node", "side"]).take(arrow_array(np.append(first, starts + 1)))
+            nodes = rows["node"]
+            starts = true_positions(pc.not_equal(nodes[1:], nodes[:-1])) + 1
+            if nodes[0] != previous:
+                starts = np.append(0, starts)
+            previous = nodes[-1]
+            yield rows.select(["node", "side"]).take(arrow_array(starts))
 
 
 def one_sided_members(

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from firmcore_dist.aliases import Array
 from firmcore_dist.analysis.lookups.cores import core_batches
 from firmcore_dist.analysis.lookups.members import index_rows, is_target, name_columns, node_rows
-from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array, true_positions
 from firmcore_dist.errors import InputError
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
@@ -36,7 +36,8 @@ def find_node(store: Store, node: Node) -> int:
         by_id = _matches(store, "node", arrow_array(np.array([int(text)], np.int64)))
     else:
         by_id = iter(())
-    if (number := next(by_id, None)) is not None:
+    number = next(by_id, None)
+    if number is not None:
         return number
     found = list(_matches(store, "label", arrow_strings([text]))) if store.manifest.labelled else []
     if len(found) > 1:
@@ -55,18 +56,19 @@ def find_node(store: Store, node: Node) -> int:
 
 def _matches(store: Store, column: str, wanted: pa.Array) -> Iterator[int]:
     for group, table in enumerate(store.node_groups(columns=[column])):
-        for row in pc.indices_nonzero(pc.is_in(table[column], value_set=wanted)).to_pylist():
+        for row in true_positions(pc.is_in(table[column], value_set=wanted)).tolist():
             yield group * store.manifest.nodes_per_group + row
 
 
 def rows_of_nodes(store: Store, numbers: Array, lams: list[int]) -> pa.Table:
     """The rows of core_index/ for the nodes with these ascending numbers."""
     schema = store.schema(layout.CORE_INDEX)
-    ids, groups = node_rows(store, numbers)["node"], numbers // store.manifest.nodes_per_group
-    wanted = {
-        group: ids[slice(*np.searchsorted(groups, [group, group + 1]).tolist())].combine_chunks()
-        for group in np.unique(groups).tolist()
-    }
+    ids = node_rows(store, numbers)["node"]
+    groups = numbers // store.manifest.nodes_per_group
+    wanted = {}
+    for group in np.unique(groups).tolist():
+        first, end = np.searchsorted(groups, [group, group + 1]).tolist()
+        wanted[group] = ids[first:end].combine_chunks()
     tables = [
         rows.filter(pc.is_in(rows["node"], value_set=group_ids)).cast(schema)
         for lam in lams
@@ -86,7 +88,7 @@ def vertex_cores(store: Store, lam: int, least: int = 1) -> Iterator[tuple[Array
             yield found, numpy_array(rows["core"])
         return
     for found, rows in index_rows(store, lam, {"k": least, "r": least}):
-        vertices = found + is_target(rows) * np.int64(store.graph.nodes)
+        vertices = np.where(is_target(rows), found + store.graph.nodes, found)
         yield vertices, np.minimum(numpy_array(rows["k"]), numpy_array(rows["r"]))
 
 
@@ -108,7 +110,8 @@ def top_nodes(store: Store, lam: int, count: int) -> pa.Table:
     ranked = []
     for side, side_cores in enumerate(cores.reshape(sides, nodes)):
         inside = np.flatnonzero(side_cores)
-        ranked.append(side * nodes + inside[np.argsort(-side_cores[inside], kind="stable")[:count]])
+        highest_first = np.argsort(-side_cores[inside], kind="stable")
+        ranked.append(side * nodes + inside[highest_first[:count]])
     vertices = np.concatenate(ranked)
     return vertex_table(store, vertices).append_column("core", arrow_array(cores[vertices]))
 

@@ -4,7 +4,7 @@ A node's coefficient is the share of the possible triangles through it that exis
 graph every direction of a triangle's three edges counts as one possibility.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -68,26 +68,27 @@ def clustering_table(store: Store, members: Members, found: dict[int, LayerClust
 def _measure(
     task: Task, layers: Sequence[tuple[int, int]], store: Store, bitmaps: list[Array], by_node: bool
 ) -> list[tuple[int, LayerClustering]]:
-    members, nodes = unpacked(bitmaps), store.graph.nodes
+    members = unpacked(bitmaps)
+    nodes = store.graph.nodes
     chosen = MemberIndex(all_members(members), task.workspace.empty(len(members) * nodes, np.int32))
     chosen.place[:] = -1
     for side, numbers in enumerate(members):
         chosen.place[side * nodes + numbers] = np.searchsorted(chosen.numbers, numbers)
 
-    def measured() -> Iterator[tuple[int, LayerClustering]]:
-        for layer, edges in layers:
-            tally = _tally(task, store, chosen, layer, edges)
-            possible = len(members) * (tally.degree**2 - tally.squares)
-            local = 2 * tally.triangles / np.maximum(possible, 1)
-            average = float(local.sum()) / max(len(local), 1)
-            details = (np.array(tally.degree), local) if by_node else ()
-            yield layer, LayerClustering(average, *details)
-
-    return list(measured())
+    measured = []
+    for layer, edges in layers:
+        tally = _tally(task, store, chosen, layer, edges)
+        possible = len(members) * (tally.degree**2 - tally.squares)
+        local = 2 * tally.triangles / np.maximum(possible, 1)
+        average = float(local.sum()) / max(len(local), 1)
+        details = (np.array(tally.degree), local) if by_node else ()
+        measured.append((layer, LayerClustering(average, *details)))
+    return measured
 
 
 def _tally(task: Task, store: Store, chosen: MemberIndex, layer: int, edges: int) -> TriangleCounts:
-    count, allocate = len(chosen.numbers), task.workspace.zeros
+    count = len(chosen.numbers)
+    allocate = task.workspace.zeros
     earlier = Earlier(allocate(count + 1, np.int64), allocate(edges, np.int32))
     tally = TriangleCounts(*(allocate(count, np.int64) for _ in TriangleCounts._fields))
 
@@ -95,7 +96,8 @@ def _tally(task: Task, store: Store, chosen: MemberIndex, layer: int, edges: int
         member = 0
         while member < count:
             task.checkpoint()
-            if (member := advance(member, WORK_PER_SLICE)) < 0:
+            member = advance(member, WORK_PER_SLICE)
+            if member < 0:
                 raise DamagedStoreError(f"{layout.CORES} counts too few edges in layer {layer}")
 
     if edges:

@@ -8,6 +8,7 @@ import numpy as np
 from firmcore_dist.aliases import Array
 from firmcore_dist.analysis.lookups.cores import Core
 from firmcore_dist.analysis.measures.density import density, normaliser
+from firmcore_dist.store import layout
 
 
 def average_degrees(edges_by_layer: Array, sizes: Sequence[int]) -> Array:
@@ -25,7 +26,8 @@ def edge_density(edges: Array | int, sizes: Sequence[Array | int], layers: int) 
 
 def counts(core: Core) -> dict[str, int]:
     """`lam`, `k`, `nodes` and `edges`; if directed, `r`, `sources` and `targets` for `nodes`."""
-    names = ("k", "nodes") if len(core.sizes) == 1 else ("k", "r", "sources", "targets")
+    columns = layout.core_columns(directed=len(core.sizes) == 2)
+    names = columns.thresholds + columns.sizes
     values = dict(zip(names, core.thresholds + core.sizes, strict=True))
     return {"lam": core.lam, **values, "edges": int(core.edges_by_layer.sum())}
 

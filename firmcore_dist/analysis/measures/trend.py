@@ -45,8 +45,10 @@ def trends(runner: Runner, store: Store, lams: list[int], outliers: int) -> dict
 
 
 def _measure(task: Task, lam: int, store: Store, outliers: int) -> Trend:
-    first_slot, degrees = (task.mapped(store.array(name)) for name in ("first_slot", "top_degree"))
-    top, core = (task.workspace.zeros(len(first_slot) - 1, np.int32) for _ in range(2))
+    first_slot = task.mapped(store.array("first_slot"))
+    degrees = task.mapped(store.array("top_degree"))
+    top = task.workspace.zeros(len(first_slot) - 1, np.int32)
+    core = task.workspace.zeros(len(top), np.int32)
     top_degrees(first_slot, degrees, lam, top)
     fill_cores(store, lam, core)
 
@@ -54,7 +56,7 @@ def _measure(task: Task, lam: int, store: Store, outliers: int) -> Trend:
         for first in range(0, len(top), _VERTICES_AT_A_TIME):
             task.checkpoint()
             block = slice(first, first + _VERTICES_AT_A_TIME)
-            yield top[block].astype(np.int64) << 32 | core[block]
+            yield _pair_keys(top[block], core[block])
 
     parts = [np.unique(block[block > 0], return_counts=True) for block in keys()]
     distinct, inverse = np.unique(np.concatenate([key for key, _ in parts]), return_inverse=True)
@@ -65,7 +67,7 @@ def _measure(task: Task, lam: int, store: Store, outliers: int) -> Trend:
     furthest = np.argsort(-scores, kind="stable")[:outliers]
     wanted = distinct[furthest[scores[furthest] >= _LEAST_SCORE]]
     vertices = np.flatnonzero(np.concatenate([np.isin(block, wanted) for block in keys()]))
-    score = scores[np.searchsorted(distinct, top[vertices].astype(np.int64) << 32 | core[vertices])]
+    score = scores[np.searchsorted(distinct, _pair_keys(top[vertices], core[vertices]))]
     order = np.argsort(-score, kind="stable")[:outliers]
     rows = [
         names | {"core": int(core[vertex]), "top_degree": int(top[vertex]), "score": float(value)}
@@ -99,4 +101,11 @@ def _scores(pairs: Scatter) -> Array:
     It is 0 for every node if the two orders agree, and weighs a slip near the top most.
     """
     top, core, count = pairs
-    return np.abs(np.log(_ranks(top << 32 | core, count) / _ranks(core << 32 | top, count)))
+    by_top_degree = _ranks(_pair_keys(top, core), count)
+    by_core = _ranks(_pair_keys(core, top), count)
+    return np.abs(np.log(by_top_degree / by_core))
+
+
+def _pair_keys(first: Array, second: Array) -> Array:
+    """One integer for each pair, which sorts as the pair does."""
+    return (first.astype(np.int64) << 32) | second

@@ -56,9 +56,10 @@ def verify(runner: Runner, store: Store, samples: int | None) -> Verdict:
     if samples is None:
         samples = _default_samples(store, lams)
     check = partial(level.check_level, store=store, samples=samples)
-    findings = runner.map("Verify levels", check, lams, heap=level.heap_bytes(store))
-    problems += [finding.problem for finding in findings if finding.problem]
-    checked, lines = (sum(getattr(f, name) for f in findings) for name in ("checked", "lines"))
+    results = runner.map("Verify levels", check, lams, heap=level.heap_bytes(store))
+    problems += [result.problem for result in results if result.problem]
+    checked = sum(result.checked for result in results)
+    lines = sum(result.lines for result in results)
     covered.append(_levels_covered(store, checked, lines))
 
     try:
@@ -73,14 +74,15 @@ def verify(runner: Runner, store: Store, samples: int | None) -> Verdict:
 
 
 def _default_samples(store: Store, lams: list[int]) -> int:
-    """The most lines for each level that keep the whole check within its budget."""
+    """How many rows, and as many columns, to check of each level's (k, r) grid.
+
+    All of them if the work allows. Otherwise every level gets an equal share, however shallow.
+    """
+    # A sample is a row and a column, and each visits both entries of every edge.
     affordable = _DIRECTED_WORK // (4 * store.graph.edges + 1)
-    # A level has at most this many lines each way, and a shallow one leaves more for the others.
-    deepest = np.sort(
-        [min(store.manifest.levels[lam].max_k, _depth(store, lam)) + 1 for lam in lams]
-    )
-    if deepest.sum() <= affordable:
-        return int(deepest.max(initial=1))
+    needed = [min(store.manifest.levels[lam].max_k, _depth(store, lam)) + 1 for lam in lams]
+    if sum(needed) <= affordable:
+        return max(needed, default=1)
     return max(affordable // len(lams), _FEWEST_SAMPLES)
 
 
@@ -91,9 +93,9 @@ def _depth(store: Store, lam: int) -> int:
 
 def _levels_covered(store: Store, checked: int, lines: int) -> str:
     held = len(store.manifest.levels)
-    which = f"{held} of {store.graph.layers} levels" + (
-        "" if held == store.graph.layers else " (the others have not been computed)"
-    )
+    which = f"{held} of {store.graph.layers} levels"
+    if held != store.graph.layers:
+        which += " (the others have not been computed)"
     if checked == lines:
         return f"every index and every core of {which}, for being too high or too low"
     return (
@@ -105,23 +107,23 @@ def _levels_covered(store: Store, checked: int, lines: int) -> str:
 def _stray_files(store: Store) -> list[str]:
     """Other programs read every file in a table's folder."""
     written = [lam for lam, level in store.manifest.levels.items() if level.file_bytes]
-    return [
-        f"{store.root / table / name} is not in the manifest"
-        for table in (layout.CORE_INDEX, layout.CORES)
-        for expected in [{layout.level_file(table, lam) for lam in written}]
-        for name in (store.root / table).children()
-        if f"{table}/{name}" not in expected and not name.startswith((".", "_"))
-    ]
+    problems = []
+    for table in (layout.CORE_INDEX, layout.CORES):
+        expected = {layout.level_file(table, lam) for lam in written}
+        for name in (store.root / table).children():
+            if f"{table}/{name}" not in expected and not name.startswith((".", "_")):
+                problems.append(f"{store.root / table / name} is not in the manifest")
+    return problems
 
 
 def _densest_problems(store: Store) -> list[str]:
     location = store.root / layout.DENSEST_FILE
     with table_reader(location) as file:
         table = file.read()
-    summaries, problems = store.manifest.densest, []
-    for summary, core in zip(
-        summaries, densest_cores(store, [s["beta"] for s in summaries]), strict=True
-    ):
+    summaries = store.manifest.densest
+    cores = densest_cores(store, [summary["beta"] for summary in summaries])
+    problems = []
+    for summary, core in zip(summaries, cores, strict=True):
         beta = summary["beta"]
         stored = table.take(arrow_array(np.flatnonzero(numpy_array(table["beta"]) == beta)))
         members = member_table(store, core_members(store, core.lam, core.thresholds))

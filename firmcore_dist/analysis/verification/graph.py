@@ -32,7 +32,8 @@ class Sums(NamedTuple):
 
 def check_graph(runner: Runner, store: Store) -> tuple[list[str], int]:
     """The problems, and the most layers in which a vertex has edges."""
-    folder, parts = store.root / layout.EDGES, 4 * runner.parallelism
+    folder = store.root / layout.EDGES
+    parts = 4 * runner.parallelism
     names = sorted(name for name in folder.files() if name.endswith(".parquet"))
     groups = [names[part::parts] for part in range(min(parts, len(names)))]
     shards = runner.map("Verify shards", partial(_sum_shards, store=store, folder=folder), groups)
@@ -40,12 +41,14 @@ def check_graph(runner: Runner, store: Store) -> tuple[list[str], int]:
     hashes, most_layers = zip(*runner.map("Verify adjacency", entries, range(parts)), strict=True)
 
     nothing = np.zeros(store.graph.layers, np.uint64)
-    found = Sums(*(sum((s[field] for s in shards), nothing) for field in range(2)))
+    found = Sums(
+        edges=sum((sums.edges for sums in shards), nothing),
+        hashes=sum((sums.hashes for sums in shards), nothing),
+    )
     expected = Sums(numpy_array(store.layers["edges"]), sum(hashes, nothing))
     problems = []
-    for layer in np.flatnonzero(
-        (found.edges != expected.edges) | (found.hashes != expected.hashes)
-    ):
+    differs = (found.edges != expected.edges) | (found.hashes != expected.hashes)
+    for layer in np.flatnonzero(differs):
         place = f"{folder}/layer={layer} (the layer {store.layer_names[layer]!r})"
         if found.edges[layer] == expected.edges[layer]:
             problems.append(f"{place} holds other edges than {layout.GRAPH}")
@@ -61,14 +64,16 @@ def _absent_parts(names: list[str], layer: int) -> str:
     """The shards that other layers have and this one lacks."""
     elsewhere = {name.partition("/")[2] for name in names} or {"part-00000.parquet"}
     here = {name.partition("/")[2] for name in names if layout.layer_of_shard(name) == layer}
-    return f", and has no {', '.join(sorted(elsewhere - here)[:5])}" if elsewhere - here else ""
+    absent = sorted(elsewhere - here)
+    return f", and has no {', '.join(absent[:5])}" if absent else ""
 
 
 def _sum_shards(task: Task, names: list[str], store: Store, folder: Location) -> Sums:
     sums = Sums(*np.zeros((2, store.graph.layers), np.uint64))
     first_target = store.graph.nodes if store.graph.directed else 0
     for name in names:
-        layer = slice(layout.layer_of_shard(name), layout.layer_of_shard(name) + 1)
+        number = layout.layer_of_shard(name)
+        layer = slice(number, number + 1)  # an array wraps around silently, where a scalar warns
         with table_reader(folder / name) as file:
             for batch in file.iter_batches(2**18, columns=["source", "target"], use_threads=False):
                 task.checkpoint()
@@ -80,13 +85,14 @@ def _sum_shards(task: Task, names: list[str], store: Store, folder: Location) ->
 
 def _sum_entries(task: Task, part: int, store: Store, parts: int) -> tuple[Array, int]:
     graph = mapped_graph(task, store)
-    if not part:
+    if part == 0:
         # Mapping an array checks its checksums, and reading a table those of its pages.
         for name in store.manifest.arrays:
             task.mapped(store.array(name))
         for _ in store.node_groups(columns=("number", "node", "label")):
             task.checkpoint()
-    hashes, most_layers = np.zeros(store.graph.layers, np.uint64), 0
+    hashes = np.zeros(store.graph.layers, np.uint64)
+    most_layers = 0
     for first, end in list(slot_ranges(graph))[part::parts]:
         task.checkpoint()
         hash_entries(graph, first, end, hashes)

@@ -7,7 +7,6 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import pyarrow as pa
 
-from firmcore_dist.aliases import Array
 from firmcore_dist.analysis.lookups.members import is_target, node_rows
 from firmcore_dist.analysis.verification.graph import ENTRIES_AT_A_TIME, slot_ranges
 from firmcore_dist.cluster.mapped_graph import mapped_graph
@@ -21,6 +20,11 @@ from firmcore_dist.store import layout
 from firmcore_dist.store.parquet import table_reader
 from firmcore_dist.store.store import Store
 
+_BYTES_PER_INDEX_ROW = 12  # a vertex and two values
+_BYTES_PER_SLOT = 8  # `slot_level` and `standing` of a Tally
+_BYTES_PER_VERTEX = 9  # `struck` and `order` of a Tally, and `level` of a Claim
+_BYTES_PER_ID = 64  # in the dictionary that turns ids into numbers
+
 
 class LevelCheck(NamedTuple):
     problem: str | None
@@ -31,28 +35,38 @@ class LevelCheck(NamedTuple):
 class GridLine(NamedTuple):
     """The cores with one threshold fixed, as the other rises. An undirected level is one line."""
 
-    rising: int
-    fixed: int
+    rising: int  # the side: 0 for k, 1 for r
+    fixed: int  # the other side's threshold
+
+    @property
+    def rising_name(self) -> str:
+        return "r" if self.rising else "k"
+
+    @property
+    def fixed_name(self) -> str:
+        return "k" if self.rising else "r"
 
 
 def heap_bytes(store: Store) -> int:
-    graph, slots = store.graph, store.manifest.arrays["degree"].length
+    graph = store.graph
+    slots = store.manifest.arrays["degree"].length
     rows = max((level.index_rows for level in store.manifest.levels.values()), default=0)
-    return BUFFERS + 12 * rows + max(8 * slots + 9 * graph.sides * graph.nodes, 64 * graph.nodes)
+    checking = _BYTES_PER_SLOT * slots + _BYTES_PER_VERTEX * graph.sides * graph.nodes
+    reading = _BYTES_PER_ID * graph.nodes
+    return BUFFERS + _BYTES_PER_INDEX_ROW * rows + max(checking, reading)
 
 
 def check_level(task: Task, lam: int, store: Store, samples: int) -> LevelCheck:
-    lines = chosen = [GridLine(0, 0)]
+    lines = [GridLine(0, 0)]
+    chosen = lines
     try:
         level = _Level(task, store, lam)
         if store.graph.directed:
             # Every core has min(k, r) ≤ depth, and lines just beyond show that none is missing.
             beyond = int(np.minimum(*level.values).max(initial=0)) + 1
             beyond = min(beyond, math.isqrt(store.graph.edges) + 1)
-            lines, chosen = (
-                [GridLine(rising, int(d)) for d in _spaced(beyond, count) for rising in (0, 1)]
-                for count in (beyond, samples)
-            )
+            lines = _spaced_lines(beyond, beyond)
+            chosen = _spaced_lines(beyond, samples)
         for done, line in enumerate(chosen):
             task.checkpoint(done / len(chosen))
             level.check(line)
@@ -61,8 +75,10 @@ def check_level(task: Task, lam: int, store: Store, samples: int) -> LevelCheck:
     return LevelCheck(None, len(chosen), len(lines))
 
 
-def _spaced(last: int, count: int) -> Array:
-    return np.unique(np.linspace(1, last, min(count, last)).round())
+def _spaced_lines(last: int, count: int) -> list[GridLine]:
+    """Up to `count` rows and as many columns, evenly spaced from 1 to `last`."""
+    depths = np.unique(np.linspace(1, last, min(count, last)).round())
+    return [GridLine(rising, int(depth)) for depth in depths for rising in (0, 1)]
 
 
 class _Level:
@@ -97,15 +113,17 @@ class _Level:
                 yield pa.Table.from_batches([batch])
 
     def _read_index(self) -> None:
-        workspace, nodes = self._task.workspace, Interner(self._task.workspace)
+        workspace = self._task.workspace
+        nodes = Interner(workspace)
         for group in self._store.node_groups():
             self._task.checkpoint()
             nodes.add(group["node"].combine_chunks(), np.empty(len(group), np.uint32))
         if nodes.count != self._nodes:
             raise DamagedStoreError(f"{self._store.root / layout.NODES_FILE} repeats a node")
-        names = ("k", "r") if self._directed else ("core", "top_degree")
+        names = layout.core_columns(self._directed).index_values
         rows = self._store.manifest.levels[self._lam].index_rows
-        columns, count = [workspace.empty(rows, t) for t in (np.uint32, np.int32, np.int32)], 0
+        columns = [workspace.empty(rows, dtype) for dtype in (np.uint32, np.int32, np.int32)]
+        count = 0
         for batch in self._batches(layout.CORE_INDEX, 2**17):
             vertices = np.empty(len(batch), np.uint32)
             nodes.add(batch["node"].combine_chunks(), vertices)
@@ -113,8 +131,9 @@ class _Level:
                 stranger = nodes.ids()[self._nodes].as_py()
                 self._fail(layout.CORE_INDEX, f"node {stranger!r} is not in {layout.NODES}/")
             if self._directed:
-                vertices += is_target(batch) * np.uint32(self._nodes)
-            start, count = count, count + len(batch)
+                vertices[is_target(batch)] += np.uint32(self._nodes)
+            start = count
+            count += len(batch)
             columns = [workspace.grown(column, count) for column in columns]
             values = (vertices, *(numpy_array(batch[name]) for name in names))
             for column, part in zip(columns, values, strict=True):
@@ -125,7 +144,9 @@ class _Level:
         """Each row as its thresholds, its sizes, its edges, and its edges by layer."""
         names = self._store.schema(layout.CORES).names[1:-1]
         layers = self._store.graph.layers
-        width, flat, count = len(names) + layers, np.empty(0, np.int64), 0
+        width = len(names) + layers
+        flat = np.empty(0, np.int64)
+        count = 0
         for batch in self._batches(layout.CORES, max(2**18 // width, 1)):
             by_layer = batch["edges_by_layer"].combine_chunks()
             if (numpy_array(by_layer.value_lengths()) != layers).any():
@@ -138,8 +159,9 @@ class _Level:
         self._cores = flat[:count].reshape(-1, width)
 
     def check(self, line: GridLine) -> None:
-        claim, workspace = self._claim(line), self._task.workspace
-        graph, vertices, slots = self._graph, len(claim.level), len(self._graph.slot_layer)
+        graph, workspace = self._graph, self._task.workspace
+        claim = self._claim(line)
+        vertices, slots = len(claim.level), len(graph.slot_layer)
         highest = int(claim.level.max())
         # An absurd level must not size the tally.
         if highest > self._largest_degree:
@@ -157,12 +179,13 @@ class _Level:
             self._task.checkpoint()
             certify.count_standing(graph, tally, first, end)
         too_high = certify.first_unsupported(graph, claim, tally.standing)
-        done, count = 0, certify.strike_first(graph, claim, tally)
+        count = certify.strike_first(graph, claim, tally)
+        done = 0
         while done < count:
             self._task.checkpoint()
             done, count = certify.strike_out(graph, claim, tally, done, count, ENTRIES_AT_A_TIME)
         too_low = int(tally.struck.argmin()) if count < vertices else -1
-        if max(too_high, too_low) >= 0:
+        if too_high >= 0 or too_low >= 0:
             self._wrong(line, claim, too_high, too_low)
         if not self._directed:
             self._check_rows(claim)
@@ -182,7 +205,7 @@ class _Level:
             if vertex >= 0:
                 index = f"core {claim.level[vertex]}"
                 if self._directed:
-                    rising, fixed = "kr"[line.rising], "rk"[line.rising]
+                    rising, fixed = line.rising_name, line.fixed_name
                     index = f"{rising} = {claim.level[vertex]} at {fixed} = {line.fixed}"
                 suspects.append(f"{self._name(vertex)} has {index}, which is {how}")
         self._fail(layout.CORE_INDEX, "; or ".join(suspects))
@@ -208,14 +231,16 @@ class _Level:
             np.add.at(side, side_levels, 1)
         by_layer = tally.edge_ends // 2
         at_level = np.column_stack([*sizes, by_layer.sum(axis=1), by_layer])
-        expected = at_level[::-1].cumsum(axis=0)[::-1][1:]
+        at_level_or_above = at_level[::-1].cumsum(axis=0)[::-1]
+        expected = at_level_or_above[1:]
         rows = self._cores
         if self._directed:
             rows = rows[rows[:, 1 - line.rising] == line.fixed]
         rows = rows[np.argsort(rows[:, line.rising])]
-        where = f" at {'rk'[line.rising]} = {line.fixed}" if self._directed else ""
+        where = f" at {line.fixed_name} = {line.fixed}" if self._directed else ""
         if not np.array_equal(rows[:, line.rising], np.arange(1, levels)):
             self._fail(layout.CORES, f"there is not one row for each of {levels - 1} cores{where}")
-        if len(wrong := np.flatnonzero((rows[:, sides:] != expected).any(axis=1))):
-            core = f"{'kr'[line.rising]} = {wrong[0] + 1}{where}"
+        wrong = np.flatnonzero((rows[:, sides:] != expected).any(axis=1))
+        if len(wrong):
+            core = f"{line.rising_name} = {wrong[0] + 1}{where}"
             self._fail(layout.CORES, f"the core with {core} has wrong counts")

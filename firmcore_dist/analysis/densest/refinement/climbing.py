@@ -21,8 +21,10 @@ _DENSITY_STEPS = 2**13
 
 class Climber:
     def __init__(self, task: Task, store: Store, beta: float, to_beat: float, meter: Meter) -> None:
-        self._graph, self._beta, self._meter = mapped_graph(task, store), beta, meter
-        counts, zeros = store.graph, task.workspace.zeros
+        self._graph = mapped_graph(task, store)
+        self._beta, self._meter = beta, meter
+        counts = store.graph
+        zeros = task.workspace.zeros
         vertices = counts.sides * counts.nodes
         self._selection = Selection(
             inside=zeros(vertices, bool),
@@ -38,10 +40,11 @@ class Climber:
     def climb(self, layers: Array) -> None:
         """From `start`, aim at these layers; then at those that suit the result, while it gains."""
         self._meter.run(kernels.move_to, len(self.start), self._graph, self._selection, self.start)
-        reached = self._record()[0]
+        reached, _ = self._record()
         while True:
             self._climb_toward(layers)
-            before, (reached, suited) = reached, self._record()
+            before = reached
+            reached, suited = self._record()
             if reached * TIE <= before or np.array_equal(suited, layers):
                 return
             layers = suited
@@ -77,6 +80,7 @@ class Climber:
         inside, _, edges_by_layer, sizes = self._selection
         reached, layers = density(edges_by_layer, sizes.tolist(), self._beta)
         if reached * TIE > self.best:
-            self.best, self._best_inside[:] = reached, inside
+            self.best = reached
+            self._best_inside[:] = inside
         self._meter.spend(_DENSITY_STEPS)
         return reached, np.array(layers, np.int64)

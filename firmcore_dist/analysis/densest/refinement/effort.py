@@ -25,7 +25,8 @@ class Meter:
     """Counts steps, and gives the task its chances to stop."""
 
     def __init__(self, task: Task, allowed: float) -> None:
-        self._task, self._allowed, self._spent = task, allowed, 0
+        self._task, self._allowed = task, allowed
+        self._spent = 0
 
     @property
     def used(self) -> float:
@@ -39,7 +40,8 @@ class Meter:
     def slices(self, array: Array) -> Iterator[Array]:
         """The array in parts, at a step for each value."""
         for start in range(0, len(array), _SLICE):
-            yield (part := array[start : start + _SLICE])
+            part = array[start : start + _SLICE]
+            yield part
             self.spend(len(part))
 
     def run(self, kernel: Callable[..., tuple[int, int]], end: int, *arguments: Any) -> None:

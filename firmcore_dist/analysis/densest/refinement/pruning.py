@@ -16,6 +16,7 @@ from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import numpy_array
 from firmcore_dist.kernels.refine import induced as kernels
 from firmcore_dist.kernels.refine.induced import ABSENT, EDGE, Choice, IndexRows
+from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
 _WORTH_REPEATING = 0.8  # the share of the vertices that a pass may keep, and be followed by another
@@ -35,11 +36,14 @@ class Remnant(NamedTuple):
 def read_index(task: Task, store: Store, lam: int, at_least: dict[str, int]) -> IndexRows:
     """The rows of one level of the core index that reach `at_least`."""
     columns = [np.empty(0, dtype) for dtype in (np.uint32, np.int32, np.int32)]
-    directed, count = store.graph.directed, 0
+    names = layout.core_columns(store.graph.directed).index_thresholds
+    count = 0
     for numbers, rows in index_rows(store, lam, at_least):
         task.checkpoint()
-        vertices = numbers + store.graph.nodes * is_target(rows) if directed else numbers
-        k, r = (numpy_array(rows[name]) for name in (("k", "r") if directed else ("core", "core")))
+        vertices = numbers
+        if store.graph.directed:
+            vertices = np.where(is_target(rows), numbers + store.graph.nodes, numbers)
+        k, r = numpy_array(rows[names[0]]), numpy_array(rows[names[-1]])
         columns = [task.workspace.grown(column, count + len(rows)) for column in columns]
         for column, values in zip(columns, (vertices, k, r), strict=True):
             column[count : count + len(rows)] = values
@@ -69,15 +73,18 @@ class Pruner:
         meter.spend(len(self._index.vertex) // 2)
 
         # The index knows all layers. Without the others, the chosen ones hold up fewer vertices.
-        choice, ends = self._choice(layers, meter), np.zeros(1, np.int64)
-        while before := len(choice.vertices):
+        choice = self._choice(layers, meter)
+        ends = np.zeros(1, np.int64)
+        while len(choice.vertices):
+            before = len(choice.vertices)
             ends[0] = 0
             meter.run(kernels.drop_weak, before, self._graph, choice, needs, self._marked, ends)
             choice = self._choice(layers, meter)
             if len(choice.vertices) > _WORTH_REPEATING * before:
                 break
 
-        edges, filled = self.workspace.empty(ends[0] // 2, EDGE), np.zeros(1, np.int64)
+        edges = self.workspace.empty(ends[0] // 2, EDGE)
+        filled = np.zeros(1, np.int64)
         meter.run(kernels.copy_edges, len(choice.vertices), self._graph, choice, edges, filled)
         sources = int(np.count_nonzero(self._marked[: self._counts.nodes]))
         return Remnant(layers, costs, floor, choice.vertices, sources, edges[: filled[0]])

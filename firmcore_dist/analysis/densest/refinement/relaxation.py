@@ -85,9 +85,11 @@ class Relaxation:
         least = _RANKED * self.certificate.load
         keys = self._keys[: kernels.keys_above(self._loads, least, top, self._keys)]
         keys.sort()
-        order, layers = self._order[: len(keys)], len(self._weights)
+        order = self._order[: len(keys)]
+        layers = len(self._weights)
         ranking = Ranking(order, self._rank, self._gains[: len(order) * layers].reshape(-1, layers))
-        ranking.rank[:], ranking.gains[:] = len(order), 0
+        ranking.rank[:] = len(order)
+        ranking.gains[:] = 0
         kernels.rank_by_keys(keys, ranking)
         for edges in self._meter.slices(self._remnant.edges):
             kernels.count_gains(edges, ranking)
@@ -100,11 +102,13 @@ class Relaxation:
         excess = np.zeros(len(self._weights))
         level = self.certificate.load * (1 - (1 - _RANKED) * reach)
         kernels.add_excess(ranking, self._loads, level, excess)
-        if not (mean := (excess * self._weights).sum()):
+        mean = (excess * self._weights).sum()
+        if not mean:
             return
         shortfall = -np.log(np.clip(excess / mean, 1 / 4, 4))
         # A weight speeds up while it keeps its direction, and slows down when it has overshot.
-        overshot, self._shortfall = shortfall * self._shortfall < 0, shortfall
+        overshot = shortfall * self._shortfall < 0
+        self._shortfall = shortfall
         self._pace = np.minimum(self._pace * np.where(overshot, 0.5, 1.2), _GREATEST_PACE)
         weights = self._weights * np.exp(np.clip(self._pace * shortfall, -reach, reach))
         weights = np.maximum(weights, _LEAST_WEIGHT * weights.max())

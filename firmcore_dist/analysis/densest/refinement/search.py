@@ -15,6 +15,7 @@ from firmcore_dist.analysis.densest.refinement.relaxation import Relaxation
 from firmcore_dist.analysis.densest.refinement.shapes import Shapes
 from firmcore_dist.analysis.densest.refinement.starts import Start
 from firmcore_dist.analysis.lookups.cores import Core, find_core
+from firmcore_dist.analysis.lookups.members import least_values
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.kernels.refine.induced import mark_core, mark_places
 from firmcore_dist.store.store import Store
@@ -29,6 +30,8 @@ _EFFORT_FOR_STARTS = 0.3
 _GOOD_START = 0.7  # of the best ρ
 _READING_STEPS = 2**21
 _QUEUE_BYTES = 2**24
+_ENTRY_BYTES = 2**10  # the Python objects of one family in the queue
+_ENTRY_BYTES_PER_LAYER = 16  # its layers, and its most promising set of them
 
 
 class Trial(NamedTuple):
@@ -64,8 +67,10 @@ class Search:
     def branch_and_bound(self) -> float:
         """Work on the family with the highest bound while effort lasts. Returns a bound on all."""
         queue: list[tuple[float, int, int, Family, Array]] = []
-        arrivals, settled = count(), 0.0
-        room = _QUEUE_BYTES // (16 * self._store.graph.layers + 2**10)
+        arrivals = count()
+        settled = 0.0
+        entry_bytes = _ENTRY_BYTES + _ENTRY_BYTES_PER_LAYER * self._store.graph.layers
+        room = _QUEUE_BYTES // entry_bytes
 
         def enqueue(family: Family) -> None:
             bound, layers = self._bounds.bound(family)
@@ -107,7 +112,9 @@ class Search:
         floor = _FLOOR * self.climber.best / self._rho(len(layers), 1.0)
         remnant = self._pruner.prune(layers, self._shapes.costs(shape), floor, self._meter)
         relaxation = Relaxation(remnant, self._task.workspace, self._meter)
-        next_climb, to_beat, finished = _FIRST_CLIMB, 0.0, False
+        next_climb = _FIRST_CLIMB
+        to_beat = 0.0
+        finished = False
         while not finished:
             relaxation.advance()
             best, reached = self.climber.best, self._rho(len(layers), relaxation.density)
@@ -116,13 +123,17 @@ class Search:
                 self._set_start(remnant, relaxation)
             bound = self._rho(len(layers), relaxation.certificate.load)
             beaten = bound <= max(best, reached) * _CLOSE_ENOUGH
-            finished = relaxation.rounds == rounds or self._meter.used >= 1
-            finished |= relaxation.certificate.load <= floor
-            finished |= beaten and relaxation.rounds >= _FIRST_CLIMB
+            finished = (
+                relaxation.rounds == rounds
+                or self._meter.used >= 1
+                or relaxation.certificate.load <= floor
+                or (beaten and relaxation.rounds >= _FIRST_CLIMB)
+            )
             if finished or relaxation.rounds == next_climb:
                 if to_beat and bound > best:
                     self.climber.climb(layers)
-                next_climb, to_beat = 2 * next_climb, 0.0
+                next_climb *= 2
+                to_beat = 0.0
         weights = np.zeros(self._store.graph.layers)
         weights[layers] = relaxation.certificate.weights
         self._bounds.add(weights, relaxation.certificate.load, shape)
@@ -131,14 +142,14 @@ class Search:
 
     def _set_start(self, remnant: Remnant, relaxation: Relaxation) -> None:
         start, movable = self.climber.start, self.climber.movable
-        start[:] = movable[:] = False
+        start[:] = False
+        movable[:] = False
         mark_places(remnant.vertices, relaxation.ranked[: relaxation.prefix], start)
         mark_places(remnant.vertices, relaxation.ranked[: relaxation.prefix * _MOVABLE], movable)
         self._meter.spend(len(start) // 16 + relaxation.prefix * _MOVABLE)
 
     def _climb_from_core(self, core: Core, layers: Array) -> None:
-        names = ("k", "r") if self._store.graph.directed else ("core",)
-        at_least = dict(zip(names, core.thresholds, strict=True))
+        at_least = least_values(self._store, core.thresholds)
         rows = read_index(self._task, self._store, core.lam, at_least)
         self._meter.spend(_READING_STEPS + 32 * len(rows.vertex))
         start, movable = self.climber.start, self.climber.movable

@@ -18,9 +18,11 @@ _FLOOR = 0.8  # of the known density: a lower floor lets one shape's bound serve
 
 def bound_layers(task: Task, layers: range, store: Store, known: Array, effort: float) -> Array:
     """By layer and shape, a density that no subgraph exceeds. Each layer reaches its `known`."""
-    shapes, pruner = Shapes(store.graph), Pruner(task, store)
+    shapes = Shapes(store.graph)
+    pruner = Pruner(task, store)
     edge_counts = numpy_array(store.layers["edges"]).tolist()
-    thresholds, rows = pruner.greatest_thresholds(), []
+    thresholds = pruner.greatest_thresholds()
+    rows = []
     for layer in layers:
         rows.append(_bounds_by_counting(shapes, edge_counts[layer], *thresholds))
         if edge_counts[layer]:
@@ -42,7 +44,8 @@ def _tighten(
     tried = set()
     while meter.used < 1 and bounds.max() > known * _CLOSE_ENOUGH:
         highest = np.flatnonzero(bounds == bounds.max())
-        if (shape := int(highest[len(highest) // 2])) in tried:
+        shape = int(highest[len(highest) // 2])
+        if shape in tried:
             return
         tried.add(shape)
         remnant = pruner.prune(np.array([layer]), shapes.costs(shape), _FLOOR * known, meter)

@@ -25,7 +25,8 @@ class Outset(NamedTuple):
 
 
 def find_outset(store: Store) -> Outset:
-    best, layer_densities = np.zeros((2, store.graph.layers))
+    best = np.zeros(store.graph.layers)
+    layer_densities = np.zeros(store.graph.layers)
     starts: dict[int, Start] = {}
     for lam in store.require_levels():
         for batch in core_batches(store, lam):
@@ -34,6 +35,7 @@ def find_outset(store: Store) -> Outset:
             falling = np.sort(densities, axis=1)[:, ::-1]
             for weakest in np.flatnonzero(falling.max(axis=0) > best).tolist():
                 row = falling[:, weakest].argmax()
-                best[weakest], thresholds = falling[row, weakest], batch.thresholds[row].tolist()
+                best[weakest] = falling[row, weakest]
+                thresholds = batch.thresholds[row].tolist()
                 starts[weakest] = Start(weakest + 1, float(best[weakest]), lam, tuple(thresholds))
     return Outset(list(starts.values()), layer_densities)

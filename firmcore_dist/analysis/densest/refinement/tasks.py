@@ -11,7 +11,7 @@ from firmcore_dist.analysis.densest.refinement.search import Search
 from firmcore_dist.analysis.densest.refinement.single_layers import bound_layers
 from firmcore_dist.analysis.densest.refinement.starts import Start, find_outset
 from firmcore_dist.analysis.lookups.cores import Core
-from firmcore_dist.analysis.lookups.members import Members
+from firmcore_dist.analysis.lookups.members import Members, unpacked
 from firmcore_dist.analysis.measures.density import density
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
@@ -26,14 +26,15 @@ class Refined(NamedTuple):
     def members(self) -> Members | None:
         if self.bitmaps is None:
             return None
-        return tuple(np.flatnonzero(np.unpackbits(bitmap)) for bitmap in self.bitmaps)
+        return unpacked(self.bitmaps)
 
 
 def refine(runner: Runner, store: Store, plain: dict[float, Core], effort: float) -> list[Refined]:
     """Refine the densest core of each β. No result depends on the others that are asked for."""
     if not store.graph.edges:
         return [Refined(core, None, 0.0) for core in plain.values()]
-    outset, layers = find_outset(store), store.graph.layers
+    outset = find_outset(store)
+    layers = store.graph.layers
 
     groups = min(runner.parallelism, layers)
     bound = partial(bound_layers, store=store, known=outset.layer_densities, effort=effort)
