@@ -4,6 +4,7 @@ Both ends of an edge are drawn in proportion to a weight that falls as a power o
 (the Chung–Lu model). Layer ℓ gets edges in proportion to 1/√ℓ.
 """
 
+import math
 import re
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -70,9 +71,10 @@ PRESETS = {
 def write_graph(runner: Runner, shape: Shape, seed: int, target: Location, overwrite: bool) -> None:
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give one that is 0 or more.")
-    batches = range(-(-shape.edges // _BATCH_ROWS))
+    batches = range(math.ceil(shape.edges / _BATCH_ROWS))
     if target.name.endswith((".csv", ".parquet")):
-        earlier, files = [target] if target.exists() else [], [(target, batches)]
+        earlier = [target] if target.exists() else []
+        files = [(target, batches)]
         if earlier and target.children():
             raise InputError(f"{target} is a folder. Choose another name.")
     else:
@@ -80,7 +82,7 @@ def write_graph(runner: Runner, shape: Shape, seed: int, target: Location, overw
         if not all(_PART.fullmatch(file.name) for file in earlier):
             raise InputError(f"{target} holds other files. Choose a new or empty folder.")
         files = [
-            (target / f"synthetic-{index:05d}.parquet", batches[start:][:_BATCHES_PER_FILE])
+            (target / f"synthetic-{index:05d}.parquet", batches[start : start + _BATCHES_PER_FILE])
             for index, start in enumerate(batches[::_BATCHES_PER_FILE])
         ]
     if earlier and not overwrite:
@@ -115,8 +117,11 @@ def _draw(shape: Shape, seed: int, batch: int) -> pa.Table:
     power = 1 - _DECAY
     low, high = _RANK_OFFSET**power, (shape.nodes + _RANK_OFFSET) ** power
     ends = np.empty((2, rows), np.int32)
-    for end, layer_keys in zip(ends, (keys[0], keys[int(shape.directed)]), strict=True):
+    source_keys, target_keys, id_keys = keys
+    if not shape.directed:
+        target_keys = source_keys
+    for end, layer_keys in zip(ends, (source_keys, target_keys), strict=True):
         ranks = np.maximum(random.uniform(low, high, rows) ** (1 / power) - _RANK_OFFSET, 0)
-        nodes_at_ranks(ranks, layers, layer_keys, shape.nodes, keys[2, 0], end)
+        nodes_at_ranks(ranks, layers, layer_keys, shape.nodes, id_keys[0], end)
     columns = [(layers + 1).astype(np.int32), *ends]
     return pa.Table.from_arrays([arrow_array(column) for column in columns], schema=_SCHEMA)

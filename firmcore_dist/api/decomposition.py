@@ -299,7 +299,9 @@ class Decomposition:
     def _thresholds(self, k: int | None, r: int | None) -> tuple[int | None, ...]:
         if r is not None and not self.graph.directed:
             raise InputError("r is for directed graphs. Leave it out, or ingest with --directed.")
-        return (threshold("k", k), threshold("r", r))[: self.graph.sides]
+        if self.graph.directed:
+            return threshold("k", k), threshold("r", r)
+        return (threshold("k", k),)
 
     def _undirected(self, question: str) -> Store:
         if self.graph.directed:

@@ -144,7 +144,7 @@ def estimate(
     memory: int | str | None = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
-    """Project the memory and disk of a run, from a store or from a graph's counts.
+    """Estimate the memory and disk of a run, from a store or from a graph's counts.
 
     `memory` and `threads` describe one worker, and default to this machine.
     """

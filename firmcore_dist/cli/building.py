@@ -96,7 +96,7 @@ def generate(as_json: bool, **settings: Any) -> None:
 @click.option("--threads", type=click.IntRange(1), metavar="N", help="Threads of one worker.")
 @options.json_option
 def estimate(as_json: bool, **settings: Any) -> None:
-    """Project a run's memory and disk, from a store or from counts."""
+    """Estimate a run's memory and disk, from a store or from counts."""
     printing.show(fc.estimate(**settings), as_json, printing.estimate_lines)
 
 

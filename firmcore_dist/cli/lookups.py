@@ -118,7 +118,9 @@ def _measures_lines(result: Result) -> Iterator[str]:
         ]
     )
     if len(levels) == 1 and levels[0]["outliers"]:
-        yield from ("", "Furthest off the trend:", *table_lines(levels[0]["outliers"]))
+        yield ""
+        yield "Furthest off the trend:"
+        yield from table_lines(levels[0]["outliers"])
 
 
 COMMANDS = [node, top, community, measures]

@@ -30,8 +30,9 @@ class Count(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         exponent = {"k": "e3", "m": "e6", "b": "e9"}.get(value[-1:].lower())
+        number = value[:-1] + exponent if exponent else value
         try:
-            return round(float(value[:-1] + exponent if exponent else value))
+            return round(float(number))
         except (ValueError, OverflowError):
             self.fail(f"{value!r} is not a count such as 5000, 510k, 18M or 1.2B.", param, ctx)
 
@@ -55,7 +56,9 @@ beta_option = click.option(
     default="1",
     show_default=True,
     metavar="B,…",
-    help="How much more layers count against density in each.",
+    help="The reward for being dense in many layers. A subgraph scores its edges per node in the "
+    "weakest of its chosen layers, times (number of those layers)^β. A small β favours one very "
+    "dense layer, and a large β many layers.",
 )
 memory_option = click.option(
     "--memory", metavar="SIZE", help="Heap budget of one worker, or of this process: 4GiB."

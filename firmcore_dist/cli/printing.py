@@ -46,12 +46,18 @@ def table_lines(rows: Sequence[Result]) -> Iterator[str]:
     """Rows under their keys, indented, with numbers aligned to the right."""
     from rich.cells import cell_len
 
+    if not rows:
+        return
     columns = []
-    for key in rows[0] if rows else ():
+    for key in rows[0]:
         cells = [_HEADINGS.get(key, key), *(_cell(key, row[key]) for row in rows)]
-        width, is_text = max(map(cell_len, cells)), any(isinstance(r[key], str) for r in rows)
-        gaps = ((cell, " " * (width - cell_len(cell))) for cell in cells)
-        columns.append([cell + gap if is_text else gap + cell for cell, gap in gaps])
+        width = max(map(cell_len, cells))
+        is_text = any(isinstance(row[key], str) for row in rows)
+        column = []
+        for cell in cells:
+            gap = " " * (width - cell_len(cell))
+            column.append(cell + gap if is_text else gap + cell)
+        columns.append(column)
     for line in zip(*columns, strict=True):
         yield f"  {'  '.join(line)}".rstrip()
 
@@ -80,7 +86,7 @@ def densest_lines(result: Result) -> Iterator[str]:
 
 def subgraph_lines(result: Result, kind: str = "Core") -> Iterator[str]:
     heading = f"{kind} with {thresholds(result)}"
-    if not result["edges"] and not any(map(result.get, ("nodes", "sources", "targets"))):
+    if not any(result.get(count) for count in ("edges", "nodes", "sources", "targets")):
         yield f"{heading}: empty. `firmcore info` gives the innermost core for each λ."
         return
     yield f"{heading}: {size(result)}, {counted(result['edges'], 'edge')}"

@@ -67,8 +67,11 @@ def _core_lines(result: printing.Result) -> Iterator[str]:
     yield ""
     yield from printing.table_lines(
         [
-            {"layer": name, "average degree": degree}
-            | {"average clustering": result["average_clustering"][name]}
+            {
+                "layer": name,
+                "average degree": degree,
+                "average clustering": result["average_clustering"][name],
+            }
             for name, degree in degrees[:_LAYERS_ON_SCREEN]
         ]
     )

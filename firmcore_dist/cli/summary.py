@@ -22,20 +22,20 @@ def summary_lines(result: Result) -> Iterator[str]:
         yield f"Layers, largest first: {one_line(names)}"
     for section in (_innermost_lines, _densest_lines, _next_lines):
         if lines := list(section(result)):
-            yield from ("", *lines)
+            yield ""
+            yield from lines
 
 
 def _innermost_lines(result: Result) -> Iterator[str]:
     levels, layers = result["levels"], result["graph"]["layers"]
     filled = [level["lam"] for level in levels if level["cores"]]
     if filled:
-        cores, shown = fc.open(result["store"]), wording.sampled(filled, _MOST_LEVELS)
+        cores = fc.open(result["store"])
+        shown = wording.sampled(filled, _MOST_LEVELS)
         which = "each λ" if shown == filled else f"{len(shown)} of the {len(filled):,} λ with cores"
         yield f"Innermost core for {which}:"
         innermost = (cores.core(lam=lam).to_dict() for lam in shown)
-        yield from table_lines(
-            [{key: n for key, n in core.items() if isinstance(n, int)} for core in innermost]
-        )
+        yield from table_lines([_counts(core) for core in innermost])
     if empty := [level["lam"] for level in levels if not level["cores"]]:
         yield f"No core has λ = {empty[0]:,}{' or more' if empty[0] < layers else ''}."
     if len(levels) < layers:
@@ -53,16 +53,25 @@ def _densest_lines(result: Result) -> Iterator[str]:
     yield from table_lines(
         [
             {"β": subgraph["beta"], "ρ": subgraph["density"], "layers": len(subgraph["layers"])}
-            | {key: n for key, n in subgraph.items() if isinstance(n, int)}
+            | _counts(subgraph)
             for subgraph in shown
         ]
     )
 
 
+def _counts(subgraph: Result) -> Result:
+    """Its thresholds, sizes and edges, which are all of its whole numbers."""
+    return {key: value for key, value in subgraph.items() if isinstance(value, int)}
+
+
 def _next_lines(result: Result) -> Iterator[str]:
-    store, densest = result["store"], [s for s in result["densest"] if s["edges"]]
-    tables = ["nodes/", "edges/"] + ["core_index/", "cores/"] * bool(result["levels"])
-    tables += ["densest/"] * bool(result["densest"])
+    store = result["store"]
+    densest = [subgraph for subgraph in result["densest"] if subgraph["edges"]]
+    tables = ["nodes/", "edges/"]
+    if result["levels"]:
+        tables += ["core_index/", "cores/"]
+    if result["densest"]:
+        tables.append("densest/")
     yield f"Parquet tables in {one_line(wording.short_path(store))}: {' '.join(tables)}"
     if len(result["levels"]) < result["graph"]["layers"]:
         steps = [command("decompose", store)]
@@ -71,5 +80,6 @@ def _next_lines(result: Result) -> Iterator[str]:
         steps = [command("report", store, "-o", "report.html"), extract]
     else:
         steps = [command("report", store, "-o", "report.html"), command("densest", store)]
-    for lead, step in zip(("Next:", ""), steps, strict=False):
-        yield f"{lead:5} {one_line(step)}"
+    yield f"Next: {one_line(steps[0])}"
+    for step in steps[1:]:
+        yield f"      {one_line(step)}"

@@ -54,7 +54,8 @@ class DistributedRunner(Runner):
 
     def _wait_for_workers(self) -> list[dict[str, Any]]:
         deadline = time.monotonic() + patience()
-        if not (workers := self._workers()):
+        workers = self._workers()
+        if not workers:
             log.info("The cluster has no workers. Waiting up to %g s for one.", patience())
         while not workers:
             if time.monotonic() > deadline:
@@ -122,7 +123,8 @@ class DistributedRunner(Runner):
                 except queue.Empty:
                     self._wait_for_workers()
                     continue
-                if (outcome := self._outcome(future)) is None:
+                outcome = self._outcome(future)
+                if outcome is None:
                     future.add_done_callback(ended.put)
                     continue
                 # Released first: Dask must not recompute it from files that `finished` deletes.

@@ -14,7 +14,14 @@ _MAP_FIXED = 0x10  # the same on Linux and macOS; Python's mmap does not offer i
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _libc.mmap.restype = ctypes.c_void_p
-_libc.mmap.argtypes = (ctypes.c_void_p, ctypes.c_size_t, *[ctypes.c_int] * 3, ctypes.c_int64)
+_libc.mmap.argtypes = (
+    ctypes.c_void_p,  # address
+    ctypes.c_size_t,  # length
+    ctypes.c_int,  # protection
+    ctypes.c_int,  # flags
+    ctypes.c_int,  # file
+    ctypes.c_int64,  # offset
+)
 _libc.madvise.argtypes = (ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int)
 
 _open_maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()

@@ -51,7 +51,8 @@ def _bar(label: str, tasks: int) -> Iterator[StepProgress]:
 
 @contextmanager
 def _lines(label: str, tasks: int) -> Iterator[StepProgress]:
-    started = shown = time.monotonic()
+    started = time.monotonic()
+    shown = started
 
     def show(done: float) -> None:
         nonlocal shown

@@ -61,7 +61,8 @@ class Runner(ABC):
         results: list[Any] = [None] * len(items)
         if not items:
             return results
-        started, peak_heap = time.perf_counter(), 0
+        started = time.perf_counter()
+        peak_heap = 0
         name = f"{label.replace(' ', '_')}-{uuid.uuid4().hex}"
 
         def finished(outcome: Outcome) -> None:

@@ -77,7 +77,7 @@ class Call:
 
     def _run(self, host: Host, item: Any) -> Outcome:
         worker = current_worker()
-        state = worker and worker.state.tasks.get(worker.get_current_task())
+        state = worker.state.tasks.get(worker.get_current_task()) if worker else None
 
         def stop_if_asked() -> None:
             if host.closed.is_set() or (state and state.state == "cancelled"):
@@ -95,5 +95,6 @@ class Call:
                 return self.function(Task(host, heap, stop_if_asked, report), item)
 
         value = retrying(attempt)
-        peak_heap, host.peak_heap = max(host.peak_heap, heap_in_use()), 0
+        peak_heap = max(host.peak_heap, heap_in_use())
+        host.peak_heap = 0
         return Outcome(self.position, value, peak_heap)

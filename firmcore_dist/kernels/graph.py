@@ -6,7 +6,12 @@ v's out-edges and vertex n + v its in-edges, which makes it an undirected, bipar
 
 from typing import NamedTuple
 
-from firmcore_dist.aliases import Array
+import numpy as np
+
+from firmcore_dist.aliases import Array, Integer
+from firmcore_dist.kernels.jit import inlined
+
+_ONE = np.uint64(1)
 
 
 class Graph(NamedTuple):
@@ -17,3 +22,26 @@ class Graph(NamedTuple):
     slot_layer: Array  # uint16, by slot
     offsets: Array  # int64, by slot, and one more: where its neighbours start in `adjacency`
     adjacency: Array  # uint32: the neighbours' slots, ascending for each slot
+
+
+@inlined
+def last_at_most(values: Array, first: Integer, end: Integer, limit: Integer) -> Integer:
+    """The place of the last of the ascending `values[first:end]` within `limit`, else `first`."""
+    place = np.uint64(first)
+    candidates = np.uint64(end) - place
+    while candidates > _ONE:
+        half = candidates >> _ONE
+        # A product, as a branch would be mispredicted half of the time.
+        place += half * np.uint64(values[place + half] <= limit)
+        candidates -= half
+    return place
+
+
+@inlined
+def slot_from(graph: Graph, vertex: Integer, layer: Integer) -> Integer:
+    """The vertex's first slot in this layer or a later one, or else the end of its slots."""
+    first, end = graph.first_slot[vertex], graph.first_slot[vertex + 1]
+    slot = np.int64(last_at_most(graph.slot_layer, first, end, layer))
+    if slot < end and graph.slot_layer[slot] < layer:
+        return slot + 1
+    return slot

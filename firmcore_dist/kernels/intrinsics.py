@@ -8,7 +8,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_instruction: Callable[[Callable[..., Any]], Any] = intrinsic
+from firmcore_dist.kernels import jit, plain_intrinsics
+
+
+def _instruction(definition: Callable[..., Any]) -> Any:
+    """The instruction; without the JIT, its namesake in `plain_intrinsics`."""
+    if jit.IS_DISABLED:
+        return getattr(plain_intrinsics, definition.__name__)
+    return intrinsic(definition)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -7,25 +7,30 @@ import logging
 import os
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
+import numpy as np
 
 from firmcore_dist.aliases import Array
+from firmcore_dist.kernels import numba_internals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+IS_DISABLED = bool(numba.config.DISABLE_JIT)
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"} | numba_internals.known(no_cfunc_wrapper=True)
 
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile on first call, release the GIL, and cache where a folder is writable."""
+    if IS_DISABLED:
+        return _wrapping_around(function)
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     folder = _cache_folder(function.__module__)
-    if folder is not None and not numba.config.DISABLE_JIT:
+    if folder is not None and numba_internals.can_lock_cache(dispatcher):
         _cache_in(folder, dispatcher)
     return cast(Function, dispatcher)
 
@@ -35,7 +40,7 @@ def borrowing_kernel(function: Function) -> Function:
 
     numba leaves atomic counts in loops that pass arrays to helpers with several exits.
     """
-    return kernel(function, _nrt=False)
+    return kernel(function, **numba_internals.known(_nrt=False))
 
 
 def inlined(function: Function) -> Function:
@@ -50,6 +55,22 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def record_type(fields: list[tuple[str, type]]) -> np.dtype[Any]:
+    """A structured type whose fields are attributes, with the JIT or without it."""
+    return np.dtype((np.record, fields))
+
+
+def _wrapping_around(function: Function) -> Function:
+    """Hashes overflow on purpose, and NumPy would warn of it."""
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        with np.errstate(over="ignore"):
+            return function(*arguments)
+
+    return cast(Function, call)
+
+
 def _cache_in(folder: Path, dispatcher: Any) -> None:
     shared_setting = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
@@ -62,7 +83,8 @@ def _cache_in(folder: Path, dispatcher: Any) -> None:
     # numba does not lock its cache, and workers on one host all compile at the same moment.
     def compile_locked(signature: Any) -> Any:
         folder.mkdir(parents=True, exist_ok=True)
-        with global_compiler_lock, (folder / f"{dispatcher.__name__}.lock").open("w") as lock:
+        lock_file = folder / f"{dispatcher.__name__}.lock"
+        with numba_internals.COMPILER_LOCK, lock_file.open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not any(folder.glob(f"*/*.{dispatcher.__name__}-*.nbi")):
                 _announce_compiling()

@@ -13,8 +13,9 @@ def _permuted(value: np.uint64, size: np.uint64, bits: np.uint64, key: np.uint64
     """A keyed permutation of range(size): one of range(2**bits), repeated until it lands there."""
     mask, half = (_ONE << bits) - _ONE, (bits + _ONE) >> _ONE
     while True:
-        value = (value + key) * np.uint64(0x9E3779B97F4A7C15) & mask
-        value = ((value ^ value >> half) + (key >> half)) * np.uint64(0xD6E8FEB86659FD93) & mask
+        value = ((value + key) * np.uint64(0x9E3779B97F4A7C15)) & mask
+        value ^= value >> half
+        value = ((value + (key >> half)) * np.uint64(0xD6E8FEB86659FD93)) & mask
         value ^= value >> half
         if value < size:
             return value
@@ -36,9 +37,9 @@ def nodes_at_ranks(
         band_bits = np.uint64(4)
         while rank >> band_bits:
             band_bits += np.uint64(2)
-        start = np.uint64(0) if band_bits == 4 else _ONE << band_bits - np.uint64(2)
+        start = np.uint64(0) if band_bits == 4 else _ONE << (band_bits - np.uint64(2))
         size = min(_ONE << band_bits, count) - start
-        while band_bits > _ONE and _ONE << band_bits - _ONE >= size:
+        while band_bits > _ONE and (_ONE << (band_bits - _ONE)) >= size:
             band_bits -= _ONE
         node = start + _permuted(rank - start, size, band_bits, layer_keys[layers[i]])
         out[i] = _permuted(node, count, id_bits, id_key)

@@ -6,7 +6,7 @@ NumPy's vectorised sort takes 70 ns a value on AMD Zen 4, which would be most of
 import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
-from firmcore_dist.kernels.jit import borrowing_kernel, kernel
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined, kernel
 
 _DIGIT_BITS = 11
 DIGITS = 2**_DIGIT_BITS
@@ -23,7 +23,9 @@ def distribute(values: Array, out: Array, shift: int, bits: int, ends: Array) ->
         ends[(values[i] >> low) & mask] += np.uint64(1)
     start = np.uint64(0)
     for digit in range(1 << bits):
-        ends[digit], start = start, start + ends[digit]
+        count = ends[digit]
+        ends[digit] = start
+        start += count
     for i in range(len(values)):
         digit = (values[i] >> low) & mask
         out[ends[digit]] = values[i]
@@ -37,14 +39,20 @@ def copy_values(source: Array, target: Array) -> None:
         target[i] = source[i]
 
 
+@inlined
+def _divide_up(total: Integer, parts: Integer) -> Integer:
+    return (total + parts - 1) // parts
+
+
 @borrowing_kernel
 def sort_bits(values: Array, spare: Array, low: Integer, high: Integer, ends: Array) -> bool:
     """Sort by the bits from `low` up to `high`. Returns whether the result is in `spare`."""
-    passes = -(-(high - low) // _DIGIT_BITS)
+    passes = _divide_up(high - low, _DIGIT_BITS)
     for remaining in range(passes, 0, -1):
-        bits = -(-(high - low) // remaining)
+        bits = _divide_up(high - low, remaining)
         distribute(values, spare, low, bits, ends)
-        values, spare, low = spare, values, low + bits
+        values, spare = spare, values
+        low += bits
     return passes % 2 == 1
 
 
@@ -52,7 +60,7 @@ def sort_bits(values: Array, spare: Array, low: Integer, high: Integer, ends: Ar
 def sort_words(values: Array, spare: Array, bits: int) -> None:
     """Sort uint64 values below 2**bits: split by their top bits, then sort each part in cache."""
     top_bits = 0
-    while top_bits < min(bits, _DIGIT_BITS) and len(values) >> top_bits > _CACHED_VALUES:
+    while top_bits < min(bits, _DIGIT_BITS) and (len(values) >> top_bits) > _CACHED_VALUES:
         top_bits += 1
     top_bits = max(top_bits, 1)
     low_bits = max(bits - top_bits, 0)

@@ -54,10 +54,11 @@ def _densest(core: dict[str, Any], names: list[list[str]]) -> Finding:
 
 
 def _depth(store: Store) -> Finding:
-    last, layers = filled_levels(store)[-1], store.graph.layers
-    first, deepest = (
-        counts(find_core(store, lam, (None,) * store.graph.sides)) for lam in (1, last)
-    )
+    last = filled_levels(store)[-1]
+    layers = store.graph.layers
+    innermost = (None,) * store.graph.sides
+    first = counts(find_core(store, 1, innermost))
+    deepest = counts(find_core(store, last, innermost))
     single = f"If one layer is enough, the innermost core has {size(first)} ({thresholds(first)})."
     if last == 1:
         return Finding("grid", "No group holds together in more than one layer.", single)
@@ -70,7 +71,8 @@ def _depth(store: Store) -> Finding:
 
 
 def _beta(survey: Survey) -> Finding:
-    (_, few, high), (_, many, low) = survey.best(LEAST_BETA), survey.best(GREATEST_BETA)
+    _, few, high = survey.best(LEAST_BETA)
+    _, many, low = survey.best(GREATEST_BETA)
     start = f"{counted(few, 'layer')} with at least {figure(high)} edges per node"
     if few == many:
         span = f"From β = {LEAST_BETA:g} to {GREATEST_BETA:g}"
@@ -86,7 +88,12 @@ def _beta(survey: Survey) -> Finding:
 
 
 def _trend(lam: int, spearman: float, outliers: list[dict[str, Any]]) -> Finding:
-    strength = "good" if spearman >= 0.7 else "rough" if spearman >= 0.4 else "poor"
+    if spearman >= 0.7:
+        strength = "good"
+    elif spearman >= 0.4:
+        strength = "rough"
+    else:
+        strength = "poor"
     detail = (
         f"For λ = {lam}, core index and Top-λ degree have a rank correlation of {spearman:.2f}."
     )

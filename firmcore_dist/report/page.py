@@ -63,14 +63,16 @@ def report_html(store: Store, execution: Execution, betas: list[float]) -> str:
 
 
 def _results(runner: Runner, store: Store, betas: list[float]) -> dict[str, Any]:
-    shown, filled = betas[:_MOST_BETAS], filled_levels(store)
+    shown = betas[:_MOST_BETAS]
+    filled = filled_levels(store)
     densest = [
         _densest(runner, store, core, beta)
         for beta, core in zip(shown, densest_cores(store, shown), strict=True)
     ]
     first = densest[0].subgraph
     lams = sorted({*sampled(filled, _MOST_LEVELS), first["lam"]})
-    cores, by_level = survey(store, first["beta"], lams), trends(runner, store, lams, OUTLIERS)
+    cores = survey(store, first["beta"], lams)
+    by_level = trends(runner, store, lams, OUTLIERS)
     return {
         "findings": findings(store, first, densest[0].names, cores, by_level[first["lam"]]),
         "densest": densest,
@@ -85,7 +87,8 @@ def _results(runner: Runner, store: Store, betas: list[float]) -> dict[str, Any]
 
 
 def _densest(runner: Runner, store: Store, core: Core, beta: float) -> Densest:
-    subgraph, edges = describe(core, beta, store.layer_names), core.edges_by_layer
+    subgraph = describe(core, beta, store.layer_names)
+    edges = core.edges_by_layer
     members = core_members(store, core.lam, core.thresholds)
     affordable = subgraph["edges"] <= _MOST_CLUSTERED_EDGES
     clustering = layer_clustering(runner, store, members, edges) if affordable else None

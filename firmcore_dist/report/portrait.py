@@ -18,6 +18,7 @@ from firmcore_dist.store.store import Store
 MOST_LAYERS = 400
 _MOST_DRAWN_NODES = 60
 _MOST_DRAWN_LAYERS = 9
+_IN_S, _IN_T = 1, 2
 
 
 class Drawing(NamedTuple):
@@ -30,7 +31,8 @@ class Drawing(NamedTuple):
 def ranked_layers(edges_by_layer: Array, most: int, among: int | None = None) -> list[int]:
     """Up to `most` layers, at even steps through the `among` densest, or through all."""
     order = np.argsort(-edges_by_layer, kind="stable")[:among]
-    return order[np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int)].tolist()
+    ranks = np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int)
+    return order[ranks].tolist()
 
 
 def leading_names(store: Store, members: Members, most: int) -> list[list[str]]:
@@ -61,9 +63,12 @@ def drawing(store: Store, members: Members, edges_by_layer: Array, chosen: int) 
     for layer, source, target in edges_among(store, drawn, shards):
         tied[layer][places[0][source], places[-1][target]] = True
     tied = {layer: matrix | matrix.T for layer, matrix in tied.items()}
+    sides = np.zeros(len(numbers), np.int64)
+    for flag, side in zip((_IN_S, _IN_T), members, strict=False):
+        sides[np.isin(numbers, side)] |= flag
     return Drawing(
         names=_names(store, numbers),
-        sides=np.sum([np.isin(numbers, side) << bit for bit, side in enumerate(members)], axis=0),
+        sides=sides,
         positions=_layout(np.mean(list(tied.values()), axis=0)),
         ties={layer: np.argwhere(np.triu(matrix)) for layer, matrix in tied.items()},
     )

@@ -53,7 +53,8 @@ def filled_levels(store: Store) -> list[int]:
 
 def survey(store: Store, beta: float, directed_levels: Collection[int] = ()) -> Survey:
     """`beta` is for the records' ρ. A directed graph gets a grid for each of `directed_levels`."""
-    lams, levels = filled_levels(store), store.manifest.levels
+    lams = filled_levels(store)
+    levels = store.manifest.levels
     total = sum(levels[lam].cores for lam in lams)
     axes: dict[int | None, tuple[list[int], list[int]]] = {}
     if store.graph.directed:
@@ -61,7 +62,8 @@ def survey(store: Store, beta: float, directed_levels: Collection[int] = ()) -> 
     elif lams:
         axes[None] = spread(levels[1].max_k, _MOST_COLUMNS), sampled(lams, _MOST_ROWS)
 
-    random, weakest = np.random.default_rng(SEED), np.zeros(store.graph.layers)
+    random = np.random.default_rng(SEED)
+    weakest = np.zeros(store.graph.layers)
     cells: dict[int | None, list[Array]] = {key: [] for key in axes}
     points = []
     for lam in lams:

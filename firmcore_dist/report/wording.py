@@ -27,10 +27,13 @@ def called(kind: str, name: str) -> str:
 def listed(names: Sequence[str], most: int, total: int | None = None) -> str:
     """`a, b and c`, or the first few and how many more there are."""
     total = len(names) if total is None else total
-    shown = [shortened(name, 30) for name in names[: most + (total == most + 1)]]
-    if more := total - len(shown):
-        shown.append(f"{more:,} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    if total == most + 1:
+        most = total  # "1 more" would take the room of that name
+    shown = [shortened(name, 30) for name in names[:most]]
+    if total != len(shown):
+        shown.append(f"{total - len(shown):,} more")
+    parts = [", ".join(shown[:-1]), *shown[-1:]]
+    return " and ".join(part for part in parts if part)
 
 
 def fitted(names: Sequence[str], width: int) -> str:
@@ -69,7 +72,9 @@ def core_command(store: str, core: Mapping[str, Any]) -> str:
 
 def spread(count: int, most: int) -> list[int]:
     """The numbers from 1 to `count`, or `most` of them that grow by about a constant factor."""
-    chosen = [1][:count]
+    if count == 0:
+        return []
+    chosen = [1]
     while len(chosen) < min(most, count):
         left = min(most, count) - len(chosen)
         step = round(chosen[-1] * (count / chosen[-1]) ** (1 / left))

@@ -8,7 +8,7 @@ from tests.support.processes import Background
 
 SCRIPT = """
 import numpy as np
-from firmcore_dist.kernels import numbering
+from firmcore_dist.kernels.ingest import numbering
 totals = np.zeros(2, np.int64)
 numbering.add_at(totals, np.array([1, 1], np.uint32), np.array([3, 4], np.uint32))
 print(numbering.__file__, totals.tolist())
@@ -24,4 +24,4 @@ def test_kernels_compile_without_a_cache(tmp_path):
     env = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     with Background([sys.executable, "-c", SCRIPT], tmp_path / "log", env) as script:
         assert script.wait() == 0, script.output
-    assert script.output == f"{package}/kernels/numbering.py [0, 7]\n"
+    assert script.output == f"{package}/kernels/ingest/numbering.py [0, 7]\n"

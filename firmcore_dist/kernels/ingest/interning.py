@@ -63,7 +63,8 @@ def intern_keys(table: HashTable, count: int, keys: Array, codes: Array) -> int:
             prefetch(cells, _home(keys[i + 2 * _AHEAD], bits) << _ONE)
         at = _find(cells, bits, keys[i])
         if not cells[at + _ONE]:
-            known[count] = cells[at] = keys[i]
+            cells[at] = keys[i]
+            known[count] = keys[i]
             count += 1
             cells[at + _ONE] = count
         codes[i] = cells[at + _ONE] - _ONE
@@ -109,7 +110,8 @@ def intern_text(
             prefetch(name_offsets, cells[(_home(keys[i + 2 * _AHEAD], bits) << _ONE) + _ONE])
             likely = cells[(_home(keys[i + _AHEAD], bits) << _ONE) + _ONE]
             prefetch(name_data, name_offsets[max(likely, _ONE) - _ONE])
-        start, end, key = np.uint64(offsets[i]), np.uint64(offsets[i + 1]), keys[i]
+        start, end = np.uint64(offsets[i]), np.uint64(offsets[i + 1])
+        key = keys[i]
         while True:
             at = _find(cells, bits, key)
             code = cells[at + _ONE]
@@ -117,13 +119,15 @@ def intern_text(
                 name = np.uint64(name_offsets[count])
                 for place in range(end - start):
                     name_data[name + place] = data[start + place]
-                known[count] = cells[at] = key
+                cells[at] = key
+                known[count] = key
                 count += 1
                 name_offsets[count] = name + end - start
                 cells[at + _ONE] = count
                 break
             name, name_end = np.uint64(name_offsets[code - _ONE]), np.uint64(name_offsets[code])
-            same, compared = name_end - name == end - start, np.uint64(0)
+            same = name_end - name == end - start
+            compared = np.uint64(0)
             while same and start + compared < end:
                 word = _word(data, start + compared, end)
                 same = word == _word(name_data, name + compared, name_end)

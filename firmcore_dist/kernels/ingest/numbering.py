@@ -44,7 +44,9 @@ def number_by_count(codes: Array, counts: Array, number_of: Array, code_of: Arra
         next_number[min(count, _HUB)] += 1
     number = 0
     for count in range(_HUB, -1, -1):
-        next_number[count], number = number, number + next_number[count]
+        nodes = next_number[count]
+        next_number[count] = number
+        number += nodes
     for code in codes:
         count = min(counts[code], _HUB)
         number_of[code] = next_number[count]

@@ -56,7 +56,7 @@ def route(
         bucket = np.uint64(guide[vertex >> np.uint64(GUIDE_BITS)])
         while bounds[bucket + _ONE] <= vertex:
             bucket += _ONE
-        routes[i] = bucket << _HALF | vertex
+        routes[i] = (bucket << _HALF) | vertex
 
 
 @borrowing_kernel
@@ -89,7 +89,8 @@ def scatter_entries(
         for owner, neighbour in ((source, target), (target, source)):
             bucket = owner >> _HALF
             local_owner = (owner & _LOW_HALF) - bounds[bucket]
-            entries[cursors[bucket]] = local_owner << owner_shift | layer | neighbour & _LOW_HALF
+            entry = (local_owner << owner_shift) | layer | (neighbour & _LOW_HALF)
+            entries[cursors[bucket]] = entry
             cursors[bucket] += _ONE
 
 
@@ -97,12 +98,13 @@ def scatter_entries(
 def drop_repeats(entries: Array, packing: Packing) -> tuple[int, int]:
     """Close up sorted entries. Returns the numbers of distinct entries and of slots."""
     shift = np.uint64(packing.neighbour_bits)
-    kept, slots, previous = _ONE, 1, entries[0]
+    kept, slots = _ONE, 1
+    previous = entries[0]
     for i in range(1, len(entries)):
         entry = entries[i]
         entries[kept] = entry
         kept += np.uint64(entry != previous)
-        slots += (entry ^ previous) >> shift != 0
+        slots += (entry >> shift) != (previous >> shift)
         previous = entry
     return int(kept), slots
 
@@ -113,12 +115,13 @@ def unpack_entries(
 ) -> None:
     """Split distinct, sorted entries into their slots, the slots' offsets, and the neighbours."""
     shift, layer_bits = np.uint64(packing.neighbour_bits), np.uint64(packing.layer_bits)
-    found, previous = np.uint64(0), ~np.uint64(0)
+    found = np.uint64(0)
+    previous = ~np.uint64(0)  # no entry has this owner and layer
     for i in range(len(entries)):
         out[i] = entries[i] & ((_ONE << shift) - _ONE)
         # Written every time and kept only where a slot starts: a branch would be mispredicted.
         offsets[found] = i
-        found += np.uint64(entries[i] >> shift != previous)
+        found += np.uint64((entries[i] >> shift) != previous)
         previous = entries[i] >> shift
     offsets[found] = len(entries)
     for slot in range(len(slots.vertex)):
@@ -155,4 +158,6 @@ def group_edges(
         if not writing:
             total = 0
             for layer in range(len(ends)):
-                ends[layer], total = total, total + ends[layer]
+                edges = ends[layer]
+                ends[layer] = total
+                total += edges

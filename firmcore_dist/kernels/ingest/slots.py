@@ -3,6 +3,7 @@
 import numpy as np
 
 from firmcore_dist.aliases import Array
+from firmcore_dist.kernels.graph import last_at_most
 from firmcore_dist.kernels.intrinsics import count_ones, prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel
 
@@ -31,14 +32,14 @@ def index_vertices(
 def rank_degrees(first_slot: Array, degree: Array, top_degree: Array, bounds: Array) -> None:
     """Sort each vertex's degrees, largest first; raise `bounds[λ − 1]` to the largest Top-λ."""
     for vertex in range(len(first_slot) - 1):
-        first, count = np.int64(first_slot[vertex]), first_slot[vertex + 1] - first_slot[vertex]
-        top = top_degree[first : first + count]
+        first = np.int64(first_slot[vertex])
+        top = top_degree[first : first_slot[vertex + 1]]
         for i in range(len(top)):
             top[i] = degree[first + i]
         # Shell sort: an insertion sort for the usual few layers, and not quadratic for many.
         gap = len(top)
         while gap > 1:
-            gap = 1 if gap < 12 else gap // 3 | 1
+            gap = 1 if gap < 12 else (gap // 3) | 1
             for i in range(gap, len(top)):
                 value, at = top[i], i
                 while at >= gap and top[at - gap] < value:
@@ -52,16 +53,14 @@ def rank_degrees(first_slot: Array, degree: Array, top_degree: Array, bounds: Ar
 @borrowing_kernel
 def layers_of_entries(offsets: Array, slot_layer: Array, first_entry: int, out: Array) -> None:
     """The layer of each adjacency entry from `first_entry` on."""
-    slot, candidates = 0, len(slot_layer)
-    while candidates > 1:
-        slot += candidates // 2 * (offsets[slot + candidates // 2] <= first_entry)
-        candidates -= candidates // 2
+    slot = np.int64(last_at_most(offsets, 0, len(slot_layer), first_entry))
     at = np.uint64(0)
     while at < len(out):
         end = np.uint64(min(offsets[slot + 1] - first_entry, len(out)))
         for entry in range(at, end):
             out[entry] = slot_layer[slot]
-        at, slot = end, slot + 1
+        at = end
+        slot += 1
 
 
 @borrowing_kernel
@@ -82,10 +81,5 @@ def link_by_search(neighbours: Array, layers: Array, first_slot: Array, slot_lay
         if i + 32 < len(neighbours):
             prefetch(first_slot, neighbours[i + 32])
             prefetch(slot_layer, first_slot[neighbours[i + 16]])
-        slot = np.uint64(first_slot[neighbours[i]])
-        candidates = first_slot[neighbours[i] + _ONE] - slot
-        while candidates > _ONE:
-            half = candidates >> _ONE
-            slot += half * np.uint64(slot_layer[slot + half] <= layers[i])
-            candidates -= half
-        neighbours[i] = slot
+        first, end = first_slot[neighbours[i]], first_slot[neighbours[i] + _ONE]
+        neighbours[i] = last_at_most(slot_layer, first, end, layers[i])

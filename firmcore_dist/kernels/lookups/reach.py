@@ -25,7 +25,8 @@ def spread(
                 other = graph.slot_vertex[entry]
                 inside += status[other] != OUTSIDE
                 if status[other] == UNSEEN:
-                    status[other], queue[tail] = REACHED, other
+                    status[other] = REACHED
+                    queue[tail] = other
                     tail += 1
             ends[graph.slot_layer[slot]] += inside
             work -= len(entries)

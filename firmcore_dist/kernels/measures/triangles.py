@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.graph import Graph, slot_from
 from firmcore_dist.kernels.jit import inlined, kernel
 
 
@@ -39,11 +39,8 @@ class TriangleCounts(NamedTuple):
 
 @inlined
 def _entries(graph: Graph, vertex: int, layer: int) -> Array:
-    slot, end = np.int64(graph.first_slot[vertex]), np.int64(graph.first_slot[vertex + 1])
-    while end - slot > 1:
-        middle = (slot + end) // 2
-        slot, end = (middle, end) if graph.slot_layer[middle] <= layer else (slot, middle)
-    if slot == end or graph.slot_layer[slot] != layer:
+    slot = slot_from(graph, vertex, layer)
+    if slot == graph.first_slot[vertex + 1] or graph.slot_layer[slot] != layer:
         return graph.adjacency[:0]
     return graph.adjacency[graph.offsets[slot] : graph.offsets[slot + 1]]
 
@@ -68,7 +65,8 @@ def list_earlier(
                         return -1
                     out.neighbours[at] = chosen.place[other]
                     at += 1
-        member, work = member + 1, work - 1
+        member += 1
+        work -= 1
         out.starts[member] = at
     return member
 
@@ -93,5 +91,6 @@ def count_triangles(earlier: Earlier, tally: TriangleCounts, member: int, work: 
                 tally.triangles[end] += closed
         for second in own:
             tally.weight[second] = 0
-        member, work = member + 1, work - len(own) - 1
+        member += 1
+        work -= len(own) + 1
     return member

@@ -39,6 +39,7 @@ def append_maximal_pairs(
     at = np.uint64(count)
     for vertex in range(np.uint64(first), np.uint64(end)):
         k, r = reach.k[vertex], reach.r[vertex]
+        # Each pair is written, and kept only if maximal: a branch would be mispredicted.
         pairs.vertex[at], pairs.k[at], pairs.r[at] = vertex, k, d
         at += np.uint64((k > max(d, next_reach.k[vertex])) | ((k == d) & (r == d)))
         pairs.vertex[at], pairs.k[at], pairs.r[at] = vertex, d, r

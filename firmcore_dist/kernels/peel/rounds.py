@@ -18,7 +18,7 @@ import numpy as np
 from firmcore_dist.aliases import Array, Integer
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.intrinsics import compare_block, prefetch, trailing_zeros
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined, record_type
 from firmcore_dist.kernels.sorting import copy_values, sort_bits
 
 ALIVE = 2**31 - 1  # the level of a vertex that has not been removed
@@ -27,10 +27,11 @@ BATCH = 2**11  # slots that are gathered before their counters are touched
 WINDOW_BITS = 19  # 2 MiB of adjacency, the most that one page fault maps
 AHEAD = np.uint64(32)  # how far ahead in a batch to prefetch
 _SORTED_ROUND = 2**9
+_SORTED_BITS = 22  # of a vertex, from the top: two passes, and near enough to sweep adjacency
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 
 # One record for each side.
-SIDE = np.dtype(
+SIDE = record_type(
     [
         ("first", np.int64),  # its vertices start here,
         ("end", np.int64),  # and none from here on is alive
@@ -39,7 +40,7 @@ SIDE = np.dtype(
     ]
 )
 # Where a peel has got to, so that it can return to Python and go on.
-CURSOR = np.dtype(
+CURSOR = record_type(
     [
         ("head", np.int64),  # the queue is done up to here,
         ("round_end", np.int64),  # sorted up to here,
@@ -81,7 +82,18 @@ def _touch(touched: Array, start: Integer, end: Integer) -> int:
 
 @inlined
 def _side_of(sides: Array, vertex: Integer) -> Integer:
-    return np.int64(vertex >= sides[-1].first) * (len(sides) - 1)
+    return len(sides) - 1 if vertex >= sides[-1].first else 0
+
+
+@inlined
+def _lowest_bits(count: np.uint64) -> np.uint64:
+    """A word whose lowest `count` bits are set. `count` is from 1 to 64."""
+    return ~_ZERO >> (np.uint64(64) - count)
+
+
+@inlined
+def _without_lowest_one(word: np.uint64) -> np.uint64:
+    return word & (word - _ONE)
 
 
 @borrowing_kernel
@@ -96,7 +108,7 @@ def _withdraw_support(graph: Graph, state: State, lam: int, count: Integer) -> N
     for i in range(count):
         vertex = met[i]
         support[vertex] -= 1
-        queue[tail] = vertex
+        queue[tail] = vertex  # written every time, and kept only if the tail moves past it
         tail += np.uint64(support[vertex] == lam - 1)
     state.cursor[0].tail = tail
 
@@ -104,12 +116,14 @@ def _withdraw_support(graph: Graph, state: State, lam: int, count: Integer) -> N
 @borrowing_kernel
 def _decrement(graph: Graph, state: State, lam: int, threshold: int, count: Integer) -> None:
     """Take a neighbour from each of the first `count` slots of the batch."""
-    degree, batch, met_slots, met = state.degree, state.batch, state.met, _ZERO
+    degree, batch, met_slots = state.degree, state.batch, state.met
+    met = _ZERO
     for i in range(count):
         prefetch(degree, batch[i + AHEAD])
         slot = batch[i]
         remaining = degree[slot] - 1
-        degree[slot], met_slots[met] = remaining, slot
+        degree[slot] = remaining
+        met_slots[met] = slot
         met += np.uint64(remaining == threshold)
     _withdraw_support(graph, state, lam, met)
 
@@ -120,23 +134,28 @@ def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
     side, cursor = state.sides[rising], state.cursor[0]
     side.threshold += 1
     degree, blocks = state.degree, state.blocks
-    live_end, kept, met = np.uint64(graph.first_slot[side.end]), 0, _ZERO
+    live_end = np.uint64(graph.first_slot[side.end])
+    kept, met = 0, _ZERO
     for index in range(cursor.blocks):
         first = np.uint64(blocks[index])
         if first >= live_end:
             break
         meets, exceeds = compare_block(degree, first, side.threshold)
-        meets &= ~_ZERO >> np.uint64(BLOCK) - min(live_end - first, np.uint64(BLOCK))
+        # The last block may reach into the other side's slots.
+        live_slots = min(live_end - first, np.uint64(BLOCK))
+        meets &= _lowest_bits(live_slots)
         blocks[kept] = first
         kept += exceeds != 0
         while meets:
             state.met[met] = first + trailing_zeros(meets)
-            met, meets = met + _ONE, meets & meets - _ONE
+            met += _ONE
+            meets = _without_lowest_one(meets)
         if met >= BATCH:
             _withdraw_support(graph, state, lam, met)
             met = _ZERO
     _withdraw_support(graph, state, lam, met)
-    cursor.blocks, cursor.round_end = kept, cursor.tail
+    cursor.blocks = kept
+    cursor.round_end = cursor.tail
 
 
 @inlined
@@ -145,7 +164,8 @@ def gather(
 ) -> Integer:
     """Add the neighbours below `live_end` to the batch, and return its new length."""
     for at in range(entry, min(entry + np.uint64(BATCH), end)):
-        batch[count] = neighbour = adjacency[at]
+        neighbour = adjacency[at]
+        batch[count] = neighbour
         count += np.uint64(neighbour < live_end)
     return count
 
@@ -163,7 +183,8 @@ def _choose_vertices(graph: Graph, state: State, windows: int) -> tuple[int, int
     """
     first_slot, _, slot_layer, offsets, adjacency = graph
     queue, head, round_end = state.queue, state.cursor[0].head, state.cursor[0].round_end
-    side, entries, new_windows = _side_of(state.sides, queue[head]), 0, 0
+    side = _side_of(state.sides, queue[head])
+    entries, new_windows = 0, 0
     while head < round_end and entries < BATCH and new_windows < windows:
         if _side_of(state.sides, queue[head]) != side:
             break
@@ -186,10 +207,12 @@ def _choose_vertices(graph: Graph, state: State, windows: int) -> tuple[int, int
 def _remove(graph: Graph, state: State, lam: int, level: int, vertices: Array) -> None:
     """Remove vertices of one side together."""
     first_slot, _, slot_layer, offsets, adjacency = graph
-    degree, losses = state.degree, state.losses[state.cursor[0].rows]
+    degree = state.degree
+    losses = state.losses[state.cursor[0].rows]
     own: int = _side_of(state.sides, vertices[0])
     other = state.sides[len(state.sides) - 1 - own]
-    live_end, count = first_slot[other.end], _ZERO
+    live_end = first_slot[other.end]
+    count = _ZERO
     # Degrees are added up before and after, which counts every lost edge twice: one between two
     # of these vertices at both its ends, any other at the same end both times.
     edge_ends = losses[LOST_EDGES:]
@@ -223,7 +246,7 @@ def _start_round(state: State) -> None:
         vertices = state.queue[cursor.head : cursor.tail]
         bits = np.int64(np.log2(state.sides[-1].end + 1)) + 1
         spare = state.spare[: len(vertices)]
-        if sort_bits(vertices, spare, max(bits - 22, 0), bits, state.digits):
+        if sort_bits(vertices, spare, max(bits - _SORTED_BITS, 0), bits, state.digits):
             copy_values(spare, vertices)
     for side in state.sides:
         while side.end > side.first and state.level[side.end - 1] != ALIVE:
@@ -246,14 +269,17 @@ def peel(
         if cursor.head < cursor.tail:
             end, entries, new_windows = _choose_vertices(graph, state, windows)
             _remove(graph, state, lam, side.threshold, state.queue[cursor.head : end])
-            cursor.head, work, windows = end, work - entries - 32, windows - new_windows
+            cursor.head = end
+            work -= entries + 32
+            windows -= new_windows
             continue
         if cursor.head > cursor.level_start:
             losses = state.losses[cursor.rows]
             losses[LEVEL] = side.threshold
             for column in range(LOST_EDGES, len(losses)):
-                losses[column] >>= 1
-            cursor.rows, cursor.level_start = cursor.rows + 1, cursor.head
+                losses[column] //= 2  # `_remove` counted each edge twice
+            cursor.rows += 1
+            cursor.level_start = cursor.head
             if cursor.rows == len(state.losses):
                 return False
         if side.threshold >= until or not side.alive:

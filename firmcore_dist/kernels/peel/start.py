@@ -19,7 +19,9 @@ def _increment(degree: Array, batch: Array, count: Integer) -> None:
 @borrowing_kernel
 def survey(graph: Graph, lam: int, first: int, end: int) -> tuple[int, int]:
     """Of a range's vertices that are in λ layers: their entries, and the end of the last one."""
-    first_slot, offsets, entries, last_end = graph.first_slot, graph.offsets, 0, first
+    first_slot, offsets = graph.first_slot, graph.offsets
+    entries = 0
+    last_end = first
     for vertex in range(first, end):
         if np.int64(first_slot[vertex + 1]) - first_slot[vertex] >= lam:
             entries += offsets[first_slot[vertex + 1]] - offsets[first_slot[vertex]]
@@ -34,9 +36,11 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
     Goes from vertex `start` over about `most` entries, and returns the next vertex.
     """
     first_slot, _, _, offsets, adjacency = graph
-    sides, count = state.sides, np.uint64(0)
+    sides = state.sides
+    count = np.uint64(0)
     live_end = first_slot[sides[len(sides) - 1 - side].end]
-    vertex, beyond = start, offsets[first_slot[start]] + most
+    beyond = offsets[first_slot[start]] + most
+    vertex = start
     while vertex < sides[side].end and offsets[first_slot[vertex]] < beyond:
         first, end = slots_of(first_slot, vertex)
         last = np.uint64(offsets[end] if end - first >= lam else offsets[first])
@@ -54,7 +58,8 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
 def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
     """Count each vertex's support at a threshold of 0, and queue those that lack it even so."""
     first_slot, degree, support, level = graph.first_slot, state.degree, state.support, state.level
-    queue, tail = state.queue, np.int64(0)
+    queue = state.queue
+    tail = np.int64(0)
     for side in state.sides:
         for vertex in range(side.first, side.end):
             first, end = slots_of(first_slot, vertex)
@@ -62,10 +67,12 @@ def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
             if recounted:
                 stays = supporting >= lam
                 for slot in range(first, end):
-                    degree[slot] *= stays
+                    degree[slot] = degree[slot] if stays else 0
                     supporting -= degree[slot] == 0
-            support[vertex], level[vertex] = supporting, ALIVE * (supporting > 0)
+            support[vertex] = supporting
+            level[vertex] = ALIVE if supporting > 0 else 0
             side.alive += supporting > 0
             queue[tail] = vertex
             tail += (supporting > 0) & (supporting < lam)
-    state.cursor[0].round_end = state.cursor[0].tail = tail
+    state.cursor[0].tail = tail
+    state.cursor[0].round_end = tail

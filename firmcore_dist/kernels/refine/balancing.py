@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.kernels.jit import kernel
+from firmcore_dist.kernels.jit import kernel, record_type
 
 # `running` follows every move. `summed` only adds up finished shares, so nothing cancels in it.
-LOAD = np.dtype([("running", np.float64), ("summed", np.float64)])
+LOAD = record_type([("running", np.float64), ("summed", np.float64)])
 _OVERSHOOT = 1.5  # over-relaxation: loads spread along paths in fewer passes
 _LOW_WORD = np.uint64(2**32 - 1)
 
@@ -60,7 +60,8 @@ def balance(edges: Array, rates: Rates, loads: Array) -> None:
 @kernel
 def keys_above(loads: Array, least: float, top: float, keys: Array) -> int:
     """Write a key for each vertex with at least that load. They sort by falling load."""
-    count, scale = 0, (2**32 - 1) / top
+    scale = (2**32 - 1) / top
+    count = 0
     for vertex in range(len(loads)):
         keys[count] = np.uint64((top - loads[vertex].summed) * scale) << np.uint64(32)
         keys[count] |= np.uint64(vertex)
@@ -90,7 +91,8 @@ def best_prefix(ranking: Ranking, sources: int, directed: bool) -> tuple[int, fl
     In a directed graph the vertices below `sources` are those of S.
     """
     counts = np.zeros(ranking.gains.shape[1], np.int64)
-    best_length, best, in_s = 0, 0.0, 0
+    best_length, best = 0, 0.0
+    in_s = 0
     for rank in range(len(ranking.order)):
         weakest = 2**62
         for layer in range(len(counts)):

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
-from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.jit import inlined, kernel
+from firmcore_dist.kernels.graph import Graph, slot_from
+from firmcore_dist.kernels.jit import inlined, kernel, record_type
 
 ABSENT = -1
 # `first` has the part `share` of the edge, and `second` the rest. If directed, `first` is in S.
-EDGE = np.dtype(
+EDGE = record_type(
     [("first", np.uint32), ("second", np.uint32), ("share", np.float32), ("layer", np.uint32)]
 )
 _SHUFFLED = 2**18  # edges that are shuffled together: few enough to stay in cache
@@ -62,19 +62,6 @@ def list_marked(marked: Array, vertices: Array, place: Array) -> int:
     return count
 
 
-@inlined
-def _slot_from(graph: Graph, vertex: Integer, layer: Integer) -> Integer:
-    """The vertex's first slot in this layer or a later one, or else the end of its slots."""
-    low, high = np.int64(graph.first_slot[vertex]), np.int64(graph.first_slot[vertex + 1])
-    while low < high:
-        middle = (low + high) >> 1
-        if graph.slot_layer[middle] < layer:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 @kernel
 def drop_weak(
     graph: Graph, choice: Choice, needs: Array, marked: Array, ends: Array, start: int, most: int
@@ -84,13 +71,15 @@ def drop_weak(
     `needs` is the least degree on each side. `ends[0]` grows by the degrees of those that stay.
     """
     _, slot_vertex, slot_layer, offsets, adjacency = graph
-    vertices, layers, steps = choice.vertices, choice.layers, 0
-    slots_end, side_size = graph.first_slot[vertices[-1] + 1], len(marked) // len(needs)
+    vertices, layers = choice.vertices, choice.layers
+    slots_end = graph.first_slot[vertices[-1] + 1]
+    side_size = len(marked) // len(needs)
+    steps = 0
     while start < len(vertices) and steps < most:
         # The weakest come last, and the sooner they go the more they take with them.
         vertex = vertices[len(vertices) - 1 - start]
         greatest, total = 0, 0
-        for slot in range(_slot_from(graph, vertex, layers[0]), graph.first_slot[vertex + 1]):
+        for slot in range(slot_from(graph, vertex, layers[0]), graph.first_slot[vertex + 1]):
             if slot_layer[slot] > layers[-1]:
                 break
             if choice.layer_place[slot_layer[slot]] == ABSENT:
@@ -101,10 +90,14 @@ def drop_weak(
                     break
                 degree += marked[slot_vertex[adjacency[entry]]]
                 steps += 1
-            greatest, total, steps = max(greatest, degree), total + degree, steps + 8
+            greatest = max(greatest, degree)
+            total += degree
+            steps += 8
         marked[vertex] = greatest >= needs[vertex // side_size]
-        ends[0] += total * marked[vertex]
-        start, steps = start + 1, steps + 8
+        if marked[vertex]:
+            ends[0] += total
+        start += 1
+        steps += 8
     return start, steps
 
 
@@ -115,10 +108,11 @@ def copy_edges(
     """Append the chosen edges to the `filled[0]` that `edges` has, in a fixed, shuffled order."""
     _, slot_vertex, slot_layer, offsets, adjacency = graph
     vertices, place, layers, layer_place = choice
-    count, steps = filled[0], 0
+    count = filled[0]
+    steps = 0
     while start < len(vertices) and steps < most:
         vertex = vertices[start]
-        for slot in range(_slot_from(graph, vertex, layers[0]), graph.first_slot[vertex + 1]):
+        for slot in range(slot_from(graph, vertex, layers[0]), graph.first_slot[vertex + 1]):
             if slot_layer[slot] > layers[-1]:
                 break
             layer = layer_place[slot_layer[slot]]
@@ -136,7 +130,8 @@ def copy_edges(
                     edge["first"], edge["second"], edge["layer"] = first, start, layer
                     count += 1
             steps += 8
-        start, steps = start + 1, steps + 8
+        start += 1
+        steps += 8
     filled[0] = count
     return start, steps
 
@@ -145,6 +140,6 @@ def copy_edges(
 def _earlier(position: Integer) -> Integer:
     """A pseudo-random position of the same block, up to this one."""
     bits = np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ bits >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
+    bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
     offset = position % _SHUFFLED
-    return position - (np.int64(bits >> np.uint64(32)) * (offset + 1) >> 32)
+    return position - ((np.int64(bits >> np.uint64(32)) * (offset + 1)) >> 32)

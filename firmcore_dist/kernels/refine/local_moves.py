@@ -60,7 +60,7 @@ def move_to(
         if wanted[vertex] != selection.inside[vertex]:
             if steps >= most:
                 return vertex, steps
-            change = 1 - 2 * selection.inside[vertex]
+            change = -1 if selection.inside[vertex] else 1
             _count_move(graph, selection, vertex, change)
             steps += _tell_neighbours(graph, selection, vertex, change) + 16
     return len(wanted), steps + (len(wanted) - start) // 4
@@ -71,7 +71,8 @@ def _score(selection: Selection, aim: Aim) -> float:
     counts, sizes = selection.edges_by_layer, selection.sizes
     if not sizes[0] or not sizes[-1]:
         return 0.0
-    weakest, near = 2**62, 0.0
+    weakest = 2**62
+    near = 0.0
     for layer in aim.layers:
         weakest = min(weakest, counts[layer])
     for layer in aim.layers:
@@ -85,13 +86,14 @@ def climb(
     graph: Graph, selection: Selection, aim: Aim, movable: Array, start: int, most: int
 ) -> tuple[int, int]:
     """Move each movable vertex in or out, if that serves the aim."""
-    score, steps = _score(selection, aim), 0
+    score = _score(selection, aim)
+    steps = 0
     for vertex in range(start, len(movable)):
         if not movable[vertex]:
             continue
         if steps >= most:
             return vertex, steps
-        change = 1 - 2 * selection.inside[vertex]
+        change = -1 if selection.inside[vertex] else 1
         _count_move(graph, selection, vertex, change)
         moved = _score(selection, aim)
         if moved > score * _GAIN:

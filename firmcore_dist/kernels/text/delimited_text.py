@@ -56,7 +56,7 @@ def _ends_line(byte: int) -> bool:
 
 @inlined
 def _is_padding(byte: int, delimiter: int) -> bool:
-    return (byte == SPACE) | (byte == TAB) & (delimiter != TAB)
+    return (byte == SPACE) | ((byte == TAB) & (delimiter != TAB))
 
 
 @inlined
@@ -66,14 +66,20 @@ def _skip_padding(data: Array, position: int, delimiter: int) -> int:
     return position
 
 
+@inlined
+def _bytes_below(word: np.uint64, limits: np.uint64) -> np.uint64:
+    """Its lowest set bit is in the first byte of `word` that is below that byte of `limits`."""
+    return (word - limits) & ~word & _HIGH_BITS
+
+
 @borrowing_kernel
 def _next_stop(data: Array, position: int, delimiter: int) -> int:
     """The next delimiter or control byte, sought eight bytes at a time."""
     delimiters = _LOW_BITS * np.uint64(delimiter)
     while True:
         word = load_word(data, position)
-        others = word ^ delimiters
-        found = ((word - _SPACES) & ~word | (others - _LOW_BITS) & ~others) & _HIGH_BITS
+        # A delimiter becomes 0, which is the only byte below 1.
+        found = _bytes_below(word, _SPACES) | _bytes_below(word ^ delimiters, _LOW_BITS)
         if found:
             return position + (int(np.int64(trailing_zeros(found))) >> 3)
         position += 8
@@ -146,16 +152,16 @@ def find_fields(
     rows = 0
     while position < end and rows < len(faults):
         row_start = position
-        if load_word(data, position) & np.uint64(0xFFFFFF) == _BYTE_ORDER_MARK:
+        if (load_word(data, position) & np.uint64(0xFFFFFF)) == _BYTE_ORDER_MARK:
             position += 3
         position = _skip_padding(data, position, delimiter)
         first, second = data[position], data[position + 1]
         mark = marks[first]
         if mark == MAYBE_COMMENT and (second <= SPACE or second == first):
             mark = COMMENT
-        fields = filled = fault = 0
+        fields, filled, fault = 0, 0, 0
         for slot in range(len(starts)):
-            starts[slot, rows] = stops[slot, rows] = position
+            starts[slot, rows], stops[slot, rows] = position, position
 
         is_over = mark == COMMENT or first == _DOS_END_OF_FILE
         while not is_over:
@@ -197,7 +203,9 @@ def find_fields(
                 fault = FEW_FIELDS
             elif filled > syntax.max_fields:
                 fault = MANY_FIELDS
-        if (filled and not fault) if mark else (filled or fault):
+        # What may be a comment is reported only if it would also make a good row.
+        is_good_row = filled != 0 and fault == 0
+        if is_good_row or (fault != 0 and not mark):
             row_starts[rows] = row_start
             faults[rows] = ROW_OR_COMMENT if mark else fault
             rows += 1
@@ -207,7 +215,8 @@ def find_fields(
 @borrowing_kernel
 def copy_fields(data: Array, starts: Array, stops: Array, offsets: Array, text: Array) -> None:
     """Fill the buffers of an Arrow string array. `text` needs `PADDING` bytes to spare."""
-    size = offsets[0] = 0
+    size = 0
+    offsets[0] = 0
     for row in range(len(starts)):
         position, stop = int(np.int64(starts[row])), stops[row]
         is_quoted = position > 0 and data[position - 1] == QUOTE

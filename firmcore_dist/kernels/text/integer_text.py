@@ -17,21 +17,26 @@ _ZEROS = np.uint64(0x3030303030303030)
 _PAST_NINE = np.uint64(0x7676767676767676)
 _HIGH_BITS = np.uint64(0x8080808080808080)
 _POWERS_OF_TEN = 10 ** np.arange(9, dtype=np.uint64)
+_JOIN_DIGITS = np.uint64((10 << 8) + 1)
+_JOIN_PAIRS = np.uint64((100 << 16) + 1)
+_JOIN_FOURS = np.uint64((10000 << 32) + 1)
 _MAX_DIGITS = 19
 
 
 @inlined
 def _join_digits(digits: np.uint64) -> np.uint64:
     """The number whose eight decimal digits are these bytes, the first one lowest."""
-    pairs = (digits * np.uint64(10 << 8 | 1)) >> np.uint64(8) & np.uint64(0x00FF00FF00FF00FF)
-    fours = (pairs * np.uint64(100 << 16 | 1)) >> np.uint64(16) & np.uint64(0x0000FFFF0000FFFF)
-    return (fours * np.uint64(10000 << 32 | 1)) >> np.uint64(32)
+    # Each product joins neighbours: digits into pairs, pairs into fours, and fours into one.
+    pairs = ((digits * _JOIN_DIGITS) >> np.uint64(8)) & np.uint64(0x00FF00FF00FF00FF)
+    fours = ((pairs * _JOIN_PAIRS) >> np.uint64(16)) & np.uint64(0x0000FFFF0000FFFF)
+    return (fours * _JOIN_FOURS) >> np.uint64(32)
 
 
 @inlined
 def _count_digits(digits: np.uint64) -> int:
     """How many bytes come before the first that is above nine."""
-    return int(np.int64(trailing_zeros((digits + _PAST_NINE | digits) & _HIGH_BITS))) >> 3
+    above_nine = ((digits + _PAST_NINE) | digits) & _HIGH_BITS
+    return int(np.int64(trailing_zeros(above_nine))) >> 3
 
 
 @inlined
@@ -42,9 +47,10 @@ def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
     count = _count_digits(digits)
     if 0 < count < 8 or (count == 8 and not ZERO <= data[start + 8] <= NINE):
         value = np.int64(_join_digits(digits << np.uint64(64 - 8 * count)))
-        return value, start + count, (count == 1) | (digits & np.uint64(0xFF) != 0)
+        return value, start + count, (count == 1) | ((digits & np.uint64(0xFF)) != 0)
 
-    first = stop = start + 1 if data[start] == MINUS else start
+    first = start + 1 if data[start] == MINUS else start
+    stop = first
     magnitude = np.uint64(0)
     count = 8
     while count == 8:

@@ -44,7 +44,8 @@ def _needed(claim: Claim, vertex: int, level: int) -> int:
 def _has_neighbours_for(
     graph: Graph, claim: Claim, standing: Array, vertex: int, level: int
 ) -> bool:
-    needed, layers = _needed(claim, vertex, level), 0
+    needed = _needed(claim, vertex, level)
+    layers = 0
     for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
         layers += standing[slot] >= needed
     return layers >= claim.lam
@@ -62,7 +63,8 @@ def count_standing(graph: Graph, tally: Tally, first: int, end: int) -> None:
     offsets, adjacency, slot_level = graph.offsets, graph.adjacency, tally.slot_level
     ahead, last = np.uint64(32), np.uint64(len(adjacency) - 1)
     for slot in range(first, end):
-        level, above, standing = slot_level[slot], 0, 0
+        level = slot_level[slot]
+        above, standing = 0, 0
         for entry in range(np.uint64(offsets[slot]), np.uint64(offsets[slot + 1])):
             prefetch(slot_level, adjacency[min(entry + ahead, last)])
             above += slot_level[adjacency[entry]] > level
@@ -86,7 +88,8 @@ def strike_first(graph: Graph, claim: Claim, tally: Tally) -> int:
     count = 0
     for vertex, level in enumerate(claim.level):
         if not _has_neighbours_for(graph, claim, tally.standing, vertex, level + 1):
-            tally.struck[vertex], tally.order[count] = True, vertex
+            tally.struck[vertex] = True
+            tally.order[count] = vertex
             count += 1
     return count
 
@@ -99,7 +102,8 @@ def strike_out(
     offsets, adjacency = graph.offsets, graph.adjacency
     slot_level, standing, struck, order, _ = tally
     while done < count and work > 0:
-        vertex, done = order[done], done + 1
+        vertex = order[done]
+        done += 1
         level = claim.level[vertex]
         first, end = offsets[graph.first_slot[vertex]], offsets[graph.first_slot[vertex + 1]]
         work -= end - first + 1
@@ -115,7 +119,8 @@ def strike_out(
             if not struck[other] and not _has_neighbours_for(
                 graph, claim, standing, other, level + 1
             ):
-                struck[other], order[count] = True, other
+                struck[other] = True
+                order[count] = other
                 count += 1
     return done, count
 
@@ -124,7 +129,7 @@ def strike_out(
 def first_wrong_top_degree(graph: Graph, lam: int, vertices: Array, top_degree: Array) -> int:
     """The first row whose value is not the λ-th largest degree of its vertex, or -1."""
     for row, vertex in enumerate(vertices):
-        above = at_least = 0
+        above, at_least = 0, 0
         for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
             degree = graph.offsets[slot + 1] - graph.offsets[slot]
             above += degree > top_degree[row]
@@ -144,10 +149,9 @@ def highest_levels(vertices: Array, rising: Array, other: Array, fixed: int, lev
 
 @inlined
 def _edge_hash(owner: int, neighbour: int) -> np.uint64:
-    word = (np.uint64(owner) << np.uint64(32) | np.uint64(neighbour)) * np.uint64(
-        0xC2B2AE3D27D4EB4F
-    )
-    return (word ^ word >> np.uint64(29)) * np.uint64(0x165667B19E3779F9)
+    pair = (np.uint64(owner) << np.uint64(32)) | np.uint64(neighbour)
+    word = pair * np.uint64(0xC2B2AE3D27D4EB4F)
+    return (word ^ (word >> np.uint64(29))) * np.uint64(0x165667B19E3779F9)
 
 
 @borrowing_kernel

@@ -42,6 +42,14 @@ def row_bytes(table: pa.Table | pa.RecordBatch) -> int:
         if isinstance(column, pa.ChunkedArray):
             return max(map(value_bytes, column.chunks), default=8)
         values = column.dictionary if pa.types.is_dictionary(column.type) else column
-        return max(8, values.nbytes // max(1, len(values)))
+        return max(8, _array_bytes(values) // max(1, len(values)))
 
     return sum(map(value_bytes, table.columns))
+
+
+def _array_bytes(values: pa.Array) -> int:
+    try:
+        return values.nbytes
+    except pa.ArrowTypeError:
+        # pyarrow 22 cannot size views. Their whole buffers are too much only for a slice.
+        return values.get_total_buffer_size()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from firmcore_dist.aliases import Array
+from firmcore_dist.cluster.memory import MIB
 from firmcore_dist.conversions import numpy_array
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.theme import BLUE, GREY, ORANGE, Json
@@ -17,7 +18,8 @@ _MOST_NAMED_BARS = 24
 
 
 def layers_figure(store: Store) -> Json:
-    edges, names = numpy_array(store.layers["edges"]), store.layer_names
+    edges = numpy_array(store.layers["edges"])
+    names = store.layer_names
     shown = ranked_layers(edges, MOST_LAYERS)
     values = {"edges": edges[shown].tolist()}
     return _bars([names[layer] for layer in shown], values, {"": (BLUE, range(len(shown)))})
@@ -28,11 +30,12 @@ def cohesion_figure(
 ) -> Json:
     """Average degree and clustering in each layer. `subgraph` is as `describe` gives it."""
     shown = ranked_layers(edges_by_layer, MOST_LAYERS)
-    every_name, chosen = list(subgraph["average_degree"]), set(subgraph["layers"])
+    every_name = list(subgraph["average_degree"])
+    chosen = set(subgraph["layers"])
     names = [every_name[layer] for layer in shown]
     values = {"average degree": theme.rounded(subgraph["average_degree"][name] for name in names)}
     if clustering is not None:
-        values["average clustering coefficient"] = theme.rounded(map(clustering.__getitem__, shown))
+        values["average clustering coefficient"] = theme.rounded(clustering[at] for at in shown)
     counted = sum(name in chosen for name in names)
     groups = {
         "layers that ρ counts": (BLUE, range(counted)),
@@ -51,7 +54,7 @@ def stages_figure(store: Store) -> Json:
         rows += steps
     values = {
         "seconds": theme.rounded(step["seconds"] for step in rows),
-        "peak heap of a process (MiB)": [step["peak_heap_bytes"] >> 20 for step in rows],
+        "peak heap of a process (MiB)": [step["peak_heap_bytes"] // MIB for step in rows],
     }
     return _bars([step["label"] for step in rows], values, groups)
 
@@ -61,7 +64,7 @@ def _bars(
 ) -> Json:
     """A panel for each measure. Few bars lie flat, each named; many stand in a row, by rank."""
     named = len(names) <= _MOST_NAMED_BARS
-    place, value = "yx" if named else "xy"
+    place, value = ("y", "x") if named else ("x", "y")
     groups = {label: group for label, group in groups.items() if group[1]}
     traces, axes = [], []
     for number, (measure, values) in enumerate(panels.items()):
@@ -78,13 +81,13 @@ def _bars(
                 "marker": {"color": colour, "line": {"width": 0}},
                 "name": label,
                 "legendgroup": label,
-                "showlegend": not number,
+                "showlegend": number == 0,
             }
             for label, (colour, rows) in groups.items()
         ]
         scale = theme.axis(measure, range=[0, 1.05 * max(values, default=0) or 1])
         if named:
-            axes.append((scale, _name_axis(names, labelled=not number)))
+            axes.append((scale, _name_axis(names, labelled=number == 0)))
         else:
             axes.append((theme.axis("layers, from the densest to the sparsest"), scale))
     return theme.figure(

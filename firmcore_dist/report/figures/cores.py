@@ -16,6 +16,7 @@ from firmcore_dist.store.store import Store
 
 LEAST_BETA, GREATEST_BETA = 0.1, 3.0
 _MOST_NUMBERED = 12  # columns and rows of a grid whose cells show their size
+_MOST_PARTED = 45  # and of one with gaps between its cells
 
 
 def grid_figure(store: Store, grid: Grid, densest: dict[str, Any]) -> Json:
@@ -33,8 +34,11 @@ def grid_figure(store: Store, grid: Grid, densest: dict[str, Any]) -> Json:
         return cells
 
     program = command("core", store.root.url)
-    options = f"--lambda {_field('lam')} -k {_field('k')}{f' -r {_field(row_name)}' * directed}"
+    options = f"--lambda {_field('lam')} -k {_field('k')}"
+    if directed:
+        options += f" -r {_field('r')}"
     options += " -o core.csv"
+    gap = 1 if max(len(grid.columns), len(grid.rows)) <= _MOST_PARTED else 0
     heatmap = {
         "type": "heatmap",
         "x": _borders(grid.columns),
@@ -48,7 +52,9 @@ def grid_figure(store: Store, grid: Grid, densest: dict[str, Any]) -> Json:
             "<extra></extra>"
         ),
         "meta": {"program": program, "options": options},
-    } | dict.fromkeys(("xgap", "ygap"), int(max(len(grid.columns), len(grid.rows)) <= 45))
+        "xgap": gap,
+        "ygap": gap,
+    }
     if len(grid.columns) <= _MOST_NUMBERED and len(grid.rows) <= _MOST_NUMBERED:
         labels = laid_out([f"{size:,}" for size in sizes], blank="")
         heatmap |= {"text": labels, "texttemplate": "%{text}", "textfont": {"size": 11}}
@@ -56,7 +62,8 @@ def grid_figure(store: Store, grid: Grid, densest: dict[str, Any]) -> Json:
     k_title = "k: least out-edges of a source" if directed else "k: least neighbours of a node"
     row_title = "r: least in-edges of a target" if directed else "λ: in how many layers"
     # Beside the number in its cell, where the cell has one.
-    star = _star(densest["k"] + 0.35 * ("text" in heatmap), densest[row_name], densest["beta"])
+    aside = 0.35 if "text" in heatmap else 0.0
+    star = _star(densest["k"] + aside, densest[row_name], densest["beta"])
     return theme.figure(
         [heatmap, star] if starred else [heatmap],
         min(200 + 36 * len(grid.rows), 480),
@@ -69,7 +76,9 @@ def grid_figure(store: Store, grid: Grid, densest: dict[str, Any]) -> Json:
 
 def edge_density_figure(store: Store, survey: Survey, beta: float) -> Json:
     directed, cores = store.graph.directed, survey.points
-    sizes, densities, top = _sizes(cores, directed), cores["edge_density"], int(cores["lam"].max())
+    sizes = _sizes(cores, directed)
+    densities = cores["edge_density"]
+    top = int(cores["lam"].max())
     bar = theme.colour_bar("λ") | ({"dtick": 1} if top <= 12 else {})
     points = {
         "type": "scatter",
@@ -112,7 +121,7 @@ def beta_figure(survey: Survey, marked: Sequence[float] = ()) -> Json:
             "x": betas,
             "y": theme.rounded(values),
             "line": {"color": BLUE, "shape": "hv" if number else "linear"},
-            "marker": {"color": VERMILION, "size": [10 * (beta in marked) for beta in betas]},
+            "marker": {"color": VERMILION, "size": [10 if beta in marked else 0 for beta in betas]},
             "hovertemplate": f"β = %{{x}}<br>{scale['title']['text']}: %{{y:,}}<extra></extra>",
         }
         for number, (values, scale) in enumerate(zip((rho, layers, weakest), scales, strict=True))
@@ -135,7 +144,7 @@ def _field(name: str, style: str = "d") -> str:
 
 
 def _hover(directed: bool, beta: float) -> str:
-    r = f"r = {_field('r')}, " * directed
+    r = f"r = {_field('r')}, " if directed else ""
     sources, targets = _field("sources", ","), _field("targets", ",")
     size = f"{sources} sources, {targets} targets" if directed else f"{sources} nodes"
     return (
@@ -146,7 +155,7 @@ def _hover(directed: bool, beta: float) -> str:
 
 
 def _sizes(cores: Array, directed: bool) -> Array:
-    return cores["sources"] + directed * cores["targets"]
+    return cores["sources"] + cores["targets"] if directed else cores["sources"]
 
 
 def _size_title(directed: bool) -> str:

@@ -1,5 +1,7 @@
 """A subgraph's layers as node-and-line drawings, side by side on one layout."""
 
+import math
+
 import numpy as np
 
 from firmcore_dist.report.figures import theme
@@ -21,14 +23,15 @@ _SIDES = {
 def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> Json:
     positions = (drawing.positions * _REACH).round().astype(int)
     columns = 2 if len(drawing.ties) == 4 else min(len(drawing.ties), _COLUMNS)
-    rows = -(-len(drawing.ties) // columns)
+    rows = math.ceil(len(drawing.ties) / columns)
     reach = _REACH * (1.6 if len(positions) <= _MOST_NAMED_NODES else 1.1)
     hidden = {"visible": False, "range": [-reach, reach]}
     traces, titles = [], []
     layout: Json = {}
     for number, (layer, ties) in enumerate(drawing.ties.items()):
         row, column = divmod(number, columns)
-        place, top = theme.panel(number), 1 - row / rows
+        place = theme.panel(number)
+        top = 1 - row / rows
         layout |= theme.panel_axes(
             number,
             hidden | {"domain": [column / columns, (column + 1) / columns]},
@@ -39,13 +42,17 @@ def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> 
             {
                 "text": f"<b>{theme.text(called('layer', layer_names[layer]), 32)}</b>",
                 "showarrow": False,
+                "xref": "paper",
+                "x": (column + 0.5) / columns,
+                "xanchor": "center",
+                "yref": "paper",
+                "y": top,
+                "yanchor": "top",
             }
-            | {"xref": "paper", "x": (column + 0.5) / columns, "xanchor": "center"}
-            | {"yref": "paper", "y": top, "yanchor": "top"}
         )
         traces.append(place | _lines(positions[ties].tolist()))
         traces += [
-            place | _nodes(drawing, positions.tolist(), side) | {"showlegend": not number}
+            place | _nodes(drawing, positions.tolist(), side) | {"showlegend": number == 0}
             for side in np.unique(drawing.sides).tolist()
         ]
     margin = {"l": 0, "r": 0, "t": 30, "b": 0}
@@ -56,7 +63,11 @@ def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> 
 
 
 def _lines(ends: list[list[list[int]]]) -> Json:
-    x, y = ([value for a, b in ends for value in (a[i], b[i], None)] for i in range(2))
+    x: list[int | None] = []
+    y: list[int | None] = []
+    for (start_x, start_y), (end_x, end_y) in ends:
+        x += [start_x, end_x, None]  # None lifts the pen
+        y += [start_y, end_y, None]
     # The more lines there are, the finer each must be for the pattern to show.
     width = float(np.clip(12 / np.sqrt(len(ends) + 1) - 0.15, 0.15, 1.4))
     return {
@@ -72,7 +83,8 @@ def _lines(ends: list[list[list[int]]]) -> Json:
 
 def _nodes(drawing: Drawing, positions: list[list[int]], side: int) -> Json:
     label, colour, symbol = _SIDES[side]
-    nodes, named = np.flatnonzero(drawing.sides == side), len(positions) <= _MOST_NAMED_NODES
+    nodes = np.flatnonzero(drawing.sides == side)
+    named = len(positions) <= _MOST_NAMED_NODES
     return {
         "type": "scatter",
         "mode": "markers+text" if named else "markers",
@@ -85,8 +97,12 @@ def _nodes(drawing: Drawing, positions: list[list[int]], side: int) -> Json:
         "cliponaxis": False,
         "customdata": [theme.text(drawing.names[node]) for node in nodes],
         "hovertemplate": "%{customdata}<extra></extra>",
-        "marker": {"color": colour, "symbol": symbol, "size": 9}
-        | {"line": {"color": "white", "width": 1}},
+        "marker": {
+            "color": colour,
+            "symbol": symbol,
+            "size": 9,
+            "line": {"color": "white", "width": 1},
+        },
     }
 
 

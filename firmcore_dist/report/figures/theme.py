@@ -101,9 +101,13 @@ def _log_ticks(low: float, high: float) -> list[float]:
     decades = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
     for steps in (range(1, 10), (1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
         ticks = [float(f"{step}e{decade}") for decade in decades for step in steps]
-        if len(ticks := [tick for tick in ticks if low <= tick <= high]) <= 7:
+        ticks = [tick for tick in ticks if low <= tick <= high]
+        if len(ticks) <= 7:
             break
-    return ticks[:: 1 + len(ticks) // 10] if len(ticks) > 1 else sorted({float(low), float(high)})
+    if len(ticks) < 2:
+        return sorted({float(low), float(high)})
+    stride = 1 + len(ticks) // 10
+    return ticks[::stride]
 
 
 def _brief(value: float) -> str:

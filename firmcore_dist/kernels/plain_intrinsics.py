@@ -1,0 +1,37 @@
+"""The instructions of `intrinsics` in plain Python, for NUMBA_DISABLE_JIT=1."""
+
+import numpy as np
+
+from firmcore_dist.aliases import Array, Integer
+
+
+def prefetch(array: Array, index: Integer) -> None:
+    """Only a hint, so there is nothing to do."""
+
+
+def load_word(array: Array, index: Integer) -> np.uint64:
+    return array[index : index + 8].view(np.uint64)[0]
+
+
+def store_word(array: Array, index: Integer, word: np.uint64) -> None:
+    array[index : index + 8].view(np.uint64)[0] = word
+
+
+def count_ones(word: np.uint64) -> np.uint64:
+    return np.uint64(int(word).bit_count())
+
+
+def trailing_zeros(word: np.uint64) -> np.uint64:
+    if not word:
+        return np.uint64(64)
+    lowest_one = int(word) & -int(word)
+    return np.uint64(lowest_one.bit_length() - 1)
+
+
+def compare_block(array: Array, index: Integer, value: Integer) -> tuple[np.uint64, np.uint64]:
+    block = array[index : index + 64]
+    return _as_word(block == value), _as_word(block > value)
+
+
+def _as_word(flags: Array) -> np.uint64:
+    return np.packbits(flags, bitorder="little").view(np.uint64)[0]
