@@ -60,7 +60,7 @@ def check_level(task: Task, lam: int, store: Store, samples: int) -> LevelCheck:
     lines = [GridLine(0, 0)]
     chosen = lines
     try:
-        level = _Level(task, store, lam)
+        level = _LevelChecker(task, store, lam)
         if store.graph.directed:
             # Every core has min(k, r) ≤ depth, and lines just beyond show that none is missing.
             beyond = int(np.minimum(*level.values).max(initial=0)) + 1
@@ -81,7 +81,7 @@ def _spaced_lines(last: int, count: int) -> list[GridLine]:
     return [GridLine(rising, int(depth)) for depth in depths for rising in (0, 1)]
 
 
-class _Level:
+class _LevelChecker:
     """One level's tables, read without trusting their order, row groups or sizes."""
 
     def __init__(self, task: Task, store: Store, lam: int) -> None:

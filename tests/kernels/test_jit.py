@@ -1,0 +1,63 @@
+"""Kernels without the JIT, and with a numba that lacks its private parts."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import firmcore_dist as fc
+from tests.support.commands import firmcore_process
+from tests.support.graphs import stored_tables
+from tests.support.paths import EXAMPLE, ROOT
+
+WITHOUT_JIT = {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error::RuntimeWarning"}
+
+# numba itself still needs the part, so it is hidden only while the kernel's module loads.
+KERNEL_WITH_A_PART_HIDDEN = """
+import numba
+import numpy as np
+import pytest
+from numba.core import compiler_lock, cpu, dispatcher
+
+with pytest.MonkeyPatch.context() as patch:
+    {hiding}
+    from firmcore_dist.kernels.ingest.numbering import add_at
+totals = np.zeros(2, np.int64)
+add_at(totals, np.array([1, 1], np.uint32), np.array([3, 4], np.uint32))
+print(totals.tolist(), len(add_at.signatures), "_nrt" in add_at.targetoptions)
+"""
+
+
+@pytest.mark.parametrize("directed", [False, True], ids=["undirected", "directed"])
+@pytest.mark.parametrize("ids", ["text", "integer"])
+def test_the_main_job_gives_the_same_tables_without_the_jit(ids, directed, tmp_path):
+    edges = EXAMPLE
+    if ids == "integer":
+        edges = fc.generate(tmp_path / "edges.csv", nodes=40, edges=900, layers=35)["path"]
+    compiled = fc.run(edges, tmp_path / "compiled", directed=directed)
+    options = ["--json", "--directed"] if directed else ["--json"]
+    store = tmp_path / "plain"
+    plain = firmcore_process("run", edges, "-o", store, *options, env=os.environ | WITHOUT_JIT)
+    assert plain.returncode == 0, plain.stderr
+    assert stored_tables(store) == stored_tables(compiled.store)
+    assert json.loads(plain.stdout)["densest"] == compiled.info()["densest"]
+
+
+@pytest.mark.parametrize(
+    ("hiding", "keeps_options", "caches"),
+    [
+        ("pass", True, True),
+        ("patch.delattr(compiler_lock, 'global_compiler_lock')", True, True),
+        ("patch.delattr(cpu, 'CPUTargetOptions')", False, True),
+        ("patch.delattr(dispatcher.Dispatcher, 'enable_caching')", True, False),
+    ],
+    ids=["nothing", "the lock", "the options", "the cache"],
+)
+def test_kernels_compile_when_numba_drops(hiding, keeps_options, caches, tmp_path):
+    script = KERNEL_WITH_A_PART_HIDDEN.format(hiding=hiding)
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=env, text=True)
+    assert printed == f"[0, 7] 1 {keeps_options}\n"
+    assert any(tmp_path.rglob("*.nbi")) == caches
