@@ -76,7 +76,7 @@ def _all_layers(preset: str, work: Path, peer: peers.ParGrid | None, repeats: in
         "decompose": stage_seconds(ours, "decompose"),
         "job": median_of(ours, lambda run: run.seconds),
         "heap": median_of(ours, lambda run: run.peak_heap),
-        "projected": firmcore("estimate", store, folder=work).result["heap_bytes"],
+        "estimated": firmcore("estimate", store, folder=work).result["heap_bytes"],
         "disk": median_of(ours, lambda run: run.peak_disk),
         "floor": median(floors),
     }
@@ -128,7 +128,7 @@ def _print_ratios(figures: dict[str, Figures]) -> None:
         "ParGrid, peak heap": lambda f: (
             size(f["ParGrid heap"]) if "ParGrid heap" in f else "not run"
         ),
-        "projected heap": lambda f: size(f["projected"]),
+        "estimated heap": lambda f: size(f["estimated"]),
         "peak disk": lambda f: size(f["disk"]),
     }
     print_table(

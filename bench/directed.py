@@ -51,7 +51,7 @@ def _compare(name: str, work: Path, repeats: int) -> dict[str, object]:
         "undirected": f"{seconds[0]:.2f} s",
         "directed": f"{seconds[1]:.2f} s (**{seconds[1] / seconds[0]:.1f}×**)",
         "peak heap": size(median_of(directed, lambda run: run.peak_heap)),
-        "projected": size(firmcore("estimate", "store", folder=work).result["heap_bytes"]),
+        "estimated": size(firmcore("estimate", "store", folder=work).result["heap_bytes"]),
         "cores": f"{sum(level['cores'] for level in directed[0].result['levels']):,}",
         "index rows": f"{sum(pq.read_metadata(file).num_rows for file in index):,}",
         "index size": size(sum(file.stat().st_size for file in index)),

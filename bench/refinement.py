@@ -17,7 +17,7 @@ from bench.measuring import (
 )
 from tests.support.graphs import edge_table
 from tests.support.optimum import enumerable_graph, optima
-from tests.support.paths import SHARED
+from tests.support.paths import DATASETS
 
 BETAS = [0.5, 1, 2, 3]
 REAL_GRAPHS = {
@@ -36,7 +36,7 @@ PARTS = ("real", "optimum", "cost")
 @click.option(
     "--data",
     type=click.Path(path_type=Path, resolve_path=True),
-    default=SHARED / "data",
+    default=DATASETS / "data",
     help="The folder of the public graphs.",
 )
 @click.option("--graphs", default=200, show_default=True, help="Small graphs of each kind.")

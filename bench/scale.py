@@ -1,4 +1,4 @@
-"""Large graphs under a hard cap on the heap, beside what `firmcore estimate` projects."""
+"""Large graphs under a hard cap on the heap, beside what `firmcore estimate` expects."""
 
 import shutil
 from pathlib import Path
@@ -52,7 +52,7 @@ def _run(case: Case, work: Path) -> dict[str, str]:
     capped = heap_cap(case.cap)
     shape = firmcore("generate", "-o", "graph", *case.shape, folder=work).result
     counts = [part for key in ("nodes", "edges", "layers") for part in (f"--{key}", shape[key])]
-    projected = firmcore("estimate", *counts, *case.options, folder=work, prepare=capped).result
+    estimated = firmcore("estimate", *counts, *case.options, folder=work, prepare=capped).result
     run = fresh_run(work / "graph", work / "store", *case.options, prepare=capped)
     shutil.rmtree(work / "graph")
     verified = firmcore("verify", "store", *case.options, folder=work, prepare=capped)
@@ -72,9 +72,9 @@ def _run(case: Case, work: Path) -> dict[str, str]:
         "whole job": f"**{run.seconds:.1f} s**",
         "time an edge": f"{1e9 * run.seconds / edges:.0f} ns",
         "peak heap": f"**{size(run.peak_heap)}**",
-        "projected heap": size(projected["heap_bytes"]),
+        "estimated heap": size(estimated["heap_bytes"]),
         "peak disk": f"{size(run.peak_disk)} (**{run.peak_disk / edges:.1f}** bytes an edge)",
-        "projected disk": size(projected["disk_bytes"]),
+        "estimated disk": size(estimated["disk_bytes"]),
         "finished store": f"{size(stored)} ({stored / edges:.1f} bytes an edge)",
         "`verify`, passed": f"{verified.seconds:.1f} s",
     }

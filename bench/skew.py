@@ -80,12 +80,12 @@ def _both_sizes(name: str, work: Path) -> dict[str, object]:
         store = work / "store"
         runs.append(fresh_run(work / "graph", store, "--memory", BUDGET, prepare=heap_cap(CAP)))
         shutil.rmtree(work / "graph")
-    projected = firmcore("estimate", store, "--memory", BUDGET, folder=work).result
+    estimated = firmcore("estimate", store, "--memory", BUDGET, folder=work).result
     row: dict[str, object] = {"shape": name, "edges": f"{edges / 1e6:g}M → {edges / 1e5:g}M"}
     for stage in ("ingest", "decompose"):
         small, large = (run.result["seconds"][stage] for run in runs)
         row[stage] = f"{small:.2f} → {large:.2f} s (**{large / small:.1f}×**)"
-    return row | {"peak heap": size(runs[1].peak_heap), "projected": size(projected["heap_bytes"])}
+    return row | {"peak heap": size(runs[1].peak_heap), "estimated": size(estimated["heap_bytes"])}
 
 
 if __name__ == "__main__":

@@ -6,16 +6,19 @@ from pathlib import Path
 import click
 
 from bench.measuring import folder_option, fresh_run, measure, median_of, print_table, work_folder
+from tests.support.paths import DATASETS
 
 IMPORTS = "import dask, distributed, fsspec, numba, numpy, pyarrow.parquet, zarr"
 
 
 @click.command()
-@click.argument("edges", type=click.Path(exists=True, path_type=Path))
+@click.argument(
+    "edges", type=click.Path(exists=True, path_type=Path), default=DATASETS / "data/homo.txt.gz"
+)
 @click.option("--repeats", default=9, show_default=True)
 @folder_option
 def main(edges: Path, repeats: int, folder: Path | None) -> None:
-    """EDGES is a small input, such as the paper's Homo graph."""
+    """EDGES is a small input, by default the Homo graph of docs/datasets.md."""
     imports, runs = [], []
     with work_folder(folder) as work:
         for _ in range(repeats + 1):

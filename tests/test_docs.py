@@ -23,7 +23,7 @@ from firmcore_dist.cli.entry import firmcore as group
 from tests.support.commands import firmcore
 from tests.support.paths import EXAMPLE, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 LENIENT = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 _BLOCK = re.compile(r"^(?:<!-- (run|not run) -->\n+)?```(\w*)\n(.*?)^```$", re.M | re.S)

@@ -8,7 +8,7 @@ from tests.support.commands import firmcore, firmcore_json, firmcore_process
 GOOGLE_PLUS = {"nodes": 28_900_000, "edges": 1_190_000_000, "layers": 4, "threads": 4}
 
 
-def test_a_run_keeps_a_small_budget_and_stays_within_its_projection(tmp_path):
+def test_a_run_keeps_a_small_budget_and_stays_within_its_estimate(tmp_path):
     budget = ["--memory", "400MiB"]
     fc.generate(tmp_path / "graph", nodes=300_000, edges=5_000_000, layers=4)
     cap = 700 * 2**20
@@ -18,10 +18,10 @@ def test_a_run_keeps_a_small_budget_and_stays_within_its_projection(tmp_path):
     )
     assert run.returncode == 0, run.stderr
     stages = fc.open(tmp_path / "store").info()["stages"].values()
-    projected = firmcore_json("estimate", tmp_path / "store", *budget)
-    assert max(s["peak_heap_bytes"] for s in stages) <= projected["heap_bytes"] <= 400 * 2**20
+    estimated = firmcore_json("estimate", tmp_path / "store", *budget)
+    assert max(s["peak_heap_bytes"] for s in stages) <= estimated["heap_bytes"] <= 400 * 2**20
     stored = sum(file.stat().st_size for file in (tmp_path / "store").rglob("*"))
-    assert projected["store_bytes"] / 2 < stored <= projected["store_bytes"]
+    assert estimated["store_bytes"] / 2 < stored <= estimated["store_bytes"]
 
 
 def test_a_smaller_budget_means_fewer_peels_at_once_and_then_spilling():
@@ -41,7 +41,7 @@ def test_counts_that_are_missing_or_out_of_range(options):
     assert "Give" in result.stderr
 
 
-def test_the_projection_in_words():
+def test_the_estimate_in_words():
     lines = firmcore(
         "estimate", "--nodes", "30M", "--edges", "1B", "--layers", 4, "--memory", "1GiB"
     )

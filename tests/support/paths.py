@@ -1,20 +1,23 @@
 """Where the tests' data lies."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "lab.csv"
-SHARED = ROOT.parent / "shared"
+DATASETS = (
+    Path(os.environ.get("FIRMCORE_DATASETS") or ROOT.parent / "shared").expanduser().resolve()
+)
 
 
 def shared(name):
-    """A file of the public data sets, which are kept beside the repository and not in it."""
-    if not (SHARED / name).exists():
-        pytest.skip(f"the public data set ../shared/{name} is absent")
-    return SHARED / name
+    """A file of the public data sets, which docs/datasets.md describes."""
+    if not (DATASETS / name).exists():
+        pytest.skip(f"{name} is not in FIRMCORE_DATASETS; see docs/datasets.md")
+    return DATASETS / name
 
 
 def expected_summary(key):
