@@ -78,6 +78,8 @@ class Decomposition:
             "layers": store.layers.select(["name", "edges"]).to_pylist(),
             "reading": manifest.source.reading,
             "left_out": manifest.source.left_out,
+            "warnings": manifest.source.warnings,
+            "notes": manifest.source.notes,
             "levels": [_level(store, lam) for lam in sorted(manifest.levels)],
             "densest": manifest.densest,
             "stages": manifest.stages,

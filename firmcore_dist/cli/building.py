@@ -7,7 +7,7 @@ import click
 import firmcore_dist as fc
 from firmcore_dist.cli import options, printing
 from firmcore_dist.cli.input_options import input_options
-from firmcore_dist.cli.summary import summary_lines
+from firmcore_dist.cli.summary import show_store
 
 _inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 _store = click.option(
@@ -16,7 +16,7 @@ _store = click.option(
 
 
 def _show(cores: "fc.Decomposition", as_json: bool) -> None:
-    printing.show(cores.info() | {"seconds": cores.seconds}, as_json, summary_lines)
+    show_store(cores.info() | {"seconds": cores.seconds}, as_json)
 
 
 @click.command()

@@ -15,7 +15,7 @@ import click
 
 from firmcore_dist.cli import building, questions
 from firmcore_dist.cli.densest import densest
-from firmcore_dist.cli.printing import printable
+from firmcore_dist.cli.printing import printable, warning_line
 from firmcore_dist.cli.verify import verify
 from firmcore_dist.errors import FirmCoreError, InputError
 from firmcore_dist.version import __version__
@@ -91,13 +91,15 @@ class _CurrentStandardError(logging.Handler):
     """Looks the stream up for each line, so that a progress bar can print the line above itself."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        line = printable(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            line = warning_line(line)
         if not sys.stderr.isatty():
-            prefix = f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime(record.created))} {prefix}"
+            line = f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime(record.created))} {line}"
         elif record.name == _PROGRESS_LOG:
             return
         try:
-            print(printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
+            print(line, file=sys.stderr, flush=True)
         except OSError:
             # Nobody reads the log any more, which is no reason to stop the job.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())

@@ -30,11 +30,19 @@ _OPTIONS = [
     _value("--layer", "COL", "Column of an edge's layer."),
     _flag("--layer-per-file", "Each file is one layer, named after it."),
     _flag("--single-layer", "All edges are in one layer."),
+    _value(
+        "--layer-columns",
+        "A,B",
+        "Each of these columns is a layer, with an edge where it is not empty, false or 0.",
+        callback=_split_names,
+    ),
     _value("--time", "COL", "Column of Unix times or ISO dates, which --every cuts into layers."),
     _value("--every", "PERIOD", "hour, day, week, month, year, or a length such as 6h or 30d."),
     _value("--layers", "A,B", "Read only the layers with these names.", callback=_split_names),
+    _value("--nonzero", "COL", "Read only the rows where this column is not empty, false or 0."),
     _value("--nodes", "FILE", "A table of node ids and labels. Adds nodes that have no edges."),
     _flag("--directed", "Edges point from source to target."),
+    _flag("--bipartite", "Sources and targets are two kinds of node: left:1 is not right:1."),
     _value(
         "--format",
         "NAME",
@@ -46,6 +54,16 @@ _OPTIONS = [
     _value("--encoding", "NAME", "Encoding of text that is not Unicode, such as cp1252."),
     _flag("--multiline", "Quoted fields may hold line breaks. One task then reads each file."),
     _flag("--skip-bad-rows", "Skip and count malformed rows instead of stopping."),
+    _value("--skip-lines", "N", "Pass over the first N lines of each text file.", type=int),
+    _value(
+        "--null-values",
+        "A,B",
+        "Leave out rows with one of these as an id or a layer.",
+        callback=_split_names,
+    ),
+    _value("--exclude", "GLOB,…", "Pass over the files with these names.", callback=_split_names),
+    _flag("--strict", "Stop, with status 2, at any warning that the input may be misread."),
+    _value("--accept", "KIND,…", "Kinds of warning that are harmless here.", callback=_split_names),
 ]
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -35,6 +36,13 @@ def show(result: Result, as_json: bool, lines: Callable[[Result], Iterator[str]]
 def printable(text: str) -> str:
     """With control characters spelled out, so that no name can drive the terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def warning_line(text: str) -> str:
+    """For standard error, in a colour that stands out if that is a terminal."""
+    line = f"Warning: {text}"
+    is_coloured = sys.stderr.isatty() and not os.environ.get("NO_COLOR")
+    return click.style(line, fg="yellow", bold=True) if is_coloured else line
 
 
 def one_line(name: object) -> str:

@@ -7,7 +7,7 @@ import click
 
 import firmcore_dist as fc
 from firmcore_dist.cli import lookups, members, options, printing
-from firmcore_dist.cli.summary import summary_lines
+from firmcore_dist.cli.summary import show_store
 from firmcore_dist.report.wording import short_path
 
 _LAYERS_ON_SCREEN = 10
@@ -18,7 +18,7 @@ _LAYERS_ON_SCREEN = 10
 @options.json_option
 def info(store: str, as_json: bool) -> None:
     """Describe a store."""
-    printing.show(fc.open(store).info(), as_json, summary_lines)
+    show_store(fc.open(store).info(), as_json)
 
 
 @click.command()

@@ -2,8 +2,17 @@
 
 from collections.abc import Iterator
 
+import click
+
 import firmcore_dist as fc
-from firmcore_dist.cli.printing import Result, densest_lines, one_line, table_lines
+from firmcore_dist.cli.printing import (
+    Result,
+    densest_lines,
+    one_line,
+    show,
+    table_lines,
+    warning_line,
+)
 from firmcore_dist.report import wording
 from firmcore_dist.report.wording import command, counted
 
@@ -11,11 +20,22 @@ _MOST_LEVELS = 6
 _MOST_BETAS = 4
 
 
-def summary_lines(result: Result) -> Iterator[str]:
+def show_store(result: Result, as_json: bool) -> None:
+    """Warnings come last, where they are seen. The first time, progress scrolls them away."""
+    show(result, as_json, _summary_lines)
+    if result["warnings"] and not as_json:
+        lines = [warning_line(one_line(warning)) for warning in result["warnings"]]
+        click.echo("\n".join(["", *lines]), err=True)
+
+
+def _summary_lines(result: Result) -> Iterator[str]:
     graph = result["graph"]
     yield wording.graph_phrase(graph)
     if dropped := wording.dropped_phrase(graph, result["left_out"]):
         yield f"Dropped on reading: {one_line(dropped)}"
+    if result["warnings"]:
+        warnings = counted(len(result["warnings"]), "warning")
+        yield f"Read with {warnings}, so this may not be the graph that you meant."
     if graph["layers"] > 1:
         largest = sorted(result["layers"], key=lambda layer: -layer["edges"])
         names = wording.fitted([layer["name"] for layer in largest], 57)

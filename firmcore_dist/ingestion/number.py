@@ -14,10 +14,13 @@ from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.interner import Interner, TextList, arrow_text
+from firmcore_dist.ingestion.marks.ends import Ends
+from firmcore_dist.ingestion.marks.nodes import node_marks
 from firmcore_dist.ingestion.scan import Block
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.kernels.ingest.numbering import add_at, number_by_count
 from firmcore_dist.limits import MAX_NODES
+from firmcore_dist.notices import Notice
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
@@ -38,6 +41,9 @@ class Numbering:
     codes: list[Section]  # for each block: the merged code of each id in its dictionary
     number_of: StoredArray  # by merged code
     bounds: Array  # uint64: the first vertex of each bucket, and the number of vertices
+    ends_meet: bool  # whether any source is also a target
+    isolated: int
+    notices: list[Notice]
 
 
 def number_nodes(
@@ -52,6 +58,7 @@ def number_nodes(
     nodes = Interner(workspace)
     labels = _Labels(task)
     uses = [np.zeros(0, np.int64) for _ in range(sides)]
+    ends = Ends(workspace, have_met=any("ends" not in block.rows for block in blocks))
     block_codes = []
     for index, block in enumerate(blocks):
         task.checkpoint(0.8 * index / len(blocks))
@@ -67,6 +74,8 @@ def number_nodes(
             uses[side] = workspace.grown(uses[side], nodes.count)
             add_at(uses[side], codes, block_uses)
         labels.add(block, codes, nodes.count)
+        if not ends.have_met:
+            ends.add(codes, block.rows["ends"].load(workspace), nodes.count)
         block_codes.append(Spill.write(folder / str(index), task.scratch, codes=codes)["codes"])
 
     count = nodes.count
@@ -77,6 +86,7 @@ def number_nodes(
     total_uses = workspace.zeros(count, np.int64)
     for side_uses in uses:
         total_uses += side_uses[:count]
+    notices = node_marks(task, ids, total_uses)
     number_of, code_of = workspace.empty(count, np.uint32), workspace.empty(count, np.uint32)
     number_by_count(in_key_order, total_uses, number_of, code_of)
     _write_nodes(task, draft, ids, labels, code_of, sizes.nodes_per_group)
@@ -87,6 +97,9 @@ def number_nodes(
         codes=block_codes,
         number_of=_write_array(task, folder / "number_of", number_of, sizes.chunk_bytes),
         bounds=_bucket_bounds(task, uses, code_of, sizes),
+        ends_meet=ends.have_met,
+        isolated=count - int(np.count_nonzero(total_uses)),
+        notices=notices,
     )
 
 

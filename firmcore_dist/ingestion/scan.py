@@ -1,5 +1,6 @@
 """Step 1: read the input once, and leave it as blocks of codes with a dictionary each."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,11 +17,13 @@ from firmcore_dist.ingestion.interner import (
     as_integers_if_plain,
     text_of,
 )
+from firmcore_dist.ingestion.marks.ends import ends_if_apart
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.kernels.ingest.interning import Text
 from firmcore_dist.kernels.ingest.numbering import drop_loops_and_count
 from firmcore_dist.limits import MAX_LAYERS
-from firmcore_dist.readers.batches import Edges, LeftOut, Nodes, Split
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.batches import Counted, Edges, LeftOut, Nodes, Split
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.spill import Spill
 
@@ -34,6 +37,7 @@ class Block:
     # "ids", or "id_offsets" and "id_data"; for a node file also "labelled" and the labels' text.
     dictionary: Spill
     # "sources", "targets", "layers" (unless there is one), and "uses": entries by side and code.
+    # If no source in the block is also a target, "ends" tells which each code is.
     rows: Spill
     layer_names: list[str]
     self_loops: int
@@ -59,6 +63,21 @@ class Block:
 class Scanned:
     blocks: list[Block] = field(default_factory=list)
     left_out: dict[str, LeftOut] = field(default_factory=dict)
+    notices: dict[Notice, None] = field(default_factory=dict)  # as a set that keeps its order
+    counted: Counter[str] = field(default_factory=Counter)  # rows, by file
+    listed_nodes: int = 0
+
+    @property
+    def rows(self) -> int:
+        return sum(block.length + block.self_loops for block in self.blocks)
+
+    def extend(self, other: "Scanned") -> None:
+        self.blocks += other.blocks
+        self.notices |= other.notices
+        self.counted += other.counted
+        self.listed_nodes += other.listed_nodes
+        for rows in other.left_out.values():
+            self.leave_out(rows)
 
     def leave_out(self, rows: LeftOut) -> None:
         earlier = self.left_out.get(rows.reason, rows._replace(rows=0))
@@ -86,16 +105,21 @@ def scan(
 
     for batch in split.read(sizes.batch_bytes):
         task.checkpoint()
-        if isinstance(batch, LeftOut):
-            scanned.leave_out(batch)
-            continue
-        if block.is_full:
+        if isinstance(batch, Edges | Nodes) and block.is_full:
             close_block()
             block.clear()
-        if isinstance(batch, Nodes):
-            block.add_nodes(batch)
-        else:
-            block.add_edges(batch)
+        match batch:
+            case Edges():
+                block.add_edges(batch)
+            case Nodes():
+                block.add_nodes(batch)
+                scanned.listed_nodes += len(batch.node)
+            case LeftOut():
+                scanned.leave_out(batch)
+            case Counted():
+                scanned.counted[batch.file] += batch.rows
+            case Notice():
+                scanned.notices[batch] = None
     close_block()
     return scanned
 
@@ -157,10 +181,13 @@ class _OpenBlock:
         uses = self._task.workspace.zeros(sides * self._nodes.count, np.uint32).reshape(sides, -1)
         columns = {"sources": self._sources, "targets": self._targets, "layers": self._layers}
         sources, targets, layers = (column[: self._rows] for column in columns.values())
+        ends = ends_if_apart(sources, targets, self._nodes.count, self._task.workspace)
         kept = drop_loops_and_count(sources, targets, layers, uses[0], uses[-1])
         if self._layer_names.count <= 1:
             del columns["layers"]
         rows = {name: column[:kept] for name, column in columns.items()}
+        if ends is not None:
+            rows["ends"] = ends
         return Block(
             Spill.write(stem / "dictionary", self._task.scratch, **self._dictionary()),
             Spill.write(stem / "rows", self._task.scratch, uses=uses, **rows),

@@ -1,6 +1,5 @@
 """The steps of an ingest in order. Each step's work files go as soon as the next has read them."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -17,23 +16,31 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.conversions import arrow_array, arrow_strings
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.assemble import assemble
+from firmcore_dist.ingestion.marks.layers import layer_marks
+from firmcore_dist.ingestion.marks.rows import numbering_marks, row_marks
 from firmcore_dist.ingestion.number import Numbering, number_nodes
 from firmcore_dist.ingestion.scan import Block, Scanned, check_layer_count, scan
 from firmcore_dist.ingestion.shuffle import Buckets, NumberedBlock, Shuffled, shuffle
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.sort import SortedBucket, sort_bucket
+from firmcore_dist.notices import NoticeBoard
 from firmcore_dist.readers.plan import Plan
+from firmcore_dist.readers.tabular.review import without_edges
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.spill import Section
 
-log = logging.getLogger(__name__)
-
 
 def ingest(
-    runner: Runner, plan: Plan, source: Source, graph_id: str, draft: Location, sizes: Sizes
+    runner: Runner,
+    plan: Plan,
+    source: Source,
+    graph_id: str,
+    draft: Location,
+    sizes: Sizes,
+    board: NoticeBoard,
 ) -> Manifest:
     """Write the graph's parts into `draft`, and return the manifest that describes them."""
     directed = bool(source.options.get("directed"))
@@ -43,9 +50,17 @@ def ingest(
     scanned = _scan(runner, plan, work / "blocks", sizes, sides)
     blocks = scanned.blocks
     layer_names = _layer_names(blocks, plan)
+    board.post([*scanned.notices, *row_marks(scanned, plan)])
+    board.post(layer_marks(layer_names, scanned.rows, plan.has_layer_column))
+    board.post(without_edges(name) for name in plan.declared_layers if name not in layer_names)
 
     number = partial(number_nodes, draft=draft, folder=work / "codes", sizes=sizes, sides=sides)
     [numbering] = runner.map("Number nodes", number, [blocks], heap=runner.budget.for_tasks)
+    # A header that is in doubt would show again among the nodes.
+    board.post(
+        mark for mark in numbering.notices if mark.doubt != "header" or not board.has("header")
+    )
+    board.post(numbering_marks(scanned, numbering, plan))
     buckets = Buckets(numbering.nodes, len(layer_names), sides, numbering.bounds)
 
     shuffled = _shuffle(runner, blocks, numbering, layer_names, buckets, work / "shuffled", sizes)
@@ -60,7 +75,12 @@ def ingest(
     edges = int(edges_by_layer.sum())
     return Manifest(
         graph_id=graph_id,
-        source=replace(source, left_out={why: out.rows for why, out in scanned.left_out.items()}),
+        source=replace(
+            source,
+            left_out={why: out.rows for why, out in scanned.left_out.items()},
+            warnings=board.warnings,
+            notes=board.notes,
+        ),
         graph=GraphCounts(
             nodes=numbering.nodes,
             layers=len(layer_names),
@@ -90,12 +110,7 @@ def _scan(runner: Runner, plan: Plan, folder: Location, sizes: Sizes, sides: int
     read = partial(scan, folder=folder, sizes=sizes, sides=sides)
     whole = Scanned()
     for part in runner.map("Read input", read, splits):
-        whole.blocks += part.blocks
-        for rows in part.left_out.values():
-            whole.leave_out(rows)
-    for reason, count, example in whole.left_out.values():
-        such_as = f", such as {example}" if example else ""
-        log.warning("Left out %s: %s%s", reason.replace("_", " "), f"{count:,}", such_as)
+        whole.extend(part)
     return whole
 
 

@@ -23,8 +23,9 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.steps import ingest
+from firmcore_dist.notices import NoticeBoard
 from firmcore_dist.peeling.levels import compute_levels
-from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.options import JUDGING_OPTIONS, InputOptions
 from firmcore_dist.readers.plan import Plan, plan_input
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
@@ -79,7 +80,11 @@ def build(
             edges, options, split_bytes=sizes.split_bytes, parallelism=runner.parallelism
         )
         source = _source(plan, options)
+        board = NoticeBoard(bool(options.get("strict")), options.get("accept") or ())
+        board.check(plan.warnings)
         existing = _existing(root, source, overwrite)
+        if existing and not overwrite:
+            board.check(existing.manifest.source.notices)
         if existing and not overwrite and goal.is_met_by(existing):
             log.info("%s is up to date.", root)
             return existing, {}
@@ -93,7 +98,10 @@ def build(
             )
             if existing and (is_replaced or not overwrite):
                 return stages.complete(existing, goal), stages.seconds
-            draft = writer.resumable_draft(source) or stages.ingest(plan, source, sizes, existing)
+            draft = writer.resumable_draft(source) or stages.ingest(
+                plan, source, sizes, existing, board
+            )
+            board.check(draft.manifest.source.notices)
             if not overwrite:
                 return stages.complete(writer.publish_graph(draft), goal), stages.seconds
             # The old store stays as it is until the new one is whole.
@@ -121,6 +129,7 @@ def _source(plan: Plan, options: InputOptions) -> Source:
         return Location.parse(value).url if isinstance(value, os.PathLike) else list(value)
 
     given = {key: value for key, value in options.items() if value is not None}
+    given = {key: value for key, value in given.items() if key not in JUDGING_OPTIONS}
     # A flag that is off is a flag that is left out; for `header`, off and unset differ.
     given = {key: value for key, value in given.items() if value is not False or key == "header"}
     fingerprint = json.dumps(plan.fingerprint, sort_keys=True).encode()
@@ -169,13 +178,14 @@ class _Stages:
         self._started = started
         self.seconds: Seconds = {}
 
-    def ingest(self, plan: Plan, source: Source, sizes: Sizes, keep: Store | None) -> Store:
+    def ingest(
+        self, plan: Plan, source: Source, sizes: Sizes, keep: Store | None, board: NoticeBoard
+    ) -> Store:
         for line in plan.reading:
             log.info("%s", line)
-        for line in plan.warnings:
-            log.warning("%s", line)
+        board.post(plan.notices)
         with self._writer.new_draft(keep) as (graph_id, draft):
-            manifest = ingest(self._runner, plan, source, graph_id, draft, sizes)
+            manifest = ingest(self._runner, plan, source, graph_id, draft, sizes, board)
             return self._commit("ingest", Store(draft, manifest))
 
     def complete(self, store: Store, goal: Goal, recompute: bool = False) -> Store:

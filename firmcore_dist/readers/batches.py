@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 
+from firmcore_dist.notices import Notice
+
 
 class Edges(NamedTuple):
     """Rows of an edge list, self-loops and repeats included.
@@ -33,7 +35,14 @@ class LeftOut(NamedTuple):
     example: str = ""  # file, line and cause of one of them
 
 
-Batch = Edges | Nodes | LeftOut
+class Counted(NamedTuple):
+    """Rows of a file that says how many it has, so that one which is cut short is noticed."""
+
+    file: str
+    rows: int
+
+
+Batch = Edges | Nodes | LeftOut | Notice | Counted
 
 
 class Split(Protocol):

@@ -1,11 +1,12 @@
 """A file or table whose layout is known, as a format's module describes it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch, Split
 from firmcore_dist.readers.finding.files import InputFile
 
@@ -15,25 +16,48 @@ class SizedSplit(NamedTuple):
     size: int
 
 
+class Likeness(NamedTuple):
+    """What an edge list's first rows look like, to compare it with the files beside it."""
+
+    header: tuple[str | None, ...]  # None for each column that has no name
+    has_named_ends: bool  # whether the source and the target go by their names
+    numeric_ends: tuple[bool, bool]
+    ids: frozenset[str]
+    has_unique_sources: bool  # as a table of nodes does
+
+
 @dataclass(frozen=True)
 class Dataset:
     """One file or table whose layout is known."""
 
     name: str
     size: int  # about how many bytes it decodes to
-    cut: Callable[
-        [int], list[SizedSplit]
-    ]  # into splits of at most about so many bytes, if it can be
+    cut: Callable[[int], list[SizedSplit]]  # into splits of at most about so many bytes, if it can
     reading: str
-    warnings: list[str] = field(default_factory=list)
-    side_files: list[InputFile] = field(default_factory=list)  # of nodes, or of layers' names
-    # Whether it is one layer only because it has no column for one. None if it has no edges.
+    notices: list[Notice] = field(default_factory=list)
+    # Whether it is one layer only because it has no column for one. None if that is not known.
     lacks_layers: bool | None = None
-    node_lists: list["Dataset"] = field(default_factory=list)  # that its format keeps beside it
+    declared_layers: Sequence[str] = ()  # that it names, and may have no edges in
+    has_layer_column: bool = False
+    side_files: list[InputFile] = field(default_factory=list)  # other files that it draws on
+    companions: list["Dataset"] = field(default_factory=list)  # the nodes or edges in those
+    likeness: Likeness | None = None  # where the source and the target are columns
+    # The warning to give if no source turns out to be a target, unless that is to be expected.
+    if_ends_never_meet: str | None = None
+    promised_rows: int | None = None  # that the file says it has; its splits yield `Counted`
+    id_spaces: frozenset[str] = frozenset()  # that it names, each with ids of its own
 
     @classmethod
-    def empty(cls, name: str) -> "Dataset":
-        return cls(name, 0, lambda longest: [], "", [f"{name} has no rows."])
+    def whole(cls, name: str, size: int, split: Split, reading: str, **rest: Any) -> "Dataset":
+        """One that a single task must read."""
+        return cls(name, size, lambda longest: [SizedSplit(split, size)], reading, **rest)
+
+    @classmethod
+    def without_rows(cls, name: str, reading: str = "", **rest: Any) -> "Dataset":
+        return cls(name, 0, lambda longest: [], reading, **rest)
+
+    def noting(self, *notices: Notice) -> "Dataset":
+        return replace(self, notices=[*self.notices, *notices])
 
 
 @dataclass(frozen=True)
@@ -45,6 +69,11 @@ class Chain:
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         for split in self.splits:
             yield from split.read(batch_bytes)
+
+
+def with_companions(datasets: Iterable[Dataset]) -> list[Dataset]:
+    datasets = list(datasets)
+    return datasets + [companion for dataset in datasets for companion in dataset.companions]
 
 
 def even_ranges(start: int, stop: int, longest: int) -> list[tuple[int, int]]:

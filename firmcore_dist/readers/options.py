@@ -1,13 +1,18 @@
 """The keyword arguments that say how to read an input, and their validation."""
 
+import csv
 import difflib
+import io
 import os
+import shlex
 from collections.abc import Sequence
 from typing import Any, TypedDict, cast
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import DOUBTS
 from firmcore_dist.readers.formats.registry import FORMATS
 
+_LISTS = ("layers", "layer_columns", "null_values", "exclude", "accept")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -24,16 +29,22 @@ class InputOptions(TypedDict, total=False):
     """Each file is one layer, named after it."""
     single_layer: bool
     """All edges are in one layer."""
+    layer_columns: Sequence[str | int]
+    """Each of these columns is a layer, with an edge where it is neither empty, false nor 0."""
     time: str | int
     """The column of Unix times, ISO dates or timestamps that `every` cuts into layers."""
     every: str
     """`hour`, `day`, `week`, `month`, `year`, or a length such as `6h` or `30d`; in UTC."""
     layers: Sequence[str | int]
     """Read only the layers with these names."""
+    nonzero: str | int
+    """Read only the rows in which this column is neither empty, false nor 0."""
     nodes: str | os.PathLike[str]
     """A file of node ids, with or without labels. Its nodes exist even if they have no edges."""
     directed: bool
     """Edges point from source to target."""
+    bipartite: bool
+    """Sources and targets are two kinds of node, whose ids become `left:1` and `right:1`."""
     format: str
     """A name that `firmcore run --help` lists. By default it is told from the file."""
     header: bool
@@ -48,20 +59,39 @@ class InputOptions(TypedDict, total=False):
     """Quoted fields may hold line breaks, so a file cannot be split between tasks."""
     skip_bad_rows: bool
     """Skip and count malformed rows instead of stopping."""
+    skip_lines: int
+    """Pass over this many lines at the top of each text file."""
+    null_values: Sequence[str | int]
+    """Leave out and count the rows whose source, target or layer is one of these."""
+    exclude: Sequence[str]
+    """Pass over the files, or a workbook's sheets, whose names match one of these patterns."""
+    strict: bool
+    """Raise `InputError` where there would be a warning that the input may have been misread."""
+    accept: Sequence[str]
+    """The kinds of warning, as named at the end of each, that are known to be harmless."""
+
+
+# These judge a reading, and do not change the graph.
+JUDGING_OPTIONS = ("strict", "accept")
+LAYER_ORIGINS = ("layer", "layer_per_file", "single_layer", "layer_columns", "every")
 
 
 def validated(options: InputOptions) -> InputOptions:
-    """The options that are set, each in one spelling."""
+    """The options that are set, each in one spelling. A flag that is off is left out."""
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     for key, value in given.items():
         _check_type(key, value)
+    given = {key: value for key, value in given.items() if value is not False or key == "header"}
     _check_layer_origin(given)
     if "format" in given:
         given["format"] = _format(given["format"])
     if "delimiter" in given:
         given["delimiter"] = _delimiter(given["delimiter"])
-    if "layers" in given and not given["layers"]:
-        raise InputError("--layers names no layer. Name at least one, or leave it out.")
+    for key in ("layers", "layer_columns"):
+        if key in given and not given[key]:
+            raise InputError(f"{flag(key)} names no layer. Name at least one, or leave it out.")
+    if unknown := [name for name in given.get("accept", ()) if name not in DOUBTS]:
+        raise InputError(f"--accept does not know {unknown[0]!r}. Use: {', '.join(DOUBTS)}.")
     if any(not "!" <= mark <= "~" or mark.isalnum() for mark in given.get("comment", "")):
         raise InputError("--comment takes punctuation marks, such as '#%', or '' for none.")
     try:
@@ -73,14 +103,33 @@ def validated(options: InputOptions) -> InputOptions:
     return cast(InputOptions, given)
 
 
+def flag(key: str) -> str:
+    """An option as the command line spells it."""
+    return "--" + key.replace("_", "-")
+
+
+def list_argument(items: Sequence[str]) -> str:
+    """A list as the command line takes it, ready to be pasted into a shell."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(items)
+    return shlex.quote(line.getvalue())
+
+
+def names_layers(options: InputOptions) -> bool:
+    """Whether the user has said what the layers are."""
+    return any(key in options for key in LAYER_ORIGINS)
+
+
 def _check_type(key: str, value: object) -> None:
     declared = InputOptions.__annotations__
     if key not in declared:
         close = difflib.get_close_matches(key, declared, n=1)
         remedy = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(declared)}."
         raise InputError(f"Unknown option {key!r}. {remedy}")
-    if key == "layers":
+    if key in _LISTS:
         expected, fits = "a list of names", isinstance(value, list | tuple | range)
+    elif key == "skip_lines":
+        expected, fits = "a number of lines", type(value) is int and value >= 0
     elif key == "nodes":
         expected, fits = "a path", isinstance(value, str | os.PathLike)
     else:
@@ -94,11 +143,7 @@ def _check_type(key: str, value: object) -> None:
 def _check_layer_origin(given: dict[str, Any]) -> None:
     if "time" in given and "every" not in given:
         raise InputError("--time needs a period. Add --every month, or day, week, year, 6h, 30d.")
-    origins = [
-        "--" + key.replace("_", "-")
-        for key in ("layer", "layer_per_file", "single_layer", "every")
-        if given.get(key, False) is not False
-    ]
+    origins = [flag(key) for key in LAYER_ORIGINS if key in given]
     if len(origins) > 1:
         raise InputError(f"{' and '.join(origins)} each say what the layers are. Give only one.")
 

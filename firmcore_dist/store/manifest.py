@@ -41,6 +41,12 @@ class Source:
     options: dict[str, Any]
     reading: list[str]
     left_out: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def notices(self) -> list[str]:
+        return self.warnings + self.notes
 
     def is_same_as(self, other: "Source") -> bool:
         known = self.fingerprint is not None

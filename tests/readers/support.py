@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from firmcore_dist.readers.batches import Edges, Nodes
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.batches import Edges, LeftOut, Nodes
 from firmcore_dist.readers.plan import Plan, plan_input
 
 
@@ -16,11 +17,17 @@ class Read:
     nodes: dict = field(default_factory=dict)  # labels by id
     left_out: Counter = field(default_factory=Counter)
     examples: list = field(default_factory=list, compare=False)
+    notices: list = field(default_factory=list, compare=False)  # found while reading
     plan: Plan | None = field(default=None, compare=False, repr=False)
 
     @property
     def notes(self):
-        return "\n".join(self.plan.reading + self.plan.warnings)
+        return "\n".join(map(str, self.plan.reading + self.plan.notices + self.notices))
+
+    @property
+    def warnings(self):
+        notices = dict.fromkeys(self.plan.notices + self.notices)
+        return [str(notice) for notice in notices if notice.doubt]
 
 
 def plan(edges, split_bytes=2**24, parallelism=1, **options):
@@ -39,8 +46,11 @@ def read(edges, split_bytes=2**24, batch_bytes=2**16, **options):
                 result.edges += zip(sources, _text(batch.target), layers, strict=True)
             elif isinstance(batch, Nodes):
                 labels = batch.label.to_pylist() if batch.label else [None] * len(batch.node)
-                result.nodes.update(zip(_text(batch.node), labels, strict=True))
-            else:
+                for node, label in zip(_text(batch.node), labels, strict=True):
+                    result.nodes[node] = label or result.nodes.get(node)
+            elif isinstance(batch, Notice):
+                result.notices.append(batch)
+            elif isinstance(batch, LeftOut):
                 result.left_out[batch.reason] += batch.rows
                 result.examples.append(batch.example)
     return result

@@ -26,8 +26,9 @@ COMMENT, MAYBE_COMMENT = 1, 2
 NEVER, UNLESS_LIKE_ROWS, ALWAYS = range(3)
 
 # What is wrong with a row. From RUNAWAY_QUOTE on, it is unclear where the rows around it are.
-FEW_FIELDS, MANY_FIELDS, BAD_QUOTE, CONTROL_BYTE, RUNAWAY_QUOTE, ROW_OR_COMMENT = range(1, 7)
-_UNFINISHED = 7
+ODD_WIDTH = 1  # it can be read, but it lacks or adds fields that are not
+FEW_FIELDS, MANY_FIELDS, BAD_QUOTE, CONTROL_BYTE, RUNAWAY_QUOTE, ROW_OR_COMMENT = range(2, 8)
+_UNFINISHED = 8
 
 
 class Syntax(NamedTuple):
@@ -203,6 +204,8 @@ def find_fields(
                 fault = FEW_FIELDS
             elif filled > syntax.max_fields:
                 fault = MANY_FIELDS
+            elif fields < len(slots) or filled > len(slots):
+                fault = ODD_WIDTH
         # What may be a comment is reported only if it would also make a good row.
         is_good_row = filled != 0 and fault == 0
         if is_good_row or (fault != 0 and not mark):

@@ -2,43 +2,57 @@
 
 import glob
 import os
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.finding import file_names, listing
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.finding.table_markers import (
-    refuse_table,
-)
+from firmcore_dist.readers.finding.listing import Info
+from firmcore_dist.readers.finding.table_markers import refuse_table
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
-from firmcore_dist.storage.retries import retrying
 from firmcore_dist.store.territory import Territory
-
-# Dot files, and what Spark and Hadoop leave. `_hypernym.txt` and `_key=value/` are data.
-_HIDDEN = re.compile(r"(^|/)(\.|_[^/=]*/|_(SUCCESS|(common_)?metadata|(committed|started)\w*)$)")
-_DOCUMENT = re.compile(
-    r"(readme|licen[cs]e|citation)(\..*)?|.*\.(md|pdf|crc)|thumbs\.db|.*\$folder\$", re.I
-)
-# Files that describe an edge list beside them, by the name of that list.
-_COMPANIONS = {
-    re.compile(r".*_multiplex\.edges.*"): re.compile(r".*_(nodes|layers|layout|config)\.txt.*"),
-    re.compile(r"out\..*"): re.compile(r"(meta|ent)\..*"),
-}
 
 
 @dataclass
 class Found:
+    exclude: Collection[str] = ()
     files: list[InputFile] = field(default_factory=list)
+    # Files in a folder that are named as documents are. Only their content can tell.
+    documents: list[InputFile] = field(default_factory=list)
     delta_tables: list[Location] = field(default_factory=list)
-    passed_over: list[str] = field(default_factory=list)
+    hidden: list[str] = field(default_factory=list)
+    excluded: list[str] = field(default_factory=list)
+    folders: list[str] = field(default_factory=list)  # for each input, the one that holds it
+
+    @property
+    def root(self) -> str:
+        """The deepest folder that holds every input."""
+        parts = [folder.split("/") for folder in self.folders]
+        return "/".join(os.path.commonprefix(parts))  # noqa: RUF071 (URLs too)
+
+    def notices(self) -> list[Notice]:
+        data = list(filter(file_names.may_be_hidden_data, self.hidden))
+        litter = [name for name in self.hidden if not file_names.may_be_hidden_data(name)]
+        notices = [
+            Notice(f"Passed over, as {why}: {some(names)}.")
+            for why, names in (("hidden or unfinished", litter), ("excluded", self.excluded))
+            if names
+        ]
+        if data:
+            warning = (
+                f"Passed over for a name that starts with _ or a dot: {some(data)}. To read such "
+                "a file, give it as an input of its own."
+            )
+            notices.append(Notice(warning, "files"))
+        return notices
 
 
-def discover(paths: Sequence[str | os.PathLike[str]]) -> Found:
+def discover(paths: Sequence[str | os.PathLike[str]], exclude: Collection[str] = ()) -> Found:
     """Every file once, in the order of their names."""
-    found = Found()
+    found = Found(exclude)
     for location in dict.fromkeys(map(Location.parse, paths)):
         try:
             _add(location, found)
@@ -46,90 +60,109 @@ def discover(paths: Sequence[str | os.PathLike[str]]) -> Found:
             raise InputError(
                 f"Cannot read {location} ({error}). Check its permissions, and any links in it."
             ) from error
-    found.files = sorted({str(file): file for file in found.files}.values(), key=str)
+    files = {str(file): file for file in found.files}
+    documents = {str(file): file for file in found.documents if str(file) not in files}
+    found.files, found.documents = (sorted(group.values(), key=str) for group in (files, documents))
+    found.hidden = [name for name in found.hidden if not _is_given(name, files)]
     return found
+
+
+def _is_given(name: str, files: Collection[str]) -> bool:
+    return file_names.may_be_hidden_data(name) and any(path.endswith(name) for path in files)
 
 
 def _add(location: Location, found: Found) -> None:
     territory = Territory()
-    info = _info(location)
-    is_store = info and info["type"] == "directory" and territory.is_store(location)
-    if store := location if is_store else territory.owner(location):
+    info = listing.info_of(location)
+    is_folder = info is not None and info["type"] == "directory"
+    store = location if is_folder and territory.is_store(location) else territory.owner(location)
+    if store:
         raise InputError(
             f"{location} belongs to the store {store}, which numbers nodes its own way and which "
             "--overwrite would replace. Give an edge list outside it; `firmcore core STORE "
             "--lambda 1 -k 1 --edges -o FILE` exports one."
         )
-    if info is None:
-        listing = _matches(location)
-    elif info["type"] != "directory":
-        listing = {location: info}
-    elif (location / "_delta_log").exists():
+    if is_folder and (location / "_delta_log").exists():
         found.delta_tables.append(location)
         return
+    if info is None:
+        folder, names, swept = _matches(location)
+    elif is_folder:
+        folder, names = location, _folder(location)
+        swept = set(names)
     else:
-        listing = _folder(location, found)
+        folder, names, swept = (
+            Location(location.url.rpartition("/")[0]),
+            {location.name: info},
+            set(),
+        )
+    found.folders.append(folder.url)
+
     # A store may lie in the folder that it was made from.
-    places = [place for place in listing if not territory.owner(place)]
-    if not places:
+    own = [name for name in names if not territory.owner(folder / name)]
+    if names and not own:
         raise InputError(f"{location} holds only the files of a store. Give an edge list.")
-    for file in concurrently(lambda place: InputFile.at(place, listing[place]), places):
-        found.files += _archive(file, found) if file.container == "zip" else [file]
+    wanted = _wanted(location, own, found, is_given=info is not None and not is_folder)
+    documents = file_names.like_documents(swept.intersection(wanted))
+    files = concurrently(lambda name: InputFile.at(folder / name, names[name]), wanted)
+    for name, file in zip(wanted, files, strict=True):
+        if name in documents:
+            found.documents.append(file)
+        elif file.container == "zip":
+            _add_archive(file, found)
+        else:
+            found.files.append(file)
 
 
-def _info(location: Location) -> dict[str, Any] | None:
-    try:
-        return retrying(lambda: location.fs.info(location.path))
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-
-
-def _matches(pattern: Location) -> dict[Location, Any]:
+def _matches(pattern: Location) -> tuple[Location, dict[str, Info], set[str]]:
+    """The glob's folder, the files by their paths from it, and those that came with a folder."""
     if not glob.has_magic(pattern.url):
         raise InputError(f"{pattern} does not exist. Check the path.")
-    matches = retrying(lambda: pattern.fs.glob(pattern.path, detail=True))
-    fixed = re.split(r"[*?\[]", pattern.path)[0].rpartition("/")[0]
-    scheme = pattern.url.removesuffix(pattern.path)
-    listing = {}
-    for path, info in matches.items():
-        if _HIDDEN.search(path[len(fixed) :]):
-            continue
+    folder = listing.fixed_part(pattern)
+    files: dict[str, Info] = {}
+    swept: set[str] = set()
+    for place, info in listing.matches(pattern).items():
+        name = place.url.removeprefix(folder.url).lstrip("/")
         if info["type"] != "directory":
-            listing[Location(scheme + path)] = info
-        elif "**" not in pattern.path:
-            listing |= _folder(Location(scheme + path), Found())
-    if not listing:
+            files[name] = info
+        elif not file_names.is_hidden(name):
+            below = {f"{name}/{path}": info for path, info in _folder(place).items()}
+            files |= below
+            swept |= below.keys()
+    if not files:
         raise InputError(f"No file matches {pattern}. Check the pattern.")
-    return listing
+    return folder, files, swept
 
 
-def _folder(folder: Location, found: Found) -> dict[Location, Any]:
-    everything = retrying(lambda: folder.fs.find(folder.path, detail=True))
-    by_name = {
-        path[len(folder.path) :].lstrip("/"): info
-        for path, info in everything.items()
-        if not path.endswith("/")  # an object that stands for a folder
-    }
-    refuse_table(folder, by_name)
-    return {folder / name: by_name[name] for name in _data_names(folder, by_name, found)}
+def _folder(folder: Location) -> dict[str, Info]:
+    files = listing.files_below(folder)
+    refuse_table(folder, files)
+    return files
 
 
-def _archive(archive: InputFile, found: Found) -> list[InputFile]:
+def _wanted(holder: Location, names: Sequence[str], found: Found, is_given: bool) -> list[str]:
+    """The names that are neither excluded nor hidden. A file that the user names is not hidden."""
+    wanted = []
+    for name in names:
+        if file_names.is_excluded(name, found.exclude):
+            found.excluded.append(name)
+        elif file_names.is_hidden(name) and not is_given:
+            found.hidden.append(name)
+        else:
+            wanted.append(name)
+    if not wanted and not is_given:
+        raise InputError(f"{holder} holds no data files. Check the path, and any --exclude.")
+    return wanted
+
+
+def _add_archive(archive: InputFile, found: Found) -> None:
     members = {str(member.member): member for member in archive.members()}
-    if "[Content_Types].xml" in members or "mimetype" in members:
-        raise InputError(f"{archive} is a spreadsheet or a document. Save it as CSV.")
-    return [members[name] for name in _data_names(archive.location, members, found)]
-
-
-def _data_names(holder: Location, names: Iterable[str], found: Found) -> list[str]:
-    """The names that are not hidden files, documents or descriptions of another file."""
-    visible = {name: name.rpartition("/")[2] for name in names if not _HIDDEN.search(name)}
-    others = [_DOCUMENT]
-    others += [side for main, side in _COMPANIONS.items() if any(map(main.match, visible.values()))]
-    data: list[str] = []
-    for name, last in visible.items():
-        is_other = any(other.fullmatch(last) for other in others)
-        (found.passed_over if is_other else data).append(name)
-    if not data:
-        raise InputError(f"{holder} holds no data files. Check the path.")
-    return data
+    is_workbook = "[Content_Types].xml" in members or "mimetype" in members
+    is_npz = archive.name.lower().endswith(".npz") and all(n.endswith(".npy") for n in members)
+    if is_workbook or is_npz:
+        found.files.append(archive)
+        return
+    wanted = _wanted(archive.location, list(members), found, is_given=False)
+    documents = file_names.like_documents(wanted)
+    for name in wanted:
+        (found.documents if name in documents else found.files).append(members[name])

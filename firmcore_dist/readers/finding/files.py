@@ -9,13 +9,13 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import IO, Any, Self
-from urllib.parse import unquote
 
 import pyarrow as pa
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.finding.context import FileContext
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 
@@ -39,7 +39,6 @@ _DECODING_ERRORS = (
 )
 _VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
 _COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zst|zstd)$", re.I)
-_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,7 @@ class InputFile:
     version: str | None  # changes when the content does
     container: str | None = None  # a key of `_SIGNATURES`; None for plain bytes
     member: str | None = None
+    context: FileContext = field(default=FileContext(), compare=False)
 
     @classmethod
     def at(cls, location: Location, info: dict[str, Any] | None = None) -> Self:
@@ -87,14 +87,7 @@ class InputFile:
 
     @property
     def partitions(self) -> dict[str, str | None]:
-        """The `key=value` folders right above this file. Values stay text: 01 is not 1."""
-        found: dict[str, str | None] = {}
-        for folder in reversed(str(self).split("/")[:-1]):
-            key, equals, value = folder.partition("=")
-            if not (key and equals):
-                break
-            found = {unquote(key): None if value == _HIVE_NULL else unquote(value)} | found
-        return found
+        return self.context.partitions(str(self))
 
     def first_bytes(self, count: int) -> bytes:
         """The start of the decompressed bytes."""

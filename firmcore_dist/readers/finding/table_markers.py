@@ -1,11 +1,13 @@
 """Telling files that belong to a lake table, whose log says which of their rows count."""
 
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
 
 # A table format keeps deleted and uncommitted rows in its Parquet files.
@@ -20,25 +22,40 @@ _TABLE_MARKERS = {
 
 
 def refuse_table_files(files: Iterable[InputFile]) -> None:
-    """Stop if Parquet files were picked out of a table, whose log says which rows count."""
-    folders = {
-        _table_root(file) for file in files if file.container == "Parquet" and not file.is_on_web
-    }
-    for folder in sorted(folders, key=str):
-        # Whoever may read a file need not be allowed to list the folders above it.
-        with suppress(PermissionError):
-            names = [f"{name}/" for name in folder.children()]
-            if folder.name == "data":
-                metadata = Location(folder.url.removesuffix("data") + "metadata")
-                names += [f"metadata/{name}" for name in metadata.children()]
-            refuse_table(folder, names)
+    """Stop if Parquet files were picked out of a table, however deep in it they lie."""
+    parquet = (file for file in files if file.container == "Parquet" and not file.is_on_web)
+    folders = {file.location.url.rpartition("/")[0] for file in parquet}
+    by_depth: dict[int, set[str]] = defaultdict(set)
+    for folder in folders:
+        for ancestor in _ancestors(folder):
+            by_depth[ancestor.count("/")].add(ancestor)
+    # From the top, as a table may spread its files over thousands of folders.
+    for depth in sorted(by_depth):
+        concurrently(_refuse_table_folder, list(map(Location, sorted(by_depth[depth]))))
 
 
-def _table_root(file: InputFile) -> Location:
-    return Location(file.location.url.rsplit("/", 1 + len(file.partitions))[0] or "/")
+def _ancestors(folder: str) -> Iterator[str]:
+    """The folder and those above it, but for partitions, which hold no table of their own."""
+    while folder and not folder.endswith((":", "/")):
+        above, _, name = folder.rpartition("/")
+        if "=" not in name:
+            yield folder
+        folder = above
 
 
-def refuse_table(folder: Location, names: Iterable[str]) -> None:
+def _refuse_table_folder(folder: Location) -> None:
+    # Whoever may read a file need not be allowed to list the folders above it.
+    with suppress(PermissionError):
+        names = [f"{name}/" for name in folder.children()]
+        for name in ("metadata", "snapshot", "_versions"):
+            # Iceberg keeps its files in `data`. Without that, its metadata is of other files.
+            if f"{name}/" in names and (name != "metadata" or "data/" in names):
+                with suppress(NotADirectoryError):
+                    names += [f"{name}/{child}" for child in (folder / name).children()]
+        refuse_table(folder, names, "If these files are no part of it, give --format parquet.")
+
+
+def refuse_table(folder: Location, names: Iterable[str], otherwise: str = "") -> None:
     for kind, marker in _TABLE_MARKERS.items():
         if any(map(marker.search, names)):
             remedy = (
@@ -48,5 +65,5 @@ def refuse_table(folder: Location, names: Iterable[str]) -> None:
             )
             raise InputError(
                 f"{folder} holds files of a table in the {kind} format, which may include deleted "
-                f"rows. {remedy}"
+                f"rows. {remedy} {otherwise}".strip()
             )

@@ -1,16 +1,22 @@
 """A file as the formats see it, and choosing the format that plans it."""
 
+import codecs
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.formats.registry import FORMATS
-from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.text.sample import Sample, read_sample
+from firmcore_dist.readers.options import InputOptions, flag
+from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER
+from firmcore_dist.readers.tabular.review import without_edges
+from firmcore_dist.readers.text.sample import Opening, Sample, read_opening, read_sample
 from firmcore_dist.readers.text.sheet import Sheet, read_sheet
+
+COLUMN_OPTIONS = ("source", "target", "layer", "layer_columns", "every", "nonzero")
 
 
 @dataclass(frozen=True)
@@ -19,22 +25,70 @@ class Candidate:
 
     file: InputFile
     options: InputOptions
-    layer: str  # holds the file's edges, if nothing in the file says otherwise
+    short_name: str  # which tells it from the input's other files
+    # Whether the input's files have several `Dataset.id_spaces`, which must not be confused.
+    keeps_ids_apart: bool = False
+
+    @property
+    def layer(self) -> str:
+        """The layer of the file's edges, if nothing in the file says otherwise."""
+        return self.short_name if "layer_per_file" in self.options else ONLY_LAYER
+
+    @property
+    def own_layer(self) -> str:
+        """As `layer`, in a format whose every file is a layer unless the user says otherwise."""
+        if self.file.context.is_one_of_several and "single_layer" not in self.options:
+            return self.short_name
+        return self.layer
+
+    @property
+    def suffix(self) -> str:
+        """Such as `.csv`, in lower case, and without that of any compression."""
+        _, dot, suffix = self.file.name.lower().rpartition(".")
+        return dot + suffix if dot else ""
+
+    @property
+    def start(self) -> bytes:
+        """Its first 64 KiB, whether or not it is text. Text is in UTF-8, without a mark."""
+        return self._opening.data.removeprefix(codecs.BOM_UTF8)
 
     @cached_property
     def sample(self) -> Sample:
         """Its first lines. Raises if it is not text."""
-        return read_sample(self.file, self.options)
+        return read_sample(self._opening, self.options)
 
     @cached_property
     def sheet(self) -> Sheet:
         """Those lines, cut into rows at the delimiter that they seem to have."""
         return read_sheet(self.sample, self.options)
 
+    @cached_property
+    def _opening(self) -> Opening:
+        return read_opening(self.file, self.options)
 
-def plan_file(file: InputFile, options: InputOptions, layer: str) -> Dataset:
+    def gives_columns(self) -> bool:
+        """Whether the user has said what a column holds, and so that this is a plain table."""
+        return any(key in self.options for key in COLUMN_OPTIONS)
+
+    def refuse_options(self, format_name: str, keys: tuple[str, ...] = COLUMN_OPTIONS) -> None:
+        """Raise if an option is given that this format would have to ignore."""
+        if given := [flag(key) for key in keys if key in self.options]:
+            raise InputError(
+                f"{self.file} is in the {format_name} format, which fixes its columns. "
+                f"Leave out {' and '.join(given)}."
+            )
+
+    def empty(self) -> Dataset:
+        """The dataset of a file that has no rows."""
+        notice = Notice(f"{self.file} has no rows.")
+        if "layer_per_file" in self.options:
+            notice = without_edges(self.layer)
+        return Dataset.without_rows(str(self.file), notices=[notice])
+
+
+def plan_file(candidate: Candidate) -> Dataset:
     """Plan one file in the format that the user named, or else in the first that recognises it."""
-    candidate, name = Candidate(file, options, layer), options.get("format")
+    file, name = candidate.file, candidate.options.get("format")
     if file.container == "Parquet" and name not in (None, "parquet"):
         raise InputError(f"{file} is Parquet, not {name}. Leave out --format.")
     name = name or next(name for name in FORMATS if _recognises(name, candidate))

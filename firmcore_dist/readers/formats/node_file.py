@@ -1,86 +1,74 @@
 """A list of nodes, with or without labels, in delimited text or Parquet."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.kernels.text.delimited_text import Syntax
+from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.finding.discovery import discover
+from firmcore_dist.readers.finding.file_names import is_named_for_nodes
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.lakes.parquet import plan_parquet
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation
-from firmcore_dist.readers.tabular.preview import Preview, Roles, plain
+from firmcore_dist.readers.tabular.names import names_endpoints, plain
+from firmcore_dist.readers.tabular.preview import Preview, Roles
+from firmcore_dist.readers.text.dialect import SPACES
+from firmcore_dist.readers.text.header import find_header
+from firmcore_dist.readers.text.sheet_dataset import sheet_preview, text_dataset
+from firmcore_dist.readers.text.tokenizer import ANY_NUMBER
 
 # Each from its surest name down.
 _IDS = ("nodeid", "id", "node", "vertex", "actor", "name")
 _LABELS = ("nodelabel", "label", "name", "nodename", "title")
+# Neo4j's id, which may name its id space. Its `:LABEL`, like Neptune's `~label`, is a node's kind.
+_BULK_ID = re.compile(r".*:ID(?:\((.+)\))?")
+_BULK_KINDS = (":LABEL", "~label")
 
 
-def plan_node_files(options: InputOptions) -> list[Dataset]:
-    found = discover([options["nodes"]])
-    if found.delta_tables:
-        raise InputError("--nodes takes text or Parquet files. Export the Delta table to Parquet.")
-    return [plan_node_file(file, options) for file in found.files]
+def plan_node_file(
+    file: InputFile, options: InputOptions, *, by_label: bool = False, keeps_ids_apart: bool = False
+) -> Dataset:
+    """With `by_label`, the edges name nodes by their labels, and the ids are of no use."""
+    interpret = partial(interpret_nodes, options=options, by_label=by_label, apart=keeps_ids_apart)
+    return _plan(file, options, interpret)
 
 
-def plan_node_file(file: InputFile, options: InputOptions) -> Dataset:
-    if file.container == "Parquet":
-        from firmcore_dist.readers.lakes.parquet import plan_parquet
+def plan_if_node_table(candidate: Candidate) -> Dataset | None:
+    """A file among edge lists, if its header and its ids show that it lists nodes."""
 
-        dataset = plan_parquet(file, partial(_interpret, options=options))
-    else:
-        dataset = _plan_text(file, options)
-    return replace(dataset, side_files=[file])
+    def interpret(preview: Preview) -> Interpretation:
+        if not is_node_table(preview, is_named_so=is_named_for_nodes(candidate.file)):
+            raise InputError(f"{preview.name} is no table of nodes.")
+        return interpret_nodes(preview, candidate.options, apart=candidate.keeps_ids_apart)
 
-
-def _plan_text(file: InputFile, options: InputOptions) -> Dataset:
-    from firmcore_dist.kernels.text.delimited_text import Syntax
-    from firmcore_dist.readers.text.dialect import SPACES
-    from firmcore_dist.readers.text.header import find_header
-    from firmcore_dist.readers.text.sample import read_sample
-    from firmcore_dist.readers.text.sheet import read_sheet
-    from firmcore_dist.readers.text.sheet_dataset import sheet_preview, text_dataset
-    from firmcore_dist.readers.text.tokenizer import ANY_NUMBER
-
-    # The edge list's delimiter and header say nothing about this file.
-    options = options.copy()
-    options.pop("delimiter", None)
-    sheet = read_sheet(read_sample(file, options), options)
-    if not sheet.rows:
-        return Dataset.empty(str(file))
-    sheet = find_header(sheet, _is_header, None)
-    if sheet.delimiter == SPACES and not sheet.header and sheet.width > 1:
-        if not all(row.fields[0].isdecimal() for row in sheet.rows):
-            raise sheet_preview(sheet, ()).refusal(
-                "each line may be one name, or an id and a label",
-                "Add a first line `id` or `id label`.",
-            )
-        sheet = replace(sheet, header=["id", "label"])
-    interpretation = _interpret(sheet_preview(sheet, sheet.header or ()), options)
-    syntax = None
-    if sheet.delimiter == SPACES:
-        # A label may be missing, or hold spaces if it is in the last column.
-        open_ended = sheet.width - 1 in interpretation.roles.values()
-        most = sheet.width if open_ended else ANY_NUMBER
-        syntax = Syntax(ord(SPACES), interpretation.roles["node"] + 1, most, open_ended=open_ended)
-    # The remedy that these name, --header, is for the edge list.
-    return text_dataset(replace(sheet, warnings=[]), interpretation, options, "", syntax)
+    with suppress(InputError):
+        dataset = _plan(candidate.file, candidate.options, interpret, needs_header=True)
+        return dataset if dataset.reading else None
+    return None
 
 
-def _is_header(fields: Sequence[str]) -> bool:
-    return any(plain(field) in _IDS for field in fields)
+def is_node_table(preview: Preview, is_named_so: bool) -> bool:
+    roles = _named_roles(preview)
+    if "node" not in roles or names_endpoints([name or "" for name in preview.columns]):
+        return False
+    name, ids = preview.columns[roles["node"]] or "", preview.values(roles["node"])
+    is_marked = name == "~id" or _BULK_ID.fullmatch(name) is not None
+    is_plain = "label" in roles or len(preview.columns) == 1 or is_named_so
+    return is_marked or (is_plain and len(set(ids)) == len(ids))
 
 
-def _interpret(preview: Preview, options: InputOptions) -> Interpretation:
+def interpret_nodes(
+    preview: Preview, options: InputOptions, by_label: bool = False, apart: bool = False
+) -> Interpretation:
     preview = replace(preview, partitions={})
-    roles: Roles = {}
-    for role, names in (("node", _IDS), ("label", _LABELS)):
-        named = (column for name in names for column in preview.find({name}))
-        column = next((column for column in named if column not in roles.values()), None)
-        if column is not None:
-            roles[role] = column
+    roles = _named_roles(preview)
     if "node" not in roles:
         if len(preview.columns) > 2:
             raise preview.refusal(
@@ -88,5 +76,69 @@ def _interpret(preview: Preview, options: InputOptions) -> Interpretation:
                 "Name it `id`, and the column of labels `label`.",
             )
         roles = dict(zip(("node", "label"), range(len(preview.columns)), strict=False))
-    decoder = RowDecoder(skip_bad_rows=options.get("skip_bad_rows", False))
-    return Interpretation(roles, decoder, preview.describe(roles))
+    if by_label and "label" in roles:
+        roles = {"node": roles["label"]}
+    bulk_id = _BULK_ID.fullmatch(preview.columns[roles["node"]] or "")
+    prefixes = {"node": f"{bulk_id[1]}:"} if apart and bulk_id and bulk_id[1] else {}
+    decoder = RowDecoder(prefixes=prefixes, skip_bad_rows="skip_bad_rows" in options)
+    columns = enumerate(preview.columns)
+    unused = [preview.title(at) for at, name in columns if name and at not in roles.values()]
+    notices = [Notice(f"Not read, of the nodes: {some(unused, 12)}.")] if unused else []
+    return Interpretation(roles, decoder, preview.describe(roles), notices)
+
+
+def _named_roles(preview: Preview) -> Roles:
+    names = [_name(name or "") for name in preview.columns]
+    roles: Roles = {}
+    for role, usual in (("node", _IDS), ("label", _LABELS)):
+        named = (column for name in usual for column, own in enumerate(names) if own == name)
+        column = next((column for column in named if column not in roles.values()), None)
+        if column is not None:
+            roles[role] = column
+    return roles
+
+
+def _name(title: str) -> str:
+    """A column's plain name, without the type that a bulk loader's header gives it."""
+    if _BULK_ID.fullmatch(title):
+        return _IDS[0]
+    return "" if title in _BULK_KINDS else plain(re.sub(r"(?i):string$", "", title))
+
+
+def _is_header(fields: Sequence[str]) -> bool:
+    return any(_name(field) in _IDS for field in fields)
+
+
+def _plan(
+    file: InputFile,
+    options: InputOptions,
+    interpret: Callable[[Preview], Interpretation],
+    needs_header: bool = False,
+) -> Dataset:
+    if file.container == "Parquet":
+        return replace(plan_parquet(file, interpret), side_files=[file])
+    # The edge list's delimiter and first lines say nothing about this file.
+    options = options.copy()
+    options.pop("delimiter", None)
+    options.pop("skip_lines", None)
+    sheet = Candidate(file, options, "").sheet
+    if not sheet.rows:
+        notices = [Notice(f"{file} has no rows.")]
+        return Dataset.without_rows(str(file), notices=notices, side_files=[file])
+    # The remedy that a doubt about the header names, --header, is for the edge list.
+    sheet = replace(find_header(sheet, _is_header, None), notices=[])
+    if sheet.delimiter == SPACES and not sheet.header and sheet.width > 1 and not needs_header:
+        if not all(row.fields[0].isdecimal() for row in sheet.rows):
+            raise sheet_preview(sheet, ()).refusal(
+                "each line may be one name, or an id and a label",
+                "Add a first line `id` or `id label`.",
+            )
+        sheet = replace(sheet, header=["id", "label"])
+    interpretation = interpret(sheet_preview(sheet, sheet.header or ()))
+    syntax = None
+    if sheet.delimiter == SPACES:
+        # A label may be missing, or hold spaces if it is in the last column.
+        open_ended = sheet.width - 1 in interpretation.roles.values()
+        most = sheet.width if open_ended else ANY_NUMBER
+        syntax = Syntax(ord(SPACES), interpretation.roles["node"] + 1, most, open_ended=open_ended)
+    return replace(text_dataset(sheet, interpretation, options, "", syntax), side_files=[file])

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.finding.context import FileContext
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.lakes.parquet import plan_parquet
@@ -51,7 +52,8 @@ def plan_delta(location: Location, options: InputOptions) -> tuple[list[Dataset]
     keys = table.metadata().partition_columns
     schema = [field.name for field in table.schema().fields if field.name not in keys]
 
-    def plan_listed(action: dict[str, Any]) -> Dataset:
+    def plan_listed(position: int) -> Dataset:
+        action = listed[position]
         path = unquote(action["path"])
         place = Location.parse(path) if "://" in path else location / path
         if not place.exists():
@@ -59,14 +61,14 @@ def plan_delta(location: Location, options: InputOptions) -> tuple[list[Dataset]
         values = {key: action[f"partition.{key}"] for key in keys}
         partitions = {key: None if value is None else str(value) for key, value in values.items()}
         choose = partial(interpret_edges, options=options)
-        dataset = plan_parquet(InputFile.at(place), choose, schema, partitions)
+        file = replace(InputFile.at(place), context=FileContext(position=position))
+        dataset = plan_parquet(file, choose, schema, partitions)
         reading = dataset.reading.replace("Parquet", f"Delta table, version {table.version()}", 1)
         return replace(dataset, name=str(location), reading=reading)
 
     live = actions.select(["path", *(f"partition.{key}" for key in keys)]) if actions else actions
-    datasets = concurrently(
-        plan_listed, sorted(live.to_pylist(), key=lambda action: action["path"])
-    )
+    listed = sorted(live.to_pylist(), key=lambda action: action["path"])
+    datasets = concurrently(plan_listed, range(len(listed)))
     return datasets, f"{table.metadata().id}@{table.version()}"
 
 

@@ -7,7 +7,7 @@ for those of a damaged file aborts the process.
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import accumulate, islice
 
 import pyarrow as pa
@@ -77,14 +77,23 @@ def plan_parquet(
         counts = [parquet.metadata.row_group(group).num_rows for group in groups]
         names = schema or stored.names
 
-        def peek(name: str) -> list[str]:
+        @cache
+        def peek(column: int) -> list[str]:
+            name = names[column]
             batches = _sample(parquet, groups, [name] if name in stored.names else [])
-            return [value for batch in batches for c in batch.columns for value in first_values(c)]
+            return [
+                value
+                for batch in batches
+                for c in batch.columns
+                for value in first_values(c, _SAMPLE_ROWS)
+            ]
 
         # pandas stores its index as a column.
         shown = ["" if name.startswith("__index_level_") else name for name in names]
         interpretation = choose(
-            Preview(str(file), shown, (), partitions or file.partitions, peek=peek)
+            Preview(
+                str(file), shown, (), partitions or file.partitions, peek=peek, context=file.context
+            )
         )
     columns = {role: names[column] for role, column in interpretation.roles.items()}
     for name in columns.values():
@@ -105,10 +114,7 @@ def plan_parquet(
             for run in runs([width * count for count in counts], longest)
         ]
 
-    description, size = f"Parquet; {interpretation.description}", width * sum(counts)
-    return Dataset(
-        str(file), size, cut, description, interpretation.warnings, [], interpretation.lacks_layers
-    )
+    return interpretation.dataset(str(file), width * sum(counts), cut, "Parquet")
 
 
 @contextmanager

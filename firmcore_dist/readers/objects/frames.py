@@ -76,13 +76,13 @@ def plan_table(frame: Any, options: InputOptions) -> tuple[Dataset, str]:
     return table_dataset(_NAME, table, interpretation), content_hash(table)
 
 
-def plan_dask_frame(frame: Any, options: InputOptions) -> tuple[Interpretation, list[Any]]:
+def plan_dask_frame(frame: Any, options: InputOptions) -> tuple[Dataset, list[Any]]:
     """A delayed split for each partition, so that no rows pass through the client."""
     import dask
 
     interpretation = interpret_edges(Preview(_NAME, [str(name) for name in frame.columns]), options)
     chosen = frame[[frame.columns[position] for position in interpretation.roles.values()]]
-    return interpretation, [
+    return interpretation.dataset(_NAME, 0, lambda longest: []), [
         dask.delayed(
             partial(_partition_split, list(interpretation.roles), interpretation.decoder, index)
         )(rows)
@@ -102,16 +102,7 @@ def table_dataset(name: str, table: pa.Table, interpretation: Interpretation) ->
             for start, stop in even_ranges(0, len(table), -(-longest // width))
         ]
 
-    size = len(table) * width
-    return Dataset(
-        name,
-        size,
-        cut,
-        interpretation.description,
-        interpretation.warnings,
-        [],
-        interpretation.lacks_layers,
-    )
+    return interpretation.dataset(name, len(table) * width, cut)
 
 
 def content_hash(table: pa.Table) -> str:

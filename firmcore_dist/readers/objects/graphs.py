@@ -10,15 +10,16 @@ import pyarrow as pa
 from firmcore_dist.aliases import Array
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.objects.frames import content_hash, table_dataset
 from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC, READ_AS_UNDIRECTED
 from firmcore_dist.readers.tabular.interpretation import (
-    WEIGHTS_IGNORED,
     Interpretation,
     base_decoder,
-    direction_warnings,
 )
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED, without_edges
 
 
 class _Layer(NamedTuple):
@@ -26,12 +27,21 @@ class _Layer(NamedTuple):
     sources: Array  # positions in `nodes`
     targets: Array
     kind: str
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def plan_graphs(graphs: Mapping[Any, Any], options: InputOptions) -> tuple[list[Dataset], Any]:
     """A dataset for the edges of each layer and one for its nodes, and a hash of each."""
-    for key in ("source", "target", "layer", "every", "single_layer"):
+    for key in (
+        "source",
+        "target",
+        "layer",
+        "every",
+        "single_layer",
+        "layer_columns",
+        "nonzero",
+        "bipartite",
+    ):
         if options.get(key):
             raise InputError(f"The keys of a mapping are its layers. Leave out {key!r}.")
     if len(set(map(str, graphs))) < len(graphs):
@@ -41,12 +51,12 @@ def plan_graphs(graphs: Mapping[Any, Any], options: InputOptions) -> tuple[list[
         name = str(key)
         layer = _layer(name, graph, options)
         if not len(layer.sources):
-            layer.warnings.append(f"The layer {name!r} has no edges, so it is left out.")
+            layer.notices.append(without_edges(name))
         ends = {"source": layer.sources, "target": layer.targets}
         edges = pa.table({role: layer.nodes.take(arrow_array(at)) for role, at in ends.items()})
         for table, description in ((edges, layer.kind), (pa.table({"node": layer.nodes}), "")):
             interpretation = Interpretation(
-                {}, base_decoder(options, name), description, layer.warnings
+                {}, base_decoder(options, name), description, layer.notices
             )
             datasets.append(table_dataset(f"layer {name}", table, interpretation))
             hashes.append([name, content_hash(table)])
@@ -76,13 +86,13 @@ def _from_networkx(name: str, graph: Any, options: InputOptions) -> _Layer:
     positions = dict(zip(graph, range(len(ids)), strict=True))
     ends = np.fromiter(map(positions.__getitem__, chain.from_iterable(graph.edges())), np.int64)
     sources, targets = ends[0::2], ends[1::2]
-    warnings = direction_warnings(graph.is_directed() or None, options)
+    notices = [READ_AS_UNDIRECTED] if graph.is_directed() and "directed" not in options else []
     if options.get("directed") and not graph.is_directed():
         is_link = sources != targets
         sources, targets = np.r_[sources, targets[is_link]], np.r_[targets, sources[is_link]]
     if any("weight" in data for _, _, data in islice(graph.edges(data=True), 100)):
-        warnings.append(WEIGHTS_IGNORED)
-    return _Layer(pa.array(ids, pa.large_string()), sources, targets, "a NetworkX graph", warnings)
+        notices.append(WEIGHTS_IGNORED)
+    return _Layer(pa.array(ids, pa.large_string()), sources, targets, "a NetworkX graph", notices)
 
 
 def _from_matrix(name: str, matrix: Any, options: InputOptions) -> _Layer:
@@ -91,16 +101,13 @@ def _from_matrix(name: str, matrix: Any, options: InputOptions) -> _Layer:
     matrix = matrix.tocsr()
     links = matrix != 0
     sources, targets = links.nonzero()
-    warnings = [WEIGHTS_IGNORED] if not np.isin(matrix.data, (0, 1)).all() else []
+    notices = [WEIGHTS_IGNORED] if not np.isin(matrix.data, (0, 1)).all() else []
     if not options.get("directed"):
         if (links != links.T).nnz == 0:
             # A symmetric matrix holds each edge twice, which is no repeat.
             is_upper = sources <= targets
             sources, targets = sources[is_upper], targets[is_upper]
         elif (sources < targets).any() and (sources > targets).any():
-            warnings.append(
-                "A matrix is not symmetric, but is read as undirected. Pass directed=True to keep "
-                "the directions."
-            )
+            notices.append(NOT_SYMMETRIC)
     nodes = arrow_array(np.arange(matrix.shape[0]))
-    return _Layer(nodes, sources, targets, "a sparse matrix, its nodes numbered from 0", warnings)
+    return _Layer(nodes, sources, targets, "a sparse matrix, its nodes numbered from 0", notices)

@@ -9,11 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmcore_dist.conversions import arrow_strings, numpy_array
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.batches import Batch, Edges, Nodes
-from firmcore_dist.readers.tabular import times
+from firmcore_dist.readers.batches import Batch, Counted, Edges, LeftOut, Nodes
+from firmcore_dist.readers.tabular import directions, times
 from firmcore_dist.readers.tabular.arrays import Mask, is_text, numpy_mask, text_scalar
+from firmcore_dist.readers.tabular.presence import holds_edge
+from firmcore_dist.readers.tabular.preview import LAYER_COLUMN
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.tabular.values import decoded, normalise
 
@@ -39,9 +41,16 @@ class RowDecoder:
     constants: Mapping[str, str | None] = field(default_factory=dict)  # by role, from the path
     layer_labels: Mapping[str, str] = field(default_factory=dict)
     chosen_layers: Sequence[str] | None = None
+    null_values: Sequence[str] = ()
     header: Mapping[str, str] = field(default_factory=dict)  # by role; joined files repeat it
-    is_bipartite: bool = False  # whether source 1 and target 1 are different nodes
+    prefixes: Mapping[str, str] = field(default_factory=dict)  # by role, to keep ids apart
+    keeps_directions: bool = False  # whether the graph is to be directed
+    is_two_mode: bool = False  # then an edge points from one side to the other, if at all
+    # What the input declares, for all its edges or by layer: True for directed.
+    is_directed: bool | None = None
+    directed_layers: Mapping[str, bool] = field(default_factory=dict)
     bounds: PromisedCounts | None = None
+    counts_rows_of: str | None = None  # the file, if it has promised their number
     skip_bad_rows: bool = False
 
     def read(self, batches: Iterable[pa.RecordBatch], name: str, first_row: int) -> Iterator[Batch]:
@@ -49,23 +58,31 @@ class RowDecoder:
         rejects = Rejects(self.skip_bad_rows)
         for batch in batches:
             columns = dict(zip(batch.schema.names, batch.columns, strict=True))
-            yield from self.batches(RawRows(columns, partial(_row_place, name, first_row)), rejects)
+            rows = RawRows(columns, partial(_row_place, name, first_row))
+            yield from self.batches(rows, rejects)
             first_row += batch.num_rows
         yield from rejects.report()
 
     def batches(self, rows: RawRows, rejects: Rejects) -> Iterator[Batch]:
+        if self.counts_rows_of:
+            yield Counted(self.counts_rows_of, len(rows))
         for role, value in self.constants.items():
             rows.columns[role] = pa.repeat(text_scalar(value or ""), len(rows))
         for role in rows.columns:
-            normalise(rows, role, rejects)
+            if role not in ("direction", "nonzero") and not role.startswith(LAYER_COLUMN):
+                normalise(rows, role, rejects)
         if self.header and all(is_text(rows.columns[role]) for role in self.header):
             yield from self._drop_headers(rows, rejects)
+        if self.null_values:
+            yield from rows.leave_out(self._has_nulls(rows), "null_values")
         if "node" not in rows.columns:
             yield from self._edges(rows, rejects)
         elif len(rows):
-            yield Nodes(rows.columns["node"], rows.columns.get("label"))
+            yield Nodes(self._ids(rows, "node"), rows.columns.get("label"))
 
     def _edges(self, rows: RawRows, rejects: Rejects) -> Iterator[Batch]:
+        if "nonzero" in rows.columns:
+            yield from rows.leave_out(~holds_edge(rows.columns.pop("nonzero")), "zeros")
         if self.bounds and len(rows):
             _check_bounds(rows, self.bounds)
         if "target_layer" in rows.columns:
@@ -73,40 +90,101 @@ class RowDecoder:
             if layers[0].type != layers[1].type:
                 layers = [layer.cast(pa.string()) for layer in layers]
             yield from rows.leave_out(numpy_mask(pc.not_equal(*layers)), "inter_layer_edges")
+        yield from _spread_layer_columns(rows)
         if self.period:
-            rows.columns["layer"] = self.period.layers(
-                _seconds(rows, self.has_digit_dates, rejects)
-            )
+            seconds = _seconds(rows, self.has_digit_dates, rejects)
+            rows.columns["layer"] = self.period.layers(seconds)
         if self.layer_labels and "layer" in rows.columns:
             rows.columns["layer"] = _relabel(rows.columns["layer"], self.layer_labels)
         if self.chosen_layers is not None:
-            yield from rows.leave_out(self._in_other_layers(rows), "other_layers")
+            yield from rows.leave_out(~self._in_layers(rows, self.chosen_layers), "other_layers")
         if not len(rows):
             return
-        source, target = rows.columns["source"], rows.columns["target"]
-        if self.is_bipartite:
-            source, target = _prefixed("left:", source), _prefixed("right:", target)
         layer = decoded(rows.columns["layer"]) if "layer" in rows.columns else self.layer
-        yield Edges(source, target, layer)
+        edges = Edges(self._ids(rows, "source"), self._ids(rows, "target"), layer)
+        yield edges
+        yield from self._honour_directions(rows, edges)
+
+    def _ids(self, rows: RawRows, role: str) -> pa.Array:
+        if role not in self.prefixes:
+            return rows.columns[role]
+        text = rows.columns[role].cast(pa.string())
+        return pc.binary_replace_slice(text, 0, 0, self.prefixes[role])
+
+    def _honour_directions(self, rows: RawRows, edges: Edges) -> Iterator[Batch]:
+        """In a directed graph an undirected edge goes both ways. The reverse loses something."""
+        contrary = self._declared(rows, directed=not self.keeps_directions)
+        if contrary is None or not contrary.any():
+            return
+        if not self.keeps_directions:
+            yield directions.READ_AS_UNDIRECTED
+        elif not self.is_two_mode:
+            yield directions.READ_BOTH_WAYS
+            yield _reversed(edges, contrary)
+
+    def _declared(self, rows: RawRows, directed: bool) -> Mask | None:
+        """The rows that are declared directed, or undirected."""
+        if "direction" in rows.columns:
+            return directions.declared(rows.columns["direction"], directed)
+        if self.directed_layers:
+            names = [name for name, kind in self.directed_layers.items() if kind == directed]
+            return self._in_layers(rows, names)
+        return np.ones(len(rows), bool) if self.is_directed == directed else None
 
     def _drop_headers(self, rows: RawRows, rejects: Rejects) -> Iterator[Batch]:
         """Joined files repeat the header. If it differs, so may the order of their columns."""
         cases = (str, str.lower, str.upper, str.title)
         names = [case(name) for name in self.header.values() for case in cases]
-        if not (alike := _all_among(rows, dict.fromkeys(self.header, names))).any():
+        alike = _all_among(rows, dict.fromkeys(self.header, names))
+        if not alike.any():
             return
         same = _all_among(rows, {role: [name] for role, name in self.header.items()})
         yield from rows.leave_out(same, "repeated_headers")
         cause = "this looks like a second header, which differs from the first"
         rows.reject(alike[~same], lambda row: cause, rejects)
 
-    def _in_other_layers(self, rows: RawRows) -> Mask:
-        chosen = self.chosen_layers or ()
+    def _has_nulls(self, rows: RawRows) -> Mask:
+        found = np.zeros(len(rows), bool)
+        for role in rows.columns.keys() & {"source", "target", "layer", "node"}:
+            found |= _is_among(rows.columns[role], self.null_values)
+        return found
+
+    def _in_layers(self, rows: RawRows, names: Sequence[str]) -> Mask:
         if "layer" not in rows.columns:
-            return np.full(len(rows), self.layer not in chosen)
-        layers = rows.columns["layer"].dictionary_encode()
-        is_chosen = pc.is_in(layers.dictionary.cast(pa.string()), arrow_strings(chosen))
-        return ~numpy_mask(is_chosen.take(layers.indices))
+            return np.full(len(rows), self.layer in names)
+        return _is_among(rows.columns["layer"], names)
+
+
+def _is_among(column: pa.Array, names: Sequence[str]) -> Mask:
+    encoded = column.dictionary_encode()
+    is_named = pc.is_in(encoded.dictionary.cast(pa.string()), arrow_strings(names))
+    return numpy_mask(is_named.take(encoded.indices))
+
+
+def _spread_layer_columns(rows: RawRows) -> Iterator[Batch]:
+    """Put in each row's place a row for each column that has an edge there."""
+    roles = [role for role in rows.columns if role.startswith(LAYER_COLUMN)]
+    if not roles:
+        return
+    names = [role.removeprefix(LAYER_COLUMN) for role in roles]
+    cells = [rows.columns.pop(role) for role in roles]
+    has_edge = np.column_stack(list(map(holds_edge, cells, names)))
+    if empty := np.count_nonzero(~has_edge.any(axis=1)):
+        yield LeftOut("zeros", int(empty))
+    kept, layers = np.nonzero(has_edge)
+    rows.keep(kept)
+    rows.columns["layer"] = arrow_strings(names).take(arrow_array(layers))
+
+
+def _reversed(edges: Edges, chosen: Mask) -> Edges:
+    """The chosen edges the other way round. A self-loop has only one way."""
+    source, target, layer = edges
+    if source.type != target.type:
+        source, target = source.cast(pa.large_string()), target.cast(pa.large_string())
+    rows = arrow_array(np.flatnonzero(chosen & numpy_mask(pc.not_equal(source, target))))
+    return Edges(
+        target.take(rows), source.take(rows), layer if isinstance(layer, str) else layer.take(rows)
+    )
 
 
 def _all_among(rows: RawRows, names_by_role: Mapping[str, Sequence[str]]) -> Mask:
@@ -154,7 +232,3 @@ def _relabel(layers: pa.Array, labels: Mapping[str, str]) -> pa.DictionaryArray:
     encoded = layers.dictionary_encode()
     names = [labels.get(str(name), str(name)) for name in encoded.dictionary.to_pylist()]
     return pa.DictionaryArray.from_arrays(encoded.indices, arrow_strings(names))
-
-
-def _prefixed(prefix: str, ids: pa.Array) -> pa.Array:
-    return pc.binary_replace_slice(ids.cast(pa.string()), 0, 0, prefix)

@@ -1,24 +1,20 @@
 """What one table is taken to mean: its columns' roles, its decoder, and what to tell the user."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.tabular import times
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.dataset import Dataset, Likeness, SizedSplit
+from firmcore_dist.readers.options import InputOptions, names_layers
+from firmcore_dist.readers.tabular import review, times
 from firmcore_dist.readers.tabular.decoder import RowDecoder
-from firmcore_dist.readers.tabular.preview import Preview, Roles
-from firmcore_dist.readers.tabular.roles import choose_roles, has_weights
+from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
+from firmcore_dist.readers.tabular.roles import choose_roles
 
 ONLY_LAYER = "all"
-WEIGHTS_IGNORED = "Weights are ignored: an edge counts once, whatever its weight."
-READ_AS_UNDIRECTED = (
-    "The input declares itself directed, but is read as undirected. Add --directed to keep the "
-    "directions."
-)
-READ_AS_DIRECTED = (
-    "The input declares itself undirected, but is read as directed: each edge points only the way "
-    "it is written."
-)
+# A format that lists its nodes among its edges lists the sources.
+TWO_SIDES = {"source": "left:", "target": "right:", "node": "left:"}
 
 
 @dataclass(frozen=True)
@@ -26,27 +22,47 @@ class Interpretation:
     roles: Roles  # of the columns that are stored in the table
     decoder: RowDecoder
     description: str
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    # As in `Dataset`.
     lacks_layers: bool | None = None
+    likeness: Likeness | None = None
+    if_ends_never_meet: str | None = None
 
     def with_decoder(self, **changes: Any) -> Self:
         return replace(self, decoder=replace(self.decoder, **changes))
 
+    def dataset(
+        self, name: str, size: int, cut: Callable[[int], list[SizedSplit]], traits: str = ""
+    ) -> Dataset:
+        """`traits` say how the table is stored, such as `Parquet`."""
+        return Dataset(
+            name,
+            size,
+            cut,
+            reading="; ".join(filter(None, [traits, self.description])),
+            notices=self.notices,
+            lacks_layers=self.lacks_layers,
+            declared_layers=[
+                r.removeprefix(LAYER_COLUMN) for r in self.roles if r.startswith(LAYER_COLUMN)
+            ],
+            has_layer_column="layer" in self.roles,
+            likeness=self.likeness,
+            if_ends_never_meet=self.if_ends_never_meet,
+        )
+
 
 def base_decoder(options: InputOptions, layer: str = ONLY_LAYER) -> RowDecoder:
+    """What the options ask of any input. `layer` holds the edges that name none."""
     return RowDecoder(
         layer=layer,
         period=times.Period.parse(options["every"]) if "every" in options else None,
         chosen_layers=list(map(str, options["layers"])) if "layers" in options else None,
-        skip_bad_rows=options.get("skip_bad_rows", False),
+        null_values=list(map(str, options.get("null_values", ()))),
+        prefixes=TWO_SIDES if "bipartite" in options else {},
+        keeps_directions="directed" in options,
+        is_two_mode="bipartite" in options,
+        skip_bad_rows="skip_bad_rows" in options,
     )
-
-
-def direction_warnings(is_directed: bool | None, options: InputOptions) -> list[str]:
-    """What to say of an input that declares whether it is directed."""
-    if is_directed in (None, options.get("directed", False)):
-        return []
-    return [READ_AS_UNDIRECTED if is_directed else READ_AS_DIRECTED]
 
 
 def interpret_edges(
@@ -54,34 +70,48 @@ def interpret_edges(
 ) -> Interpretation:
     """Read a table as edges. `layer` holds them if nothing in the table does."""
     roles = choose_roles(preview, options)
-    description = preview.describe(roles)
-    warnings = [WEIGHTS_IGNORED] if has_weights(preview, roles) else []
+    notices = list(review.review_columns(preview, options, roles))
+    traits = [preview.describe(roles)]
     disguise = None
     if "time" in roles:
-        description += f"; a layer every {options['every']}, in UTC"
+        traits.append(f"a layer every {options['every']}, in UTC")
         values = [value for value in preview.values(roles["time"]) if value]
         disguise = times.disguise(values)
         if disguise == times.DIGIT_DATES:
-            description += f"; times are {disguise}"
+            traits.append(f"times are {disguise}")
         elif disguise:
-            warnings.append(
-                f"Times such as {values[0]} look like {disguise}, but are read as seconds since "
-                "1970. Write dates as 2024-03-31, or give the column as --layer."
-            )
-    elif "layer" not in roles:
-        description += "; a layer a file" if options.get("layer_per_file") else "; one layer"
+            notices.append(_disguised_times(values[0], disguise, preview.argument(roles["time"])))
+    elif "layer" not in roles and "layer_columns" not in options:
+        traits.append("a layer a file" if "layer_per_file" in options else "one layer")
+    if "bipartite" in options:
+        traits.append("bipartite, so ids are prefixed left: and right:")
 
     stored = {role: column for role, column in roles.items() if column < len(preview.columns)}
+    if not stored:
+        raise preview.refusal("every chosen column is a partition key", "Choose a stored column.")
     constants = {
         role: preview.partitions[str(preview.names[roles[role]])] for role in roles.keys() - stored
     }
-    if not stored:
-        raise preview.refusal("every chosen column is a partition key", "Choose a stored column.")
     decoder = base_decoder(options, constants.get("layer") or layer)
     if constants.get("layer") and "target_layer" not in roles:
         del constants["layer"]
-    lacks_layers = len(roles) == 2 and not (
-        options.get("layer_per_file") or options.get("single_layer")
+    return Interpretation(
+        stored,
+        replace(decoder, constants=constants, has_digit_dates=disguise == times.DIGIT_DATES),
+        "; ".join(traits),
+        notices,
+        lacks_layers="layer" not in roles and not names_layers(options),
+        likeness=review.likeness(preview, options, roles),
+        if_ends_never_meet=None
+        if "bipartite" in options
+        else review.if_ends_never_meet(preview, roles),
     )
-    decoder = replace(decoder, constants=constants, has_digit_dates=disguise == times.DIGIT_DATES)
-    return Interpretation(stored, decoder, description, warnings, lacks_layers)
+
+
+def _disguised_times(example: str, disguise: str, column: str) -> Notice:
+    return Notice(
+        f"Times such as {example} look like {disguise}, but are read as seconds since 1970. Write "
+        f"dates as 2024-03-31. For a layer for each value, drop --time and --every, and give "
+        f"--layer {column}.",
+        "times",
+    )

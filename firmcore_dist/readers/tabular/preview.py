@@ -1,27 +1,36 @@
 """What is known of a table before it is read, and the errors that show it."""
 
 import re
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.finding.context import FileContext
+from firmcore_dist.readers.tabular.names import plain
 
-# A column's position by its role: source, target, layer, target_layer, time, node or label.
+# A column's position by its role: source, target, layer, target_layer, time, direction, nonzero,
+# node or label; or, for a column that is a layer of its own, LAYER_COLUMN and the layer's name.
 Roles = dict[str, int]
+LAYER_COLUMN = "layer:"
+
 _SHOWN_ROWS = 3
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
 class Preview:
-    """What is known of a table before it is read."""
+    """A table's columns, and a few of its values as text."""
 
     name: str
-    columns: Sequence[str | None]  # None where a column has no name
+    columns: Sequence[str | None]  # None where a column has no name; "" for a frame's row numbers
     rows: Sequence[Sequence[str]] = ()  # the first few
     partitions: Mapping[str, str | None] = field(default_factory=dict)  # columns after those
     has_own_names: bool = True  # or else they are its format's
-    peek: Callable[[str], list[str]] | None = None  # a column's first values, if `rows` lacks them
+    # More of a stored column's values than `rows` has, by its position. It may have to read them.
+    peek: Callable[[int], list[str]] | None = None
+    context: FileContext = field(default_factory=FileContext)
 
     @property
     def names(self) -> list[str | None]:
@@ -31,38 +40,68 @@ class Preview:
         return [index for index, name in enumerate(self.names) if plain(name or "") in names]
 
     def values(self, column: int) -> list[str]:
-        """Some of a column's values."""
-        name = self.names[column] or ""
+        """A column's first values."""
         if column >= len(self.columns):
-            return [self.partitions[name] or ""]
-        if self.peek:
-            return self.peek(name)
+            return [self.partitions[self.names[column] or ""] or ""]
+        if self.peek and not self.rows:
+            return self.peek(column)
         return [row[column] for row in self.rows if column < len(row)]
 
+    def more_values(self, column: int) -> list[str]:
+        """As many as can be had without reading the table."""
+        is_stored = column < len(self.columns)
+        return self.peek(column) if self.peek and is_stored else self.values(column)
+
+    def title(self, column: int) -> str:
+        """A column as a sentence names it."""
+        name = self.names[column]
+        return repr(name) if name and self._is_own(column) else f"column {column + 1}"
+
+    def argument(self, column: int) -> str:
+        """A column as a command line names it."""
+        name = self.names[column]
+        if name and self._is_own(column) and self.names.count(name) == 1 and name[0] != "-":
+            return shlex.quote(name)
+        return str(column + 1)
+
     def describe(self, roles: Roles) -> str:
-        names = self.names if self.has_own_names else [None] * len(self.names)
-        return ", ".join(
-            f"{role.replace('_', ' ')} = "
-            + (repr(names[column]) if names[column] else f"column {column + 1}")
+        layers = [self.title(at) for role, at in roles.items() if role.startswith(LAYER_COLUMN)]
+        phrases = [
+            f"{role.replace('_', ' ')} = {self.title(column)}"
             for role, column in roles.items()
-        )
+            if not role.startswith(LAYER_COLUMN)
+        ]
+        if layers:
+            phrases.append(f"a layer for each of {', '.join(layers)}")
+        return ", ".join(phrases)
 
     def refusal(self, cause: str, remedy: str) -> InputError:
         """An error that shows the columns and the first rows."""
         titles = [
             f"{index + 1}: {name or ''}".rstrip(": ") for index, name in enumerate(self.names)
         ]
-        shown = [titles, *self.rows[:_SHOWN_ROWS]] if self.rows else [titles]
+        shown = [titles, *self.rows[:_SHOWN_ROWS]]
         cells = [[_printable(cell) for cell in row[:20]] for row in shown]
         cells[0] = [f"[{title}]" for title in cells[0]]
         widths = [max(map(len, column)) for column in zip_longest(*cells, fillvalue="")]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
         return InputError("\n".join([f"{self.name}: {cause}.", *lines, remedy]))
 
+    def _is_own(self, column: int) -> bool:
+        return self.has_own_names or column >= len(self.columns)
 
-def plain(name: str) -> str:
-    """A name without case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+
+def is_number(value: str) -> bool:
+    return _NUMBER.fullmatch(value) is not None
+
+
+def are_numbers(values: Sequence[str]) -> bool:
+    """Whether some are filled in, and those are all numbers."""
+    return any(values) and all(map(is_number, filter(None, values)))
+
+
+def is_zero(value: str) -> bool:
+    return is_number(value) and float(value.replace(",", ".")) == 0
 
 
 def _printable(cell: str) -> str:

@@ -50,7 +50,9 @@ class RawRows:
         return self.place_of(row if self.numbers is None else int(self.numbers[row]))
 
     def drop(self, unwanted: Mask) -> None:
-        kept = np.flatnonzero(~unwanted)
+        self.keep(np.flatnonzero(~unwanted))
+
+    def keep(self, kept: NDArray[np.intp]) -> None:
         self.columns = {role: array.take(arrow_array(kept)) for role, array in self.columns.items()}
         self.numbers = kept if self.numbers is None else self.numbers[kept]
 

@@ -87,6 +87,9 @@ class TextFile:
 
     def place(self, offset: int) -> str:
         """The file and line of an offset. Lines are counted only when a message needs one."""
+        return f"{self}, line {self.line_number(offset)}"
+
+    def line_number(self, offset: int) -> int:
         line, previous = 1, b""
         with self.open() as stream:
             while offset > 0 and (chunk := stream.read(min(offset, 2**20))):
@@ -94,7 +97,7 @@ class TextFile:
                 if b"\r" in chunk or previous == b"\r":
                     line += chunk.count(b"\r") - (previous + chunk).count(b"\r\n")
                 offset, previous = offset - len(chunk), chunk[-1:]
-        return f"{self}, line {line}"
+        return line
 
     def _skip(self, stream: Any, count: int) -> None:
         if self.is_seekable and count:

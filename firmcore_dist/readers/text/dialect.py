@@ -8,13 +8,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.tabular.roles import names_endpoints
+from firmcore_dist.readers.tabular.names import names_endpoints
+from firmcore_dist.readers.tabular.preview import is_number
 from firmcore_dist.readers.text.sample import Line
 
 SPACES = " "
 _NAMES = {"\t": "tab", "|": "pipe", ";": "semicolon", ",": "comma", SPACES: "space"}
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
 # Two numbers and a space, or the attributes that NetworkX writes: any comma is inside a field.
 _SPACED_ROW = re.compile(
     r"\d+ +\d+[ \t]+[-+.\d]|\d+\t\d+ +[\d.]+([ \t]+[\d.]+)*\s*$|\S+ \S+ \{.*\}$"
@@ -30,10 +30,6 @@ class Row(NamedTuple):
     def width(self) -> int:
         """The number of fields, without empty ones at the end."""
         return max((index + 1 for index, field in enumerate(self.fields) if field), default=0)
-
-
-def is_number(field: str) -> bool:
-    return _NUMBER.fullmatch(field) is not None
 
 
 def describe(delimiter: str) -> str:

@@ -4,15 +4,16 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.tabular.preview import plain
-from firmcore_dist.readers.tabular.roles import are_usual_names, names_endpoints
-from firmcore_dist.readers.text.dialect import (
-    SPACES,
-    Row,
-    is_number,
-    split_rows,
+from firmcore_dist.readers.tabular.names import (
+    are_usual_names,
+    is_header_word,
+    names_endpoints,
+    plain,
 )
+from firmcore_dist.readers.tabular.preview import is_number
+from firmcore_dist.readers.text.dialect import SPACES, Row, split_rows
 from firmcore_dist.readers.text.sample import Line, Sample
 from firmcore_dist.readers.text.sheet import Sheet
 
@@ -24,7 +25,9 @@ IsHeader = Callable[[Sequence[str]], bool]
 
 def edge_header(options: InputOptions) -> IsHeader:
     """Tells a header by the usual names, or by the ones that the user gave."""
-    columns = (str(options.get(role, 1)) for role in ("source", "target", "layer", "time"))
+    roles = ("source", "target", "layer", "time", "nonzero")
+    named = [*(options.get(role, 1) for role in roles), *options.get("layer_columns", ())]
+    columns = map(str, named)
     given = {column.strip().casefold() for column in columns if not column.isdecimal()}
 
     def is_header(fields: Sequence[str]) -> bool:
@@ -54,28 +57,38 @@ def find_header(sheet: Sheet, is_header: IsHeader, header: bool | None) -> Sheet
     if header:
         is_titled = all(row.width < max(2, width - 1) for row in sheet.rows[:index])
         return _with_header(sheet, index if is_titled else 0)
-    if not rest or any(map(is_number, first.fields)) or _recurs(first, sheet.sample):
+    if not rest or any(map(is_number, first.fields)):
         return sheet
-    shown = " ".join(first.fields)[:80]
+    recurring, shown = _recurring(first, sheet.sample), " ".join(first.fields)[:80]
     is_named = not _LIKE_MISSING_VALUES.intersection(map(plain, first.fields[1:width]))
-    if is_named and index <= _MAX_TITLE_LINES and _has_numeric_column(rest):
-        warning = f"The row {shown!r} is read as a header. If it is data, give --no-header."
-        return _with_header(replace(sheet, warnings=[warning]), index)
+    if not recurring and is_named and index <= _MAX_TITLE_LINES and _has_numeric_column(rest):
+        note = f"The row {shown!r} is read as a header, as it stands above a column of numbers."
+        return _with_header(sheet.noting(Notice(note)), index)
+    words = [field for field in first.fields if field not in recurring and is_header_word(field)]
+    if not recurring:
+        reason = f"its values appear nowhere else{'' if sheet.sample.is_whole else ' near the top'}"
+    elif words:
+        reason = f"{words[0]!r} is a usual name of a column"
+    elif _has_numeric_column(rest):
+        reason = "it stands above a column of numbers"
+    else:
+        return sheet
     warning = (
-        f"The first row of {sheet.sample.text.file.name}, {shown!r}, is read as data, but its "
-        f"values appear nowhere else{'' if sheet.sample.is_whole else ' near the top'}. If it "
-        "names the columns, give --header; if not, --no-header."
+        f"The first row of {sheet.sample.text.file.name}, {shown!r}, is read as data, but may be a "
+        f"header: {reason}. If it names the columns, give --header; if not, --no-header."
     )
-    return replace(sheet, warnings=[warning])
+    return sheet.noting(Notice(warning, "header"))
 
 
 def _with_header(sheet: Sheet, index: int) -> Sheet:
     row = sheet.rows[index]
     if index:
         title = " ".join(sheet.rows[0].fields).strip()[:60]
-        warning = f"The text above the header, from {title!r} on, is skipped as a title."
-        sheet = replace(sheet, warnings=[*sheet.warnings, warning])
+        note = f"The text above the header, from {title!r} on, is skipped as a title."
+        sheet = sheet.noting(Notice(note))
     sheet = sheet.below(index, row.fields[: row.width])
+    if _has_row_names(sheet):
+        return replace(sheet, header=["", *row.fields[: row.width]])
     if len(sheet.rows) > 2:
         first, *rest = sheet.rows
         if _has_numeric_column(rest) and not any(map(is_number, first.fields)):
@@ -83,8 +96,21 @@ def _with_header(sheet: Sheet, index: int) -> Sheet:
                 f"The row {' '.join(first.fields)[:80]!r} below the header is read as data. "
                 "If it holds units or descriptions, remove it, or start it with `# `."
             )
-            sheet = replace(sheet, warnings=[*sheet.warnings, warning])
+            sheet = sheet.noting(Notice(warning, "header"))
     return sheet
+
+
+def _has_row_names(sheet: Sheet) -> bool:
+    """R numbers the rows of a table in a column that its header does not name."""
+    numbers = [row.fields[0] for row in sheet.rows]
+    are_wider = all(len(row.fields) == sheet.width + 1 for row in sheet.rows)
+    are_quoted = any(line.text.startswith('"') for line in sheet.sample.lines[1:3])
+    is_counting = numbers == [str(number + 1) for number in range(len(numbers))]
+    are_distinct = len(set(numbers)) == len(numbers) and all(map(str.isdecimal, numbers))
+    has_last = any(row.fields[-1] for row in sheet.rows)
+    return (
+        len(numbers) > 2 and are_wider and has_last and are_distinct and (is_counting or are_quoted)
+    )
 
 
 def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row]) -> bool:
@@ -111,8 +137,12 @@ def _has_numeric_column(rows: Sequence[Row]) -> bool:
     return any(all(map(is_number, column)) for column in columns)
 
 
-def _recurs(row: Row, sample: Sample) -> bool:
-    """Whether a value of this row is a whole field of a later line."""
+def _recurring(row: Row, sample: Sample) -> set[str]:
+    """The values of this row that are a whole field of a later line."""
     later = "\n".join(line.text for line in sample.lines if line.start >= row.end)
-    values = "|".join(re.escape(field) for field in row.fields[:20] if field)
-    return re.search(rf'(?<![^\s,;|"])({values})(?![^\s,;|"])', later) is not None
+    return {
+        field
+        for field in row.fields[:20]
+        if field
+        and re.search(rf'{re.escape(field)}(?![^\s,;|"])(?<![^\s,;|"].{{{len(field)}}})', later)
+    }

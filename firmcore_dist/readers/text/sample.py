@@ -10,9 +10,11 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.readers.finding.files import InputFile, read_up_to
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.text.blocks import MAX_LINE_BYTES, TextFile
+from firmcore_dist.readers.text.other_kinds import refuse_other_kinds
 
 DEFAULT_COMMENT = "#%"
 _SAMPLE_BYTES = 2**16
+_END_BYTES = 2**13
 _USUAL_COMPRESSION = 4
 
 # Marks first; then the zero bytes that ASCII has in UTF-16.
@@ -23,20 +25,6 @@ _ENCODINGS = {
     rb"([\t-~]\x00){4}": "utf-16-le",
     rb"(\x00[\t-~]){4}": "utf-16-be",
 }
-_EXPORT = "Export its edges as CSV or Parquet."
-_OTHER_KINDS = {
-    rb"(?s).{257}ustar[\x00 ]": "a tar archive. Unpack it, and give the files in it.",
-    rb"PAR1[\x00-\x1f]|\x1f\x8b|PK\x03\x04": "packed inside another archive. Unpack it first.",
-    rb"ARROW1\x00": f"an Arrow or Feather file. {_EXPORT}",
-    rb"\xd0\xcf\x11\xe0": "a spreadsheet or a document. Save it as CSV.",
-    rb"version https://git-lfs": "a Git LFS pointer. Fetch the data with `git lfs pull`.",
-    rb"(?i)\s*<(!doctype|html)": "a web page. Download the data file itself.",
-    rb"\s*<(\?xml|graphml|gexf)": f"XML. {_EXPORT}",
-    rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\[': f"JSON. {_EXPORT}",
-    rb"(Creator .*\s+)?graph\s*\[|(strict )?(di)?graph( \S+)? *\{": f"GML or DOT. {_EXPORT}",
-    rb"%%MatrixMarket": "a Matrix Market file. Load it with scipy.io.mmread, and pass the matrix.",
-    rb"[^\x00]{0,4096}\x00": f"a binary file: it holds NUL bytes. {_EXPORT}",
-}
 
 
 class Line(NamedTuple):
@@ -45,11 +33,19 @@ class Line(NamedTuple):
     end: int
 
 
+class Opening(NamedTuple):
+    """A file's first bytes, in UTF-8 if it is text in another encoding."""
+
+    text: TextFile
+    data: bytes
+
+
 @dataclass(frozen=True)
 class Sample:
     text: TextFile
     lines: list[Line]  # those that are not blank
     is_whole: bool  # whether the file ends with them
+    start: int = 0  # of the text below the lines that the user skips
 
     @property
     def size(self) -> int:
@@ -59,30 +55,47 @@ class Sample:
             return self.lines[-1].end if self.lines else 0
         return file.size * (_USUAL_COMPRESSION if file.container else 1)
 
+    def last_lines(self) -> list[Line]:
+        """Some lines from the end of a file that goes on past the sample, if it can be reached."""
+        start = self.size - _END_BYTES
+        if self.is_whole or not self.text.is_seekable or start < self.lines[-1].end:
+            return []
+        blocks = self.text.blocks(_END_BYTES, start, self.size)
+        data = bytearray()
+        for block in blocks:
+            data += block.data[block.position : block.end]
+            block.position = block.end
+        return _lines(bytes(data), is_whole=True)
 
-def read_sample(file: InputFile, options: InputOptions, size: int = _SAMPLE_BYTES) -> Sample:
+
+def read_opening(file: InputFile, options: InputOptions) -> Opening:
+    start = file.first_bytes(_SAMPLE_BYTES)
+    text = TextFile(file, _encoding(start, options.get("encoding")))
+    return Opening(text, start if text.encoding == "utf-8" else _first_bytes(text, _SAMPLE_BYTES))
+
+
+def read_sample(opening: Opening, options: InputOptions) -> Sample:
     """Read enough lines to get past the comments, and refuse what is not text."""
-    text = TextFile(file, _encoding(file, options.get("encoding")))
-    marks = tuple(options.get("comment", DEFAULT_COMMENT))
+    (text, data), size = opening, _SAMPLE_BYTES
+    marks, skipped = tuple(options.get("comment", DEFAULT_COMMENT)), options.get("skip_lines", 0)
     while True:
-        data = _first_bytes(text, size)
-        for signature, kind in _OTHER_KINDS.items():
-            if re.match(signature, data.removeprefix(codecs.BOM_UTF8)):
-                raise InputError(f"{file} is {kind}")
-        sample = Sample(text, _lines(data, is_whole=len(data) < size), is_whole=len(data) < size)
-        rows = sum(not line.text.startswith(marks) for line in sample.lines[-20:])
-        if sample.is_whole or rows >= 3 or (size > MAX_LINE_BYTES and sample.lines):
-            return sample
+        is_whole = len(data) < size
+        start = sum(map(len, data.splitlines(keepends=True)[:skipped])) if skipped else 0
+        refuse_other_kinds(text.file, data[start:].removeprefix(codecs.BOM_UTF8))
+        lines = [line for line in _lines(data, is_whole) if line.start >= start]
+        rows = sum(not line.text.startswith(marks) for line in lines[-20:])
+        if is_whole or rows >= 3 or (size > MAX_LINE_BYTES and lines):
+            return Sample(text, lines, is_whole, start)
         if size > MAX_LINE_BYTES:
             raise InputError(
-                f"{file}, line 1 is longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "
-                "Check that this is an edge list."
+                f"{text}, line {skipped + 1} is longer than the limit of {MAX_LINE_BYTES >> 20} "
+                "MiB. Check that this is an edge list."
             )
         size *= 8
+        data = _first_bytes(text, size)
 
 
-def _encoding(file: InputFile, given: str | None) -> str:
-    start = file.first_bytes(8)
+def _encoding(start: bytes, given: str | None) -> str:
     marked = next((name for sign, name in _ENCODINGS.items() if re.match(sign, start)), None)
     name = codecs.lookup(marked or given or "utf-8").name
     if not marked and name in ("utf-16", "utf-32"):
@@ -98,7 +111,9 @@ def _first_bytes(text: TextFile, count: int) -> bytes:
 
 
 def _lines(data: bytes, is_whole: bool) -> list[Line]:
-    raw = data.splitlines(keepends=True)[: None if is_whole else -1]
+    raw = data.splitlines(keepends=True)
+    if not is_whole:
+        del raw[-1:]
     lines = (
         Line(line.decode(errors="replace").lstrip("\ufeff ").rstrip("\r\n"), end - len(line), end)
         for line, end in zip(raw, accumulate(map(len, raw)), strict=True)

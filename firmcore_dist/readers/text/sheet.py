@@ -2,16 +2,13 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice, takewhile
 
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.text.dialect import (
-    Row,
-    find_delimiter,
-    is_number,
-    split_rows,
-    usual_width,
-)
+from firmcore_dist.readers.tabular.preview import is_number
+from firmcore_dist.readers.text.dialect import Row, find_delimiter, split_rows, usual_width
 from firmcore_dist.readers.text.sample import DEFAULT_COMMENT, Line, Sample
 
 _SAMPLE_LINES = 200
@@ -28,7 +25,7 @@ class Sheet:
     rows: list[Row]  # below the header
     start: int = 0  # of the text below the header
     header: list[str] | None = None
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     @property
     def width(self) -> int:
@@ -42,6 +39,17 @@ class Sheet:
         ids = {field for row in self.rows if row.fields != self.header for field in row.fields}
         return self.width == 2 and not ids.isdisjoint(self.header or ())
 
+    @cached_property
+    def more_rows(self) -> list[Row]:
+        """The rows of the whole sample, and some from the end of the file."""
+        marks = {line.text[0] for line in self.comments}
+        lines = [line for line in self.sample.lines if line.start >= self.start]
+        lines += self.sample.last_lines()
+        return split_rows([line for line in lines if line.text[0] not in marks], self.delimiter)
+
+    def noting(self, notice: Notice) -> "Sheet":
+        return replace(self, notices=[*self.notices, notice])
+
     def below(self, index: int, header: list[str] | None = None) -> "Sheet":
         """This sheet without the rows up to and including one."""
         return replace(self, rows=self.rows[index + 1 :], start=self.rows[index].end, header=header)
@@ -50,7 +58,7 @@ class Sheet:
 def read_sheet(sample: Sample, options: InputOptions, delimiter: str | None = None) -> Sheet:
     """Cut the first lines into rows. `delimiter` is the one that the format prescribes."""
     marks = tuple(options.get("comment", DEFAULT_COMMENT))
-    lines, start = sample.lines, 0
+    lines, start = sample.lines, sample.start
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0].text)):
         lines, start, delimiter = lines[1:], lines[0].end, hint[1]
     comments = list(takewhile(lambda line: line.text.startswith(marks), lines))

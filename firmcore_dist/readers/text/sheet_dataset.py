@@ -4,22 +4,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from firmcore_dist.kernels.text.delimited_text import ALWAYS, NEVER, UNLESS_LIKE_ROWS, Syntax
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, even_ranges
-from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.options import InputOptions, names_layers
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
-from firmcore_dist.readers.tabular.preview import Preview
+from firmcore_dist.readers.tabular.preview import Preview, are_numbers
 from firmcore_dist.readers.text import dialect
 from firmcore_dist.readers.text.header import edge_header
 from firmcore_dist.readers.text.sheet import Sheet
 from firmcore_dist.readers.text.tokenizer import RowLayout, TextSplit
 
 _OPTIONAL = ("weight", "time")
+_MOST_EXTRA_FIELDS = 2  # a weight and a time
 
 
 def sheet_preview(sheet: Sheet, names: Sequence[str | None]) -> Preview:
+    def peek(column: int) -> list[str]:
+        return [row.fields[column] for row in sheet.more_rows if column < len(row.fields)]
+
     columns = [*names, *[None] * sheet.width][: sheet.width]
-    file = sheet.sample.text.file
-    return Preview(str(file), columns, [row.fields for row in sheet.rows], file.partitions)
+    file, rows = sheet.sample.text.file, [row.fields for row in sheet.rows]
+    return Preview(str(file), columns, rows, file.partitions, peek=peek, context=file.context)
 
 
 def interpret_sheet(
@@ -44,32 +49,24 @@ def text_dataset(
     kind: str,
     syntax: Syntax | None = None,
 ) -> Dataset:
-    """Plan the rows of a sheet. By default each must have a field for every column."""
-    text, size = sheet.sample.text, sheet.sample.size
+    """Plan the rows of a sheet. `kind` is the name of its format, unless that is plain CSV."""
+    text, size, start = sheet.sample.text, sheet.sample.size, sheet.start
     # Only a task that starts at the top knows whether a line break is inside quotes.
     is_whole = not text.is_seekable or any(
-        line.text.count('"') % 2 for line in sheet.sample.lines if line.start >= sheet.start
+        line.text.count('"') % 2 for line in sheet.sample.lines if line.start >= start
     )
     multiline = ALWAYS if options.get("multiline") else UNLESS_LIKE_ROWS if is_whole else NEVER
-    syntax = syntax or Syntax(ord(sheet.delimiter), sheet.width, sheet.width)
     if sheet.header and "source" in interpretation.roles and not sheet.header_may_be_data:
         names = {role: sheet.header[column] for role, column in interpretation.roles.items()}
         interpretation = interpretation.with_decoder(header=names)
-    layout = RowLayout(
-        syntax._replace(multiline=multiline),
-        sheet.width,
-        interpretation.roles,
-        interpretation.decoder,
-        options.get("comment"),
-    )
+    layout = _layout(sheet, interpretation, options, is_known=bool(kind))
+    layout = replace(layout, syntax=(syntax or layout.syntax)._replace(multiline=multiline))
 
     def cut(longest: int) -> list[SizedSplit]:
         if multiline != NEVER:
-            return [SizedSplit(TextSplit(text, layout, sheet.start, None), size)]
-        ranges = even_ranges(sheet.start, size, longest)
-        return [
-            SizedSplit(TextSplit(text, layout, start, stop), stop - start) for start, stop in ranges
-        ]
+            return [SizedSplit(TextSplit(text, layout, start, None), size)]
+        ranges = even_ranges(start, size, longest)
+        return [SizedSplit(TextSplit(text, layout, *ends), ends[1] - ends[0]) for ends in ranges]
 
     traits = [
         f"{kind} format" if kind else "",
@@ -78,8 +75,42 @@ def text_dataset(
         "" if text.encoding == "utf-8" else text.encoding,
         "with a header" if sheet.header else "" if kind else "no header",
     ]
-    description = f"{', '.join(filter(None, traits))}; {interpretation.description}"
-    warnings = sheet.warnings + interpretation.warnings
-    return Dataset(
-        str(text), size, cut, description, warnings, lacks_layers=interpretation.lacks_layers
-    )
+    dataset = interpretation.dataset(str(text), size, cut, ", ".join(filter(None, traits)))
+    return dataset.noting(*sheet.notices)
+
+
+def _layout(
+    sheet: Sheet, interpretation: Interpretation, options: InputOptions, is_known: bool
+) -> RowLayout:
+    """A row may lack columns that are not read. It may add some only where that can do no harm."""
+    roles, width = interpretation.roles, sheet.width
+    syntax = Syntax(ord(sheet.delimiter), max(roles.values()) + 1, width)
+    layout = RowLayout(syntax, width, roles, interpretation.decoder, options.get("comment"))
+    if "source" not in roles:
+        return layout
+    name = sheet.sample.text.file.name
+    if sheet.header:
+        warning = (
+            f"Some rows of {name} have fewer fields than its header, and are taken to lack the "
+            "last ones. Check that none lacks an earlier one, and that the file is not cut short."
+        )
+        return replace(layout, if_odd_width=Notice(warning, "rows"))
+    note = Notice("Some rows lack or add fields after the last one that is read.")
+    layout = replace(layout, if_odd_width=note)
+    if not _may_add_fields(sheet, roles["source"], roles["target"]):
+        return layout
+    if is_known or ("source" in options and "target" in options):
+        return replace(layout, syntax=syntax._replace(max_fields=width + _MOST_EXTRA_FIELDS))
+    columns = f"--source {roles['source'] + 1} --target {roles['target'] + 1}"
+    if not names_layers(options):
+        columns += " --single-layer"
+    return replace(layout, if_too_wide=f". If it only adds a weight or a time, give {columns}")
+
+
+def _may_add_fields(sheet: Sheet, source: int, target: int) -> bool:
+    """Whether a further field is a number of its own, and not the rest of a name."""
+    added = [field for row in sheet.rows for field in row.fields[sheet.width :]]
+    if any(added):
+        return are_numbers(added)
+    rows = [row.fields for row in sheet.rows if len(row.fields) > max(source, target)]
+    return are_numbers([row[end] for row in rows for end in (source, target)])

@@ -18,6 +18,7 @@ from firmcore_dist.kernels.text.integer_text import (
     parse_integer_fields,
     parse_integer_rows,
 )
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.preview import Roles
@@ -59,6 +60,8 @@ class RowLayout:
     roles: Roles
     decoder: RowDecoder
     comment: str | None = None  # None: the usual marks, unless the line could be a row
+    if_odd_width: Notice | None = None  # for rows that `syntax` allows, but of another width
+    if_too_wide: str = ""  # a remedy, other than skipping the row
 
     @cached_property
     def slots(self) -> Array:
@@ -100,6 +103,7 @@ class Tokenizer:
         self.rejects = Rejects(skip_bad_rows)
         self._text = text
         self._skips = skip_bad_rows
+        self._has_odd_widths = False
 
     def parse(self, block: LineBlock, end: int, layout: RowLayout) -> Iterator[Batch]:
         """Advance the block to `end`, or to a row whose quoted field goes on past it."""
@@ -108,6 +112,9 @@ class Tokenizer:
             rows = self._integer_rows(block, end, layout) or self._any_rows(block, end, layout)
             if rows:
                 yield from layout.decoder.batches(rows, self.rejects)
+            if self._has_odd_widths and layout.if_odd_width:
+                yield layout.if_odd_width
+            self._has_odd_widths = False
             if block.position == start:
                 return
 
@@ -134,8 +141,11 @@ class Tokenizer:
         data = np.frombuffer(block.data, np.uint8)
         capacity = min(self.block_bytes // _BYTES_PER_ROW, (end - block.position) // 2) + 1
         found, block.position = _find_fields(data, block.position, end, layout, capacity)
+        is_odd = found.faults == fields_kernel.ODD_WIDTH
+        self._has_odd_widths = bool(is_odd.any())
+        found.faults[is_odd] = 0
         if found.faults.any():
-            self._reject(block, found, layout.syntax)
+            self._reject(block, found, layout)
             found = Fields(*(array.compress(found.faults == 0, axis=-1) for array in found))
 
         def offset(row: int) -> int:
@@ -147,7 +157,7 @@ class Tokenizer:
         }
         return RawRows(columns, lambda row: self._place(offset(row)))
 
-    def _reject(self, block: LineBlock, found: Fields, syntax: Syntax) -> None:
+    def _reject(self, block: LineBlock, found: Fields, layout: RowLayout) -> None:
         def line(row: int) -> str:
             start = found.row_starts[row]
             text = block.data[start : min(start + 80, block.end)].splitlines()[0]
@@ -155,7 +165,9 @@ class Tokenizer:
 
         def describe(row: int) -> str:
             place = self._place(block.offset + int(found.row_starts[row]))
-            return f"{place}: {_CAUSES[found.faults[row]].format(syntax)}: {line(row)!r}"
+            cause = _CAUSES[found.faults[row]].format(layout.syntax)
+            is_wide = found.faults[row] == fields_kernel.MANY_FIELDS and not self._skips
+            return f"{place}: {cause}: {line(row)!r}{layout.if_too_wide if is_wide else ''}"
 
         is_fatal = found.faults >= fields_kernel.RUNAWAY_QUOTE
         row = int(np.argmax(is_fatal if self._skips else found.faults != 0))
@@ -188,13 +200,20 @@ def _column(data: Array, starts: Array, stops: Array, place: Callable[[int], str
     copy_fields(data, starts, stops, offsets, text)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
     column = pa.Array.from_buffers(pa.string(), len(starts), buffers)
-    if text[: offsets[-1]].max(initial=0) > 127 and not _is_utf8(column):
-        row = bisect_left(range(len(column)), True, key=lambda row: not _is_utf8(column[: row + 1]))
-        raise InputError(
-            f"{place(row)}: {column[row].as_buffer().to_pybytes()[:40]!r} is not valid text. "
-            "Name the file's encoding with --encoding, such as cp1252, latin-1 or shift_jis."
-        )
+    if text[: offsets[-1]].max(initial=0) > 127:
+        check_utf8(column, place)
     return column
+
+
+def check_utf8(column: pa.Array, place: Callable[[int], str]) -> None:
+    if _is_utf8(column):
+        return
+    row = bisect_left(range(len(column)), True, key=lambda row: not _is_utf8(column[: row + 1]))
+    raise InputError(
+        f"{place(row)}: {column[row].as_buffer().to_pybytes()[:40]!r} is not valid text. Give the "
+        "file's encoding: for Western European text, --encoding cp1252; for other scripts, a name "
+        "such as cp1251 or shift_jis."
+    )
 
 
 def _is_utf8(column: pa.Array) -> bool:

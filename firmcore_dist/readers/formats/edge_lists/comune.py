@@ -4,20 +4,20 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from firmcore_dist.errors import InputError
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.node_file import plan_node_file
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.text.header import edge_header, find_header
-from firmcore_dist.readers.text.sample import read_sample
+from firmcore_dist.readers.text.lines import read_lines
+from firmcore_dist.readers.text.sample import read_opening
 from firmcore_dist.readers.text.sheet import Sheet
 from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
 
 _COLUMNS = ("layer", "source", "target", "weight")
 _NAME = re.compile(r"(.*)_multiplex\.edges", re.I)
-_MAX_LAYER_FILE_BYTES = 2**24
+_LAYER_FILE_BYTES = 2**20
 
 
 def recognises(candidate: Candidate) -> bool:
@@ -29,20 +29,20 @@ def recognises(candidate: Candidate) -> bool:
 def plan(candidate: Candidate) -> Dataset:
     sheet, options = candidate.sheet, candidate.options
     if not sheet.rows:
-        return Dataset.empty(str(candidate.file))
+        return candidate.empty()
     sheet = find_header(sheet, edge_header(options), options.get("header"))
     interpretation = interpret_sheet(sheet, options, candidate.layer, _COLUMNS)
     layer_file = _beside(sheet, "layers") if interpretation.roles.get("layer") == 0 else None
     node_file = None if "nodes" in options else _beside(sheet, "nodes")
     if layer_file:
         interpretation = replace(
-            interpretation.with_decoder(layer_labels=_layer_labels(layer_file, options)),
+            interpretation.with_decoder(layer_labels=read_layer_labels(layer_file, options)),
             description=f"{interpretation.description}; layer names from {layer_file.name}",
         )
     return replace(
         text_dataset(sheet, interpretation, options, "comune"),
         side_files=[layer_file] if layer_file else [],
-        node_lists=[plan_node_file(node_file, options)] if node_file else [],
+        companions=[plan_node_file(node_file, options)] if node_file else [],
     )
 
 
@@ -52,12 +52,12 @@ def _beside(sheet: Sheet, kind: str) -> InputFile | None:
     return file.sibling(f"{stem}_{kind}.txt")
 
 
-def _layer_labels(file: InputFile, options: InputOptions) -> dict[str, str]:
+def read_layer_labels(file: InputFile, options: InputOptions) -> dict[str, str]:
     """Rows `id label`, where the label may hold spaces. A label used twice keeps its id."""
-    lines = read_sample(file, options, _MAX_LAYER_FILE_BYTES).lines
-    if any("\ufffd" in line.text for line in lines):
-        raise InputError(f"{file} is not valid text. Name its encoding with --encoding.")
-    rows = (re.fullmatch(r'(\d+)[\s,;]+"?(.*?)"?\s*', line.text) for line in lines)
+    text = read_opening(file, options).text
+    batches = read_lines(text, _LAYER_FILE_BYTES, 0)
+    lines = [line for batch in batches for line in batch.columns["line"].to_pylist()]
+    rows = (re.fullmatch(r'(\d+)[\s,;]+"?(.*?)"?\s*', line) for line in lines)
     labels = {row[1]: row[2] for row in rows if row and row[2]}
     uses = Counter(labels.values())
     return {

@@ -4,19 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.candidate import Candidate
-from firmcore_dist.readers.tabular.interpretation import (
-    Interpretation,
-    direction_warnings,
-)
+from firmcore_dist.readers.formats.edge_lists.lookalikes import lookalike, without_counts
+from firmcore_dist.readers.tabular.directions import DESCRIBED_AS_DIRECTED
+from firmcore_dist.readers.tabular.interpretation import Interpretation
 from firmcore_dist.readers.text.header import edge_header, find_header
 from firmcore_dist.readers.text.sheet import Sheet
-from firmcore_dist.readers.text.sheet_dataset import (
-    interpret_sheet,
-    sheet_preview,
-    text_dataset,
-)
+from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, sheet_preview, text_dataset
 
 _SNAP_DIRECTION = re.compile(r"#\s*(un)?directed\b", re.I)
 
@@ -26,36 +23,54 @@ def recognises(candidate: Candidate) -> bool:
 
 
 def plan(candidate: Candidate) -> Dataset:
-    return plan_columns(candidate)
+    """Unless the user says that this is `csv`, it may be something that only looks like it."""
+    other = None if "format" in candidate.options else lookalike(candidate)
+    if other is None:
+        return plan_columns(candidate)
+    if not other.may_be_edges and not candidate.gives_columns():
+        raise sheet_preview(candidate.sheet, ()).refusal(
+            f"this looks like {other.kind}",
+            f"Give {other.options}. If it is an edge list after all, give --format csv.",
+        )
+    try:
+        dataset = plan_columns(candidate)
+    except InputError as error:
+        raise InputError(f"{error}\nIf this is {other.kind}, give only {other.options}.") from None
+    warning = (
+        f"{candidate.file.name} is read as an edge list, but looks like {other.kind}. If it is, "
+        f"give {other.options} in place of the columns; if not, --format csv."
+    )
+    return dataset.noting(Notice(warning, "format"))
 
 
 def plan_columns(candidate: Candidate, name: str = "", columns: Sequence[str] = ()) -> Dataset:
     """`columns` are those of the format `name`. A file may leave out the weight and the time."""
-    sheet, options = candidate.sheet, candidate.options
-    if not sheet.rows:
-        return Dataset.empty(str(candidate.file))
-    sheet = find_header(sheet, edge_header(options), options.get("header"))
-    if "header" not in options and sheet.header_may_be_data:
+    if not candidate.sheet.rows:
+        return candidate.empty()
+    sheet, options = edge_sheet(candidate), candidate.options
+    interpretation = interpret_sheet(sheet, options, candidate.layer, columns)
+    remarks = (match for line in sheet.comments if (match := _SNAP_DIRECTION.match(line.text)))
+    is_directed = next((not match[1] for match in remarks), None)
+    return text_dataset(sheet, with_remark(interpretation, is_directed), options, name)
+
+
+def edge_sheet(candidate: Candidate) -> Sheet:
+    """The file's sheet, without its header or its line of counts."""
+    options = candidate.options
+    sheet = find_header(candidate.sheet, edge_header(options), options.get("header"))
+    if "header" in options:
+        return sheet
+    if sheet.header_may_be_data:
         raise sheet_preview(sheet, sheet.header or ()).refusal(
             "the first row may name the columns, or be an edge", "Give --header or --no-header."
         )
-    interpretation = interpret_sheet(sheet, options, candidate.layer, columns)
-    declared = (match for line in sheet.comments if (match := _SNAP_DIRECTION.match(line.text)))
-    is_directed = next((not match[1] for match in declared), None)
-    dataset = text_dataset(sheet, interpretation, options, name)
-    warnings = [*direction_warnings(is_directed, options), *_float_warnings(sheet, interpretation)]
-    return replace(dataset, warnings=dataset.warnings + warnings)
+    return sheet if sheet.header else without_counts(sheet)
 
 
-def _float_warnings(sheet: Sheet, interpretation: Interpretation) -> list[str]:
-    """A data frame with a missing id writes that whole column as floats."""
-    columns = [
-        column for role, column in interpretation.roles.items() if role in ("source", "target")
-    ]
-    ids = {row.fields[column] for row in sheet.rows for column in columns if column < row.width}
-    twins = sorted(name for name in ids if name.isdecimal() and f"{name}.0" in ids)
-    return [
-        f"{name} and {name}.0 are different nodes, as ids are read as they are written. "
-        "If they are one, export the ids as integers."
-        for name in twins[:1]
-    ]
+def with_remark(interpretation: Interpretation, is_directed: bool | None) -> Interpretation:
+    """Heed a comment at the top of a file, which says whether its graph is directed."""
+    if not is_directed:
+        return interpretation.with_decoder(is_directed=is_directed)
+    if interpretation.decoder.keeps_directions:
+        return interpretation
+    return replace(interpretation, notices=[*interpretation.notices, DESCRIBED_AS_DIRECTED])

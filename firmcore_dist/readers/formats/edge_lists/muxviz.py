@@ -4,8 +4,8 @@ from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.edge_lists.delimited import plan_columns
 
-_COLUMNS = ("source", "source layer", "target", "target layer", "weight")
+COLUMNS = ("source", "source layer", "target", "target layer", "weight")
 
 
 def plan(candidate: Candidate) -> Dataset:
-    return plan_columns(candidate, "muxviz", _COLUMNS)
+    return plan_columns(candidate, "muxviz", COLUMNS)

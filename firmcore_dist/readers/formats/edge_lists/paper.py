@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.limits import MAX_LAYERS
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.tabular.decoder import PromisedCounts
@@ -33,8 +34,11 @@ def recognises(candidate: Candidate) -> bool:
     (layers, nodes, max_id), *edges = rows
     ids = {node for _, *ends in edges for node in ends}
     names = {layer for layer, _, _ in edges}
-    if not (max(*names, len(names)) <= layers <= MAX_LAYERS and max(ids) <= max_id):
+    if not (len(names) <= layers <= MAX_LAYERS and max(ids) <= max_id):
         return False
+    if max(names) > layers:
+        # Layers may be numbered with gaps, but then only exact counts tell this from an edge.
+        return sheet.sample.is_whole and (len(names), len(ids), max(ids)) == rows[0]
     if not len(ids) <= nodes <= max_id + 1:
         return False
     if nodes >= max_id:
@@ -48,7 +52,7 @@ def recognises(candidate: Candidate) -> bool:
 def plan(candidate: Candidate) -> Dataset:
     sheet, options = candidate.sheet, candidate.options
     if not sheet.rows:
-        return Dataset.empty(str(candidate.file))
+        return candidate.empty()
     counts = _THREE_COUNTS.fullmatch(" ".join(sheet.rows[0].fields))
     if not counts:
         raise InputError(
@@ -60,13 +64,16 @@ def plan(candidate: Candidate) -> Dataset:
         body = replace(body, header=list(_COLUMNS[:3]))
     interpretation = interpret_sheet(body, options, candidate.layer, _COLUMNS)
     if "format" not in options:
+        # In a file that was seen whole, the layers may be numbered with gaps.
+        last_layer = 2**62 if sheet.sample.is_whole else int(counts[1])
         interpretation = interpretation.with_decoder(
-            bounds=PromisedCounts(int(counts[1]), int(counts[3]))
+            bounds=PromisedCounts(last_layer, int(counts[3]))
         )
     dataset = text_dataset(body, interpretation, options, "firmcore")
     if "format" not in options and "layer" in options:
-        dataset.warnings.append(
-            f"The first line, {counts[0]!r}, is read as `layers nodes max_id`. If it is an edge, "
-            "give --no-header."
+        warning = (
+            f"The first line, {counts[0]!r}, is read as `layers nodes max_id`. If that is right, "
+            "give --format firmcore; if it is an edge, --no-header."
         )
+        dataset = dataset.noting(Notice(warning, "header"))
     return replace(dataset, reading=f"{dataset.reading}; the first line is `layers nodes max_id`")

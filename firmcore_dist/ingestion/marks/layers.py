@@ -1,0 +1,41 @@
+"""Layers that were not meant to be: scores, times, ids, null markers and twins."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from firmcore_dist.conversions import arrow_strings
+from firmcore_dist.ingestion.marks.nodes import SURE_NULLS, null_notice
+from firmcore_dist.ingestion.marks.twins import twins
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.tabular.preview import is_number
+
+_NULLS = (*SURE_NULLS, "null", "nan")
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?|.*[eE]-\d+")
+_INSTANT = re.compile(r"[1-9]\d{8,18}|\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
+_MANY_LAYERS = 20
+_OTHER_ORIGINS = "give another column with --layer, or --single-layer in its place"
+
+
+def layer_marks(names: Sequence[str], rows: int, are_from_a_column: bool) -> Iterator[Notice]:
+    yield from filter(None, [twins("layers", arrow_strings(names))])
+    if not are_from_a_column:
+        return
+    yield from (null_notice("layer", name) for name in names if name in _NULLS)
+    layers = f"The {len(names):,} layers ({some([name[:30] for name in names])})"
+    are_fractions = all(map(is_number, names)) and any(map(_FRACTION.fullmatch, names))
+    if are_fractions and len(names) > 1:
+        yield Notice(f"{layers} look like scores. If they are, {_OTHER_ORIGINS}.", "layers")
+    elif len(names) < _MANY_LAYERS:
+        return
+    elif all(map(_INSTANT.fullmatch, names)):
+        yield Notice(
+            f"{layers} look like times. To cut them into periods, give their column to --time in "
+            "place of --layer, and add --every month, or day.",
+            "layers",
+        )
+    elif rows < 2 * len(names):
+        yield Notice(
+            f"{layers} have under two rows each, so they may be ids or weights. If they are, "
+            f"{_OTHER_ORIGINS}.",
+            "layers",
+        )

@@ -1,0 +1,49 @@
+"""Marks in the counts: of rows that were left out, of self-loops, and of nodes without edges."""
+
+from collections.abc import Iterator
+
+from firmcore_dist.ingestion.number import Numbering
+from firmcore_dist.ingestion.scan import Scanned
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.plan import Plan
+
+_MOST_BAD_ROWS = 0.01  # of all, and a few in any case
+_FEW_ROWS = 3
+_FEWEST_ROWS_OF_LOOPS = 10
+
+
+def row_marks(scanned: Scanned, plan: Plan) -> Iterator[Notice]:
+    rows, loops = scanned.rows, sum(block.self_loops for block in scanned.blocks)
+    for reason, count, example in scanned.left_out.values():
+        such_as = f", such as {example}" if example else ""
+        fact = f"Left out {reason.replace('_', ' ')}: {count:,}{such_as}"
+        if reason == "bad_rows" and count > max(_MOST_BAD_ROWS * (rows + count), _FEW_ROWS):
+            share = count / (rows + count)
+            yield Notice(f"{fact}. That is {share:.0%} of all: check the columns.", "rows")
+        else:
+            yield Notice(fact)
+    for file, promised in plan.promised_rows.items():
+        if scanned.counted[file] != promised:
+            yield Notice(
+                f"{file} says that it has {promised:,} entries, but {scanned.counted[file]:,} were "
+                "read. Check that it is whole.",
+                "rows",
+            )
+    if plan.if_ends_never_meet and rows >= _FEWEST_ROWS_OF_LOOPS and 2 * loops > rows:
+        yield Notice(
+            f"{loops:,} of the {rows:,} rows are self-loops. Check that the source and the target "
+            "are the right columns; if they are two kinds of node, give --bipartite.",
+            "sides",
+        )
+
+
+def numbering_marks(scanned: Scanned, numbering: Numbering, plan: Plan) -> Iterator[Notice]:
+    if plan.if_ends_never_meet and not numbering.ends_meet and scanned.rows > _FEW_ROWS:
+        yield Notice(plan.if_ends_never_meet, "sides")
+    has_edges = numbering.isolated < numbering.nodes
+    if has_edges and 1 < scanned.listed_nodes <= numbering.isolated:
+        yield Notice(
+            f"None of the {scanned.listed_nodes:,} listed nodes has an edge. Check that the list "
+            "spells its ids as the edges do; with --bipartite, as left:1 and right:1.",
+            "nodes",
+        )

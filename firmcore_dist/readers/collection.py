@@ -1,0 +1,184 @@
+"""Several files as one graph: which hold edges, which hold nodes, and which neither."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers import neighbours
+from firmcore_dist.readers.dataset import Dataset, with_companions
+from firmcore_dist.readers.finding import file_names
+from firmcore_dist.readers.finding.context import FileContext
+from firmcore_dist.readers.finding.discovery import Found
+from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.formats.candidate import Candidate, plan_file
+from firmcore_dist.readers.formats.node_file import plan_if_node_table, plan_node_file
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.storage.concurrency import concurrently
+
+_FILES_AT_A_TIME = 256
+
+
+@dataclass
+class Collection:
+    edges: dict[InputFile, Dataset]
+    nodes: list[Dataset] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    keeps_ids_apart: bool = False
+
+
+class _Setting(NamedTuple):
+    """What a file's plan takes from the rest of the input."""
+
+    short_name: str
+    is_one_of_several: bool
+    keeps_ids_apart: bool = False
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """A file, planned as edges."""
+
+    setting: _Setting
+    dataset: Dataset | None
+    error: InputError | None
+    is_node_table: bool  # it may be both
+
+
+def plan_collection(found: Found, options: InputOptions) -> Collection:
+    """Files are tried first, since their names as layers depend on which of them hold edges."""
+    planner = _Planner(options, found.root)
+    attempts = planner.attempt_all(found.files)
+    # A config file, or an edge list in a known format, accounts for the files that it draws on.
+    claimed = {str(file) for dataset in _datasets(attempts) for file in dataset.side_files}
+    attempts = {file: attempt for file, attempt in attempts.items() if str(file) not in claimed}
+    node_tables = _node_tables(attempts)
+    attempts = {file: attempt for file, attempt in attempts.items() if file not in node_tables}
+    _raise_an_error(attempts, found.root)
+
+    notices, unread = [], []
+    known = _datasets(attempts)
+    documents = [file for file in found.documents if str(file) not in claimed]
+    for file, attempt in planner.attempt_documents(documents).items():
+        verdict = neighbours.is_edge_list(file, attempt.dataset, known)
+        if verdict is True:
+            attempts[file] = attempt
+        elif isinstance(verdict, Notice):
+            notices.append(verdict)
+        else:
+            unread.append(file)
+    if not attempts and not found.delta_tables:
+        raise InputError(f"{found.root} holds no data files. Check the path, and any --exclude.")
+
+    if len(attempts) > 1 and any(not d.size and d.companions for d in _datasets(attempts)):
+        raise InputError(
+            f"{found.root} holds a config file, and files that it does not list: "
+            f"{some([file.name for file in attempts])}. Give one config file as the input."
+        )
+
+    collection = planner.settle(attempts)
+    if "nodes" in options:
+        unread += node_tables
+    else:
+        apart = collection.keeps_ids_apart
+        collection.nodes = [plan_node_file(f, options, keeps_ids_apart=apart) for f in node_tables]
+    if unread:
+        notices.append(Notice(f"Not read as edges: {some([file.name for file in unread])}."))
+    collection.notices = [*notices, *neighbours.doubts(collection.edges, found.root)]
+    return collection
+
+
+@dataclass(frozen=True)
+class _Planner:
+    options: InputOptions
+    root: str
+
+    def attempt_all(self, files: list[InputFile]) -> dict[InputFile, _Attempt]:
+        names = file_names.short_names(files)
+        attempts: dict[InputFile, _Attempt] = {}
+
+        def attempt(position: int) -> _Attempt:
+            file = files[position]
+            return self._attempt(file, position, _Setting(names[file], len(files) > 1))
+
+        for start in range(0, len(files), _FILES_AT_A_TIME):
+            positions = range(start, min(start + _FILES_AT_A_TIME, len(files)))
+            attempts |= zip(files[start:], concurrently(attempt, positions), strict=False)
+            if not _datasets(attempts):
+                break  # the rest will be no better
+        return attempts
+
+    def attempt_documents(self, files: list[InputFile]) -> dict[InputFile, _Attempt]:
+        def attempt(file: InputFile) -> _Attempt:
+            return self._attempt(file, 0, _Setting(file_names.stem(file), True))
+
+        return dict(zip(files, concurrently(attempt, files), strict=True))
+
+    def settle(self, attempts: dict[InputFile, _Attempt]) -> Collection:
+        """Plan again each file whose setting has changed, now that the edge files are known."""
+        files = sorted(attempts, key=str)
+        names = file_names.short_names(files)
+        apart = len({space for dataset in _datasets(attempts) for space in dataset.id_spaces}) > 1
+
+        def settled(position: int) -> Dataset:
+            file = files[position]
+            setting, dataset = _Setting(names[file], len(files) > 1, apart), attempts[file].dataset
+            if dataset and setting == attempts[file].setting:
+                return dataset
+            return plan_file(self._candidate(file, position, setting))
+
+        datasets = concurrently(settled, range(len(files)))
+        return Collection(dict(zip(files, datasets, strict=True)), keeps_ids_apart=apart)
+
+    def _candidate(self, file: InputFile, position: int, setting: _Setting) -> Candidate:
+        context = FileContext(setting.is_one_of_several, position, self.root)
+        placed = replace(file, context=context)
+        return Candidate(placed, self.options, setting.short_name, setting.keeps_ids_apart)
+
+    def _attempt(self, file: InputFile, position: int, setting: _Setting) -> _Attempt:
+        candidate, dataset, error = self._candidate(file, position, setting), None, None
+        try:
+            dataset = plan_file(candidate)
+        except InputError as refusal:
+            error = refusal
+        is_unsure = not dataset or (dataset.likeness and not dataset.likeness.has_named_ends)
+        is_node_table = setting.is_one_of_several and is_unsure and plan_if_node_table(candidate)
+        return _Attempt(setting, dataset, error, bool(is_node_table))
+
+
+def _datasets(attempts: dict[InputFile, _Attempt]) -> list[Dataset]:
+    return with_companions(attempt.dataset for attempt in attempts.values() if attempt.dataset)
+
+
+def _node_tables(attempts: dict[InputFile, _Attempt]) -> list[InputFile]:
+    """The files that look like tables of nodes, unless the edge lists have the same header."""
+    others = {file: attempt for file, attempt in attempts.items() if not attempt.is_node_table}
+    headers = {dataset.likeness.header for dataset in _datasets(others) if dataset.likeness}
+
+    def has_their_header(dataset: Dataset | None) -> bool:
+        return bool(dataset and dataset.likeness and dataset.likeness.header in headers)
+
+    return [
+        file
+        for file, attempt in attempts.items()
+        if others and attempt.is_node_table and not has_their_header(attempt.dataset)
+    ]
+
+
+def _raise_an_error(attempts: dict[InputFile, _Attempt], root: str) -> None:
+    """That of the largest file, which is the likeliest to be an edge list."""
+    errors = {file: attempt.error for file, attempt in attempts.items() if attempt.error}
+    if not errors:
+        return
+    file = max(errors, key=lambda file: file.size)
+    if len(errors) == len(attempts):
+        raise errors[file]
+    which = (
+        "this file is no edge list"
+        if len(errors) == 1
+        else f"it and {len(errors) - 1} more that cannot be read are no edge lists"
+    )
+    raise InputError(
+        f"{errors[file]}\nOther files of the input can be read. If {which}, give "
+        f"{neighbours.exclusion(list(map(str, errors)), root)}."
+    )

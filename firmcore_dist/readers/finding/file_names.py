@@ -1,0 +1,90 @@
+"""What a file's name suggests about it, and the short names that tell files apart."""
+
+import os
+import re
+from collections.abc import Collection, Sequence
+from fnmatch import fnmatchcase
+
+from firmcore_dist.readers.finding.files import InputFile
+
+# Dot files, and what Spark and Hadoop leave. `_hypernym.txt` and `_key=value/` are data.
+_HIDDEN = re.compile(r"(^|/)(\.|_[^/=]*/|_(SUCCESS|(common_)?metadata|(committed|started)\w*)$)")
+# What programs write while they copy, download, commit or edit.
+_UNFINISHED = re.compile(
+    r"(^|/)(_tmp\.\d[^/]*|~\$[^/]*|[^/]*(\._COPYING_|\.inprogress|\.crdownload|\.partial|~))$"
+    r"|\.(parquet|csv|tsv|txt|gz)\.(tmp|part)$"
+)
+_OF_A_PROGRAM = re.compile(
+    r"(^|/)(\._|_temporary/|__MACOSX/|__pycache__/|\.(git|ipynb_checkpoints|\w*[-_]?staging)[^/]*/)"
+)
+_DATA_SUFFIX = re.compile(r"\.(csv|tsv|txt|edges|edgelist|parquet)(\.(gz|bz2|xz|zst))?$", re.I)
+_DOCUMENT = re.compile(
+    r"(readme|licen[cs]e|citation|copying|changelog)([-_.].*)?|thumbs\.db|desktop\.ini"
+    r"|.*\.(md|rst|pdf|crc|bib|html?|docx?|png|jpe?g|gif|svg|py|ipynb|r|rmd|sh|ya?ml)|.*\$folder\$",
+    re.I,
+)
+# Files that describe an edge list beside them, by the name of that list.
+_COMPANIONS = {
+    re.compile(r".*_multiplex\.edges.*"): re.compile(r".*_(nodes|layers|layout|config)\.txt.*"),
+    re.compile(r"out\..*"): re.compile(r"(meta|ent)\..*"),
+}
+_OF_NODES = re.compile(
+    r"(?<![a-z])(nodes?(list)?|vertex|vertices|actors|labels?|layout|features?|attributes?|attrs?"
+    r"|communit(y|ies)|groups?|class(es)?|meta(data)?|layers)(?![a-z])",
+    re.I,
+)
+_EXTENSION = re.compile(r"(?<=[^/])(\.(snappy|zstd|gz))?\.[A-Za-z]+$")
+
+
+def is_hidden(path: str) -> bool:
+    """Whether a path inside a folder is one that Spark would pass over, or is unfinished."""
+    return bool(_HIDDEN.search(path) or _UNFINISHED.search(path))
+
+
+def may_be_hidden_data(path: str) -> bool:
+    is_litter = _OF_A_PROGRAM.search(path) or _UNFINISHED.search(path)
+    return has_data_suffix(path) and not is_litter
+
+
+def has_data_suffix(name: str) -> bool:
+    return _DATA_SUFFIX.search(name) is not None
+
+
+def is_excluded(path: str, patterns: Collection[str]) -> bool:
+    """A pattern may match a file's name, the end of its path, or a folder on that path."""
+    forms = (form for pattern in patterns for form in (f"*/{pattern}", f"*/{pattern}/*"))
+    return any(fnmatchcase(f"/{path}", form) for form in forms)
+
+
+def like_documents(paths: Collection[str]) -> set[str]:
+    """Those that are named as documents are, or as descriptions of another of the files."""
+    names = {path: path.rpartition("/")[2] for path in paths}
+    forms = [_DOCUMENT]
+    forms += [side for main, side in _COMPANIONS.items() if any(map(main.match, names.values()))]
+    return {path for path, name in names.items() if any(form.fullmatch(name) for form in forms)}
+
+
+def is_named_for_nodes(file: InputFile) -> bool:
+    return _OF_NODES.search(file.name) is not None and "edge" not in file.name.lower()
+
+
+def stem(file: InputFile) -> str:
+    return _EXTENSION.sub("", file.name)
+
+
+def short_names(files: Sequence[InputFile]) -> dict[InputFile, str]:
+    """The files' names without extensions, or as much of their paths as tells them apart."""
+    paths = [str(file) for file in files]
+    shared = len(os.path.commonprefix(paths).rpartition("/")[0]) + 1  # noqa: RUF071 (URLs too)
+    stems = list(map(stem, files))
+    folders = [path[shared:].rpartition("/")[0] for path in paths]
+    spellings = (
+        stems,
+        folders,
+        [f"{folder}/{name}".lstrip("/") for folder, name in zip(folders, stems, strict=True)],
+        [path[shared:] for path in paths],
+    )
+    names = next((s for s in spellings if all(s) and len(set(s)) == len(files)), paths)
+    # A file's name need not be valid Unicode.
+    names = [name.encode(errors="backslashreplace").decode() for name in names]
+    return dict(zip(files, names, strict=True))

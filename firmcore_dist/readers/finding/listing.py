@@ -1,0 +1,74 @@
+"""The files below a folder, or that match a glob. A link to a folder counts as that folder."""
+
+import glob
+import os
+import re
+from typing import Any
+
+from fsspec.utils import glob_translate
+
+from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.retries import retrying
+
+Info = dict[str, Any]
+
+
+def info_of(location: Location) -> Info | None:
+    try:
+        info: Info = retrying(lambda: location.fs.info(location.path))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return info | {"type": "directory"} if _is_local_folder(location) else info
+
+
+def files_below(folder: Location, walked: tuple[str, ...] = ()) -> dict[str, Info]:
+    """By their paths from `folder`. `walked` has the real paths of the folders that led here."""
+    everything = retrying(lambda: folder.fs.find(folder.path, detail=True))
+    walked = (*walked, os.path.realpath(folder.url))
+    files = {}
+    for path, info in everything.items():
+        name = path[len(folder.path) :].lstrip("/")
+        if path.endswith("/") or not name:  # an object that stands for a folder
+            continue
+        if not (info.get("islink") and _is_local_folder(folder / name)):
+            files[name] = info
+        elif not _is_walked(folder / name, walked):
+            linked = files_below(folder / name, walked)
+            files |= {f"{name}/{below}": linked[below] for below in linked}
+    return files
+
+
+def fixed_part(pattern: Location) -> Location:
+    """The folder that a glob names in full."""
+    return Location(re.split(r"[*?\[]", pattern.url)[0].rpartition("/")[0] or "/")
+
+
+def matches(pattern: Location) -> dict[Location, Info]:
+    """Files and folders; with `**`, files only."""
+    if not pattern.is_local:
+        found = retrying(lambda: pattern.fs.glob(pattern.path, detail=True))
+        scheme = pattern.url.removesuffix(pattern.path)
+        return {
+            Location(scheme + path): info
+            for path, info in found.items()
+            if info["type"] != "directory" or "**" not in pattern.path
+        }
+    # fsspec does not follow links, and Python's `**` follows them round in circles.
+    if "**" not in pattern.url:
+        places = map(Location, glob.glob(pattern.url, include_hidden=True))
+        return {place: info_of(place) or pattern.fs.info(place.url) for place in places}
+    folder, form = fixed_part(pattern), re.compile(glob_translate(pattern.url))
+    files = {folder / name: info for name, info in files_below(folder).items()}
+    return {place: info for place, info in files.items() if form.match(place.url)}
+
+
+def _is_local_folder(location: Location) -> bool:
+    return location.is_local and os.path.isdir(location.url)
+
+
+def _is_walked(link: Location, walked: tuple[str, ...]) -> bool:
+    """A link such as `latest` leads to files that are read anyway. A partition's name is data."""
+    target = os.path.realpath(link.url)
+    leads_up = any(os.path.commonpath([target, folder]) == target for folder in walked)
+    leads_down = any(os.path.commonpath([target, folder]) == folder for folder in walked)
+    return leads_up or (leads_down and "=" not in link.name)

@@ -1,0 +1,143 @@
+"""Text that has rows and columns, and yet is not an edge list from top to bottom."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.tabular.names import names_endpoints
+from firmcore_dist.readers.tabular.presence import NO_EDGE_WORDS
+from firmcore_dist.readers.tabular.preview import is_number, is_zero
+from firmcore_dist.readers.text.dialect import SPACES, Row
+from firmcore_dist.readers.text.sheet import Sheet
+
+_WIDEST_EDGE_LIST = 4  # that is square only by chance
+_WIDE = 20
+_MOST_COUNTS = 4
+
+
+class Lookalike(NamedTuple):
+    kind: str
+    options: str  # that read it as such
+    may_be_edges: bool = False  # as likely as not
+
+
+def lookalike(candidate: Candidate) -> Lookalike | None:
+    sheet = candidate.sheet
+    if len(sheet.rows) < 3 or any(names_endpoints(row.fields) for row in sheet.rows[:10]):
+        return None
+    return _matrix(sheet) or _lists(sheet) or _paper_format(candidate)
+
+
+def _matrix(sheet: Sheet) -> Lookalike | None:
+    """Rows of cells, with or without a first row and a first column of labels."""
+    rows = [row.fields for row in sheet.rows]
+    width = len(rows[1])
+    if width < 3 or any(len(row) != width for row in rows[1:]):
+        return None
+    cells = [cell for row in rows[1:] for cell in row[1:]]
+    if not all(is_number(cell) or cell.lower() in ("true", *NO_EDGE_WORDS) for cell in cells):
+        return None
+    height = len(sheet.sample.lines) - len(sheet.comments)
+    is_square = abs(height - width) <= 1 if sheet.sample.is_whole else height <= width
+    if width <= _WIDEST_EDGE_LIST:
+        is_square = height == width == len(rows[0]) and _is_like_a_graph(rows)
+    elif width < _WIDE:
+        is_square = is_square and (_is_sparse(cells) or _is_like_a_graph(rows))
+    if is_square:
+        return Lookalike("an adjacency matrix", "--format matrix")
+    if width >= _WIDE and _is_sparse(cells):
+        return Lookalike("a matrix of two kinds of node", "--format matrix --bipartite", True)
+    return None
+
+
+def _is_like_a_graph(rows: list[list[str]]) -> bool:
+    columns = list(map(list, zip(*rows, strict=False)))
+    diagonal = [row[place] for place, row in enumerate(rows) if place < len(row)]
+    return rows == columns or all(map(is_zero, diagonal[1:]))
+
+
+def _is_sparse(cells: list[str]) -> bool:
+    return 4 * sum(is_zero(cell) or not is_number(cell) for cell in cells) > len(cells)
+
+
+def _lists(sheet: Sheet) -> Lookalike | None:
+    """Lines of very different lengths, whose later fields are ids as well."""
+    first, *rest = sheet.rows
+    widths = Counter(row.width for row in rest)
+    if len(widths) < 3 or 5 * max(widths.values()) > 4 * len(rest):
+        return None
+    leading = {field for row in sheet.rows for field in row.fields[:2]}
+    later = [field for row in rest for field in row.fields[2:] if field]
+    are_integers = all(field.isdecimal() for field in later)
+    if not (are_integers and max(widths) > 4) and 2 * sum(f in leading for f in later) < len(later):
+        return None
+    if any(len(row.fields) > row.width for row in rest) and sheet.delimiter != SPACES:
+        return None
+    sources = [row.fields[0] for row in rest]
+    if _counts(first) and are_integers and len(set(sources)) < len(sources):
+        return Lookalike("a METIS graph", "--format metis")
+    return Lookalike("a list of each node's neighbours", "--format adjlist")
+
+
+def _paper_format(candidate: Candidate) -> Lookalike | None:
+    """A first line `layers nodes max_id`, which the rows below it do not quite bear out."""
+    sheet = candidate.sheet
+    counts = _counts(sheet.rows[0])
+    if len(counts) != 3 or sheet.width not in (3, 4) or "header" in candidate.options:
+        return None
+    layers, nodes, max_id = counts
+    if not all(field.isdecimal() for row in sheet.rows for field in row.fields[:3]):
+        return None
+    rows = [row.fields for row in sheet.more_rows[1:] if row.width >= 3]
+    ids = {int(field) for row in rows for field in row[1:3] if field.isdecimal()}
+    is_borne_out = len({row[0] for row in rows}) <= layers and len(ids) <= nodes
+    if is_borne_out and abs(nodes - max_id) <= 1 and max(ids, default=0) <= max_id:
+        return Lookalike("the FirmCore paper's format", "--format firmcore", True)
+    return None
+
+
+def without_counts(sheet: Sheet) -> Sheet:
+    """Pass over a first line such as `nodes edges`. If it could be an edge, only warn."""
+    counts = _counts(sheet.rows[0]) if len(sheet.rows) > 2 else []
+    if not counts:
+        return sheet
+    first, *rest = sheet.rows
+    shown = f"The first line of {sheet.sample.text.file.name}, {' '.join(first.fields)!r},"
+    is_narrow = all(row.width > first.width for row in rest)
+    is_unlike = is_narrow or all(row.width < first.width for row in rest)
+    counts_rows = _counts_rows(sheet, counts)
+    if is_unlike and counts_rows:
+        return sheet.below(0).noting(Notice("A first line of counts is passed over."))
+    if is_unlike or (counts_rows and _counts_nodes(rest, counts)):
+        warning = (
+            f"{shown} is read as an edge, but looks like a line of counts. If it is, give "
+            f"--skip-lines {sheet.sample.text.line_number(first.start)}; if not, --no-header."
+        )
+        return sheet.noting(Notice(warning, "header"))
+    return sheet
+
+
+def _counts(row: Row) -> list[int]:
+    fields = row.fields[: row.width]
+    are_counts = len(fields) <= _MOST_COUNTS and all(f.isdecimal() and len(f) < 19 for f in fields)
+    return list(map(int, fields)) if are_counts else []
+
+
+def _counts_rows(sheet: Sheet, counts: list[int]) -> bool:
+    """Whether one of them is the number of rows below, or half of it: edges may come twice."""
+    sample = sheet.sample
+    rows = len(sample.lines) - len(sheet.comments) - 1
+    if sample.is_whole:
+        return any(rows in (count, 2 * count) for count in counts[1:] or counts)
+    estimate = rows * sample.size / sample.lines[-1].end
+    slack = 3 if sample.text.is_seekable else 10
+    return any(estimate / slack < count < estimate * slack for count in counts[1:] or counts)
+
+
+def _counts_nodes(rows: list[Row], counts: list[int]) -> bool:
+    """Whether the first bounds the ids, and the last is too large to be one, or nearly so."""
+    ids = [field for row in rows for field in row.fields[:2]]
+    if not all(field.isdecimal() and len(field) < 19 for field in ids):
+        return False
+    return len(rows) > 3 and max(map(int, ids)) <= counts[0] <= max(counts[1:], default=0) + 1

@@ -1,0 +1,38 @@
+"""RDF as N-Triples: `<subject> <predicate> <object> .`, with a layer for each predicate."""
+
+import re
+from collections.abc import Iterator
+
+import pyarrow.compute as pc
+
+from firmcore_dist.readers.batches import LeftOut
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.tabular.arrays import numpy_mask
+from firmcore_dist.readers.tabular.interpretation import base_decoder
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.text.lines import line_dataset, match_lines
+
+_TRIPLE = (
+    r'^(?P<source><[^>]*>|_:\S+)\s*(?P<layer><[^>]*>)\s*(?P<target><[^>]*>|_:\S+|".*?)'
+    r"\s*\.\s*(?:#.*)?$"
+)
+
+
+def recognises(candidate: Candidate) -> bool:
+    lines = [line.text for line in candidate.sample.lines[:20] if line.text[0] != "#"]
+    are_triples = bool(lines) and all(re.match(_TRIPLE, line) for line in lines)
+    return are_triples and not candidate.gives_columns()
+
+
+def plan(candidate: Candidate) -> Dataset:
+    candidate.refuse_options("ntriples")
+    reading = "ntriples format; a layer for each predicate, and literals are not nodes"
+    return line_dataset(candidate.sample, _parse, base_decoder(candidate.options), reading, "#")
+
+
+def _parse(lines: RawRows, rejects: Rejects) -> Iterator[RawRows | LeftOut]:
+    rows = match_lines(lines, _TRIPLE, "subject predicate object .", rejects)
+    yield from rows.leave_out(numpy_mask(pc.starts_with(rows.columns["target"], '"')), "literals")
+    rows.columns = {role: pc.utf8_trim(column, "<>") for role, column in rows.columns.items()}
+    yield rows

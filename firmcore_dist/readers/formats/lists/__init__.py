@@ -1,0 +1,1 @@
+"""Formats with a line for each node, which lists its neighbours."""

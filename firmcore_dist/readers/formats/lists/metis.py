@@ -1,0 +1,104 @@
+"""METIS: a line `nodes edges [weights]`, then the neighbours of node 1, of node 2, and so on."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.conversions import arrow_array, numpy_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.formats.candidate import COLUMN_OPTIONS, Candidate
+from firmcore_dist.readers.formats.numbered_nodes import numbered_nodes
+from firmcore_dist.readers.tabular.arrays import numpy_mask
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.interpretation import base_decoder
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+from firmcore_dist.readers.text.blocks import TextFile
+from firmcore_dist.readers.text.dialect import SPACES
+from firmcore_dist.readers.text.lines import every_line, split_fields
+
+_COUNTS = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3}))?(?:\s+(\d{1,3}))?\s*")
+
+
+def recognises(candidate: Candidate) -> bool:
+    """By name, unless every line has as many fields as an edge list's would."""
+    if candidate.suffix not in (".graph", ".metis") or candidate.gives_columns():
+        return False
+    lines = [line.text for line in candidate.sample.lines if line.text[0] != "%"]
+    widths = {len(line.split()) for line in lines[1:]}
+    is_ragged = len(widths) > 1 or max(widths, default=0) > 3
+    return is_ragged and _COUNTS.fullmatch(lines[0]) is not None
+
+
+def plan(candidate: Candidate) -> Dataset:
+    candidate.refuse_options("metis", (*COLUMN_OPTIONS, "bipartite"))
+    sample = candidate.sample
+    first = next((line for line in sample.lines if line.text[0] != "%"), None)
+    counts = _COUNTS.fullmatch(first.text) if first else None
+    if not (first and counts):
+        raise InputError(f"{sample.text} does not start with `nodes edges`. Leave out --format.")
+    has_sizes, has_node_weights, has_weights = (flag == "1" for flag in (counts[3] or "").zfill(3))
+    node_weights = int(counts[4] or 1) if has_node_weights else 0
+    split = MetisSplit(
+        sample.text,
+        first.end,
+        base_decoder(candidate.options, candidate.own_layer),
+        nodes=int(counts[1]),
+        leading=int(has_sizes) + node_weights,
+        stride=2 if has_weights else 1,
+    )
+    dataset = Dataset.whole(str(sample.text), sample.size, split, "metis format")
+    dataset = replace(dataset, companions=[numbered_nodes(dataset.name, split.nodes)])
+    return dataset.noting(WEIGHTS_IGNORED) if has_weights else dataset
+
+
+@dataclass(frozen=True)
+class MetisSplit:
+    text: TextFile
+    start: int
+    decoder: RowDecoder
+    nodes: int
+    leading: int  # fields before a line's first neighbour
+    stride: int  # fields for each neighbour
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        rejects, node = Rejects(self.decoder.skip_bad_rows), 1
+        # A blank line is a node without neighbours.
+        for lines in every_line(self.text, batch_bytes, self.start):
+            lines.drop(numpy_mask(pc.starts_with(lines.columns["line"], "%")))
+            yield from self.decoder.batches(self._edges(lines, node), rejects)
+            node += len(lines)
+        if node <= self.nodes:
+            raise InputError(
+                f"{self.text} declares {self.nodes:,} nodes, but lists {node - 1:,}. Check that it "
+                "is whole, and in the metis format."
+            )
+        yield from rejects.report()
+
+    def _edges(self, lines: RawRows, first_node: int) -> RawRows:
+        fields = split_fields(lines.columns["line"], SPACES)
+        values, lengths = fields.flatten(), numpy_array(fields.value_lengths())
+        line_of = np.repeat(np.arange(len(fields)), lengths)
+        place = np.arange(len(values)) - (np.cumsum(lengths) - lengths)[line_of] - self.leading
+        is_filled = numpy_array(pc.binary_length(values)) > 0
+        chosen = np.flatnonzero(is_filled & (place >= 0) & (place % self.stride == 0))
+        try:
+            targets = numpy_array(values.take(arrow_array(chosen)).cast(pa.int64()))
+        except pa.ArrowInvalid as error:
+            raise InputError(f"{self.text} is not in the metis format ({error}).") from error
+        sources = first_node + line_of[chosen]
+        if len(chosen) and (targets.min() < 1 or max(targets.max(), sources.max()) > self.nodes):
+            raise InputError(
+                f"{self.text} has nodes outside 1 to {self.nodes:,}, so it is not in the metis "
+                "format. If each line starts with its node, give --format adjlist."
+            )
+        # Each edge is listed at both its ends, which is no repeat.
+        kept = slice(None) if self.decoder.keeps_directions else sources <= targets
+        ends = {"source": arrow_array(sources[kept]), "target": arrow_array(targets[kept])}
+        return RawRows(ends, lambda row: lines.place(int(sources[kept][row]) - first_node))

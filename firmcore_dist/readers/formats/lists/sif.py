@@ -1,0 +1,58 @@
+"""Cytoscape's SIF: `source type target target …`, with a layer for each type."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from firmcore_dist.conversions import numpy_array
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.formats.candidate import COLUMN_OPTIONS, Candidate
+from firmcore_dist.readers.tabular.interpretation import base_decoder
+from firmcore_dist.readers.tabular.names import names_endpoints
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.text.dialect import SPACES
+from firmcore_dist.readers.text.lines import line_dataset, list_rows, split_fields
+
+_POSITIONS = {"source": "1", "layer": "2", "target": "3"}
+
+
+def recognises(candidate: Candidate) -> bool:
+    """By name. Whoever gives other columns than SIF's has a table that is only called so."""
+    given = {
+        key: str(candidate.options.get(key)) for key in COLUMN_OPTIONS if key in candidate.options
+    }
+    return candidate.suffix == ".sif" and given.items() <= _POSITIONS.items()
+
+
+def plan(candidate: Candidate) -> Dataset:
+    options, sample = candidate.options, candidate.sample
+    candidate.refuse_options("sif", ("layer_columns", "every", "nonzero"))
+    # Where there are tabs, names may hold spaces.
+    has_tabs = any("\t" in line.text.strip() for line in sample.lines)
+    delimiter = options.get("delimiter", "\t" if has_tabs else SPACES)
+    notices = []
+    first = (
+        sample.lines[0].text.split(None if delimiter == SPACES else delimiter)
+        if sample.lines
+        else []
+    )
+    if first and options.get("header", names_endpoints(first)):
+        sample = replace(sample, start=sample.lines[0].end)
+        notices.append(Notice(f"The row {' '.join(first)[:80]!r} is read as a header."))
+    has_layers = "single_layer" not in options and "layer_per_file" not in options
+    reading = "sif format; rows are `source type targets…`"
+    parse, decoder = partial(_parse, delimiter, has_layers), base_decoder(options, candidate.layer)
+    return line_dataset(sample, parse, decoder, reading, options.get("comment", "")).noting(
+        *notices
+    )
+
+
+def _parse(delimiter: str, has_layers: bool, lines: RawRows, rejects: Rejects) -> Iterator[RawRows]:
+    lines.columns["fields"] = split_fields(lines.columns["line"], delimiter)
+    lacks_target = numpy_array(lines.columns["fields"].value_lengths()) == 2
+    lines.reject(lacks_target, lambda row: "the row has a type, but no target", rejects)
+    for rows in list_rows(lines, lines.columns["fields"], ("source", "layer")):
+        if not has_layers:
+            rows.columns.pop("layer", None)
+        yield rows

@@ -1,0 +1,1 @@
+"""Adjacency matrices, each of which is a layer."""

@@ -1,0 +1,84 @@
+"""Matrix Market: a banner, a line of sizes, and then a row `i j [value]` for each entry."""
+
+import re
+from dataclasses import replace
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.formats.numbered_nodes import numbered_nodes
+from firmcore_dist.readers.tabular.cells import not_square
+from firmcore_dist.readers.tabular.interpretation import TWO_SIDES, Interpretation, base_decoder
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+from firmcore_dist.readers.text.dialect import SPACES
+from firmcore_dist.readers.text.sheet import read_sheet
+from firmcore_dist.readers.text.sheet_dataset import text_dataset
+
+# Some collections write the banner with one per cent sign.
+_BANNER = re.compile(rb"\s*%%?MatrixMarket[ \t]+matrix[ \t]+(\w+)[ \t]+(\w+)[ \t]*([\w-]*)", re.I)
+_GENERAL = Notice(
+    "A matrix is not declared symmetric, but is read as undirected. Give --directed to keep the "
+    "directions.",
+    "direction",
+)
+
+
+def recognises(candidate: Candidate) -> bool:
+    is_loose = not candidate.start.lstrip().startswith(b"%%")
+    return _BANNER.match(candidate.start) is not None and not (
+        is_loose and candidate.gives_columns()
+    )
+
+
+def plan(candidate: Candidate) -> Dataset:
+    candidate.refuse_options("mtx")
+    banner, name, options = _BANNER.match(candidate.start), str(candidate.file), candidate.options
+    if not banner:
+        raise InputError(f"{name} does not start with `%%MatrixMarket matrix`. Leave out --format.")
+    layout, values, symmetry = (word.decode().lower() for word in banner.groups())
+    if layout != "coordinate":
+        raise InputError(
+            f"{name} is a Matrix Market {layout}. Write it in the coordinate layout, as "
+            "scipy.io.mmwrite does for a sparse matrix, or with numpy.save."
+        )
+    options = {**options, "comment": "%"}
+    sheet = read_sheet(candidate.sample, options, SPACES)
+    sizes = sheet.rows[0].fields if sheet.rows else []
+    if len(sizes) != 3 or not all(size.isdecimal() and len(size) < 19 for size in sizes):
+        raise InputError(
+            f"{name} has no line `rows columns entries` below its Matrix Market banner. Add one, "
+            "or give --format csv."
+        )
+    height, width, entries = map(int, sizes)
+    is_two_mode, is_general = "bipartite" in options, symmetry in ("general", "")
+    if height != width and not is_two_mode:
+        raise not_square(name, height, width)
+    if is_two_mode and not is_general:
+        raise InputError(
+            f"{name} is {symmetry}, so it has one kind of node. Leave out --bipartite."
+        )
+
+    body = sheet.below(0)
+    if not body.rows:
+        body = replace(body, header=["", ""])
+    roles, notices = {"source": 0, "target": 1}, []
+    if body.width > 2:
+        notices.append(WEIGHTS_IGNORED)
+    if body.width == 3:
+        roles["nonzero"] = 2
+    if is_general and not is_two_mode and "directed" not in options:
+        notices.append(_GENERAL)
+    decoder = base_decoder(options, candidate.own_layer)
+    decoder = replace(decoder, is_directed=None if is_general else False, counts_rows_of=name)
+    interpretation = Interpretation(roles, decoder, f"{symmetry or 'general'}, {values}", notices)
+    sides = (
+        [(height, TWO_SIDES["source"]), (width, TWO_SIDES["target"])]
+        if is_two_mode
+        else [(height, "")]
+    )
+    return replace(
+        text_dataset(body, interpretation, options, "mtx"),
+        companions=[numbered_nodes(name, count, prefix) for count, prefix in sides],
+        promised_rows=entries,
+    )

@@ -1,0 +1,207 @@
+"""NumPy's `.npy` and `.npz`: dense matrices, stacks of them, and SciPy's sparse matrices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, Protocol
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.limits import MAX_NODES
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.dataset import Dataset, SizedSplit
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.formats.matrices.npy_arrays import NpyArray, list_arrays
+from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_square
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.interpretation import base_decoder
+
+_BYTES_PER_CELL = 16
+
+
+class _Matrix(Protocol):
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def stored_cells(self) -> int: ...
+
+    def cells(self, length: int) -> Iterator[Cells]: ...
+
+
+def recognises(candidate: Candidate) -> bool:
+    file = candidate.file
+    if file.container == "zip" and not file.member:
+        return all(str(member).endswith(".npy") for member in file.members())
+    return candidate.start.startswith(b"\x93NUMPY")
+
+
+def plan(candidate: Candidate) -> Dataset:
+    candidate.refuse_options("npy")
+    name, arrays = str(candidate.file), list_arrays(candidate.file)
+    by_key = {array.key or "": array for array in arrays}
+    matrices, used = _sparse_matrices(by_key)
+    is_two_mode = "bipartite" in candidate.options
+    for key, array in by_key.items():
+        # Beside other arrays, one of another shape holds features or labels.
+        if key not in used and (len(arrays) == 1 or _is_like_a_matrix(array, is_two_mode)):
+            matrices |= _dense_matrices(array, is_two_mode)
+            used.add(key)
+    if not matrices:
+        raise InputError(
+            f"{name} holds no square matrix among {some(list(by_key))}. If the rows and the "
+            "columns of one are two kinds of node, give --bipartite."
+        )
+    splits = []
+    for key, matrix in matrices.items():
+        rows, columns = matrix.shape
+        if rows != columns and not is_two_mode:
+            raise not_square(name, rows, columns)
+        if not 0 <= min(rows, columns) <= max(rows, columns) <= MAX_NODES:
+            raise InputError(f"{name} has the shape {matrix.shape}, which is out of range.")
+        decoder = base_decoder(candidate.options, _layer(candidate, key, len(matrices)))
+        size = _BYTES_PER_CELL * matrix.stored_cells
+        splits.append(SizedSplit(MatrixSplit(name, matrix, decoder), size))
+    count = "a matrix" if len(matrices) == 1 else f"{len(matrices):,} matrices"
+    reading = f"npy format; {count}, with nodes numbered from 0"
+    dataset = Dataset(name, sum(split.size for split in splits), lambda longest: splits, reading)
+    unused = [repr(key) for key in by_key if key not in used]
+    return dataset.noting(Notice(f"Not read: the arrays {some(unused)}.")) if unused else dataset
+
+
+def _layer(candidate: Candidate, key: str, matrices: int) -> str:
+    if matrices == 1 or {"single_layer", "layer_per_file"} & candidate.options.keys():
+        return candidate.own_layer
+    return f"{candidate.short_name}/{key}" if candidate.file.context.is_one_of_several else key
+
+
+@dataclass(frozen=True)
+class MatrixSplit:
+    name: str
+    matrix: _Matrix
+    decoder: RowDecoder
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        cells = partial(self.matrix.cells, max(batch_bytes // _BYTES_PER_CELL, 1))
+        row_ids, column_ids = (arrow_array(np.arange(count)) for count in self.matrix.shape)
+        return matrix_batches(self.name, cells, row_ids, column_ids, self.decoder)
+
+
+def _cells(rows: Array, columns: Array, values: Array) -> Cells:
+    """Those whose value is neither 0 nor NaN."""
+    is_edge = (values != 0) & ~np.isnan(values)
+    has_weights = bool((values[is_edge] != 1).any())
+    return Cells(rows[is_edge].astype(np.int64), columns[is_edge].astype(np.int64), has_weights)
+
+
+@dataclass(frozen=True)
+class _Dense:
+    array: NpyArray
+    layer_axis: int | None = None  # of a stack
+    layer: int = 0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, columns = (n for axis, n in enumerate(self.array.shape) if axis != self.layer_axis)
+        return rows, columns
+
+    @property
+    def stored_cells(self) -> int:
+        return self.array.size
+
+    def cells(self, length: int) -> Iterator[Cells]:
+        start = 0
+        for values in self.array.pieces(length):
+            found = np.flatnonzero(values)
+            order: Literal["F", "C"] = "F" if self.array.is_fortran else "C"
+            places = list(np.unravel_index(start + found, self.array.shape, order))
+            if self.layer_axis is not None:
+                is_own = places.pop(self.layer_axis) == self.layer
+                found, places = found[is_own], [axis[is_own] for axis in places]
+            yield _cells(places[0], places[1], values[found])
+            start += len(values)
+
+
+def _is_like_a_matrix(array: NpyArray, is_two_mode: bool) -> bool:
+    sizes = array.shape
+    is_square = len(set(sizes)) < len(sizes)
+    return array.is_numeric and len(sizes) in (2, 3) and (is_square or is_two_mode)
+
+
+def _dense_matrices(array: NpyArray, is_two_mode: bool) -> dict[str, _Matrix]:
+    key, sizes = array.key or "", array.shape
+    if array.dtype.hasobject:
+        array.whole()  # which refuses it
+    if not array.is_numeric or len(sizes) not in (2, 3):
+        raise InputError(
+            f"{array} has {array.dtype} in the shape {sizes}. Give a matrix of numbers."
+        )
+    if len(sizes) == 2:
+        if min(sizes) <= 3 < max(sizes) and not is_two_mode:
+            raise InputError(
+                f"{array} has the shape {sizes}, so it is no adjacency matrix. If it lists edges, "
+                "save them as text with numpy.savetxt(…, fmt='%d'), a row for each."
+            )
+        return {key: _Dense(array)}
+    axis = 2 if sizes[0] == sizes[1] != sizes[2] else 0
+    return {f"{key}/{at}".lstrip("/"): _Dense(array, axis, at) for at in range(sizes[axis])}
+
+
+@dataclass(frozen=True)
+class _Sparse:
+    """Compressed rows or columns, or coordinates, as `scipy.sparse.save_npz` writes them."""
+
+    layout: str
+    shape: tuple[int, int]
+    major: NpyArray  # `indptr`, or `row`
+    minor: NpyArray  # `indices`, or `col`
+    data: NpyArray
+
+    @property
+    def stored_cells(self) -> int:
+        return self.data.size
+
+    def cells(self, length: int) -> Iterator[Cells]:
+        pieces = (self._majors(length), self.minor.pieces(length), self.data.pieces(length))
+        for major, minor, values in zip(*pieces, strict=False):
+            rows, columns = (minor, major) if self.layout == "csc" else (major, minor)
+            for places, count in zip((rows, columns), self.shape, strict=True):
+                if len(places) != len(values) or places.min() < 0 or places.max() >= count:
+                    raise InputError(f"{self.data.file} is no valid sparse matrix. Save it again.")
+            yield _cells(rows, columns, values)
+
+    def _majors(self, length: int) -> Iterator[Array]:
+        if self.layout == "coo":
+            yield from self.major.pieces(length)
+            return
+        starts = self.major.whole()
+        for first in range(0, self.data.size, length):
+            places = np.arange(first, min(first + length, self.data.size))
+            yield np.searchsorted(starts, places, "right") - 1
+
+
+def _sparse_matrices(arrays: dict[str, NpyArray]) -> tuple[dict[str, _Matrix], set[str]]:
+    """The matrices, and the keys that they use. Benchmarks prefix the keys, as in `adj_indptr`."""
+    matrices: dict[str, _Matrix] = {}
+    used: set[str] = set()
+    prefixes = [key.removesuffix("shape") for key in arrays if key.endswith("shape")]
+    for prefix in prefixes:
+        own = {key.removeprefix(prefix): a for key, a in arrays.items() if key.startswith(prefix)}
+        layout = "csr" if "format" not in own else own["format"].whole().astype(str)[0]
+        parts = ("row", "col", "data") if layout == "coo" else ("indptr", "indices", "data")
+        if "format" in own and (layout not in ("csr", "csc", "coo") or not own.keys() >= {*parts}):
+            raise InputError(
+                f"{own['shape'].file} is a sparse matrix in the {layout} layout. Save `.tocsr()`."
+            )
+        if not own.keys() >= {*parts} or own["shape"].size != 2:
+            continue
+        rows, columns = own["shape"].whole().tolist()
+        if len(prefixes) == 1 or rows == columns:
+            major, minor, data = (own[part] for part in parts)
+            matrices[prefix.strip("_.")] = _Sparse(layout, (rows, columns), major, minor, data)
+            used |= {prefix + part for part in (*parts, "shape", "format", "_is_array")}
+    return matrices, used

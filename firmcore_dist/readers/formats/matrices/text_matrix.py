@@ -1,0 +1,190 @@
+"""A matrix in delimited text, with or without a row and a column of labels."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.tabular.arrays import numpy_mask
+from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_square
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.interpretation import base_decoder
+from firmcore_dist.readers.tabular.names import plain
+from firmcore_dist.readers.tabular.presence import NO_EDGE_WORDS, holds_edge
+from firmcore_dist.readers.tabular.preview import is_number
+from firmcore_dist.readers.tabular.raw_rows import RawRows
+from firmcore_dist.readers.text.blocks import TextFile
+from firmcore_dist.readers.text.dialect import SPACES
+from firmcore_dist.readers.text.lines import read_lines, split_fields
+from firmcore_dist.readers.text.sample import DEFAULT_COMMENT
+from firmcore_dist.readers.text.sections import BLOCK_BYTES
+
+_CELL_WORDS = ("true", "t", "yes", "y", "x", "inf", "-inf", *NO_EDGE_WORDS)
+_UNWEIGHTED = r"(?i)^(1([.,]0*)?(e[-+]?0+)?|true|t|yes|y|x)$"
+
+
+def recognises(candidate: Candidate) -> bool:
+    """Only where the first row and the first column have the same labels, as no edge list does."""
+    rows = [row.fields for row in candidate.sheet.rows]
+    if candidate.gives_columns() or len(rows) < 4 or not all(rows):
+        return False
+    labels, header = [row[0] for row in rows[1:]], rows[0][-(len(rows[1]) - 1) :]
+    has_corner = len(rows[0]) == len(rows[1]) and rows[0][0] != ""
+    if has_corner and all(map(_is_cell, rows[0])):
+        return False
+    return header[: len(labels)] == labels and all(map(_is_cell, rows[1][1:]))
+
+
+def plan(candidate: Candidate) -> Dataset:
+    candidate.refuse_options("matrix")
+    sheet, options = candidate.sheet, candidate.options
+    if not sheet.rows:
+        return candidate.empty()
+    text, comment = sheet.sample.text, options.get("comment", DEFAULT_COMMENT)
+    height = sum(map(len, read_lines(text, BLOCK_BYTES, sheet.start, comment=comment)))
+    rows = [row.fields for row in sheet.rows]
+    if all(not row[-1] for row in rows) and rows[0][:-1]:
+        rows = [row[:-1] for row in rows]  # each line ends with a delimiter
+    first, width = rows[0], len(rows[-1])
+    is_two_mode = "bipartite" in options
+
+    has_header = not all(map(_is_cell, first[1:])) or len(first) < width or first[0] == ""
+    has_header = options.get("header", has_header or (height == width + 1 and not is_two_mode))
+    body = rows[1:] if has_header else rows
+    has_labels = not all(_is_cell(row[0]) for row in body)
+    if has_header:
+        has_labels |= len(first) < width or first[0] == ""
+    if not is_two_mode:
+        has_labels |= width == height - has_header + 1
+    columns = width - has_labels
+    if height - has_header != columns and not is_two_mode:
+        raise not_square(str(text), height - has_header, columns)
+
+    split = TextMatrixSplit(
+        text,
+        sheet.rows[0].end if has_header else sheet.start,
+        sheet.delimiter,
+        comment,
+        first[-columns:] if has_header else None,
+        has_labels,
+        shape=(height - has_header, columns),
+        decoder=base_decoder(options, candidate.own_layer),
+    )
+    ids = "with labels" if has_header or has_labels else "its nodes numbered from 0"
+    dataset = Dataset.whole(str(text), sheet.sample.size, split, f"matrix format, {ids}")
+    counting = [str(number) for number in range(1, width)]
+    if not has_header and "header" not in options and width > 3 and first[1:] == counting:
+        warning = (
+            f"The first row of {candidate.file.name} counts from 1, but is read as cells. If it "
+            "holds labels, give --header; if not, --no-header."
+        )
+        return dataset.noting(Notice(warning, "header"))
+    return dataset
+
+
+def _is_cell(field: str) -> bool:
+    return is_number(field) or field.lower() in _CELL_WORDS
+
+
+@dataclass(frozen=True)
+class TextMatrixSplit:
+    text: TextFile
+    start: int
+    delimiter: str
+    comment: str
+    header: list[str] | None
+    has_labels: bool  # at the start of each row
+    shape: tuple[int, int]
+    decoder: RowDecoder
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        labels = self._labels(batch_bytes) if self.has_labels else None
+        height, width = self.shape
+        order = np.arange(width)
+        if self.decoder.is_two_mode:
+            row_ids, column_ids = self._ids(labels, height), self._ids(self.header, width)
+        else:
+            row_ids = column_ids = self._ids(labels or self.header, height)
+        if labels and self.header and not self.decoder.is_two_mode:
+            if sorted(labels) == sorted(self.header):
+                order = numpy_array(pc.index_in(arrow_strings(self.header), value_set=row_ids))
+            elif not _are_alike(labels, self.header):
+                yield _other_labels(self.text.file.name)
+        cells = partial(self._cells, batch_bytes, order)
+        yield from matrix_batches(str(self.text), cells, row_ids, column_ids, self.decoder)
+
+    def _ids(self, labels: list[str] | None, count: int) -> pa.Array:
+        if labels is None:
+            return arrow_array(np.arange(count))
+        if len(set(labels)) < count:
+            repeated = next(label for at, label in enumerate(labels) if label in labels[:at])
+            raise InputError(f"{self.text} has the label {repeated!r} twice. Give each its own.")
+        return arrow_strings(labels)
+
+    def _rows(self, batch_bytes: int) -> Iterator[RawRows]:
+        """With the columns "label" and "cells", both as text."""
+        gap = r"[ \t]+" if self.delimiter == SPACES else re.escape(self.delimiter)
+        label = rf'(?P<label>"(?:[^"]|"")*"|.*?){gap}' if self.has_labels else "(?P<label>)"
+        for lines in read_lines(self.text, batch_bytes, self.start, comment=self.comment):
+            parts = pc.extract_regex(lines.columns["line"], f"^{label}(?P<cells>.*)$").flatten()
+            filled = (pc.fill_null(part, arrow_strings([""])[0]) for part in parts)
+            yield RawRows(dict(zip(("label", "cells"), filled, strict=True)), lines.place)
+
+    def _labels(self, batch_bytes: int) -> list[str]:
+        columns = (rows.columns["label"] for rows in self._rows(batch_bytes))
+        bare = (pc.replace_substring(pc.utf8_trim(column, ' "'), '""', '"') for column in columns)
+        return [label for column in bare for label in column.to_pylist()]
+
+    def _cells(self, batch_bytes: int, order: Array) -> Iterator[Cells]:
+        first_row, width = 0, self.shape[1]
+        for rows in self._rows(batch_bytes):
+            fields = split_fields(rows.columns["cells"], self.delimiter)
+            values = pc.utf8_trim(fields.flatten(), ' "')
+            lengths = numpy_array(fields.value_lengths())
+            starts = np.cumsum(lengths) - lengths
+            places = np.flatnonzero(holds_edge(values))
+            row_of = np.searchsorted(starts, places, "right") - 1
+            columns = places - starts[row_of]
+            is_wrong = lengths < width
+            is_wrong[row_of[columns >= width]] = True
+            if is_wrong.any():
+                raise InputError(
+                    f"{rows.place(int(is_wrong.argmax()))}: the row does not have {width:,} cells. "
+                    "Mend it: a matrix cannot skip one."
+                )
+            distinct = values.take(arrow_array(places)).unique()
+            if strange := [value for value in distinct.to_pylist() if not _is_cell(value)]:
+                raise InputError(
+                    f"{self.text}: the cell {strange[0][:40]!r} is no number. Mend it; if it is a "
+                    "label in the first row, give --header."
+                )
+            has_weights = not numpy_mask(pc.match_substring_regex(distinct, _UNWEIGHTED)).all()
+            yield Cells(first_row + row_of, order[columns], has_weights)
+            first_row += len(rows)
+
+
+def _are_alike(labels: list[str], header: list[str]) -> bool:
+    """R writes a column's label `1` as `X1`, and calls unnamed columns `V1`, `V2` and so on."""
+    unnamed = [f"v{number + 1}" for number in range(len(header))]
+    names = list(map(plain, header))
+    pairs = zip(map(plain, labels), names, strict=True)
+    return names == unnamed or all(name in (label, f"x{label}") for label, name in pairs)
+
+
+def _other_labels(name: str) -> Notice:
+    return Notice(
+        f"The rows and the columns of {name} have different labels, but are read as the same nodes "
+        "in the same order. If they are two kinds of node, give --bipartite.",
+        "sides",
+    )

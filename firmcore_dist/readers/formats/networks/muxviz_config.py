@@ -1,0 +1,108 @@
+"""muxViz's config file: a line `edges;name;layout` for each layer, or one for an extended list."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.formats.edge_lists.comune import read_layer_labels
+from firmcore_dist.readers.formats.edge_lists.delimited import edge_sheet
+from firmcore_dist.readers.formats.edge_lists.muxviz import COLUMNS as EXTENDED_COLUMNS
+from firmcore_dist.readers.formats.node_file import plan_node_file
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER
+from firmcore_dist.readers.tabular.preview import are_numbers
+from firmcore_dist.readers.tabular.review import without_edges
+from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
+
+_LINE = re.compile(r"([^;]+\.\w+);([^;]*)(?:;([^;]*))?;?\s*")
+_COLUMNS = ("source", "target", "weight")
+
+
+class _Entry(NamedTuple):
+    edges: str
+    name: str  # of the layer; or of a file of layers' names, if `edges` is an extended list
+    layout: str
+
+
+def recognises(candidate: Candidate) -> bool:
+    entries = _entries(candidate)
+    if not entries or not candidate.sample.is_whole:
+        return False
+    has_its_name = "config" in candidate.file.name.lower()
+    return has_its_name or all(_find(candidate, entry.edges) for entry in entries)
+
+
+def plan(candidate: Candidate) -> Dataset:
+    entries, name = _entries(candidate), str(candidate.file)
+    if not entries:
+        raise InputError(f"The lines of {name} are not `edges;name;layout`. Leave out --format.")
+    files = [_required(candidate, entry.edges) for entry in entries]
+    layer_file = _find(candidate, entries[0].name) if len(entries) == 1 else None
+    if len({entry.name for entry in entries if entry.name}) < sum(bool(e.name) for e in entries):
+        entries = [
+            entry._replace(name=f"{entry.name} ({at + 1})") for at, entry in enumerate(entries)
+        ]
+    layers = [
+        _plan_layer(candidate, file, entry.name or str(place + 1), layer_file)
+        for place, (entry, file) in enumerate(zip(entries, files, strict=True))
+    ]
+    paths = dict.fromkeys(entry.layout for entry in entries if entry.layout)
+    layouts = [_required(candidate, path) for path in paths]
+    by_label = not all(
+        layer.likeness is None or all(layer.likeness.numeric_ends) for layer in layers
+    )
+    nodes = [plan_node_file(file, candidate.options, by_label=by_label) for file in layouts]
+    return Dataset.without_rows(
+        name,
+        f"muxviz-config format; it lists {len(files)} files of edges",
+        side_files=[*files, *filter(None, [layer_file])],
+        companions=layers + ([] if "nodes" in candidate.options else nodes),
+    )
+
+
+def _entries(candidate: Candidate) -> list[_Entry]:
+    matches = (_LINE.fullmatch(line.text) for line in candidate.sample.lines)
+    entries = []
+    for match in matches:
+        if not match or are_numbers([match[1]]):
+            return []
+        entries.append(_Entry(*(field.strip() for field in match.groups(""))))
+    return entries
+
+
+def _find(candidate: Candidate, path: str) -> InputFile | None:
+    """Paths start at muxViz's own folder, or on its author's disk. Only their ends are of use."""
+    parts = [part for part in re.split(r"[/\\]", path) if part not in ("", ".", "..")]
+    endings = ("/".join(parts[first:]) for first in range(len(parts)))
+    return next(filter(None, map(candidate.file.sibling, endings)), None)
+
+
+def _required(candidate: Candidate, path: str) -> InputFile:
+    if file := _find(candidate, path):
+        return file
+    raise InputError(f"{candidate.file} lists {path}, which is not in its folder. Put it there.")
+
+
+def _plan_layer(
+    config: Candidate, file: InputFile, name: str, layer_file: InputFile | None
+) -> Dataset:
+    options: InputOptions = config.options.copy()
+    options.pop("format", None)
+    options.pop("layer_per_file", None)
+    listed = Candidate(file, options, name)
+    if not listed.sheet.rows:
+        return Dataset.without_rows(str(file), notices=[without_edges(name)])
+    sheet = edge_sheet(listed)
+    if sheet.width > len(_COLUMNS):
+        interpretation = interpret_sheet(sheet, options, ONLY_LAYER, EXTENDED_COLUMNS)
+        labels = read_layer_labels(layer_file, options) if layer_file else {}
+        interpretation = interpretation.with_decoder(layer_labels=labels)
+    elif "single_layer" in options:
+        interpretation = interpret_sheet(sheet, options, ONLY_LAYER, _COLUMNS)
+    else:
+        interpretation = interpret_sheet(sheet, {**options, "layer_per_file": True}, name, _COLUMNS)
+    return replace(text_dataset(sheet, interpretation, options, "muxviz"), lacks_layers=None)

@@ -1,0 +1,215 @@
+"""Reading the rows of each kind of section in a Pajek or Infomap file."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.conversions import arrow_array, numpy_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.kernels.text.delimited_text import Syntax
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.batches import Batch, Edges, LeftOut, Nodes
+from firmcore_dist.readers.formats.networks.pajek_outline import (
+    PAJEK_SECTIONS,
+    Network,
+    network_stretches,
+    relation_of,
+    row_relations,
+)
+from firmcore_dist.readers.formats.numbered_nodes import NumberedSplit
+from firmcore_dist.readers.tabular.arrays import is_text
+from firmcore_dist.readers.tabular.cells import Cells, Symmetry
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.presence import holds_edge
+from firmcore_dist.readers.tabular.preview import Roles
+from firmcore_dist.readers.tabular.raw_rows import RawRows
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+from firmcore_dist.readers.text.dialect import SPACES
+from firmcore_dist.readers.text.lines import list_rows, match_lines, split_fields, take_lines
+from firmcore_dist.readers.text.sections import BLOCK_BYTES, Heading, SectionedText, Stretch
+from firmcore_dist.readers.text.tokenizer import ANY_NUMBER, RowLayout, Tokenizer
+
+_COMMENT = "#%"
+_MULTILAYER = {"layer": 0, "source": 1, "target_layer": 2, "target": 3}
+_INFOMAP_ROLES = {
+    "": _MULTILAYER,
+    "multilayer": _MULTILAYER,
+    "multiplex": _MULTILAYER,
+    "intra": {"layer": 0, "source": 1, "target": 2},
+}
+_ROW_WITH_RELATION = r"^\s*(?:0*(?P<layer>\d+)\s*:)?\s*(?P<source>[^\s:]+)\s+(?P<target>\S+)"
+
+
+@dataclass(frozen=True)
+class PajekSplit:
+    sections: SectionedText
+    decoder: RowDecoder
+    networks: Mapping[int, Network]  # by where each starts
+    layers: Mapping[int, Mapping[str, str]]  # by network, then by relation
+    by_label: bool  # whether a vertex is known by its label, and not by its number
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        tokenizer = Tokenizer(self.sections.text, batch_bytes, self.decoder.skip_bad_rows)
+        vertices = read_vertices(self.sections) if self.by_label else {}
+        readers = {
+            start: _NetworkReader(self, network, tokenizer)
+            for start, network in self.networks.items()
+        }
+        for start, stretch in network_stretches(self.sections, tokenizer.block_bytes):
+            if start in readers:
+                yield from _named(readers[start].read(stretch), vertices.get(start))
+        for start, reader in readers.items():
+            yield from _named(reader.finish(batch_bytes), vertices.get(start))
+        yield from filter(None, map(_shared_labels, vertices.values()))
+        yield from tokenizer.rejects.report()
+
+
+def read_vertices(sections: SectionedText) -> dict[int, pa.Table]:
+    """The `node` and `label` of each network's vertices, as text."""
+    tokenizer = Tokenizer(sections.text, BLOCK_BYTES, skip_bad_rows=True)
+    layout = _layout({"node": 0, "label": 1}, 1, ANY_NUMBER, RowDecoder())
+    tables = defaultdict(list)
+    for start, (heading, block, end) in network_stretches(sections, BLOCK_BYTES):
+        for nodes in tokenizer.parse(block, end, layout) if heading.name == "vertices" else ():
+            if isinstance(nodes, Nodes):
+                columns = [column.cast(pa.string()) for column in nodes if column is not None]
+                tables[start].append(pa.Table.from_arrays(columns, ["node", "label"]))
+    return {start: pa.concat_tables(parts).combine_chunks() for start, parts in tables.items()}
+
+
+class _NetworkReader:
+    def __init__(self, split: PajekSplit, network: Network, tokenizer: Tokenizer) -> None:
+        self._text, self._decoder = split.sections.text, split.decoder
+        self._network, self._layers = network, split.layers[network.start]
+        self._tokenizer = tokenizer
+        self._matrices: dict[Heading, tuple[int, Symmetry]] = {}  # each one's cells so far
+        self._count = network.vertices[0] if network.vertices else 0
+        # Infomap lets vertices have any numbers, and then their count implies none.
+        self._counts_from_one = network.sections <= PAJEK_SECTIONS.keys()
+
+    def read(self, stretch: Stretch) -> Iterator[Batch]:
+        for batch in self._section(stretch):
+            if self._counts_from_one and isinstance(batch, Edges | Nodes):
+                ids = batch[:2] if isinstance(batch, Edges) else batch[:1]
+                self._counts_from_one = all(_are_within(column, self._count) for column in ids)
+            yield batch
+
+    def finish(self, batch_bytes: int) -> Iterator[Batch]:
+        """What is known only at the end: the vertices that have no row, and how matrices ended."""
+        if self._counts_from_one:
+            yield from NumberedSplit(self._count).read(batch_bytes)
+        rows, columns = self._matrix_shape()
+        for heading, (cells, symmetry) in self._matrices.items():
+            if cells != rows * columns:
+                raise InputError(
+                    f"{self._text.place(heading.offset)}: this matrix has {cells:,} cells, and "
+                    f"*Vertices calls for {rows:,} × {columns:,}. Mend one or the other."
+                )
+            yield from symmetry.notices(self._decoder)
+
+    def _section(self, stretch: Stretch) -> Iterator[Batch]:
+        heading, block, end = stretch
+        if heading.name == "vertices":
+            layout = _layout({"node": 0, "label": 1}, 1, ANY_NUMBER, self._decoder)
+            yield from self._tokenizer.parse(block, end, layout)
+        elif heading.name == "inter":
+            if rows := len(self._lines(stretch)):
+                yield LeftOut("inter_layer_edges", rows)
+        elif roles := _INFOMAP_ROLES.get(heading.name):
+            layout = _layout(roles, len(roles), len(roles) + 1, self._decoder)
+            yield from self._tokenizer.parse(block, end, layout)
+        elif heading.name in PAJEK_SECTIONS:
+            yield from self._pajek_edges(stretch)
+
+    def _pajek_edges(self, stretch: Stretch) -> Iterator[Batch]:
+        heading, block, end = stretch
+        relation, rejects = relation_of(heading) or "", self._tokenizer.rejects
+        is_directed = PAJEK_SECTIONS[heading.name]
+        if is_directed and len(self._network.vertices) > 1:
+            is_directed = None  # arcs from one mode to the other lose nothing with their direction
+        decoder = replace(self._decoder, layer=self._layers[relation], is_directed=is_directed)
+        if heading.name == "matrix":
+            yield from decoder.batches(self._matrix_rows(stretch), rejects)
+        elif heading.name.endswith("list"):
+            lines = self._lines(stretch)
+            for rows in list_rows(lines, split_fields(lines.columns["line"], SPACES), ("source",)):
+                # A minus sign marks a negative tie.
+                rows.columns = {role: pc.utf8_ltrim(ids, "-") for role, ids in rows.columns.items()}
+                yield from decoder.batches(rows, rejects)
+        elif row_relations(stretch):
+            rows = match_lines(self._lines(stretch), _ROW_WITH_RELATION, "relation: u v", rejects)
+            rows.columns["layer"] = pc.replace_substring_regex(rows.columns["layer"], "^$", "own")
+            labels = {**self._layers, "own": decoder.layer}
+            yield from replace(decoder, layer_labels=labels).batches(rows, rejects)
+        else:
+            layout = _layout({"source": 0, "target": 1}, 2, ANY_NUMBER, decoder)
+            yield from self._tokenizer.parse(block, end, layout)
+
+    def _matrix_rows(self, stretch: Stretch) -> RawRows:
+        """A row of the matrix may take several lines, so only the count of cells places each."""
+        lines, (_, width) = self._lines(stretch), self._matrix_shape()
+        values = split_fields(lines.columns["line"], SPACES).flatten()
+        before, symmetry = self._matrices.get(stretch.heading, (0, Symmetry()))
+        self._matrices[stretch.heading] = before + len(values), symmetry
+        rows, columns = np.divmod(before + np.flatnonzero(holds_edge(values)), max(width, 1))
+        columns += self._count - width
+        symmetry.add(Cells(rows, columns))
+        ends = {"source": arrow_array(rows + 1), "target": arrow_array(columns + 1)}
+        return RawRows(ends, lambda row: self._text.place(stretch.heading.offset))
+
+    def _matrix_shape(self) -> tuple[int, int]:
+        if len(self._network.vertices) < 2:
+            return self._count, self._count
+        return self._network.vertices[1], self._count - self._network.vertices[1]
+
+    def _lines(self, stretch: Stretch) -> RawRows:
+        return take_lines(self._text, stretch.block, stretch.end, _COMMENT)
+
+
+def _layout(roles: Roles, least: int, most: int, decoder: RowDecoder) -> RowLayout:
+    weights = WEIGHTS_IGNORED if "source" in roles else None
+    syntax = Syntax(ord(SPACES), least, most)
+    return RowLayout(syntax, len(roles), roles, decoder, _COMMENT, if_odd_width=weights)
+
+
+def _are_within(ids: pa.Array, count: int) -> bool:
+    try:
+        numbers = numpy_array(ids.cast(pa.int64()) if is_text(ids) else ids)
+    except pa.ArrowInvalid:
+        return False
+    return not len(numbers) or bool(numbers.min() >= 1 and numbers.max() <= count)
+
+
+def _named(batches: Iterable[Batch], vertices: pa.Table | None) -> Iterator[Batch]:
+    """With each vertex's label, where it has one, in place of its number."""
+    if vertices is None:
+        yield from batches
+        return
+    numbers, labels = (column.combine_chunks() for column in vertices.columns)
+
+    def named(ids: pa.Array) -> pa.Array:
+        text = ids.cast(pa.string())
+        return pc.coalesce(labels.take(pc.index_in(text, value_set=numbers)), text)
+
+    for batch in batches:
+        if isinstance(batch, Edges):
+            yield Edges(named(batch.source), named(batch.target), batch.layer)
+        else:
+            yield Nodes(named(batch.node), None) if isinstance(batch, Nodes) else batch
+
+
+def _shared_labels(vertices: pa.Table) -> Notice | None:
+    counts = vertices["label"].drop_null().value_counts()
+    shared = np.flatnonzero(numpy_array(counts.field("counts")) > 1)
+    if not len(shared):
+        return None
+    label = counts.field("values")[int(shared[0])].as_py()
+    return Notice(
+        f"Several vertices of a network have the label {label!r}, and become one node. If they "
+        "differ, give each its own label.",
+        "nodes",
+    )

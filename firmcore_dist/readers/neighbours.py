@@ -1,0 +1,123 @@
+"""Comparing a file with the others of its input, so that no stranger is quietly a layer."""
+
+import glob
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.dataset import Dataset, Likeness
+from firmcore_dist.readers.finding import file_names
+from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.options import list_argument
+
+_MOST_PATTERNS = 12
+
+
+def is_edge_list(
+    file: InputFile, dataset: Dataset | None, others: Sequence[Dataset]
+) -> bool | Notice:
+    """Whether a file that is named like a document holds edges; or a doubt, and it is not read."""
+    if not dataset or not dataset.size:
+        return False
+    own = dataset.likeness
+    if own is None or own.has_named_ends:
+        return True
+    if not others:
+        return file_names.has_data_suffix(file.name) and "readme" not in file.name.lower()
+    alike = [d for d in others if d.likeness and _shape(d.likeness) == _shape(own)]
+    if not alike:
+        return False
+    shares_ids = any(d.likeness and not d.likeness.ids.isdisjoint(own.ids) for d in alike)
+    is_named_alike = "." in file.name or any("." not in d.name.rpartition("/")[2] for d in alike)
+    if is_named_alike and (shares_ids or any(own.header) or all(own.numeric_ends)):
+        return True
+    return Notice(
+        f"{file.name} is taken for a document, but has the shape of an edge list. To read it, give "
+        "it as an input of its own.",
+        "files",
+    )
+
+
+def doubts(edges: Mapping[InputFile, Dataset], root: str) -> Iterator[Notice]:
+    """About the files that are read as edges, but are unlike the rest."""
+    yield from _of_another_shape(edges, root)
+    yield from _in_two_formats(list(edges), root)
+
+
+def check_layers(datasets: Sequence[Dataset], root: str) -> Iterator[Notice]:
+    """Either every file says which layer each edge is in, or none does."""
+    without = list(dict.fromkeys(dataset.name for dataset in datasets if dataset.lacks_layers))
+    layered = [dataset.name for dataset in datasets if dataset.lacks_layers is False]
+    if without and layered:
+        raise InputError(
+            f"{layered[0]} has a layer column, but {without[0]} has none. If what has none is no "
+            f"edge list, give {exclusion(without, root)}; a list of nodes goes to --nodes. If "
+            "each file is a layer, give --layer-per-file."
+        )
+    if len(without) > 1:
+        yield Notice(
+            f"All {len(without)} files are read as one layer. Give --layer-per-file if each is a "
+            "layer, or --single-layer if this is right.",
+            "layers",
+        )
+
+
+def exclusion(paths: Sequence[str], root: str) -> str:
+    """The option that passes over these files, or over the first few."""
+    patterns = [glob.escape(path.removeprefix(root).lstrip("/")) for path in paths]
+    return f"--exclude {list_argument(patterns[:_MOST_PATTERNS])}"
+
+
+def _shape(likeness: Likeness) -> tuple[object, ...]:
+    return likeness.header, likeness.numeric_ends
+
+
+def _of_another_shape(edges: Mapping[InputFile, Dataset], root: str) -> Iterator[Notice]:
+    known = {file: dataset.likeness for file, dataset in edges.items() if dataset.likeness}
+    if len(edges) < 2 or not known:
+        return
+    # The usual shape is that of files which name their ends, or else that of most files.
+    votes: Counter[tuple[object, ...]] = Counter()
+    for file, likeness in sorted(known.items(), key=lambda item: -item[0].size):
+        is_sure = likeness.has_named_ends
+        votes[_shape(likeness)] += (
+            len(known) if is_sure else int(not _is_like_nodes(file, likeness))
+        )
+    usual = votes.most_common(1)[0][0]
+    is_outnumbered = 2 * len(known) < len(edges)
+    odd = [
+        file
+        for file, likeness in known.items()
+        if not likeness.has_named_ends
+        and (is_outnumbered or _shape(likeness) != usual or _is_like_nodes(file, likeness))
+    ]
+    if odd and len(odd) < len(edges):
+        as_nodes = (
+            f"--nodes {shlex.quote(str(odd[0]))} if it lists nodes, or " if len(odd) == 1 else ""
+        )
+        yield Notice(
+            f"Read as edges, but unlike the other files: {some([file.name for file in odd])}. For "
+            f"what is no edge list, give {as_nodes}{exclusion(list(map(str, odd)), root)}.",
+            "files",
+        )
+
+
+def _is_like_nodes(file: InputFile, likeness: Likeness) -> bool:
+    return file_names.is_named_for_nodes(file) and likeness.has_unique_sources
+
+
+def _in_two_formats(files: Sequence[InputFile], root: str) -> Iterator[Notice]:
+    by_stem = defaultdict(list)
+    for file in files:
+        by_stem[str(file).rpartition("/")[0], file_names.stem(file)].append(file)
+    twins = [group for group in by_stem.values() if len(group) > 1]
+    # Files such as `ties.chat` and `ties.mail` are told apart by their endings.
+    if twins := [g for g in twins if any(file_names.has_data_suffix(file.name) for file in g)]:
+        copies = [str(file) for group in twins for file in group[1:]]
+        yield Notice(
+            f"{' and '.join(file.name for file in twins[0])} are all read as edges. If they are "
+            f"one network in several formats, give {exclusion(copies, root)}.",
+            "files",
+        )

@@ -1,0 +1,139 @@
+"""Options that would read a table, worked out from its first values, for the user to choose."""
+
+import re
+from collections.abc import Iterator
+from itertools import combinations
+
+from firmcore_dist.readers.options import InputOptions, list_argument, names_layers
+from firmcore_dist.readers.tabular import names
+from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_zero
+
+_MOST_COLUMNS = 60
+_MOST_LAYER_CHOICES = 4
+_MOST_CHOICES = 9
+_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d.*|[5-9]\d{8}(\.\d+)?|1\d{9}(\d{3})*(\.\d+)?")
+
+
+class _Column:
+    """What a column's first values say about it."""
+
+    def __init__(self, preview: Preview, position: int) -> None:
+        self.position, self.name = position, preview.names[position] or ""
+        self.title, self.argument = preview.title(position), preview.argument(position)
+        self.values = preview.more_values(position)
+        filled = list(filter(None, self.values))
+        self.distinct = set(filled)
+        self.is_full = len(filled) == len(self.values)
+        self.is_numeric = are_numbers(filled)
+        self.is_time = bool(filled) and all(map(_TIME.fullmatch, filled))
+        self.is_time |= names.plain(self.name) in names.TIME
+        has_fractions = self.is_numeric and any(re.search(r"[.,]\d*[1-9]", v) for v in filled)
+        self.is_measure = has_fractions or (self.is_numeric and names.is_like_a_weight(self.name))
+
+    @property
+    def could_be_layer(self) -> bool:
+        repeats = len(self.distinct) <= max(len(self.values) // 2, 3)
+        return repeats and self.is_full and not self.is_measure
+
+    @property
+    def is_like_a_layer_column(self) -> bool:
+        """Named, and with an edge in some rows and none in others."""
+        flags = {value.casefold() for value in self.distinct}
+        if flags and flags <= {"true", "false", "yes", "no", "x"}:
+            return bool(self.name)
+        has_gaps = not self.is_full or any(map(is_zero, self.distinct))
+        return bool(self.name) and self.is_numeric and has_gaps
+
+
+def column_advice(preview: Preview, options: InputOptions, known: Roles) -> str:
+    """A line for each likely reading. Each has all the options that `known` and `options` lack."""
+    columns = [
+        _Column(preview, position)
+        for position, name in enumerate(preview.names[:_MOST_COLUMNS])
+        if name != ""
+    ]
+    choices = []
+    for source, target in _likely_ends(columns, known, stored=len(preview.columns)):
+        ends = [
+            f"--{role} {column.argument}"
+            for role, column in (("source", source), ("target", target))
+            if role not in known
+        ]
+        taken = {source.position, target.position, *known.values()}
+        rest = [column for column in columns if column.position not in taken]
+        for origin, condition in _layer_origins(preview, options, known, rest):
+            choices.append((" ".join(filter(None, [origin, *ends])), condition))
+    lines = [f"  {flags}{'  # if ' + when if when else ''}" for flags, when in choices]
+    others = "Any column can be given, by name or by position, and --format names known layouts."
+    return "\n".join(["Add one of these, the likeliest first:", *lines[:_MOST_CHOICES], others])
+
+
+def _likely_ends(
+    columns: list[_Column], known: Roles, stored: int
+) -> list[tuple[_Column, _Column]]:
+    """The pairs of columns that share most values: only the best, where it is clearly so."""
+    by_position = {column.position: column for column in columns}
+    ends = [by_position.get(known.get(role, -1)) for role in ("source", "target")]
+    free = [c for c in columns if c.position not in known.values() and c.position < stored]
+    source, target = ends
+    if source and target:
+        return [(source, target)]
+    if source or target:
+        pairs = [(source or column, target or column) for column in free]
+    else:
+        pairs = list(combinations(free, 2))
+    pairs.sort(key=lambda pair: _likelihood(*pair), reverse=True)
+    if len(pairs) < 2:
+        return pairs
+    best = _shared(*pairs[0])
+    return [pairs[0], *(pair for pair in pairs[1:3] if 2 * _shared(*pair) >= best)]
+
+
+def _shared(first: _Column, second: _Column) -> int:
+    if first.is_measure or second.is_measure:
+        return -1
+    return len(first.distinct & second.distinct)
+
+
+def _likelihood(first: _Column, second: _Column) -> tuple[int, ...]:
+    shared = _shared(first, second)
+    # Ids may look like times, but then the two ends share some.
+    are_ids = shared > 0 or (shared == 0 and not first.is_time and not second.is_time)
+    are_full = first.is_full and second.is_full
+    are_twins = _stem(first.name) == _stem(second.name) != ""
+    fewest = min(len(first.distinct), len(second.distinct))
+    return are_ids, are_full, shared, are_twins, fewest, first.position - second.position
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d|[ab]$", "", names.plain(name))
+
+
+def _layer_origins(
+    preview: Preview, options: InputOptions, known: Roles, rest: list[_Column]
+) -> Iterator[tuple[str, str]]:
+    """Options that say what the layers are, each with when it is right."""
+    if "every" in options and "time" not in known:
+        for column in sorted(rest, key=lambda column: not column.is_time)[:2]:
+            yield f"--time {column.argument}", f"{column.title} holds times"
+        return
+    if names_layers(options) or "layer" in known:
+        yield "", ""
+        return
+    partitions = [column for column in rest if column.position >= len(preview.columns)]
+    for column in partitions:
+        yield f"--layer {column.argument}", f"each {column.title} folder is a layer"
+    if preview.context.is_one_of_several:
+        yield "--layer-per-file", "each file is a layer"
+    layer_columns = [column for column in rest if column.is_like_a_layer_column]
+    if len(layer_columns) > 1:
+        listed = list_argument([column.name for column in layer_columns])
+        yield f"--layer-columns {listed}", "each of these columns is a layer"
+    possible = [c for c in rest if c.could_be_layer and c not in partitions and not c.is_time]
+    possible.sort(key=lambda column: (len(column.distinct) < 2, column.is_numeric))
+    for column in possible[:_MOST_LAYER_CHOICES]:
+        examples = ", ".join(value[:12] for value in sorted(column.distinct)[:3])
+        yield f"--layer {column.argument}", f"{column.title} ({examples}) names the layer"
+    for column in [column for column in rest if column.is_time][:1]:
+        yield f"--time {column.argument} --every month", f"{column.title} holds times"
+    yield "--single-layer", "all edges are of one kind"

@@ -1,0 +1,109 @@
+"""The cells of an adjacency matrix as edges, wherever the matrix comes from."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED, without_edges
+
+_FEWEST_IN_FULL_MATRIX = 5  # nodes; a smaller clique is nothing strange
+_FULL_MATRIX = Notice(
+    "A matrix has no 0 off its diagonal, so every pair of nodes is an edge. If it holds "
+    "correlations or distances, set the cells that are no edges to 0 first.",
+    "zeros",
+)
+
+
+class Cells(NamedTuple):
+    """Some of the cells that hold an edge."""
+
+    rows: Array
+    columns: Array
+    has_weights: bool = False
+
+
+class Symmetry:
+    """Compares the two triangles of a matrix by sums of hashes, as they pass."""
+
+    def __init__(self) -> None:
+        self.above = self.below = 0
+        self._balance = 0
+
+    def add(self, cells: Cells) -> None:
+        is_above, is_below = cells.rows < cells.columns, cells.rows > cells.columns
+        self.above += int(is_above.sum())
+        self.below += int(is_below.sum())
+        low = np.minimum(cells.rows, cells.columns).astype(np.uint64)
+        high = np.maximum(cells.rows, cells.columns).astype(np.uint64)
+        hashes = (low << np.uint64(32)) | high
+        for odd_number in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+            hashes = hashes * np.uint64(odd_number)
+            hashes ^= hashes >> np.uint64(32)
+        self._balance += int(hashes[is_above].sum()) - int(hashes[is_below].sum())
+
+    @property
+    def holds(self) -> bool:
+        return self.above == self.below and self._balance % 2**64 == 0
+
+    def notices(self, decoder: RowDecoder) -> Iterator[Notice]:
+        """One triangle alone is a usual way to write an undirected graph."""
+        if self.above and self.below and not self.holds and not decoder.keeps_directions:
+            yield NOT_SYMMETRIC
+
+
+def matrix_batches(
+    name: str,
+    cells: Callable[[], Iterable[Cells]],
+    row_ids: pa.Array,
+    column_ids: pa.Array,
+    decoder: RowDecoder,
+) -> Iterator[Batch]:
+    """The nodes and edges of one matrix. `cells` is called twice: first to see if it is symmetric.
+
+    Unless the graph is bipartite, the two arrays of ids are the same.
+    """
+    rejects, symmetry, count = Rejects(decoder.skip_bad_rows), Symmetry(), 0
+    for role, ids in (("source", row_ids), ("target", column_ids)):
+        prefixes = {"node": decoder.prefixes[role]} if decoder.prefixes else {}
+        nodes = RawRows({"node": ids}, lambda row: f"{name}, label {row + 1}")
+        yield from replace(decoder, prefixes=prefixes).batches(nodes, rejects)
+    if not decoder.is_two_mode:
+        for some in cells():
+            symmetry.add(some)
+        yield from symmetry.notices(decoder)
+        pairs = len(row_ids) * (len(row_ids) - 1)
+        if len(row_ids) >= _FEWEST_IN_FULL_MATRIX and symmetry.above + symmetry.below == pairs:
+            yield _FULL_MATRIX
+    # A symmetric matrix holds each edge twice, which is no repeat.
+    is_halved = symmetry.holds and not decoder.keeps_directions and not decoder.is_two_mode
+    for rows, columns, has_weights in cells():
+        kept = rows <= columns if is_halved else slice(None)
+        ends = {
+            "source": row_ids.take(arrow_array(rows[kept])),
+            "target": column_ids.take(arrow_array(columns[kept])),
+        }
+        count += len(rows)
+        yield from decoder.batches(RawRows(ends, lambda row: name), rejects)
+        if has_weights:
+            yield WEIGHTS_IGNORED
+    if not count:
+        yield without_edges(decoder.layer)
+    yield from rejects.report()
+
+
+def not_square(name: str, rows: int, columns: int) -> InputError:
+    return InputError(
+        f"{name} has {rows:,} rows and {columns:,} columns, so it is no adjacency matrix. If its "
+        "rows and its columns are two kinds of node, give --bipartite."
+    )

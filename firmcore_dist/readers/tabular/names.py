@@ -1,0 +1,79 @@
+"""The names that people give to columns. All are as `plain` leaves them."""
+
+import re
+from collections.abc import Sequence
+
+_ENDPOINT_PAIRS = """
+    source/target src/dst from/to head/tail subject/object u/v node1/node2 nodea/nodeb id1/id2
+    src/dest src/tgt src/trg source/destination source/dest origin/destination sourceid/targetid
+    srcid/dstid fromid/toid sourcenode/targetnode fromnode/tonode nodefrom/nodeto
+    fromnodeid/tonodeid actor1/actor2 fromactor/toactor sender/receiver sender/recipient
+"""
+ENDPOINTS = [tuple(pair.split("/")) for pair in _ENDPOINT_PAIRS.split()]
+ENDPOINT_LAYERS = [
+    ("sourcelayer", "targetlayer"),
+    ("layer1", "layer2"),
+    ("fromlayer", "tolayer"),
+    ("layerfrom", "layerto"),
+]
+# From the surest names down.
+LAYER = (
+    {"layer", "layerid", "layername"},
+    {"relation", "relationship", "rel", "predicate", "type", "edgetype", "relationtype"},
+)
+TIME = {"time", "timestamp", "datetime", "date", "unixtime", "unixts", "ts"}
+WEIGHT = {"weight", "weights", "w"}
+
+_LIKE_A_WEIGHT = re.compile(
+    r"weight|score|strength|similarity|confidence|correlation|probability|amount|frequency"
+    r"|^(w|n|value|count|freq|prob|corr|rating|flow|volume|intensity|sign|tie|edge|link)s?$"
+)
+# Words of headers that are seldom a node's id.
+_HEADER_WORDS = re.compile(
+    r"(source|target|src|dst|node|vertex|id|gene|protein|actor|user|item|entity|sender|receiver"
+    r"|recipient|regulator|weight|score|layer|relation|label|timestamp)(id|name)?[12ab]?|.{2,}id"
+)
+# Words that tell the ends of an edge apart, where both are nodes of one kind.
+_END_WORDS = re.compile(
+    r"source|target|src|dst|dest|from|^to|start|end|orig|first|second|other|left|right|node|vertex"
+    r"|follow|friend|neighbo|partner|ego|alter|parent|child|cit(ing|ed|er|ation)|call|send|rec[ei]"
+    r"|rate[re]|trust|pay|buy|sell|win|los|port|lend|borrow|regulat|^pre|^post|head|tail|^.$"
+)
+
+
+def plain(name: str) -> str:
+    """A name without case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def names_endpoints(fields: Sequence[str]) -> bool:
+    """Whether these are the usual names of a source and a target column."""
+    names = set(map(plain, fields))
+    return all(any(pair[side] in names for pair in ENDPOINTS) for side in (0, 1))
+
+
+def are_usual_names(fields: Sequence[str]) -> bool:
+    """Whether there are several, and each is a usual name of a column."""
+    usual = WEIGHT.union(*ENDPOINTS, *LAYER, TIME)
+    return len(set(fields)) > 1 and usual.issuperset(map(plain, fields))
+
+
+def is_like_a_weight(name: str) -> bool:
+    return _LIKE_A_WEIGHT.search(plain(name)) is not None
+
+
+def is_header_word(field: str) -> bool:
+    word = plain(field)
+    # `David` and `Madrid` end as `user_id` does.
+    if word.endswith("id") and not re.search(r"(^|[\W_])(?i:id)$|[a-z]I[dD]$", field):
+        return False
+    return _HEADER_WORDS.fullmatch(word) is not None
+
+
+def name_two_kinds(source: str, target: str) -> bool:
+    """Whether two columns are named as `user_id` and `item_id` are, and not as `user1`, `user2`."""
+    words = [re.sub(r"(?i)[\W_]+[abij]$", "", name) for name in (source, target)]
+    stems = [re.sub(r"\d+|ids?(?=\d*$)", "", plain(word)) for word in words]
+    if stems[0][:-1] == stems[1][:-1] or stems[0] in stems[1] or stems[1] in stems[0]:
+        return False
+    return not any(map(_END_WORDS.search, stems))

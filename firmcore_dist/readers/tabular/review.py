@@ -1,0 +1,140 @@
+"""What to say of a table once its columns have roles: which are unused, and any doubts."""
+
+from collections.abc import Iterator, Sequence
+
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.dataset import Likeness
+from firmcore_dist.readers.options import InputOptions, names_layers
+from firmcore_dist.readers.tabular import names
+from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_zero
+from firmcore_dist.readers.tabular.roles import ENDS
+
+WEIGHTS_IGNORED = Notice("Weights are ignored: an edge counts once, whatever its weight.")
+_MOST_COLUMNS = 60
+
+
+def review_columns(preview: Preview, options: InputOptions, roles: Roles) -> Iterator[Notice]:
+    unused = _unused(preview, roles)
+    if unused:
+        yield Notice(f"Not read: {some([preview.title(column) for column in unused], 12)}.")
+    if not names_layers(options) and "layer" not in roles:
+        yield from _lost_layers(preview, roles, unused)
+    if preview.context.is_worth_a_look or preview.rows:
+        yield from _weights(preview, options, [c for c in unused if c < len(preview.columns)])
+        yield from _two_kinds_of_id(preview, options, roles)
+        yield from _floats_among_ids(preview, roles)
+
+
+def without_edges(layer: str) -> Notice:
+    """λ counts layers, so one that is missing changes what a result means."""
+    return Notice(f"The layer {layer!r} has no edges, so it is left out.", "layers")
+
+
+def likeness(preview: Preview, options: InputOptions, roles: Roles) -> Likeness:
+    header = tuple(name if preview.has_own_names else None for name in preview.columns)
+    titles = [preview.names[roles[end]] or "" for end in ENDS]
+    are_given = [str(options.get(end)) for end in ENDS] == titles
+    has_named_ends = preview.has_own_names and (are_given or names.names_endpoints(titles))
+    is_at_hand = preview.rows or not has_named_ends
+    sources, targets = (preview.values(roles[end]) if is_at_hand else [] for end in ENDS)
+    return Likeness(
+        header,
+        has_named_ends,
+        numeric_ends=(are_numbers(sources), are_numbers(targets)),
+        ids=frozenset([*sources, *targets]),
+        has_unique_sources=len(set(sources)) == len(sources),
+    )
+
+
+def if_ends_never_meet(preview: Preview, roles: Roles) -> str:
+    """The warning for that case, which names any unused column that the other end does meet."""
+    source, target = (preview.title(roles[end]) for end in ENDS)
+    fact = f"No value of {source} is ever a target"
+    if preview.context.is_worth_a_look:
+        ids = {end: set(preview.values(roles[end])) for end in ENDS}
+        unused = (
+            _unused(preview, roles)[:_MOST_COLUMNS]
+            if ids["source"].isdisjoint(ids["target"])
+            else []
+        )
+        for column in unused:
+            values = set(preview.values(column)) - {""}
+            for end, other in (ENDS, ENDS[::-1]):
+                if len(values & ids[other]) > 1:
+                    return (
+                        f"{fact}, while those of {preview.title(column)} are {other}s. If that "
+                        f"column holds the {end}, give --{end} {preview.argument(column)}."
+                    )
+    return (
+        f"{fact}. If {source} and {target} are two kinds of node, give --bipartite. If not, check "
+        "that they are the right columns, and that they spell their ids alike."
+    )
+
+
+def _unused(preview: Preview, roles: Roles) -> list[int]:
+    named = enumerate(preview.names)
+    return [column for column, name in named if name != "" and column not in roles.values()]
+
+
+def _lost_layers(preview: Preview, roles: Roles, unused: Sequence[int]) -> Iterator[Notice]:
+    """All edges are in one layer, although nobody said so and something else might be meant."""
+    choices = " or ".join(f"--layer {preview.argument(column)}" for column in unused[:3])
+    otherwise = f" If the layers are elsewhere, give {choices}." if unused else ""
+    if "direction" in roles:
+        yield Notice(
+            f"{preview.title(roles['direction'])} holds Gephi's directions, not layers, so all "
+            f"edges are in one layer. If that is right, give --single-layer.{otherwise}",
+            "layers",
+        )
+    elif unused:
+        yield Notice(
+            f"The partitions are read as one layer. If each is a layer, give {choices}; if not, "
+            "--single-layer.",
+            "layers",
+        )
+
+
+def _weights(preview: Preview, options: InputOptions, unused: Sequence[int]) -> Iterator[Notice]:
+    for column in unused[:_MOST_COLUMNS]:
+        name = preview.names[column]
+        is_named = name is not None and names.is_like_a_weight(name)
+        # With no name to go by, a last column of numbers is a weight as often as not.
+        is_unnamed_last = name is None and list(unused) == [len(preview.columns) - 1]
+        if not (is_named or is_unnamed_last):
+            continue
+        values = preview.values(column)
+        if values and not are_numbers(values):
+            continue
+        if is_named:
+            yield WEIGHTS_IGNORED
+        if "layer_columns" not in options and any(map(is_zero, preview.more_values(column))):
+            yield Notice(
+                f"{preview.title(column)} is ignored, and rows where it is 0 count as edges. If 0 "
+                f"means no edge, give --nonzero {preview.argument(column)}.",
+                "zeros",
+            )
+
+
+def _two_kinds_of_id(preview: Preview, options: InputOptions, roles: Roles) -> Iterator[Notice]:
+    source, target = (preview.names[roles[end]] for end in ENDS)
+    if "bipartite" in options or not (source and target and names.name_two_kinds(source, target)):
+        return
+    if all(are_numbers(preview.values(roles[end])) for end in ENDS):
+        yield Notice(
+            f"{source!r} and {target!r} may number two kinds of node, but equal numbers are read "
+            "as one node. If they are two kinds, give --bipartite.",
+            "sides",
+        )
+
+
+def _floats_among_ids(preview: Preview, roles: Roles) -> Iterator[Notice]:
+    """A data frame with a missing id writes that whole column as floats."""
+    columns = [roles[end] for end in ENDS]
+    ids = {row[column] for row in preview.rows for column in columns if column < len(row)}
+    twins = sorted(name for name in ids if name.isdecimal() and f"{name}.0" in ids)
+    if twins and preview.peek:
+        yield Notice(
+            f"{twins[0]} and {twins[0]}.0 are different nodes, as ids are read as they are "
+            "written. If they are one, export the ids as integers.",
+            "twins",
+        )

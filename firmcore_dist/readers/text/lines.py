@@ -1,0 +1,143 @@
+"""Text whose rows have no fixed columns, as Arrow arrays of lines."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.dataset import Dataset, SizedSplit, even_ranges
+from firmcore_dist.readers.tabular.arrays import numpy_mask
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.text.blocks import LineBlock, TextFile
+from firmcore_dist.readers.text.dialect import SPACES
+from firmcore_dist.readers.text.sample import Sample
+from firmcore_dist.readers.text.tokenizer import MAX_BLOCK_BYTES, check_utf8
+
+# Turns rows whose one column is "line" into rows whose columns are named by role.
+LineParser = Callable[[RawRows, Rejects], Iterable[RawRows | Batch]]
+
+
+def take_lines(text: TextFile, block: LineBlock, end: int, comment: str = "") -> RawRows:
+    """Advance a block to `end`. Blank lines, and those that start with a `comment` mark, go."""
+    rows = _raw_lines(text, block, end)
+    # Before the text is checked, as a comment may be in any encoding.
+    for mark in comment:
+        rows.drop(numpy_mask(pc.starts_with(rows.columns["line"], mark)))
+    first = pc.utf8_slice_codeunits(pc.utf8_ltrim(_trimmed(rows).columns["line"], "\t "), 0, 1)
+    rows.drop(numpy_mask(pc.is_in(first, arrow_strings(["", *comment]))))
+    return rows
+
+
+def read_lines(
+    text: TextFile, batch_bytes: int, start: int, stop: int | None = None, comment: str = ""
+) -> Iterator[RawRows]:
+    for block in text.blocks(min(max(batch_bytes, 1), MAX_BLOCK_BYTES), start, stop):
+        yield take_lines(text, block, block.end, comment)
+
+
+def every_line(text: TextFile, batch_bytes: int, start: int) -> Iterator[RawRows]:
+    """Blank ones too, for formats in which a line's number has a meaning."""
+    follows_return = False
+    for block in text.blocks(min(max(batch_bytes, 1), MAX_BLOCK_BYTES), start):
+        rows = _raw_lines(text, block, block.end)
+        # CR and LF each end a line here, so CRLF leaves one that is not in the file.
+        ends_in_return = numpy_mask(pc.ends_with(rows.columns["line"], "\r"))
+        is_feed = numpy_mask(pc.starts_with(rows.columns["line"], "\n"))
+        rows.drop(is_feed & np.append(follows_return, ends_in_return[:-1]))
+        follows_return = bool(ends_in_return[-1])
+        yield _trimmed(rows)
+
+
+def _raw_lines(text: TextFile, block: LineBlock, end: int) -> RawRows:
+    data, offset = bytes(block.data[block.position : end]), block.offset + block.position
+    block.position = end
+    values = np.frombuffer(data, np.uint8)
+    starts = np.append(0, np.flatnonzero((values == ord("\n")) | (values == ord("\r"))) + 1)
+    buffers = [None, pa.py_buffer(starts.astype(np.int32)), pa.py_buffer(data)]
+    lines = pa.Array.from_buffers(pa.string(), len(starts) - 1, buffers)
+    return RawRows({"line": lines}, lambda row: text.place(offset + int(starts[row])))
+
+
+def _trimmed(rows: RawRows) -> RawRows:
+    check_utf8(rows.columns["line"], rows.place)
+    rows.columns["line"] = pc.utf8_trim(rows.columns["line"], "\ufeff \r\n\x1a")
+    return rows
+
+
+def match_lines(lines: RawRows, pattern: str, form: str, rejects: Rejects) -> RawRows:
+    """A column for each named group of `pattern`. A line that is not of that `form` is bad."""
+    lines.columns["groups"] = pc.extract_regex(lines.columns["line"], pattern)
+    is_other = numpy_mask(lines.columns["groups"].is_null())
+    lines.reject(is_other, lambda row: f"the row is not `{form}`", rejects)
+    groups = lines.columns["groups"]
+    return RawRows(dict(zip(groups.type.names, groups.flatten(), strict=True)), lines.place)
+
+
+def split_fields(lines: pa.Array, delimiter: str) -> pa.ListArray:
+    """Each line's fields. Quotes have no meaning here."""
+    if delimiter == SPACES:
+        return pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    return pc.split_pattern(lines, delimiter)
+
+
+def list_rows(lines: RawRows, fields: pa.ListArray, leading: tuple[str, ...]) -> Iterator[RawRows]:
+    """Lines that give the roles in `leading`, and then any number of targets, as a row an edge.
+
+    The source of every line is also given as a node, since it may have no targets.
+    """
+    values = pc.utf8_trim(fields.flatten(), ' "')
+    lengths = numpy_array(fields.value_lengths())
+    firsts = np.cumsum(lengths) - lengths
+    sources = values.take(arrow_array(firsts + leading.index("source")))
+    yield RawRows({"node": sources}, lines.place)
+
+    line_of = np.repeat(np.arange(len(fields)), lengths)
+    is_target = np.arange(len(values)) - firsts[line_of] >= len(leading)
+    targets = np.flatnonzero(is_target & (numpy_array(pc.binary_length(values)) > 0))
+    line_of = line_of[targets]
+    columns = {role: firsts[line_of] + place for place, role in enumerate(leading)}
+    columns["target"] = targets
+    edges = {role: values.take(arrow_array(places)) for role, places in columns.items()}
+    yield RawRows(edges, lambda row: lines.place(int(line_of[row])))
+
+
+@dataclass(frozen=True)
+class LineSplit:
+    """The lines of a file that begin in a range of bytes, each of which stands alone."""
+
+    text: TextFile
+    parse: LineParser
+    decoder: RowDecoder
+    comment: str
+    start: int
+    stop: int | None
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        rejects = Rejects(self.decoder.skip_bad_rows)
+        for lines in read_lines(self.text, batch_bytes, self.start, self.stop, self.comment):
+            for rows in self.parse(lines, rejects):
+                yield from (
+                    self.decoder.batches(rows, rejects) if isinstance(rows, RawRows) else [rows]
+                )
+        yield from rejects.report()
+
+
+def line_dataset(
+    sample: Sample, parse: LineParser, decoder: RowDecoder, reading: str, comment: str = ""
+) -> Dataset:
+    text, start, size = sample.text, sample.start, sample.size
+
+    def cut(longest: int) -> list[SizedSplit]:
+        if not text.is_seekable:
+            return [SizedSplit(LineSplit(text, parse, decoder, comment, start, None), size)]
+        return [
+            SizedSplit(LineSplit(text, parse, decoder, comment, first, stop), stop - first)
+            for first, stop in even_ranges(start, size, longest)
+        ]
+
+    return Dataset(str(text), size, cut, reading)

@@ -1,0 +1,39 @@
+"""Files that no format here reads, and that must not be mistaken for delimited text."""
+
+import re
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.finding.files import InputFile
+
+_EXPORT = "Export its edges as CSV or Parquet."
+_PAJEK = "Export it in Pajek's format, or its edges as CSV."
+_OTHER_KINDS = {
+    rb"(?s).{257}ustar[\x00 ]": "a tar archive. Unpack it, and give the files in it.",
+    rb"PAR1[\x00-\x1f]|\x1f\x8b|PK\x03\x04": "packed inside another archive. Unpack it first.",
+    rb"ARROW1\x00": f"an Arrow or Feather file. {_EXPORT}",
+    rb"\xd0\xcf\x11\xe0": "a spreadsheet or a document. Save it as CSV.",
+    rb"MATLAB \d": f"a MATLAB file. {_EXPORT}",
+    rb"\x80[\x02-\x05]": f"a pickle, which could run code and is never loaded. {_EXPORT}",
+    rb"version https://git-lfs": "a Git LFS pointer. Fetch the data with `git lfs pull`.",
+    rb"(?i)\s*<(!doctype|html)": "a web page. Download the data file itself.",
+    rb"\s*<(\?xml|graphml|gexf)": f"XML. {_EXPORT}",
+    rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\[': f"JSON. {_EXPORT}",
+    rb"(Creator .*\s+)?graph\s*\[": f"GML. {_EXPORT}",
+    rb'((?://|#).*\n|/\*(?s:.*?)\*/|\s)*+(strict\s+)?(di)?graph(\s+("[^"]*"|\w+))?\s*\{': (
+        f"in Graphviz's DOT language. {_EXPORT}"
+    ),
+    rb"(?i)\s*dl[\s,]+(n|nr|nc|nm|format)\s*[=\s]\s*\w+[\s\S]*?data\s*:": (
+        f"in UCINET's DL format. {_PAJEK}"
+    ),
+    rb"(?i)\s*\*(node|tie) (data|properties)": f"in NetDraw's VNA format. {_PAJEK}",
+    rb"(?i)\s*nodedef>": f"in GUESS's GDF format. {_EXPORT}",
+    rb"(#.*\s+)*LEDA\.GRAPH": f"in LEDA's format. {_EXPORT}",
+    rb"(#.*\s+)*(@prefix|@base|PREFIX) ": "RDF in Turtle. Convert it to N-Triples.",
+    rb"[^\x00]{0,4096}\x00": f"a binary file: it holds NUL bytes. {_EXPORT}",
+}
+
+
+def refuse_other_kinds(file: InputFile, start: bytes) -> None:
+    for signature, kind in _OTHER_KINDS.items():
+        if re.match(signature, start):
+            raise InputError(f"{file} is {kind}")
