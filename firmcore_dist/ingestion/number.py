@@ -53,12 +53,14 @@ def number_nodes(
     folder: Location,
     sizes: Sizes,
     sides: int,
+    counts_sides: bool,
 ) -> Numbering:
     workspace = task.workspace
     nodes = Interner(workspace)
     labels = _Labels(task)
     uses = [np.zeros(0, np.int64) for _ in range(sides)]
-    ends = Ends(workspace, have_met=any("ends" not in block.rows for block in blocks))
+    ends = Ends(workspace)
+    are_ends_known = all("ends" in block.rows for block in blocks)
     block_codes = []
     for index, block in enumerate(blocks):
         task.checkpoint(0.8 * index / len(blocks))
@@ -74,7 +76,7 @@ def number_nodes(
             uses[side] = workspace.grown(uses[side], nodes.count)
             add_at(uses[side], codes, block_uses)
         labels.add(block, codes, nodes.count)
-        if not ends.have_met:
+        if are_ends_known:
             ends.add(codes, block.rows["ends"].load(workspace), nodes.count)
         block_codes.append(Spill.write(folder / str(index), task.scratch, codes=codes)["codes"])
 
@@ -87,6 +89,8 @@ def number_nodes(
     for side_uses in uses:
         total_uses += side_uses[:count]
     notices = node_marks(task, ids, total_uses)
+    if counts_sides and (mark := ends.counted_twice(ids)):
+        notices.append(mark)
     number_of, code_of = workspace.empty(count, np.uint32), workspace.empty(count, np.uint32)
     number_by_count(in_key_order, total_uses, number_of, code_of)
     _write_nodes(task, draft, ids, labels, code_of, sizes.nodes_per_group)
@@ -97,7 +101,7 @@ def number_nodes(
         codes=block_codes,
         number_of=_write_array(task, folder / "number_of", number_of, sizes.chunk_bytes),
         bounds=_bucket_bounds(task, uses, code_of, sizes),
-        ends_meet=ends.have_met,
+        ends_meet=ends.have_met or not are_ends_known,
         isolated=count - int(np.count_nonzero(total_uses)),
         notices=notices,
     )

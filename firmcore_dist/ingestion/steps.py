@@ -54,7 +54,14 @@ def ingest(
     board.post(layer_marks(layer_names, scanned.rows, plan.has_layer_column))
     board.post(without_edges(name) for name in plan.declared_layers if name not in layer_names)
 
-    number = partial(number_nodes, draft=draft, folder=work / "codes", sizes=sizes, sides=sides)
+    number = partial(
+        number_nodes,
+        draft=draft,
+        folder=work / "codes",
+        sizes=sizes,
+        sides=sides,
+        counts_sides=plan.may_be_two_mode,
+    )
     [numbering] = runner.map("Number nodes", number, [blocks], heap=runner.budget.for_tasks)
     # A header that is in doubt would show again among the nodes.
     board.post(
@@ -107,7 +114,7 @@ def _scan(runner: Runner, plan: Plan, folder: Location, sizes: Sizes, sides: int
         dask.delayed(tuple)([index, split]) if dask.is_dask_collection(split) else (index, split)
         for index, split in enumerate(plan.splits)
     ]
-    read = partial(scan, folder=folder, sizes=sizes, sides=sides)
+    read = partial(scan, folder=folder, sizes=sizes, sides=sides, keeps_ends=plan.may_be_two_mode)
     whole = Scanned()
     for part in runner.map("Read input", read, splits):
         whole.extend(part)

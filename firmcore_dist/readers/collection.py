@@ -47,29 +47,29 @@ class _Attempt:
 
 def plan_collection(found: Found, options: InputOptions) -> Collection:
     """Files are tried first, since their names as layers depend on which of them hold edges."""
-    planner = _Planner(options, found.root)
+    planner = _Planner(options, found.root, len(found.files) + len(found.documents) > 1)
     attempts = planner.attempt_all(found.files)
     # A config file, or an edge list in a known format, accounts for the files that it draws on.
     claimed = {str(file) for dataset in _datasets(attempts) for file in dataset.side_files}
     attempts = {file: attempt for file, attempt in attempts.items() if str(file) not in claimed}
-    node_tables = _node_tables(attempts)
-    attempts = {file: attempt for file, attempt in attempts.items() if file not in node_tables}
-    _raise_an_error(attempts, found.root)
 
     notices, unread = [], []
-    known = _datasets(attempts)
+    known = _datasets({file: a for file, a in attempts.items() if not a.is_node_table})
     documents = [file for file in found.documents if str(file) not in claimed]
     for file, attempt in planner.attempt_documents(documents).items():
         verdict = neighbours.is_edge_list(file, attempt.dataset, known)
-        if verdict is True:
-            attempts[file] = attempt
-        elif isinstance(verdict, Notice):
+        if isinstance(verdict, Notice):
             notices.append(verdict)
+        elif verdict and not attempt.is_node_table:
+            attempts[file] = attempt
         else:
             unread.append(file)
+
+    node_tables = _node_tables(attempts)
+    attempts = {file: attempt for file, attempt in attempts.items() if file not in node_tables}
+    _raise_an_error(attempts, found.root)
     if not attempts and not found.delta_tables:
         raise InputError(f"{found.root} holds no data files. Check the path, and any --exclude.")
-
     if len(attempts) > 1 and any(not d.size and d.companions for d in _datasets(attempts)):
         raise InputError(
             f"{found.root} holds a config file, and files that it does not list: "
@@ -92,6 +92,7 @@ def plan_collection(found: Found, options: InputOptions) -> Collection:
 class _Planner:
     options: InputOptions
     root: str
+    may_hold_nodes: bool  # a file that stands alone is edges
 
     def attempt_all(self, files: list[InputFile]) -> dict[InputFile, _Attempt]:
         names = file_names.short_names(files)
@@ -142,7 +143,7 @@ class _Planner:
         except InputError as refusal:
             error = refusal
         is_unsure = not dataset or (dataset.likeness and not dataset.likeness.has_named_ends)
-        is_node_table = setting.is_one_of_several and is_unsure and plan_if_node_table(candidate)
+        is_node_table = self.may_hold_nodes and is_unsure and plan_if_node_table(candidate)
         return _Attempt(setting, dataset, error, bool(is_node_table))
 
 
@@ -173,12 +174,9 @@ def _raise_an_error(attempts: dict[InputFile, _Attempt], root: str) -> None:
     file = max(errors, key=lambda file: file.size)
     if len(errors) == len(attempts):
         raise errors[file]
-    which = (
-        "this file is no edge list"
-        if len(errors) == 1
-        else f"it and {len(errors) - 1} more that cannot be read are no edge lists"
-    )
+    names = some([file.name for file in errors])
     raise InputError(
-        f"{errors[file]}\nOther files of the input can be read. If {which}, give "
-        f"{neighbours.exclusion(list(map(str, errors)), root)}."
+        f"{root} has files that can be read as edges, and others that cannot: {names}. For what "
+        f"is no edge list, give {neighbours.exclusion(list(map(str, errors)), root)}. Otherwise:\n"
+        f"{errors[file]}"
     )

@@ -23,7 +23,14 @@ class Likeness(NamedTuple):
     has_named_ends: bool  # whether the source and the target go by their names
     numeric_ends: tuple[bool, bool]
     ids: frozenset[str]
+    is_regular: bool  # whether the rows have one width, as no prose does
     has_unique_sources: bool  # as a table of nodes does
+
+    def resembles(self, other: "Likeness") -> bool:
+        """One of two files that are alike may lack the header."""
+        if any(self.header) and any(other.header) and self.header != other.header:
+            return False
+        return (len(self.header), self.numeric_ends) == (len(other.header), other.numeric_ends)
 
 
 @dataclass(frozen=True)

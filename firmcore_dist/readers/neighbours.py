@@ -26,8 +26,8 @@ def is_edge_list(
         return True
     if not others:
         return file_names.has_data_suffix(file.name) and "readme" not in file.name.lower()
-    alike = [d for d in others if d.likeness and _shape(d.likeness) == _shape(own)]
-    if not alike:
+    alike = [d for d in others if d.likeness and d.likeness.resembles(own)]
+    if not alike or not own.is_regular:
         return False
     shares_ids = any(d.likeness and not d.likeness.ids.isdisjoint(own.ids) for d in alike)
     is_named_alike = "." in file.name or any("." not in d.name.rpartition("/")[2] for d in alike)
@@ -70,28 +70,25 @@ def exclusion(paths: Sequence[str], root: str) -> str:
     return f"--exclude {list_argument(patterns[:_MOST_PATTERNS])}"
 
 
-def _shape(likeness: Likeness) -> tuple[object, ...]:
-    return likeness.header, likeness.numeric_ends
-
-
 def _of_another_shape(edges: Mapping[InputFile, Dataset], root: str) -> Iterator[Notice]:
     known = {file: dataset.likeness for file, dataset in edges.items() if dataset.likeness}
     if len(edges) < 2 or not known:
         return
     # The usual shape is that of files which name their ends, or else that of most files.
-    votes: Counter[tuple[object, ...]] = Counter()
+    votes: Counter[Likeness] = Counter()
     for file, likeness in sorted(known.items(), key=lambda item: -item[0].size):
-        is_sure = likeness.has_named_ends
-        votes[_shape(likeness)] += (
-            len(known) if is_sure else int(not _is_like_nodes(file, likeness))
-        )
+        shape = likeness._replace(ids=frozenset(), is_regular=True, has_unique_sources=False)
+        if likeness.has_named_ends:
+            votes[shape] += len(known)
+        else:
+            votes[shape] += 0 if _is_like_nodes(file, likeness) else 1
     usual = votes.most_common(1)[0][0]
     is_outnumbered = 2 * len(known) < len(edges)
     odd = [
         file
         for file, likeness in known.items()
         if not likeness.has_named_ends
-        and (is_outnumbered or _shape(likeness) != usual or _is_like_nodes(file, likeness))
+        and (is_outnumbered or not likeness.resembles(usual) or _is_like_nodes(file, likeness))
     ]
     if odd and len(odd) < len(edges):
         as_nodes = (

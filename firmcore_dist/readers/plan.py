@@ -22,6 +22,7 @@ from firmcore_dist.readers.options import InputOptions, validated
 
 _MIN_SHARED_BYTES = 2**21  # less than this is not worth a second task
 _MOST_READINGS = 10
+_MOST_TWO_MODE_BYTES = 2**25
 _FILE_OPTIONS = (
     *("layer_per_file", "format", "header", "delimiter", "comment", "encoding"),
     *("skip_lines", "exclude"),
@@ -41,6 +42,7 @@ class Plan:
     required_layers: list[str] = field(default_factory=list)
     declared_layers: list[str] = field(default_factory=list)  # which may turn out to be empty
     has_layer_column: bool = False
+    may_be_two_mode: bool = False  # for all that the input says of its two columns
     # As in `Dataset`.
     if_ends_never_meet: str | None = None
     promised_rows: dict[str, int] = field(default_factory=dict)
@@ -90,6 +92,7 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
         if "layers" in options
         else [n for d in datasets for n in d.declared_layers],
         has_layer_column=any(dataset.has_layer_column for dataset in datasets),
+        may_be_two_mode=_may_be_two_mode(datasets),
         if_ends_never_meet=next(filter(None, (d.if_ends_never_meet for d in datasets)), None),
         promised_rows={d.name: d.promised_rows for d in datasets if d.promised_rows is not None},
     )
@@ -149,6 +152,14 @@ def _plan_object(edges: Any, options: InputOptions) -> _Input:
         return _Input([dataset], None, delayed_splits=delayed_splits)
     dataset, fingerprint = frames.plan_table(edges, options)
     return _Input([dataset], fingerprint)
+
+
+def _may_be_two_mode(datasets: Sequence[Dataset]) -> bool:
+    """One small table without a header. Telling costs a pass over its rows."""
+    if len(datasets) != 1 or datasets[0].size > _MOST_TWO_MODE_BYTES:
+        return False
+    likeness = datasets[0].likeness
+    return bool(datasets[0].if_ends_never_meet and likeness and not any(likeness.header))
 
 
 def _even_splits(datasets: Sequence[Dataset], split_bytes: int, parallelism: int) -> list[Split]:

@@ -44,7 +44,8 @@ _HEADER_PAIRS = [
     (case(source), case(target))
     for source, target in ENDPOINTS
     for case in (str.lower, str.title, str.upper)
-    if len(source) > 1
+    # `SRC` and `DST` are genes.
+    if len(source) > 3 or (len(source) > 1 and case is str.lower)
 ]
 _SIDES = ("", *set(TWO_SIDES.values()))
 _SUSPECTS = [

@@ -30,6 +30,15 @@ class _Column:
         has_fractions = self.is_numeric and any(re.search(r"[.,]\d*[1-9]", v) for v in filled)
         self.is_measure = has_fractions or (self.is_numeric and names.is_like_a_weight(self.name))
 
+    def describes(self, end: "_Column") -> bool:
+        """Whether each node has one value, so that it is a trait of nodes and not of edges."""
+        recurs = 2 * len(end.distinct) <= len(end.values) and len(self.distinct) > 1
+        return recurs and len(set(zip(end.values, self.values, strict=False))) == len(end.distinct)
+
+    @property
+    def is_flag(self) -> bool:
+        return self.distinct == {"0", "1"} and bool(self.name)
+
     @property
     def could_be_layer(self) -> bool:
         repeats = len(self.distinct) <= max(len(self.values) // 2, 3)
@@ -61,7 +70,9 @@ def column_advice(preview: Preview, options: InputOptions, known: Roles) -> str:
         ]
         taken = {source.position, target.position, *known.values()}
         rest = [column for column in columns if column.position not in taken]
-        for origin, condition in _layer_origins(preview, options, known, rest):
+        if "bipartite" not in options and _are_two_kinds(source, target):
+            ends.append("--bipartite")
+        for origin, condition in _layer_origins(preview, options, known, rest, (source, target)):
             choices.append((" ".join(filter(None, [origin, *ends])), condition))
     lines = [f"  {flags}{'  # if ' + when if when else ''}" for flags, when in choices]
     others = "Any column can be given, by name or by position, and --format names known layouts."
@@ -83,10 +94,23 @@ def _likely_ends(
     else:
         pairs = list(combinations(free, 2))
     pairs.sort(key=lambda pair: _likelihood(*pair), reverse=True)
+    if len(pairs) > 1 and not pairs[0][0].is_numeric:
+        # Of several spellings of the same ends, the first is the id and the others are aliases.
+        close = [pair for pair in pairs if 2 * _shared(*pair) > _shared(*pairs[0]) > 0]
+        pairs = sorted(close, key=lambda pair: pair[0].position + pair[1].position) or pairs
     if len(pairs) < 2:
         return pairs
     best = _shared(*pairs[0])
     return [pairs[0], *(pair for pair in pairs[1:3] if 2 * _shared(*pair) >= best)]
+
+
+def _are_two_kinds(source: _Column, target: _Column) -> bool:
+    are_numbered = source.is_numeric and target.is_numeric
+    return (
+        are_numbered
+        and all([source.name, target.name])
+        and names.name_two_kinds(source.name, target.name)
+    )
 
 
 def _shared(first: _Column, second: _Column) -> int:
@@ -110,7 +134,11 @@ def _stem(name: str) -> str:
 
 
 def _layer_origins(
-    preview: Preview, options: InputOptions, known: Roles, rest: list[_Column]
+    preview: Preview,
+    options: InputOptions,
+    known: Roles,
+    rest: list[_Column],
+    ends: tuple[_Column, _Column],
 ) -> Iterator[tuple[str, str]]:
     """Options that say what the layers are, each with when it is right."""
     if "every" in options and "time" not in known:
@@ -125,15 +153,37 @@ def _layer_origins(
         yield f"--layer {column.argument}", f"each {column.title} folder is a layer"
     if preview.context.is_one_of_several:
         yield "--layer-per-file", "each file is a layer"
-    layer_columns = [column for column in rest if column.is_like_a_layer_column]
-    if len(layer_columns) > 1:
-        listed = list_argument([column.name for column in layer_columns])
-        yield f"--layer-columns {listed}", "each of these columns is a layer"
     possible = [c for c in rest if c.could_be_layer and c not in partitions and not c.is_time]
     possible.sort(key=lambda column: (len(column.distinct) < 2, column.is_numeric))
-    for column in possible[:_MOST_LAYER_CHOICES]:
-        examples = ", ".join(value[:12] for value in sorted(column.distinct)[:3])
-        yield f"--layer {column.argument}", f"{column.title} ({examples}) names the layer"
+    named = [column for column in possible if names.is_like_a_layer(column.name)]
+    traits = [c for c in possible if c not in named and any(map(c.describes, ends))]
+    yield from map(_as_layer, named[:_MOST_LAYER_CHOICES])
+    yield from _cells_as_edges([column for column in rest if column not in named])
+    others = [column for column in possible if column not in named + traits]
+    yield from map(_as_layer, others[:_MOST_LAYER_CHOICES])
     for column in [column for column in rest if column.is_time][:1]:
         yield f"--time {column.argument} --every month", f"{column.title} holds times"
     yield "--single-layer", "all edges are of one kind"
+    yield from map(_as_layer, traits[:_MOST_LAYER_CHOICES])
+
+
+def _as_layer(column: _Column) -> tuple[str, str]:
+    examples = ", ".join(repr(value[:16])[1:-1] for value in sorted(column.distinct)[:3])
+    return f"--layer {column.argument}", f"{column.title} ({examples}) names the layer"
+
+
+def _cells_as_edges(columns: list[_Column]) -> Iterator[tuple[str, str]]:
+    """For columns that say, row by row, whether there is an edge."""
+    gapped = [column for column in columns if column.is_like_a_layer_column]
+    if len(gapped) > 1:
+        # A layer may have an edge in every row that was seen. A total, or a weight, is no layer.
+        layers = [
+            column.name
+            for column in columns
+            if column in gapped
+            or (column.is_measure and column.name and not names.is_like_a_weight(column.name))
+        ]
+        yield f"--layer-columns {list_argument(layers)}", "each of these columns is a layer"
+    for column in gapped if len(gapped) == 1 else ():
+        if column.is_flag or column.is_measure:
+            yield f"--single-layer --nonzero {column.argument}", f"0 in {column.title} is no edge"

@@ -58,6 +58,16 @@ def are_usual_names(fields: Sequence[str]) -> bool:
     return len(set(fields)) > 1 and usual.issuperset(map(plain, fields))
 
 
+def are_numbered(fields: Sequence[str]) -> bool:
+    """Whether there are three or more, and they are one word with different numbers."""
+    matches = [re.fullmatch(r"(\D+)\d+", plain(field)) for field in fields]
+    return len(fields) > 2 and len({match and match[1] for match in matches}) == 1 and all(matches)
+
+
+def is_like_a_layer(name: str) -> bool:
+    return re.search(r"layer|type|relation|kind|categor|channel|mode", plain(name)) is not None
+
+
 def is_like_a_weight(name: str) -> bool:
     return _LIKE_A_WEIGHT.search(plain(name)) is not None
 

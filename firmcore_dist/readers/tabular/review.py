@@ -35,13 +35,14 @@ def likeness(preview: Preview, options: InputOptions, roles: Roles) -> Likeness:
     titles = [preview.names[roles[end]] or "" for end in ENDS]
     are_given = [str(options.get(end)) for end in ENDS] == titles
     has_named_ends = preview.has_own_names and (are_given or names.names_endpoints(titles))
-    is_at_hand = preview.rows or not has_named_ends
+    is_at_hand = preview.rows or preview.context.is_worth_a_look or not has_named_ends
     sources, targets = (preview.values(roles[end]) if is_at_hand else [] for end in ENDS)
     return Likeness(
         header,
         has_named_ends,
         numeric_ends=(are_numbers(sources), are_numbers(targets)),
         ids=frozenset([*sources, *targets]),
+        is_regular=len(set(map(len, preview.rows))) <= 1,
         has_unique_sources=len(set(sources)) == len(sources),
     )
 
@@ -98,15 +99,16 @@ def _weights(preview: Preview, options: InputOptions, unused: Sequence[int]) -> 
     for column in unused[:_MOST_COLUMNS]:
         name = preview.names[column]
         is_named = name is not None and names.is_like_a_weight(name)
-        # With no name to go by, a last column of numbers is a weight as often as not.
-        is_unnamed_last = name is None and list(unused) == [len(preview.columns) - 1]
-        if not (is_named or is_unnamed_last):
+        # With no name to go by, a last column that is alone may still be a weight, or a flag.
+        if not (is_named or list(unused) == [len(preview.columns) - 1]):
             continue
         values = preview.values(column)
         if values and not are_numbers(values):
             continue
         if is_named:
             yield WEIGHTS_IGNORED
+        elif all(map(str.isdecimal, values)) and set(values) != {"0", "1"}:
+            continue
         if "layer_columns" not in options and any(map(is_zero, preview.more_values(column))):
             yield Notice(
                 f"{preview.title(column)} is ignored, and rows where it is 0 count as edges. If 0 "

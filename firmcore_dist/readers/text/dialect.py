@@ -68,7 +68,9 @@ def find_delimiter(lines: Sequence[Line], file: str) -> str:
     sample = "".join(line.text for line in lines)
     tables = {mark: split_rows(lines, mark) for mark in "\t|;," if mark in sample}
     for mark, rows in tables.items():
-        if any(names_endpoints(row.fields) for row in rows[:10]):
+        # A header may have been written by other hands than the rows below it.
+        is_used = len(rows) < 5 or any(len(row.fields) > 1 for row in rows[-3:])
+        if is_used and any(names_endpoints(row.fields) for row in rows[:10]):
             return mark
     words = split_rows(lines, SPACES)
     if words and names_endpoints(words[0].fields) and {words[0].width} == {r.width for r in words}:
@@ -88,6 +90,12 @@ def find_delimiter(lines: Sequence[Line], file: str) -> str:
             f"{file}: fields may be separated by {best[0]!r} or by {best[1]!r}, as in "
             f"{lines[-1].text:.80}. Say which with --delimiter."
         )
+    if (
+        not best
+        and lines
+        and all(re.fullmatch(r"[^\s:]+(::[^\s:]+)+", line.text) for line in lines)
+    ):
+        return ":"  # MovieLens doubles it, which leaves every other column empty
     return best[0] if best else SPACES
 
 

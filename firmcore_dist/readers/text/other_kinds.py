@@ -31,9 +31,17 @@ _OTHER_KINDS = {
     rb"(#.*\s+)*(@prefix|@base|PREFIX) ": "RDF in Turtle. Convert it to N-Triples.",
     rb"[^\x00]{0,4096}\x00": f"a binary file: it holds NUL bytes. {_EXPORT}",
 }
+# These have no mark of their own, and would pass for edge lists.
+_BY_SUFFIX = {
+    (".lgl", rb"\A\s*# *\S+\s*$"): "in the LGL format. Save it as NCOL, which is an edge list.",
+    (".tgf", rb"^#\s*$"): "in the TGF format. Give --skip-lines with the number of its line `#`.",
+}
 
 
 def refuse_other_kinds(file: InputFile, start: bytes) -> None:
     for signature, kind in _OTHER_KINDS.items():
         if re.match(signature, start):
+            raise InputError(f"{file} is {kind}")
+    for (suffix, mark), kind in _BY_SUFFIX.items():
+        if file.name.lower().endswith(suffix) and re.search(mark, start, re.M):
             raise InputError(f"{file} is {kind}")

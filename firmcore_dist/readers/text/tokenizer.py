@@ -210,9 +210,9 @@ def check_utf8(column: pa.Array, place: Callable[[int], str]) -> None:
         return
     row = bisect_left(range(len(column)), True, key=lambda row: not _is_utf8(column[: row + 1]))
     raise InputError(
-        f"{place(row)}: {column[row].as_buffer().to_pybytes()[:40]!r} is not valid text. Give the "
-        "file's encoding: for Western European text, --encoding cp1252; for other scripts, a name "
-        "such as cp1251 or shift_jis."
+        f"{place(row)}: {column[row].as_buffer().to_pybytes()[:40]!r} is not valid text. If it "
+        "is Western European, give --encoding cp1252. Other scripts have names such as cp1251 and "
+        "shift_jis."
     )
 
 

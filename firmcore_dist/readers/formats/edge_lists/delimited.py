@@ -27,19 +27,24 @@ def plan(candidate: Candidate) -> Dataset:
     other = None if "format" in candidate.options else lookalike(candidate)
     if other is None:
         return plan_columns(candidate)
-    if not other.may_be_edges and not candidate.gives_columns():
-        raise sheet_preview(candidate.sheet, ()).refusal(
-            f"this looks like {other.kind}",
-            f"Give {other.options}. If it is an edge list after all, give --format csv.",
-        )
+    refusal = sheet_preview(candidate.sheet, ()).refusal(
+        f"this looks like {other.kind}",
+        f"Give {other.options}, and no columns. If it is an edge list, give --format csv.",
+    )
+    if other.is_sure:
+        raise refusal
     try:
         dataset = plan_columns(candidate)
     except InputError as error:
-        raise InputError(f"{error}\nIf this is {other.kind}, give only {other.options}.") from None
+        raise (error if candidate.gives_columns() else refusal) from None
     warning = (
         f"{candidate.file.name} is read as an edge list, but looks like {other.kind}. If it is, "
         f"give {other.options} in place of the columns; if not, --format csv."
     )
+    if not candidate.gives_columns() and any(
+        row.width > candidate.sheet.width for row in candidate.sheet.rows
+    ):
+        raise refusal  # before the first of those rows is called bad
     return dataset.noting(Notice(warning, "format"))
 
 

@@ -5,27 +5,31 @@ from typing import NamedTuple
 
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.formats.candidate import Candidate
-from firmcore_dist.readers.tabular.names import names_endpoints
+from firmcore_dist.readers.tabular.names import are_numbered, names_endpoints
 from firmcore_dist.readers.tabular.presence import NO_EDGE_WORDS
 from firmcore_dist.readers.tabular.preview import is_number, is_zero
-from firmcore_dist.readers.text.dialect import SPACES, Row
+from firmcore_dist.readers.text.dialect import Row
 from firmcore_dist.readers.text.sheet import Sheet
 
 _WIDEST_EDGE_LIST = 4  # that is square only by chance
 _WIDE = 20
 _MOST_COUNTS = 4
+_COUNTS_SKIPPED = Notice("A line of counts above the edges is passed over.")
 
 
 class Lookalike(NamedTuple):
     kind: str
     options: str  # that read it as such
-    may_be_edges: bool = False  # as likely as not
+    is_sure: bool = False  # so that it is refused even if the user gives columns
 
 
 def lookalike(candidate: Candidate) -> Lookalike | None:
     sheet = candidate.sheet
-    if len(sheet.rows) < 3 or any(names_endpoints(row.fields) for row in sheet.rows[:10]):
+    if len(sheet.rows) < 3:
         return None
+    if any(names_endpoints(row.fields) for row in sheet.rows[:10]):
+        # A matrix may have the labels `id1`, `id2` and so on.
+        return _matrix(sheet) if are_numbered(sheet.rows[0].fields[1:]) else None
     return _matrix(sheet) or _lists(sheet) or _paper_format(candidate)
 
 
@@ -45,9 +49,10 @@ def _matrix(sheet: Sheet) -> Lookalike | None:
     elif width < _WIDE:
         is_square = is_square and (_is_sparse(cells) or _is_like_a_graph(rows))
     if is_square:
-        return Lookalike("an adjacency matrix", "--format matrix")
+        is_sure = width > _WIDEST_EDGE_LIST and height == width and _is_like_a_graph(rows)
+        return Lookalike("an adjacency matrix", "--format matrix", is_sure)
     if width >= _WIDE and _is_sparse(cells):
-        return Lookalike("a matrix of two kinds of node", "--format matrix --bipartite", True)
+        return Lookalike("a matrix of two kinds of node", "--format matrix --bipartite")
     return None
 
 
@@ -64,6 +69,11 @@ def _is_sparse(cells: list[str]) -> bool:
 def _lists(sheet: Sheet) -> Lookalike | None:
     """Lines of very different lengths, whose later fields are ids as well."""
     first, *rest = sheet.rows
+    if are_numbered(first.fields[1:]) and not are_numbered(first.fields):
+        # A survey's answers, as in `id, friend1, friend2, friend3`.
+        ids, later = {row.fields[0] for row in rest}, [f for row in rest for f in row.fields[1:]]
+        if not ids.isdisjoint(later) and len(set(later)) > 3:
+            return Lookalike("a list of each node's neighbours", "--format adjlist --header")
     widths = Counter(row.width for row in rest)
     if len(widths) < 3 or 5 * max(widths.values()) > 4 * len(rest):
         return None
@@ -72,7 +82,7 @@ def _lists(sheet: Sheet) -> Lookalike | None:
     are_integers = all(field.isdecimal() for field in later)
     if not (are_integers and max(widths) > 4) and 2 * sum(f in leading for f in later) < len(later):
         return None
-    if any(len(row.fields) > row.width for row in rest) and sheet.delimiter != SPACES:
+    if any(len(row.fields) > row.width for row in rest):
         return None
     sources = [row.fields[0] for row in rest]
     if _counts(first) and are_integers and len(set(sources)) < len(sources):
@@ -93,26 +103,29 @@ def _paper_format(candidate: Candidate) -> Lookalike | None:
     ids = {int(field) for row in rows for field in row[1:3] if field.isdecimal()}
     is_borne_out = len({row[0] for row in rows}) <= layers and len(ids) <= nodes
     if is_borne_out and abs(nodes - max_id) <= 1 and max(ids, default=0) <= max_id:
-        return Lookalike("the FirmCore paper's format", "--format firmcore", True)
+        return Lookalike("the FirmCore paper's format", "--format firmcore")
     return None
 
 
 def without_counts(sheet: Sheet) -> Sheet:
     """Pass over a first line such as `nodes edges`. If it could be an edge, only warn."""
+    while len(sheet.rows) > 3 and _counts(sheet.rows[0]) and sheet.rows[0].width == 1 < sheet.width:
+        sheet = sheet.below(0).noting(_COUNTS_SKIPPED)  # one number is no edge
     counts = _counts(sheet.rows[0]) if len(sheet.rows) > 2 else []
     if not counts:
         return sheet
     first, *rest = sheet.rows
-    shown = f"The first line of {sheet.sample.text.file.name}, {' '.join(first.fields)!r},"
     is_narrow = all(row.width > first.width for row in rest)
     is_unlike = is_narrow or all(row.width < first.width for row in rest)
     counts_rows = _counts_rows(sheet, counts)
     if is_unlike and counts_rows:
-        return sheet.below(0).noting(Notice("A first line of counts is passed over."))
+        return sheet.below(0).noting(_COUNTS_SKIPPED)
     if is_unlike or (counts_rows and _counts_nodes(rest, counts)):
+        text = sheet.sample.text
         warning = (
-            f"{shown} is read as an edge, but looks like a line of counts. If it is, give "
-            f"--skip-lines {sheet.sample.text.line_number(first.start)}; if not, --no-header."
+            f"The first row of {text.file.name}, {' '.join(first.fields)!r}, is read as an edge, "
+            f"but looks like counts. If it is, give --skip-lines {text.line_number(first.start)}; "
+            "if not, --no-header."
         )
         return sheet.noting(Notice(warning, "header"))
     return sheet
@@ -127,7 +140,7 @@ def _counts(row: Row) -> list[int]:
 def _counts_rows(sheet: Sheet, counts: list[int]) -> bool:
     """Whether one of them is the number of rows below, or half of it: edges may come twice."""
     sample = sheet.sample
-    rows = len(sample.lines) - len(sheet.comments) - 1
+    rows = sum(line.start >= sheet.rows[0].end for line in sample.lines)
     if sample.is_whole:
         return any(rows in (count, 2 * count) for count in counts[1:] or counts)
     estimate = rows * sample.size / sample.lines[-1].end
@@ -136,7 +149,7 @@ def _counts_rows(sheet: Sheet, counts: list[int]) -> bool:
 
 
 def _counts_nodes(rows: list[Row], counts: list[int]) -> bool:
-    """Whether the first bounds the ids, and the last is too large to be one, or nearly so."""
+    """Whether the first bounds the ids, and there are edges enough for so many nodes."""
     ids = [field for row in rows for field in row.fields[:2]]
     if not all(field.isdecimal() and len(field) < 19 for field in ids):
         return False

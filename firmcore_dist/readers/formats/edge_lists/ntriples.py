@@ -1,4 +1,4 @@
-"""RDF as N-Triples: `<subject> <predicate> <object> .`, with a layer for each predicate."""
+"""RDF as N-Triples: `<subject> <predicate> <object> .`; or N-Quads, which add a graph."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from firmcore_dist.readers.text.lines import line_dataset, match_lines
 
 _TRIPLE = (
     r'^(?P<source><[^>]*>|_:\S+)\s*(?P<layer><[^>]*>)\s*(?P<target><[^>]*>|_:\S+|".*?)'
-    r"\s*\.\s*(?:#.*)?$"
+    r"(?:\s+(?:<[^>]*>|_:\S+))?\s*\.\s*(?:#.*)?$"
 )
 
 
@@ -27,7 +27,7 @@ def recognises(candidate: Candidate) -> bool:
 
 def plan(candidate: Candidate) -> Dataset:
     candidate.refuse_options("ntriples")
-    reading = "ntriples format; a layer for each predicate, and literals are not nodes"
+    reading = "ntriples format; a layer for each predicate, without literals and graph names"
     return line_dataset(candidate.sample, _parse, base_decoder(candidate.options), reading, "#")
 
 

@@ -1,11 +1,13 @@
 """An adjacency list, as NetworkX writes it: each line is a node, and then its neighbours."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.tabular.interpretation import base_decoder
+from firmcore_dist.readers.tabular.names import are_numbered
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.text.lines import line_dataset, list_rows, split_fields
 from firmcore_dist.readers.text.sample import DEFAULT_COMMENT
@@ -26,7 +28,13 @@ def plan(candidate: Candidate) -> Dataset:
         base_decoder(options, candidate.own_layer),
         options.get("comment", DEFAULT_COMMENT),
     )
-    return line_dataset(candidate.sample, parse, decoder, reading, comment)
+    sample = candidate.sample
+    rows = candidate.sheet.rows
+    if rows and options.get(
+        "header", are_numbered(rows[0].fields[1:]) and not are_numbered(rows[0].fields)
+    ):
+        sample = replace(sample, start=rows[0].end)
+    return line_dataset(sample, parse, decoder, reading, comment)
 
 
 def _parse(delimiter: str, lines: RawRows, rejects: Rejects) -> Iterator[RawRows]:

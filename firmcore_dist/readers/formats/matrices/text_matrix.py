@@ -143,8 +143,7 @@ class TextMatrixSplit:
 
     def _labels(self, batch_bytes: int) -> list[str]:
         columns = (rows.columns["label"] for rows in self._rows(batch_bytes))
-        bare = (pc.replace_substring(pc.utf8_trim(column, ' "'), '""', '"') for column in columns)
-        return [label for column in bare for label in column.to_pylist()]
+        return [_unquoted(label.strip()) for column in columns for label in column.to_pylist()]
 
     def _cells(self, batch_bytes: int, order: Array) -> Iterator[Cells]:
         first_row, width = 0, self.shape[1]
@@ -172,6 +171,11 @@ class TextMatrixSplit:
             has_weights = not numpy_mask(pc.match_substring_regex(distinct, _UNWEIGHTED)).all()
             yield Cells(first_row + row_of, order[columns], has_weights)
             first_row += len(rows)
+
+
+def _unquoted(label: str) -> str:
+    is_quoted = len(label) > 1 and label[0] == label[-1] == '"'
+    return label[1:-1].replace('""', '"').strip() if is_quoted else label
 
 
 def _are_alike(labels: list[str], header: list[str]) -> bool:

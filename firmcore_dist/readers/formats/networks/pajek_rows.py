@@ -21,7 +21,7 @@ from firmcore_dist.readers.formats.networks.pajek_outline import (
     row_relations,
 )
 from firmcore_dist.readers.formats.numbered_nodes import NumberedSplit
-from firmcore_dist.readers.tabular.arrays import is_text
+from firmcore_dist.readers.tabular.arrays import is_text, text_scalar
 from firmcore_dist.readers.tabular.cells import Cells, Symmetry
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.presence import holds_edge
@@ -190,6 +190,8 @@ def _named(batches: Iterable[Batch], vertices: pa.Table | None) -> Iterator[Batc
         yield from batches
         return
     numbers, labels = (column.combine_chunks() for column in vertices.columns)
+    numbered = pc.binary_join_element_wise(labels, numbers, text_scalar(" #"))
+    labels = pc.if_else(pc.is_in(labels, value_set=_repeated(labels)), numbered, labels)
 
     def named(ids: pa.Array) -> pa.Array:
         text = ids.cast(pa.string())
@@ -202,14 +204,18 @@ def _named(batches: Iterable[Batch], vertices: pa.Table | None) -> Iterator[Batc
             yield Nodes(named(batch.node), None) if isinstance(batch, Nodes) else batch
 
 
+def _repeated(labels: pa.Array) -> pa.Array:
+    counts = labels.drop_null().value_counts()
+    places = np.flatnonzero(numpy_array(counts.field("counts")) > 1)
+    return counts.field("values").take(arrow_array(places))
+
+
 def _shared_labels(vertices: pa.Table) -> Notice | None:
-    counts = vertices["label"].drop_null().value_counts()
-    shared = np.flatnonzero(numpy_array(counts.field("counts")) > 1)
+    shared = _repeated(vertices["label"].combine_chunks())
     if not len(shared):
         return None
-    label = counts.field("values")[int(shared[0])].as_py()
     return Notice(
-        f"Several vertices of a network have the label {label!r}, and become one node. If they "
-        "differ, give each its own label.",
+        f"Several vertices of a network have the label {shared[0].as_py()!r}, so they are matched "
+        "with those of the other networks by label and number. To be sure, give each its own.",
         "nodes",
     )

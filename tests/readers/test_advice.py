@@ -1,0 +1,113 @@
+"""The options that a message prints lead to the graph that was meant."""
+
+import random
+
+import pytest
+
+from tests.support.advice import following_advice, ingest
+
+_rng = random.Random(0)
+# (u, v, layer), on 30 nodes in 3 layers.
+TIES = sorted({(*_rng.sample(range(1, 31), 2), _rng.randint(1, 3)) for _ in range(150)})
+_rng.shuffle(TIES)
+LAYERED = (30, 3, len({(frozenset((u, v)), layer) for u, v, layer in TIES}))
+FLAT = (30, 1, len({frozenset((u, v)) for u, v, _ in TIES}))
+TWO_MODE = (
+    len({u for u, _, _ in TIES}) + len({v for _, v, _ in TIES}),
+    1,
+    len({t[:2] for t in TIES}),
+)
+KINDS = {1: "chat", 2: "mail", 3: "call"}
+
+
+def rows(template):
+    return "".join(
+        template.format(
+            u=u,
+            v=v,
+            k=k,
+            kind=KINDS[k],
+            w=f"0.{row + 1}7",
+            t=1705276800 + 31 * 86400 * k + row,
+            team="ab"[u % 2],
+            flags=",".join(str(int(k == layer)) for layer in KINDS),
+            row=row + 1,
+        )
+        + "\n"
+        for row, (u, v, k) in enumerate(TIES)
+    )
+
+
+def neighbours(node):
+    return sorted({u + v - node for u, v, _ in TIES if node in (u, v)})
+
+
+def lists(template):
+    return "".join(template.format(u, " ".join(map(str, neighbours(u)))) for u in range(1, 31))
+
+
+MATRIX = "".join(
+    " ".join(str(int(v in neighbours(u))) for v in range(1, 31)) + "\n" for u in range(1, 31)
+)
+FILES = {
+    "layer u v": (rows("{k} {u} {v}"), LAYERED),
+    "u v layer": (rows("{u} {v} {k}"), LAYERED),
+    "u kind v": (rows("n{u}\t{kind}\tn{v}"), LAYERED),
+    "u v weight": (rows("{u} {v} {w}"), FLAT),
+    "u v time": (rows("{u} {v} {t}"), LAYERED),
+    "layer u v weight": (rows("{k} {u} {v} {w}"), LAYERED),
+    "a trait of nodes": (rows("{u},{v},{team}"), FLAT),
+    "unknown names": ("id,who calls,whom,channel\n" + rows("{row},p{u},p{v},{kind}"), LAYERED),
+    "a column a layer": ("ego,alter,chat,mail,call\n" + rows("{u},{v},{flags}"), LAYERED),
+    "every pair": ("ego,alter,asks\n" + rows("{u},{v},1") + "1,31,0\n32,2,0\n", FLAT),
+    "zeros at the end": (
+        "from,to,layer,score\n" + rows("{u},{v},{k},{w}") * 99 + "1,31,1,0\n",
+        LAYERED,
+    ),
+    "two kinds of node": ("user_id,film_id,rating\n" + rows("{u},{v},{w}"), TWO_MODE),
+    "rival layers": ("src,dst,type,relation\n" + rows("{u},{v},{kind},{kind}"), LAYERED),
+    "a count above": (f"{len(TIES)}\n" + rows("{u} {v} {kind}"), LAYERED),
+    "counts above weights": (f"30 {len(TIES)}\n" + rows("{u} {v} {w}"), FLAT),
+    "counts like an edge": (f"% made up\n\n30 {len(TIES)}\n" + rows("{u} {v}"), FLAT),
+    "doubled colons": (rows("{u}::{v}::{w}"), FLAT),
+    "another header's commas": ("from, to\n" + rows("{u} {v}"), FLAT),
+    "R's row names": ('"from" "to" "layer"\n' + rows('"{row}" {u} {v} {k}'), LAYERED),
+    "a header in the middle": (rows("{u},{v}") + "source,target\n" + rows("{u},{v}"), FLAT),
+    "a total at the end": (rows("{u},{v}") + "total,7\n", FLAT),
+    "minus one": (rows("{u},{v}") + "3,-1\n", FLAT),
+    "a code page": (("from,to\n" + rows("é{u},é{v}")).encode("cp1252"), FLAT),
+    "a matrix": (MATRIX, FLAT),
+    "an adjacency list": (lists("{} {}\n"), FLAT),
+    "metis": (f"30 {FLAT[2]}\n" + lists("{1}\n"), FLAT),
+}
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_the_first_advice(kind, write):
+    content, counts = FILES[kind]
+    assert following_advice(write(content)).counts == counts
+
+
+@pytest.mark.parametrize("kind", ["layer u v", "u v time", "unknown names", "a column a layer"])
+def test_every_choice_is_a_whole_command(kind, write):
+    path = write(FILES[kind][0])
+    choices = ingest(path).advice
+    assert len(choices) > 1
+    assert all(ingest(path, *choice).counts[2] for choice in choices)
+
+
+def test_a_folder_of_weighted_layers_among_other_things(write, tmp_path):
+    for layer in KINDS:
+        write("".join(f"{u} {v} 0.5\n" for u, v, k in TIES if k == layer), f"in/{layer}.txt")
+    write("Collected in spring.\n", "in/README.txt")
+    write(b"\x00\x01\x02", "in/features [2].bin")
+    assert following_advice(tmp_path / "in").counts == LAYERED
+
+
+def test_partitions_that_may_be_layers(write, tmp_path):
+    for layer, kind in KINDS.items():
+        ties = "".join(f"{u},{v}\n" for u, v, k in TIES if k == layer)
+        write(f"source,target\n{ties}", f"in/channel={kind}/part-0.csv")
+    outcome = ingest(tmp_path / "in")
+    assert ["--layer", "channel"] in outcome.advice
+    assert ingest(tmp_path / "in", "--layer", "channel", "--strict").counts == LAYERED

@@ -1,0 +1,115 @@
+"""Tiny inputs that are easy to misread. Each is made up, after a real file of its kind."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import firmcore_dist as fc
+from tests.support.advice import following_advice, ingest
+
+CASES = Path(__file__).parent / "cases"
+
+
+def case(command):
+    name, *options = shlex.split(command)
+    return CASES / name, *options
+
+
+@pytest.mark.parametrize(
+    ("command", "counts"),
+    [
+        ("mixed_directions.mpx --directed", (3, 2, 8)),
+        ("mixed_directions.net --directed", (3, 1, 5)),
+        ("nodes_in_folder --layer-per-file", (4, 2, 6)),
+        ("nodes_in_folder --layer-per-file --header", (4, 2, 6)),
+        ("muxviz_folder --source 1 --target 2 --layer-per-file", (4, 2, 5)),
+        ("muxviz_folder", (4, 2, 5)),
+        ("muxviz_folder/isles_config.txt", (4, 2, 5)),
+        ("layer_named_citation --layer-per-file", (4, 3, 5)),
+        ("two_networks.paj", (3, 2, 3)),
+        ("two_id_spaces.csv --bipartite", (6, 1, 6)),
+        ("matrices --format matrix", (5, 2, 11)),
+        ("matrices --format matrix --layer-per-file", (5, 2, 11)),
+        ("counts_line_layer_gaps.txt", (4, 2, 5)),
+        ("relations.net", (3, 2, 5)),
+        ("bipartite.net", (4, 1, 3)),
+        ("column_per_layer.tsv --layer-columns coexpression,experiments,textmining", (4, 3, 9)),
+        ("some_weights.txt --source 1 --target 2 --single-layer", (5, 1, 6)),
+        ("many_targets.sif", (5, 2, 7)),
+        ("neo4j.csv", (3, 2, 5)),
+        ("neptune.csv", (3, 2, 5)),
+        ("small.mtx", (4, 1, 4)),
+        ("networkx_default.edgelist", (3, 1, 3)),
+    ],
+)
+def test_the_right_graph_without_a_doubt(command, counts, any_partitions):
+    assert ingest(*case(command), "--strict").counts == counts
+
+
+@pytest.mark.parametrize(
+    ("command", "warning"),
+    [
+        ("two_id_spaces.csv", "give --bipartite"),
+        (
+            "source_is_provenance.csv",
+            "No value of 'source' is ever a target, while those of 'regulator'",
+        ),
+        ("zero_scores.csv", "'score' is ignored, and rows where it is 0 count as edges"),
+        ("null_marker.csv", r"\\N is read as a node .*hub"),
+        ("near_twins.csv", r"layers 'Chess' and 'chess'.*\n.*nodes 'Zoe\\u0308' and 'Zo\\xeb'"),
+        ("gephi_directed.csv --single-layer", "declares itself directed"),
+        ("gephi_french.csv", "'Type' holds Gephi's directions, not layers"),
+        ("header_value_recurs.csv", "may be a header"),
+        ("counts_line_layer_gaps.txt --layer 1 --source 2 --target 3", "`layers nodes max_id`"),
+    ],
+)
+def test_a_warning_which_strict_makes_an_error(command, warning, any_partitions):
+    assert re.search(warning, ingest(*case(command)).warnings)
+    assert re.search(warning.partition(r".*\n")[0], ingest(*case(command), "--strict").error)
+
+
+@pytest.mark.parametrize(
+    ("command", "counts"),
+    [
+        ("nodes_in_folder", (4, 2, 6)),
+        ("layer_named_citation", (4, 3, 5)),
+        ("two_id_spaces.csv", (6, 1, 6)),
+        ("matrices", (5, 2, 11)),
+        ("matrices --layer-per-file", (5, 2, 11)),
+        ("counts_line_layer_gaps.txt --layer 1 --source 2 --target 3", (4, 2, 5)),
+        ("source_is_provenance.csv", (4, 2, 5)),
+        ("zero_scores.csv", (3, 1, 2)),
+        ("null_marker.csv", (4, 1, 2)),
+        ("gephi_directed.csv", (4, 1, 5)),
+        ("gephi_french.csv", (4, 1, 7)),
+        ("header_value_recurs.csv", (4, 1, 4)),
+        ("column_per_layer.tsv", (4, 3, 9)),
+        ("some_weights.txt", (5, 1, 6)),
+        ("mixed_directions.mpx", (3, 2, 8)),
+    ],
+)
+def test_the_advice_leads_to_the_right_graph(command, counts):
+    assert following_advice(*case(command)).counts == counts
+
+
+def test_the_cells_of_a_matrix_never_become_ids():
+    outcome = ingest(*case("matrices --layer-per-file --source 1 --target 2"))
+    assert outcome.advice[0] == ["--format", "matrix"]
+    assert outcome.error
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "layers", "label"),
+    [
+        ("nodes_in_folder", {"layer_per_file": True}, ["autumn-edges", "spring-edges"], "Rhea Ulm"),
+        ("muxviz_folder/isles_config.txt", {}, ["Cable", "Ferry"], "Dunlo"),
+        ("two_networks.paj", {}, ["trade", "treaty"], "Corve"),
+        ("relations.net", {}, ["trade", "treaty"], "Corve"),
+    ],
+)
+def test_layers_and_nodes_keep_their_names(name, options, layers, label):
+    cores = fc.decompose(CASES / name, **options)
+    assert cores.layers == layers
+    assert label in cores.core(1, lam=1).nodes(labels=True)["label"].to_pylist()
