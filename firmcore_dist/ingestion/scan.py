@@ -17,7 +17,7 @@ from firmcore_dist.ingestion.interner import (
     as_integers_if_plain,
     text_of,
 )
-from firmcore_dist.ingestion.marks.ends import block_ends
+from firmcore_dist.ingestion.marks.ends import EndsWanted, block_ends
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.kernels.ingest.interning import Text
 from firmcore_dist.kernels.ingest.numbering import drop_loops_and_count
@@ -37,7 +37,7 @@ class Block:
     # "ids", or "id_offsets" and "id_data"; for a node file also "labelled" and the labels' text.
     dictionary: Spill
     # "sources", "targets", "layers" (unless there is one), and "uses": entries by side and code.
-    # "ends" tells whether each code is a source or a target. It may be left out if one is both.
+    # "ends" tells whether each code is a source or a target. It may be left out.
     rows: Spill
     layer_names: list[str]
     self_loops: int
@@ -98,17 +98,15 @@ def scan(
     folder: Location,
     sizes: Sizes,
     sides: int,
-    keeps_ends: bool,
+    wanted: EndsWanted,
 ) -> Scanned:
-    """Read one split of the input. With `keeps_ends`, no block leaves out its "ends"."""
+    """Read one split of the input."""
     index, split = numbered
     scanned = Scanned()
     block = _OpenBlock(task, sizes)
 
     def close_block() -> None:
-        scanned.blocks.append(
-            block.write(folder / f"{index}-{len(scanned.blocks)}", sides, keeps_ends)
-        )
+        scanned.blocks.append(block.write(folder / f"{index}-{len(scanned.blocks)}", sides, wanted))
 
     for batch in split.read(sizes.batch_bytes):
         task.checkpoint()
@@ -184,11 +182,11 @@ class _OpenBlock:
         self._labelled = self._task.workspace.grown(self._labelled, self._label_count)
         self._labelled[start : self._label_count] = labelled
 
-    def write(self, stem: Location, sides: int, keeps_ends: bool) -> Block:
+    def write(self, stem: Location, sides: int, wanted: EndsWanted) -> Block:
         uses = self._task.workspace.zeros(sides * self._nodes.count, np.uint32).reshape(sides, -1)
         columns = {"sources": self._sources, "targets": self._targets, "layers": self._layers}
         sources, targets, layers = (column[: self._rows] for column in columns.values())
-        ends = block_ends(sources, targets, self._nodes.count, self._task.workspace, keeps_ends)
+        ends = block_ends(sources, targets, self._nodes.count, self._task.workspace, wanted)
         kept = drop_loops_and_count(sources, targets, layers, uses[0], uses[-1])
         if self._layer_names.count <= 1:
             del columns["layers"]

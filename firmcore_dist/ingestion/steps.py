@@ -16,6 +16,7 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.conversions import arrow_array, arrow_strings
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.assemble import assemble
+from firmcore_dist.ingestion.marks.ends import EndsWanted
 from firmcore_dist.ingestion.marks.layers import layer_marks
 from firmcore_dist.ingestion.marks.rows import numbering_marks, row_marks
 from firmcore_dist.ingestion.number import Numbering, number_nodes
@@ -114,7 +115,7 @@ def _scan(runner: Runner, plan: Plan, folder: Location, sizes: Sizes, sides: int
         dask.delayed(tuple)([index, split]) if dask.is_dask_collection(split) else (index, split)
         for index, split in enumerate(plan.splits)
     ]
-    read = partial(scan, folder=folder, sizes=sizes, sides=sides, keeps_ends=plan.may_be_two_mode)
+    read = partial(scan, folder=folder, sizes=sizes, sides=sides, wanted=EndsWanted.by(plan))
     whole = Scanned()
     for part in runner.map("Read input", read, splits):
         whole.extend(part)

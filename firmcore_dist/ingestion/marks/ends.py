@@ -1,32 +1,40 @@
 """Which nodes are sources, and which targets. In most graphs a few rows show that some are both."""
 
+from enum import Enum, auto
+
 import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.conversions import numpy_array
+from firmcore_dist.kernels.ingest.numbering import BOTH, SOURCE, TARGET, mark_ends
 from firmcore_dist.notices import Notice
+from firmcore_dist.readers.plan import Plan
 
-_SOURCE, _TARGET, _BOTH = 1, 2, 3
-_FIRST_ROWS, _MOST_ROWS = 2**12, 2**18
 _FEWEST_ON_A_SIDE = 10
 
 
+class EndsWanted(Enum):
+    NONE = auto()
+    IF_APART = auto()  # only as long as no source is a target
+    ALL = auto()
+
+    @classmethod
+    def by(cls, plan: Plan) -> "EndsWanted":
+        if plan.may_be_two_mode:
+            return cls.ALL
+        return cls.IF_APART if plan.if_ends_never_meet else cls.NONE
+
+
 def block_ends(
-    sources: Array, targets: Array, ids: int, workspace: Workspace, in_full: bool
+    sources: Array, targets: Array, ids: int, workspace: Workspace, wanted: EndsWanted
 ) -> Array | None:
-    """For each code, the ends at which it is. Unless `in_full`, None as soon as one is at both."""
-    ends, start = workspace.zeros(ids, np.uint8), 0
-    while start < len(sources):
-        stop = min(max(2 * start, _FIRST_ROWS), start + _MOST_ROWS)
-        for codes, end in ((sources[start:stop], _SOURCE), (targets[start:stop], _TARGET)):
-            marked = ends.take(codes) | end
-            if not in_full and (marked == _BOTH).any():
-                return None
-            ends[codes] = marked
-        start = stop
-    return ends
+    """For each code of a block, the ends at which it is; or None if that is not wanted."""
+    if wanted is EndsWanted.NONE:
+        return None
+    ends = workspace.zeros(ids, np.uint8)
+    return ends if mark_ends(sources, targets, ends, wanted is EndsWanted.IF_APART) else None
 
 
 class Ends:
@@ -40,14 +48,14 @@ class Ends:
         self._ends = self._workspace.grown(self._ends, nodes)
         merged = self._ends[codes] | ends
         self._ends[codes] = merged
-        self.have_met |= bool((merged == _BOTH).any())
+        self.have_met |= bool((merged == BOTH).any())
 
     def counted_twice(self, ids: pa.Array) -> Notice | None:
         """If each end has every number from 0 or 1 up to a last one of its own."""
         if not pa.types.is_integer(ids.type):
             return None
         ranges = []
-        for end in (_SOURCE, _TARGET):
+        for end in (SOURCE, TARGET):
             numbers = numpy_array(ids)[self._ends[: len(ids)] & end != 0]
             if len(numbers) < _FEWEST_ON_A_SIDE or np.ptp(numbers) != len(numbers) - 1:
                 return None

@@ -6,6 +6,7 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.kernels.intrinsics import prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel, kernel
 
+SOURCE, TARGET, BOTH = 1, 2, 3
 # Counts from this one up are not told apart: such hubs are few.
 _HUB = 2**16 - 1
 
@@ -27,6 +28,18 @@ def drop_loops_and_count(
             as_target[target] += 1
             kept += np.uint64(1)
     return int(kept)
+
+
+@borrowing_kernel
+def mark_ends(sources: Array, targets: Array, ends: Array, stops_at_both: bool) -> bool:
+    """Note in zeroed `ends` at which ends each code is. Returns whether it saw every row."""
+    for row in range(len(sources)):
+        source, target = sources[row], targets[row]
+        ends[source] |= SOURCE
+        ends[target] |= TARGET
+        if stops_at_both and (ends[source] == BOTH or ends[target] == BOTH):
+            return False
+    return True
 
 
 @borrowing_kernel

@@ -94,7 +94,7 @@ def plan(candidate: Candidate) -> Dataset:
 
 
 def _is_cell(field: str) -> bool:
-    return is_number(field) or field.lower() in _CELL_WORDS
+    return (field.isascii() and is_number(field)) or field.lower() in _CELL_WORDS
 
 
 @dataclass(frozen=True)
