@@ -25,9 +25,9 @@ _GENERAL = Notice(
 
 
 def recognises(candidate: Candidate) -> bool:
-    is_loose = not candidate.start.lstrip().startswith(b"%%")
-    return _BANNER.match(candidate.start) is not None and not (
-        is_loose and candidate.gives_columns()
+    start = candidate.start.lstrip().lower()
+    return start.startswith(b"%%matrixmarket") or (
+        start.startswith(b"%matrixmarket") and not candidate.gives_columns()
     )
 
 
@@ -35,7 +35,10 @@ def plan(candidate: Candidate) -> Dataset:
     candidate.refuse_options("mtx")
     banner, name, options = _BANNER.match(candidate.start), str(candidate.file), candidate.options
     if not banner:
-        raise InputError(f"{name} does not start with `%%MatrixMarket matrix`. Leave out --format.")
+        raise InputError(
+            f"{name} does not start with a banner such as `%%MatrixMarket matrix coordinate "
+            "real general`. Mend that line, or give --format csv."
+        )
     layout, values, symmetry = (word.decode().lower() for word in banner.groups())
     if layout != "coordinate":
         raise InputError(
