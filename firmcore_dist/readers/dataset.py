@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch, Split
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.types.spellings import Spelling
 
 
 class SizedSplit(NamedTuple):
@@ -53,6 +54,7 @@ class Dataset:
     if_ends_never_meet: str | None = None
     promised_rows: int | None = None  # that the file says it has; its splits yield `Counted`
     id_spaces: frozenset[str] = frozenset()  # that it names, each with ids of its own
+    spellings: Sequence[Spelling] = ()  # of its ids and layers, where those are dates or times
 
     @classmethod
     def whole(cls, name: str, size: int, split: Split, reading: str, **rest: Any) -> "Dataset":

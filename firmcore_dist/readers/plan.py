@@ -19,6 +19,7 @@ from firmcore_dist.readers.formats.node_file import plan_node_file
 from firmcore_dist.readers.neighbours import check_layers
 from firmcore_dist.readers.objects import frames
 from firmcore_dist.readers.options import InputOptions, validated
+from firmcore_dist.readers.types.spellings import refuse_mixed_spellings
 
 _MIN_SHARED_BYTES = 2**21  # less than this is not worth a second task
 _MOST_READINGS = 10
@@ -78,6 +79,7 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
     datasets += [
         plan_node_file(f, options, keeps_ids_apart=given.keeps_ids_apart) for f in node_files
     ]
+    refuse_mixed_spellings(spelling for dataset in datasets for spelling in dataset.spellings)
 
     side_files = [file.fingerprint for dataset in datasets for file in dataset.side_files]
     is_known = given.fingerprint is not None and all(version for _, _, version in side_files)
@@ -147,7 +149,9 @@ def _plan_object(edges: Any, options: InputOptions) -> _Input:
 
         return _Input(*plan_graphs(edges, options))
     if frames.library_of(edges) == "dask":
-        dataset, delayed_splits = frames.plan_dask_frame(edges, options)
+        from firmcore_dist.readers.objects.dask_frames import plan_dask_frame
+
+        dataset, delayed_splits = plan_dask_frame(edges, options)
         # No fingerprint: a frame's token stays the same when the data behind it changes.
         return _Input([dataset], None, delayed_splits=delayed_splits)
     dataset, fingerprint = frames.plan_table(edges, options)

@@ -116,7 +116,7 @@ def _plan(
     needs_header: bool = False,
 ) -> Dataset:
     if file.container == "Parquet":
-        return replace(plan_parquet(file, interpret), side_files=[file])
+        return replace(plan_parquet(file, interpret, {}), side_files=[file])
     # The edge list's delimiter and first lines say nothing about this file.
     options = options.copy()
     options.pop("delimiter", None)

@@ -62,7 +62,7 @@ def plan_delta(location: Location, options: InputOptions) -> tuple[list[Dataset]
         partitions = {key: None if value is None else str(value) for key, value in values.items()}
         choose = partial(interpret_edges, options=options)
         file = replace(InputFile.at(place), context=FileContext(position=position))
-        dataset = plan_parquet(file, choose, schema, partitions)
+        dataset = plan_parquet(file, choose, options, schema, partitions)
         reading = dataset.reading.replace("Parquet", f"Delta table, version {table.version()}", 1)
         return replace(dataset, name=str(location), reading=reading)
 

@@ -5,26 +5,26 @@ for those of a damaged file aborts the process.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache, partial
-from itertools import accumulate, islice
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.formats.candidate import Candidate
-from firmcore_dist.readers.tabular.arrays import first_values, row_bytes
+from firmcore_dist.readers.lakes.parquet_file import Origin, ParquetReader, open_parquet
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.arrays import row_bytes
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview
+from firmcore_dist.readers.types.columns import Column, range_index, schema_columns
+from firmcore_dist.readers.types.typed_table import SAMPLE_ROWS, TypedTable, given_columns
 
-_READ_BUFFER_BYTES = 2**18
-_SAMPLE_ROWS = 256
 _USUAL_TEXT_BYTES = 20
 
 
@@ -33,7 +33,8 @@ class ParquetSplit:
     file: InputFile
     row_groups: range
     first_row: int
-    columns: Mapping[str, str]  # names by role
+    origins: Mapping[str, Origin]  # by role
+    has_fixed_width: bool
     decoder: RowDecoder
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
@@ -41,14 +42,14 @@ class ParquetSplit:
         return self.decoder.read(batches, str(self.file), self.first_row)
 
     def _record_batches(self, batch_bytes: int) -> Iterator[pa.RecordBatch]:
-        names = list(self.columns.values())
-        with _open(self.file) as parquet:
-            width = 8 * len(names)
-            if not all(pa.types.is_primitive(parquet.schema_arrow.field(n).type) for n in names):
-                width = max(map(row_bytes, _sample(parquet, self.row_groups, names)), default=width)
-            for batch in _batches(parquet, max(1, batch_bytes // width), self.row_groups, names):
+        with open_parquet(self.file) as parquet:
+            read = partial(parquet.batches, self.origins, self.row_groups, self.first_row)
+            width = 8 * len(self.origins)
+            if not self.has_fixed_width and (sample := next(read(SAMPLE_ROWS), None)):
+                width = row_bytes(sample)
+            for batch in read(max(1, batch_bytes // width)):
                 batch.validate(full=True)  # the reader does not check that text is UTF-8
-                yield batch.select(names).rename_columns(list(self.columns))
+                yield batch
 
 
 def recognises(candidate: Candidate) -> bool:
@@ -62,53 +63,46 @@ def plan(candidate: Candidate) -> Dataset:
             "else download or export it again."
         )
     interpret = partial(interpret_edges, options=candidate.options, layer=candidate.layer)
-    return plan_parquet(candidate.file, interpret)
+    return plan_parquet(candidate.file, interpret, candidate.options)
 
 
 def plan_parquet(
     file: InputFile,
     choose: Callable[[Preview], Interpretation],
+    options: InputOptions,
     schema: Sequence[str] | None = None,
     partitions: Mapping[str, str | None] | None = None,
 ) -> Dataset:
     """Plan from the footer. A table format may supply the columns and the partition values."""
-    with _open(file) as parquet:
-        stored, groups = parquet.schema_arrow, range(parquet.num_row_groups)
-        counts = [parquet.metadata.row_group(group).num_rows for group in groups]
-        names = schema or stored.names
+    partitions = partitions or file.partitions
+    with open_parquet(file) as parquet:
+        counts = parquet.row_counts
+        columns, origins = _columns(parquet, schema)
+        # A partition key keeps its position, which is right after the stored columns.
+        is_by_position = bool(partitions) and any(map(str.isdecimal, given_columns(options)))
+        if not is_by_position and (index := range_index(parquet.schema, sum(counts))):
+            columns.append(Column(index[0], pa.int64(), len(columns), is_index=True))
+            origins.append(index[1])
 
-        @cache
-        def peek(column: int) -> list[str]:
-            name = names[column]
-            batches = _sample(parquet, groups, [name] if name in stored.names else [])
-            return [
-                value
-                for batch in batches
-                for c in batch.columns
-                for value in first_values(c, _SAMPLE_ROWS)
-            ]
+        def origin(column: Column) -> Origin:
+            top = origins[column.position]
+            return top if isinstance(top, range) else (*top, *column.path)
 
-        # pandas stores its index as a column.
-        shown = ["" if name.startswith("__index_level_") else name for name in names]
-        interpretation = choose(
-            Preview(
-                str(file), shown, (), partitions or file.partitions, peek=peek, context=file.context
-            )
-        )
-    columns = {role: names[column] for role, column in interpretation.roles.items()}
-    for name in columns.values():
-        if stored.names.count(name) != 1:
-            raise InputError(
-                f"{file} has {stored.names.count(name)} columns named {name!r}. Export it with one."
-            )
-    kinds = (stored.field(name).type for name in columns.values())
-    width = sum(8 if pa.types.is_primitive(kind) else _USUAL_TEXT_BYTES for kind in kinds)
-    first_rows = list(accumulate(counts, initial=0))
+        def sample(column: Column) -> pa.Array:
+            return parquet.first_values(origin(column), SAMPLE_ROWS)
+
+        table = TypedTable(str(file), columns, sample, partitions=partitions, context=file.context)
+        interpretation, chosen = table.interpret(choose, options)
+        by_role = {role: origin(column) for role, column in chosen.items()}
+        _check_unique(file, parquet.schema.names, by_role)
+    are_fixed = [pa.types.is_primitive(column.kind) for column in chosen.values()]
+    width = sum(8 if is_fixed else _USUAL_TEXT_BYTES for is_fixed in are_fixed)
+    first_rows, decoder = list(accumulate(counts, initial=0)), interpretation.decoder
 
     def cut(longest: int) -> list[SizedSplit]:
         return [
             SizedSplit(
-                ParquetSplit(file, run, first_rows[run.start], columns, interpretation.decoder),
+                ParquetSplit(file, run, first_rows[run.start], by_role, all(are_fixed), decoder),
                 width * (first_rows[run.stop] - first_rows[run.start]),
             )
             for run in runs([width * count for count in counts], longest)
@@ -117,29 +111,23 @@ def plan_parquet(
     return interpretation.dataset(str(file), width * sum(counts), cut, "Parquet")
 
 
-@contextmanager
-def _open(file: InputFile) -> Iterator[pq.ParquetFile]:
-    # Without a buffer size, or with pre-buffering, Arrow loads a row group's columns whole.
-    with file.open() as stream:
-        yield pq.ParquetFile(
-            stream,
-            buffer_size=_READ_BUFFER_BYTES,
-            pre_buffer=False,
-            page_checksum_verification=True,
-        )
+def _columns(
+    parquet: ParquetReader, names: Sequence[str] | None
+) -> tuple[list[Column], list[Origin]]:
+    """A table format may name columns that were added after this file was written."""
+    columns = schema_columns(parquet.schema)
+    if names:
+        stored = dict(zip(parquet.schema.names, columns, strict=True))
+        columns = [
+            replace(stored[name], position=at) if name in stored else Column(name, pa.null(), at)
+            for at, name in enumerate(names)
+        ]
+    return columns, [(name,) for name in names or parquet.schema.names]
 
 
-def _batches(
-    parquet: pq.ParquetFile, rows: int, groups: range, names: list[str]
-) -> Iterator[pa.RecordBatch]:
-    """Arrow stops early, without an error, where a damaged page holds too few values."""
-    missing = sum(parquet.metadata.row_group(group).num_rows for group in groups)
-    for batch in parquet.iter_batches(rows, groups, names, use_threads=False):
-        missing -= batch.num_rows
-        yield batch
-    if missing:
-        raise pa.ArrowInvalid("it does not hold as many rows as its footer says")
-
-
-def _sample(parquet: pq.ParquetFile, groups: range, names: list[str]) -> list[pa.RecordBatch]:
-    return list(islice(_batches(parquet, _SAMPLE_ROWS, groups, names), 1))
+def _check_unique(file: InputFile, stored: list[str], origins: Mapping[str, Origin]) -> None:
+    for name in (origin[0] for origin in origins.values() if isinstance(origin, tuple)):
+        if stored.count(name) != 1:
+            raise InputError(
+                f"{file} has {stored.count(name)} columns named {name!r}. Export it with one."
+            )

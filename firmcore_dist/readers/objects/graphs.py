@@ -12,7 +12,7 @@ from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.objects.frames import content_hash, table_dataset
+from firmcore_dist.readers.objects.table_splits import content_hash, table_dataset
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC, READ_AS_UNDIRECTED
 from firmcore_dist.readers.tabular.interpretation import (

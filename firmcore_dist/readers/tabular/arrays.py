@@ -27,14 +27,6 @@ def is_text(array: pa.Array) -> bool:
     return array.type in (pa.string(), pa.large_string())
 
 
-def first_values(column: pa.Array | pa.ChunkedArray, count: int = 20) -> list[str]:
-    """As text to show, whatever the type."""
-    try:
-        return [value or "" for value in column[:count].cast(pa.string()).to_pylist()]
-    except (pa.ArrowException, UnicodeError):
-        return [str(column.type)] * len(column[:count])
-
-
 def row_bytes(table: pa.Table | pa.RecordBatch) -> int:
     """About how much room a row takes once it is decoded."""
 

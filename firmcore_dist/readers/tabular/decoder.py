@@ -17,7 +17,10 @@ from firmcore_dist.readers.tabular.arrays import Mask, is_text, numpy_mask, text
 from firmcore_dist.readers.tabular.presence import holds_edge
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
-from firmcore_dist.readers.tabular.values import decoded, normalise
+from firmcore_dist.readers.tabular.values import normalise
+from firmcore_dist.readers.types.encodings import decoded
+from firmcore_dist.readers.types.extensions import as_declared
+from firmcore_dist.readers.types.text import shown
 
 
 def _row_place(name: str, first_row: int, row: int) -> str:
@@ -57,7 +60,8 @@ class RowDecoder:
         """Read a whole split, whose columns are named by role."""
         rejects = Rejects(self.skip_bad_rows)
         for batch in batches:
-            columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+            fields = zip(batch.schema, batch.columns, strict=True)
+            columns = {field.name: as_declared(array, field) for field, array in fields}
             rows = RawRows(columns, partial(_row_place, name, first_row))
             yield from self.batches(rows, rejects)
             first_row += batch.num_rows
@@ -68,9 +72,7 @@ class RowDecoder:
             yield Counted(self.counts_rows_of, len(rows))
         for role, value in self.constants.items():
             rows.columns[role] = pa.repeat(text_scalar(value or ""), len(rows))
-        for role in rows.columns:
-            if role not in ("direction", "nonzero") and not role.startswith(LAYER_COLUMN):
-                normalise(rows, role, rejects)
+        yield from normalise(rows, rejects)
         if self.header and all(is_text(rows.columns[role]) for role in self.header):
             yield from self._drop_headers(rows, rejects)
         if self.null_values:
@@ -168,7 +170,7 @@ def _spread_layer_columns(rows: RawRows) -> Iterator[Batch]:
         return
     names = [role.removeprefix(LAYER_COLUMN) for role in roles]
     cells = [rows.columns.pop(role) for role in roles]
-    has_edge = np.column_stack(list(map(holds_edge, cells, names)))
+    has_edge = np.column_stack(list(map(holds_edge, cells)))
     if empty := np.count_nonzero(~has_edge.any(axis=1)):
         yield LeftOut("zeros", int(empty))
     kept, layers = np.nonzero(has_edge)
@@ -204,7 +206,7 @@ def _seconds(rows: RawRows, has_digit_dates: bool, rejects: Rejects) -> times.Se
     unreadable = seconds == times.NO_TIME
     rows.reject(
         unreadable,
-        lambda row: f"the time {str(column[row])[:40]!r} is not {expected}",
+        lambda row: f"the time {shown(column[row : row + 1])[0][:40]!r} is not {expected}",
         rejects,
     )
     return seconds[~unreadable]

@@ -11,6 +11,8 @@ from firmcore_dist.readers.tabular import review, times
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
 from firmcore_dist.readers.tabular.roles import choose_roles
+from firmcore_dist.readers.types.extras import unused_extras
+from firmcore_dist.readers.types.spellings import Spelling
 
 ONLY_LAYER = "all"
 # A format that lists its nodes among its edges lists the sources.
@@ -27,6 +29,7 @@ class Interpretation:
     lacks_layers: bool | None = None
     likeness: Likeness | None = None
     if_ends_never_meet: str | None = None
+    spellings: list[Spelling] = field(default_factory=list)
 
     def with_decoder(self, **changes: Any) -> Self:
         return replace(self, decoder=replace(self.decoder, **changes))
@@ -48,6 +51,7 @@ class Interpretation:
             has_layer_column="layer" in self.roles,
             likeness=self.likeness,
             if_ends_never_meet=self.if_ends_never_meet,
+            spellings=self.spellings,
         )
 
 
@@ -71,6 +75,7 @@ def interpret_edges(
     """Read a table as edges. `layer` holds them if nothing in the table does."""
     roles = choose_roles(preview, options)
     notices = list(review.review_columns(preview, options, roles))
+    notices += unused_extras(preview, options, roles)
     traits = [preview.describe(roles)]
     disguise = None
     if "time" in roles:

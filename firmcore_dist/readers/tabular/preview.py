@@ -31,13 +31,21 @@ class Preview:
     # More of a stored column's values than `rows` has, by its position. It may have to read them.
     peek: Callable[[int], list[str]] | None = None
     context: FileContext = field(default_factory=FileContext)
+    # Extras: columns that can be given by name, but do not stand in the way of a plain reading.
+    index_levels: Sequence[int] = ()
+    struct_fields: Sequence[int] = ()
+
+    @property
+    def extras(self) -> list[int]:
+        return [*self.index_levels, *self.struct_fields]
 
     @property
     def names(self) -> list[str | None]:
         return [*self.columns, *(key for key in self.partitions if key not in self.columns)]
 
     def find(self, names: set[str]) -> list[int]:
-        return [index for index, name in enumerate(self.names) if plain(name or "") in names]
+        found = [index for index, name in enumerate(self.names) if plain(name or "") in names]
+        return [index for index in found if index not in self.extras] or found
 
     def values(self, column: int) -> list[str]:
         """A column's first values."""

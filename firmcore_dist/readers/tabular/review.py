@@ -18,7 +18,7 @@ def review_columns(preview: Preview, options: InputOptions, roles: Roles) -> Ite
     if unused:
         yield Notice(f"Not read: {some([preview.title(column) for column in unused], 12)}.")
     if not names_layers(options) and "layer" not in roles:
-        yield from _lost_layers(preview, roles, unused)
+        yield from _lost_layers(preview, roles, [c for c in unused if c not in preview.extras])
     if preview.context.is_worth_a_look or preview.rows:
         yield from _weights(preview, options, [c for c in unused if c < len(preview.columns)])
         yield from _two_kinds_of_id(preview, options, roles)

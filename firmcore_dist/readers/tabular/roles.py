@@ -115,13 +115,17 @@ def _named(preview: Preview, role: str, tiers: Sequence[set[str]], taken: Roles)
 
 def _free_columns(preview: Preview, roles: Roles) -> list[int]:
     named = enumerate(preview.columns)
-    return [column for column, name in named if name != "" and column not in roles.values()]
+    taken = {*roles.values(), *preview.extras}
+    return [column for column, name in named if name != "" and column not in taken]
 
 
 def _remaining_endpoints(preview: Preview, options: InputOptions, roles: Roles) -> Roles:
     """The ends that have no column yet get the columns that are left, if those are just enough."""
     missing, free = [role for role in ENDS if role not in roles], _free_columns(preview, roles)
-    could_be_ids = set(free).difference(preview.find(names.WEIGHT | names.LAYER[0] | names.TIME))
+    never_ids = preview.find(names.WEIGHT | names.LAYER[0] | names.TIME)
+    if len(set(free).difference(never_ids)) < len(missing):
+        free = [level for level in preview.index_levels if level not in roles.values()] + free
+    could_be_ids = set(free).difference(never_ids)
     if not missing or len(missing) == len(free) == len(could_be_ids):
         return dict(zip(missing, free, strict=False))
     if len(could_be_ids) < len(missing):

@@ -26,6 +26,8 @@ _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # Unix times past the year 5138 are in a finer unit, if that puts them between 1980 and 2200.
 _MAX_SECONDS = 10**11
 _RECENT = (315_532_800, 7_258_118_400)
+# Databases write `infinity` as the largest timestamp or date.
+_ENDLESS = 10**12
 
 DIGIT_DATES = "YYYYMMDD"
 _DISGUISES = {
@@ -91,7 +93,8 @@ def to_seconds(times: pa.Array) -> Seconds:
     if pa.types.is_date(times.type):
         times = times.cast(pa.timestamp("ms"))
     if pa.types.is_timestamp(times.type):
-        return numpy_array(times.view(pa.int64())) // _TICKS[times.type.unit]
+        seconds = numpy_array(times.view(pa.int64())) // _TICKS[times.type.unit]
+        return np.where(np.abs(seconds) < _ENDLESS, seconds, NO_TIME)
     if times.type == pa.int64():
         return _from_unix(numpy_array(times))
     return _from_unix(numpy_array(times.cast(pa.float64(), safe=False)))

@@ -1,70 +1,84 @@
-"""A column of any type as ids, layers, labels or times."""
+"""Columns of any type as ids, layers, labels or times."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from firmcore_dist.conversions import numpy_array
+from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.tabular.arrays import Mask, arrow_mask, is_text, numpy_mask
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.tabular.preview import LAYER_COLUMN
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.types.binary import binary_notices
+from firmcore_dist.readers.types.encodings import decoded
+from firmcore_dist.readers.types.families import Family, family_of, objection, remedy
+from firmcore_dist.readers.types.numbers import are_exact_integers
+from firmcore_dist.readers.types.text import are_empty, as_text, filled_text, period_counts
+
+_IDS = ("source", "target", "node")
+_LAYERS = ("layer", "target_layer")
 
 
-def normalise(rows: RawRows, role: str, rejects: Rejects) -> None:
-    """Leave a column as int64 or text, without rows in which it is empty."""
-    array = rows.columns[role] = decoded(rows.columns[role])
-    if role != "label":
-        rows.reject(_is_empty(array), lambda row: f"the {role} is empty", rejects)
-    if pa.types.is_floating(array.type) and role in ("source", "target", "node"):
-        # pandas turns integers into floats as soon as one is missing.
-        numbers = numpy_array(rows.columns[role].cast(pa.float64()))
-        exact_below = 2.0 ** (np.finfo(f"f{array.type.byte_width}").nmant + 1)
-        rows.reject(
-            (numbers != np.floor(numbers)) | (np.abs(numbers) >= exact_below),
-            lambda row: f"the {role} is the float {numbers[row]}, not an exact integer or text",
-            rejects,
-        )
-        rows.columns[role] = rows.columns[role].cast(pa.int64())
-    try:
-        rows.columns[role] = _converted(rows.columns[role], role)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
-        raise InputError(
-            f"{rows.place_of(0)}: the {role} column has type {array.type}, which cannot be read "
-            f"({error}). Convert it to integers or UTF-8 text, or choose another column."
-        ) from error
+def normalise(rows: RawRows, rejects: Rejects) -> Iterator[Notice]:
+    """Leave ids and layers as int64 or text, without the rows in which one is empty."""
+    for role, array in rows.columns.items():
+        if cause := objection(array.type, role):
+            what = role.removeprefix(LAYER_COLUMN)
+            raise InputError(f"{rows.place_of(0)}: the {what} column {cause}. {remedy(role)}")
+        rows.columns[role] = decoded(array)
+    for roles in (_IDS, _LAYERS):
+        columns = [rows.columns[role] for role in roles if role in rows.columns]
+        if binary := [column for column in columns if family_of(column.type) is Family.BINARY]:
+            yield from binary_notices(binary)
+    for role in list(rows.columns):
+        try:
+            _normalise_column(rows, role, rejects)
+        except pa.ArrowInvalid as error:  # such as a time zone that this machine does not know
+            raise InputError(
+                f"{rows.place_of(0)}: the {role} column cannot be read ({error}). {remedy(role)}"
+            ) from error
 
 
-def _converted(array: pa.Array, role: str) -> pa.Array:
-    kind = array.type
-    if role == "time" and (pa.types.is_timestamp(kind) or pa.types.is_date(kind)):
+def _normalise_column(rows: RawRows, role: str, rejects: Rejects) -> None:
+    if role in ("label", "direction"):
+        rows.columns[role] = as_text(rows.columns[role])
+    elif role in (*_IDS, *_LAYERS, "time"):
+        rows.reject(are_empty(rows.columns[role]), lambda row: f"the {role} is empty", rejects)
+        if role in _IDS and pa.types.is_floating(rows.columns[role].type):
+            _floats_to_integers(rows, role, rejects)
+        convert = _times if role == "time" else _names
+        rows.columns[role] = convert(rows.columns[role])
+
+
+def _floats_to_integers(rows: RawRows, role: str, rejects: Rejects) -> None:
+    """pandas turns integers into floats as soon as one is missing."""
+    numbers = numpy_array(rows.columns[role].cast(pa.float64()))
+    rows.reject(
+        ~are_exact_integers(rows.columns[role]),
+        lambda row: f"the {role} is the float {numbers[row]}, not an exact integer or text",
+        rejects,
+    )
+    rows.columns[role] = rows.columns[role].cast(pa.float64()).cast(pa.int64())
+
+
+def _names(array: pa.Array) -> pa.Array:
+    if array.type == pa.int64():
         return array
-    if pa.types.is_integer(kind) and role != "label":
-        with suppress(pa.ArrowInvalid):  # an id past int64 becomes text
-            return array if kind == pa.int64() else array.cast(pa.int64())
-    if role == "time" and pa.types.is_floating(kind):
-        return array
-    if not is_text(array):
-        array = array.cast(pa.string())
-    if role == "label":
-        return pc.if_else(arrow_mask(_is_empty(array)), pa.nulls(1, array.type)[0], array)
-    return array
+    if family_of(array.type) in (Family.INTEGER, Family.DECIMAL):
+        # A fraction, or a number past int64, becomes text.
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return array.cast(pa.int64())
+    return filled_text(array)
 
 
-def decoded(array: pa.Array) -> pa.Array:
-    if pa.types.is_dictionary(array.type):
-        return decoded(array.dictionary).take(array.indices)
-    if pa.types.is_string_view(array.type):
-        return array.cast(pa.large_string())
-    return array
-
-
-def _is_empty(array: pa.Array) -> Mask:
-    if array.null_count or pa.types.is_floating(array.type):
-        empty = numpy_mask(array.is_null(nan_is_null=True))
-    else:
-        empty = np.zeros(len(array), bool)
-    if is_text(array) or array.type in (pa.binary(), pa.large_binary()):
-        return empty | (numpy_array(pc.binary_length(array)) == 0)
-    return empty
+def _times(array: pa.Array) -> pa.Array:
+    match family_of(array.type):
+        case Family.DATE | Family.TIMESTAMP | Family.FLOAT:
+            return array
+        case Family.PERIOD:
+            frequency, counts = period_counts(array)
+            starts = frequency.starts(numpy_array(counts)).astype("datetime64[s]")
+            return arrow_array(starts.view("int64")).view(pa.timestamp("s"))
+        case _:
+            return _names(array)

@@ -1,0 +1,75 @@
+"""A Dask frame, read partition by partition where its tasks run."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask
+import pyarrow as pa
+
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.objects import pandas_frames
+from firmcore_dist.readers.objects.frames import TABLE_NAME
+from firmcore_dist.readers.objects.table_splits import TableSplit
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.interpretation import interpret_edges
+from firmcore_dist.readers.types.columns import Column
+from firmcore_dist.readers.types.typed_table import SAMPLE_ROWS, TypedTable, given_columns
+
+# A partition that takes more tasks than this comes from a shuffle, which is not worth doing twice.
+_MOST_TASKS_FOR_A_LOOK = 16
+
+
+def plan_dask_frame(frame: Any, options: InputOptions) -> tuple[Dataset, list[Any]]:
+    """A delayed split for each partition, so that only a sample passes through the client."""
+    # Only its values tell whether a time such as 20240331 is a date.
+    looks = "every" in options or _is_cheap(frame.partitions[0])
+    head = _first_rows(frame) if looks else frame._meta
+    columns = pandas_frames.frame_columns(head, given_columns(options))
+    table = TypedTable(TABLE_NAME, columns, partial(pandas_frames.sample, head) if looks else None)
+    interpretation, chosen = table.interpret(partial(interpret_edges, options=options), options)
+    narrow, chosen = _only(frame, chosen)
+    splits = [
+        dask.delayed(partial(_partition_split, chosen, interpretation.decoder, number))(rows)
+        for number, rows in enumerate(narrow.to_delayed())
+    ]
+    return interpretation.dataset(TABLE_NAME, 0, lambda longest: []), splits
+
+
+def _is_cheap(partition: Any) -> bool:
+    return len(partition.optimize().__dask_graph__()) <= _MOST_TASKS_FOR_A_LOOK
+
+
+def _first_rows(frame: Any) -> Any:
+    """A filter may have left the first partition empty."""
+    for partitions in (frame.partitions[0], frame):
+        heads = partitions.map_partitions(_head, meta=frame._meta, enforce_metadata=False)
+        if len(head := _head(heads.compute())):
+            return head
+    return frame._meta
+
+
+def _head(rows: Any) -> Any:
+    return rows.head(SAMPLE_ROWS)
+
+
+def _only(frame: Any, chosen: Mapping[str, Column]) -> tuple[Any, dict[str, Column]]:
+    """The frame without the columns that are not read, and where the others then are."""
+    width = len(frame.columns)
+    kept = sorted({column.position for column in chosen.values() if column.position < width})
+    order = [*kept, *range(width, width + frame._meta.index.nlevels)]
+    # A partition finds its own types, and not every type can be pickled.
+    moved = {
+        role: replace(column, position=order.index(column.position), kind=pa.null())
+        for role, column in chosen.items()
+    }
+    return frame[[frame.columns[position] for position in kept]], moved
+
+
+def _partition_split(
+    chosen: Mapping[str, Column], decoder: RowDecoder, number: int, rows: Any
+) -> TableSplit:
+    table = pandas_frames.arrow_table(rows, chosen, is_partition=True)
+    return TableSplit(table, decoder, f"partition {number} of {TABLE_NAME}")

@@ -1,0 +1,126 @@
+"""A pandas frame as Arrow columns. The levels of its index follow its own columns."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd  # type: ignore[import-untyped, unused-ignore]
+import pyarrow as pa
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.objects import python_values
+from firmcore_dist.readers.types.columns import Column, field_values, unnamed_level
+from firmcore_dist.readers.types.families import remedy
+
+
+def frame_columns(head: Any, given: Collection[str]) -> list[Column]:
+    """From a frame's first rows. `given` are the names that the options use."""
+    names = [_column_name(label, given) for label in head.columns]
+    columns = [Column(name, _kind(_series(head, at)), at) for at, name in enumerate(names)]
+    for level, label in enumerate(head.index.names):
+        series = _series(head, len(names) + level)
+        name = None if label is None else _column_name(label, given)
+        is_last = level == head.index.nlevels - 1
+        is_row_number = name is None and is_last and series.dtype.kind in "iu"
+        is_copy = name in names and series.array.equals(_series(head, names.index(name)).array)
+        if not is_row_number and not is_copy:
+            name = unnamed_level(level) if name is None or name in names else name
+            columns.append(Column(name, _kind(series), len(names) + level, is_index=True))
+    return columns
+
+
+def sample(head: Any, column: Column) -> pa.Array:
+    """Values to show. If they have no rule, that is an error only once the column has a role."""
+    try:
+        return _column_array(head, column, "", is_partition=False)
+    except InputError:
+        return pa.array([type(value).__name__ for value in _series(head, column.position)])
+
+
+def arrow_table(frame: Any, chosen: Mapping[str, Column], is_partition: bool = False) -> pa.Table:
+    """The chosen columns, named by role."""
+    return pa.table(
+        {role: _column_array(frame, c, role, is_partition) for role, c in chosen.items()}
+    )
+
+
+def _column_name(label: Any, given: Collection[str]) -> str:
+    """The levels of MultiIndex columns are joined as the fields of a struct are."""
+    if isinstance(label, tuple) and str(label) not in given:
+        return ".".join(str(part) for part in label if part != "")
+    return str(label)
+
+
+def _series(frame: Any, position: int) -> Any:
+    if position < frame.shape[1]:
+        return frame.iloc[:, position]
+    return pd.Series(frame.index.get_level_values(position - frame.shape[1]))
+
+
+def _kind(series: Any) -> pa.DataType:
+    """The null type for values that have no rule: reading them says why."""
+    if series.dtype == object and (struct := python_values.struct_type(_objects(series))):
+        return struct
+    try:
+        return _array(series, "", "", is_partition=False).type
+    except (InputError, UnicodeError):
+        return pa.null()
+
+
+def _column_array(frame: Any, column: Column, role: str, is_partition: bool) -> pa.Array:
+    series = _series(frame, column.position)
+    if column.path and series.dtype != object:
+        return field_values(_whole(pa.array(series)), column.path)
+    if column.path:
+        series = pd.Series(python_values.dict_values(series, column.path), dtype=object)
+    try:
+        return _array(series, column.name, role, is_partition)
+    except UnicodeError as error:
+        raise InputError(
+            f"The column {column.name!r} holds text that is not Unicode ({error}). Mend that text."
+        ) from error
+
+
+def _array(series: Any, name: str, role: str, is_partition: bool) -> pa.Array:
+    if isinstance(series.dtype, pd.SparseDtype):
+        series = series.sparse.to_dense()
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        categories = series.cat.categories
+        if isinstance(categories, pd.PeriodIndex | pd.IntervalIndex):
+            codes = series.cat.codes.to_numpy()
+            return pa.array(pd.Series(categories)).take(pa.array(codes, mask=codes < 0))
+        if categories.dtype == object and python_values.uniform_array(list(categories)) is None:
+            series = series.astype(object)
+    if series.dtype == object:
+        return _from_objects(series, name, role, is_partition)
+    try:
+        return pa.array(series, from_pandas=True)
+    except (pa.ArrowInvalid, pa.ArrowTypeError):
+        # Another library's dtype, such as IP addresses, whose values know their own text.
+        return _from_objects(series.astype(object), name, role, is_partition)
+    except pa.ArrowNotImplementedError as error:
+        raise InputError(
+            f"The column {name!r} has type {series.dtype}, which cannot be read. {remedy(role)}"
+        ) from error
+
+
+def _from_objects(series: Any, name: str, role: str, is_partition: bool) -> pa.Array:
+    if pd.api.types.infer_dtype(series) in ("string", "integer"):
+        with suppress(pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
+            return pa.array(series, from_pandas=True)
+    values = _objects(series)
+    # A type that suits one partition may not suit the next.
+    if not is_partition and (array := python_values.uniform_array(values)) is not None:
+        return array
+    return pa.array(pd.Series(python_values.object_texts(values, name, role)), from_pandas=True)
+
+
+def _objects(series: Any) -> Sequence[Any]:
+    """With None for each of pandas' ways to say that a value is missing."""
+    values = series.to_numpy(object, copy=True)
+    values[pd.isna(values)] = None
+    return values.tolist()
+
+
+def _whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array

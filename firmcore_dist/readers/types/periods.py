@@ -1,0 +1,62 @@
+"""pandas' periods, which are stored as counts since 1970. pandas need not be installed."""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.readers.types.extensions import parameters
+
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_WEEKDAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
+_ENDS = {"Y": _MONTHS, "Q": _MONTHS, "W": _WEEKDAYS}
+_NUMPY_UNITS = {"M": "M", "D": "D", "h": "h", "min": "m", "s": "s"} | {
+    unit: unit for unit in ("ms", "us", "ns")
+}
+# As pandas wrote them before 2.2.
+_OLD_UNITS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
+
+
+@dataclass(frozen=True)
+class Frequency:
+    unit: str
+    end: int = 0  # the last month of a year, from January; or the last day of a week, from Sunday
+
+    @classmethod
+    def of(cls, kind: pa.DataType) -> Self | None:
+        """A multiple, as in `2M`, changes neither a period's count nor its name."""
+        unit, _, end = re.sub(r"^\d+", "", str(parameters(kind).get("freq"))).partition("-")
+        unit = _OLD_UNITS.get(unit, unit)
+        if end in _ENDS.get(unit, ()):
+            return cls(unit, _ENDS[unit].index(end))
+        return cls(unit) if unit in (*_NUMPY_UNITS, "B") else None
+
+    def starts(self, counts: Array) -> Array:
+        """When each period begins, as a `datetime64`."""
+        match self.unit:
+            case "Y" | "Q":
+                months = 12 if self.unit == "Y" else 3
+                return (counts * months + self.end - 11).astype("datetime64[M]")
+            case "W":
+                return (counts * 7 + self.end - 10).astype("datetime64[D]")
+            case "B":
+                return np.busday_offset("1970-01-01", counts)
+            case _:
+                return counts.astype(f"datetime64[{_NUMPY_UNITS[self.unit]}]")
+
+    def names(self, counts: Array) -> list[str]:
+        """As pandas prints them."""
+        starts = self.starts(counts)
+        match self.unit:
+            case "Y":
+                return [str(1970 + count) for count in counts]
+            case "Q":
+                return [f"{1970 + count // 4}Q{count % 4 + 1}" for count in counts]
+            case "W":
+                return [f"{start}/{start + np.timedelta64(6, 'D')}" for start in starts]
+            case "h":
+                starts = starts.astype("datetime64[m]")
+        return [name.replace("T", " ") for name in np.datetime_as_string(starts).tolist()]

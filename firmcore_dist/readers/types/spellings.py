@@ -1,0 +1,52 @@
+"""Types whose text shows their unit or zone, so that two of them would split one value in two."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.types.families import Family, family_of, type_name, value_type
+from firmcore_dist.readers.types.periods import Frequency
+
+_NAMED = {"source": "ids", "target": "ids", "node": "ids"} | dict.fromkeys(
+    ("layer", "target_layer"), "layers"
+)
+_INSTANTS = (Family.DATE, Family.TIMESTAMP)
+_OTHERS = (Family.TIME_OF_DAY, Family.DURATION, Family.PERIOD, Family.INTERVAL)
+
+
+class Spelling(NamedTuple):
+    """A column of such a type."""
+
+    table: str
+    column: str  # as a command line names it
+    names: str  # "ids" or "layers"
+    family: Family
+    type_name: str
+    form: object  # equal for types that write the same text
+
+
+def spelling_of(table: str, column: str, role: str, kind: pa.DataType) -> Spelling | None:
+    family, name = family_of(kind), type_name(kind)
+    if role not in _NAMED or not family or family not in (*_INSTANTS, *_OTHERS):
+        return None
+    form = Frequency.of(value_type(kind)) if family is Family.PERIOD else name
+    family = Family.TIMESTAMP if family in _INSTANTS else family
+    return Spelling(table, column, _NAMED[role], family, name, form)
+
+
+def refuse_mixed_spellings(spellings: Iterable[Spelling]) -> None:
+    firsts: dict[tuple[str, Family], Spelling] = {}
+    for other in spellings:
+        first = firsts.setdefault((other.names, other.family), other)
+        if other.form == first.form:
+            continue
+        remedy = "Convert them to one type"
+        if (first.names, first.family, first.column) == ("layers", Family.TIMESTAMP, other.column):
+            remedy += f", or in place of any --layer give --time {first.column} --every 1s"
+        raise InputError(
+            f"The {first.names} are of two types, which write one value in two ways: "
+            f"{first.type_name} in {first.column} of {first.table}, and {other.type_name} in "
+            f"{other.column} of {other.table}. {remedy}."
+        )

@@ -1,0 +1,110 @@
+"""A table whose columns have types, from its preview to the check that each suits its role."""
+
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import pyarrow as pa
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import some
+from firmcore_dist.readers.finding.context import FileContext
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular import names
+from firmcore_dist.readers.tabular.interpretation import Interpretation
+from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
+from firmcore_dist.readers.types.columns import Column, with_fields
+from firmcore_dist.readers.types.families import Family, family_of, objection, remedy
+from firmcore_dist.readers.types.spellings import spelling_of
+from firmcore_dist.readers.types.text import shown
+
+SAMPLE_ROWS = 256
+_PREVIEW_ROWS = 20
+_MOST_FIELDS = 8
+_ONE_COLUMN_OPTIONS = ("source", "target", "layer", "time", "nonzero")
+
+# Gives the first `SAMPLE_ROWS` values of a column.
+Sampler = Callable[[Column], pa.Array | pa.ChunkedArray]
+
+
+@dataclass(frozen=True)
+class TypedTable:
+    name: str
+    columns: Sequence[Column]
+    sample: Sampler | None  # None if values are too dear to get
+    is_in_memory: bool = False
+    partitions: Mapping[str, str | None] = field(default_factory=dict)
+    context: FileContext = field(default_factory=FileContext)
+
+    def interpret(
+        self, choose: Callable[[Preview], Interpretation], options: InputOptions
+    ) -> tuple[Interpretation, dict[str, Column]]:
+        """What `choose` makes of the table, and the column of each role."""
+        columns = with_fields(self.columns, given_columns(options))
+        preview = self._preview(columns)
+        try:
+            interpretation = choose(preview)
+        except InputError as error:
+            if fields := [field.name for c in columns if c.name for field in c.fields()]:
+                hint = f"A field of a struct can be given too: {some(fields, _MOST_FIELDS)}."
+                raise InputError(f"{error}\n{hint}") from None
+            raise
+        roles = interpretation.roles
+        chosen = {role: columns[position] for role, position in roles.items()}
+        _check_types(preview, roles, chosen)
+        if "time" in chosen and family_of(chosen["time"].kind) is Family.PERIOD:
+            # The period 2024 is a year, and not a number that looks like one.
+            notices = [notice for notice in interpretation.notices if notice.doubt != "times"]
+            interpretation = replace(interpretation, notices=notices)
+        spellings = [
+            spelling_of(self.name, preview.argument(roles[role]), role, column.kind)
+            for role, column in chosen.items()
+        ]
+        return replace(interpretation, spellings=list(filter(None, spellings))), chosen
+
+    def _preview(self, columns: Sequence[Column]) -> Preview:
+        @cache
+        def peek(position: int) -> list[str]:
+            return shown(self.sample(columns[position])) if self.sample else []
+
+        at_hand = range(len(columns)) if self.is_in_memory else ()
+        rows = zip(*(peek(position)[:_PREVIEW_ROWS] for position in at_hand), strict=True)
+        return Preview(
+            self.name,
+            [column.name for column in columns],
+            list(rows),
+            self.partitions,
+            peek=peek if self.sample else None,
+            context=self.context,
+            index_levels=[at for at, c in enumerate(columns) if c.is_index and c.name],
+            struct_fields=[at for at, column in enumerate(columns) if column.path],
+        )
+
+
+def given_columns(options: InputOptions) -> list[str]:
+    """The names and positions that the options give."""
+    given = [options.get(option) for option in _ONE_COLUMN_OPTIONS if option in options]
+    return [str(column).strip() for column in (*given, *options.get("layer_columns", ()))]
+
+
+def _check_types(preview: Preview, roles: Roles, chosen: Mapping[str, Column]) -> None:
+    for role, column in chosen.items():
+        if cause := objection(column.kind, role):
+            what = "layer column" if role.startswith(LAYER_COLUMN) else role.replace("_", " ")
+            choices = "".join(f"\n  {choice}" for choice in _field_choices(chosen, role))
+            advice = f"Give one of its fields:{choices}" if choices else remedy(role)
+            raise preview.refusal(f"the {what} {preview.title(roles[role])} {cause}", advice)
+
+
+def _field_choices(chosen: Mapping[str, Column], role: str) -> Iterator[str]:
+    """Options that name a field of this role's struct, and the same field of the other end's."""
+    if role not in _ONE_COLUMN_OPTIONS and not role.startswith(LAYER_COLUMN):
+        return
+    option = role if role in _ONE_COLUMN_OPTIONS else "layer-columns"
+    targets = {field.path: field for field in chosen["target"].fields()} if role == "source" else {}
+    fields = [field for field in chosen[role].fields() if not objection(field.kind, role)]
+    fields.sort(key=lambda field: not names.plain(field.path[-1]).endswith("id"))
+    for one in fields[:_MOST_FIELDS]:
+        twin = f" --target {shlex.quote(targets[one.path].name)}" if one.path in targets else ""
+        yield f"--{option} {shlex.quote(one.name)}{twin}"
