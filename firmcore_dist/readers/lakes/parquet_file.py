@@ -6,12 +6,11 @@ from typing import IO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.tabular.arrays import text_scalar
+from firmcore_dist.readers.lakes import int96
 from firmcore_dist.readers.types.columns import field_values
 from firmcore_dist.readers.types.extensions import as_declared
 
@@ -52,19 +51,22 @@ class ParquetReader:
     def _stored(
         self, paths: Mapping[str, tuple[str, ...]], groups: range, rows: int
     ) -> Iterator[tuple[int, dict[str, pa.Array]]]:
-        """INT96 timestamps outside the years 1677 to 2262 wrap around in nanoseconds.
-
-        So they are read in seconds; and for a name, which has all the digits, in both units.
-        """
-        int96 = {role: path for role, path in paths.items() if self._is_int96(path)}
-        batches = self._read(self._open("s") if int96 else self._file, paths, groups, rows)
-        int96.pop("time", None)
-        if not int96:
+        """Each batch's length and columns. An INT96 column may have to be read in two units."""
+        wide = {role: path for role, path in paths.items() if self._is_int96(path)}
+        batches = self._read(self._open("s") if wide else self._file, paths, groups, rows)
+        needs_mending = int96.has_negative_clocks(self._file.metadata.created_by or "")
+        twice = {role: path for role, path in wide.items() if role != "time" or needs_mending}
+        if not twice:
             yield from batches
             return
-        wrapped = self._read(self._file, int96, groups, rows)
-        for (count, columns), (_, fine) in zip(batches, wrapped, strict=True):
-            yield count, columns | {role: _exact_text(columns[role], fine[role]) for role in int96}
+        again = self._read(self._file, twice, groups, rows)
+        for (count, columns), (_, fine) in zip(batches, again, strict=True):
+            for role, nanoseconds in fine.items():
+                if needs_mending:
+                    columns[role] = int96.mended(columns[role], nanoseconds)
+                if role != "time":
+                    columns[role] = int96.exact_text(columns[role], nanoseconds)
+            yield count, columns
 
     def _read(
         self, file: pq.ParquetFile, paths: Mapping[str, tuple[str, ...]], groups: range, rows: int
@@ -103,12 +105,3 @@ def open_parquet(file: InputFile) -> Iterator[ParquetReader]:
 
 def _values(batch: pa.RecordBatch, path: tuple[str, ...]) -> pa.Array:
     return field_values(as_declared(batch.column(path[0]), batch.schema.field(path[0])), path[1:])
-
-
-def _exact_text(seconds: pa.Array, nanoseconds: pa.Array) -> pa.Array:
-    """The text of a timestamp in nanoseconds, in any year."""
-    # Both wrap around alike, so their difference is right.
-    whole = pc.multiply(seconds.view(pa.int64()), arrow_array(np.array([10**9]))[0])
-    fraction = pc.subtract(nanoseconds.view(pa.int64()), whole).cast(pa.string())
-    parts = seconds.cast(pa.string()), pc.ascii_lpad(fraction, 9, "0")
-    return pc.binary_join_element_wise(*parts, text_scalar("."))

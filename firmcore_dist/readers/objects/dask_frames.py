@@ -1,6 +1,7 @@
 """A Dask frame, read partition by partition where its tasks run."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,12 +24,10 @@ _MOST_TASKS_FOR_A_LOOK = 16
 
 
 def plan_dask_frame(frame: Any, options: InputOptions) -> tuple[Dataset, list[Any]]:
-    """A delayed split for each partition, so that only a sample passes through the client."""
-    # Only its values tell whether a time such as 20240331 is a date.
-    looks = "every" in options or _is_cheap(frame.partitions[0])
-    head = _first_rows(frame) if looks else frame._meta
+    """A delayed split for each partition, so that the client sees no more than a sample."""
+    head = _first_rows(frame, has_times="every" in options)
     columns = pandas_frames.frame_columns(head, given_columns(options))
-    table = TypedTable(TABLE_NAME, columns, partial(pandas_frames.sample, head) if looks else None)
+    table = TypedTable(TABLE_NAME, columns, partial(pandas_frames.sample, head), is_in_memory=True)
     interpretation, chosen = table.interpret(partial(interpret_edges, options=options), options)
     narrow, chosen = _only(frame, chosen)
     splits = [
@@ -38,28 +37,24 @@ def plan_dask_frame(frame: Any, options: InputOptions) -> tuple[Dataset, list[An
     return interpretation.dataset(TABLE_NAME, 0, lambda longest: []), splits
 
 
-def _is_cheap(partition: Any) -> bool:
-    return len(partition.optimize().__dask_graph__()) <= _MOST_TASKS_FOR_A_LOOK
-
-
-def _first_rows(frame: Any) -> Any:
-    """A filter may have left the first partition empty."""
-    for partitions in (frame.partitions[0], frame):
-        heads = partitions.map_partitions(_head, meta=frame._meta, enforce_metadata=False)
-        if len(head := _head(heads.compute())):
-            return head
+def _first_rows(frame: Any, has_times: bool) -> Any:
+    """Perhaps none. Times are worth a search, as only values tell whether 20240331 is a date."""
+    # Perhaps only the workers can reach the data. Any other error comes again when they read it.
+    with suppress(Exception):
+        for number in range(frame.npartitions if has_times else 1):
+            partition = frame.partitions[number].optimize()
+            if has_times or len(partition.__dask_graph__()) <= _MOST_TASKS_FOR_A_LOOK:
+                head = partition.compute().head(SAMPLE_ROWS)
+                if len(head):
+                    return head
     return frame._meta
-
-
-def _head(rows: Any) -> Any:
-    return rows.head(SAMPLE_ROWS)
 
 
 def _only(frame: Any, chosen: Mapping[str, Column]) -> tuple[Any, dict[str, Column]]:
     """The frame without the columns that are not read, and where the others then are."""
     width = len(frame.columns)
     kept = sorted({column.position for column in chosen.values() if column.position < width})
-    order = [*kept, *range(width, width + frame._meta.index.nlevels)]
+    order = [*kept, *range(width, max(column.position for column in chosen.values()) + 1)]
     # A partition finds its own types, and not every type can be pickled.
     moved = {
         role: replace(column, position=order.index(column.position), kind=pa.null())

@@ -83,6 +83,8 @@ def _column_array(frame: Any, column: Column, role: str, is_partition: bool) -> 
 
 def _array(series: Any, name: str, role: str, is_partition: bool) -> pa.Array:
     if isinstance(series.dtype, pd.SparseDtype):
+        if series.dtype.kind != "f":
+            return _texts(series, name, role)
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.CategoricalDtype):
         categories = series.cat.categories
@@ -97,7 +99,7 @@ def _array(series: Any, name: str, role: str, is_partition: bool) -> pa.Array:
         return pa.array(series, from_pandas=True)
     except (pa.ArrowInvalid, pa.ArrowTypeError):
         # Another library's dtype, such as IP addresses, whose values know their own text.
-        return _from_objects(series.astype(object), name, role, is_partition)
+        return _texts(series, name, role)
     except pa.ArrowNotImplementedError as error:
         raise InputError(
             f"The column {name!r} has type {series.dtype}, which cannot be read. {remedy(role)}"
@@ -108,11 +110,14 @@ def _from_objects(series: Any, name: str, role: str, is_partition: bool) -> pa.A
     if pd.api.types.infer_dtype(series) in ("string", "integer"):
         with suppress(pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
             return pa.array(series, from_pandas=True)
-    values = _objects(series)
     # A type that suits one partition may not suit the next.
-    if not is_partition and (array := python_values.uniform_array(values)) is not None:
-        return array
-    return pa.array(pd.Series(python_values.object_texts(values, name, role)), from_pandas=True)
+    array = None if is_partition else python_values.uniform_array(_objects(series))
+    return _texts(series, name, role) if array is None else array
+
+
+def _texts(series: Any, name: str, role: str) -> pa.Array:
+    texts = python_values.object_texts(_objects(series), name, role)
+    return pa.array(pd.Series(texts), from_pandas=True)
 
 
 def _objects(series: Any) -> Sequence[Any]:

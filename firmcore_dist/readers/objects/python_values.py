@@ -47,7 +47,7 @@ def object_texts(values: Sequence[Any], name: str, role: str) -> list[str | None
     rows_by_type = defaultdict(list)
     for row, value in enumerate(values):
         if value is not None:
-            rows_by_type[type(value)].append(row)
+            rows_by_type[type(value), getattr(value, "tzinfo", None) is None].append(row)
     texts = np.full(len(values), None)
     for rows in rows_by_type.values():
         texts[rows] = _texts_of_one_type([values[row] for row in rows], name, role)

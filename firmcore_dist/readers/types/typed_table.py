@@ -32,7 +32,7 @@ Sampler = Callable[[Column], pa.Array | pa.ChunkedArray]
 class TypedTable:
     name: str
     columns: Sequence[Column]
-    sample: Sampler | None  # None if values are too dear to get
+    sample: Sampler
     is_in_memory: bool = False
     partitions: Mapping[str, str | None] = field(default_factory=dict)
     context: FileContext = field(default_factory=FileContext)
@@ -66,7 +66,7 @@ class TypedTable:
     def _preview(self, columns: Sequence[Column]) -> Preview:
         @cache
         def peek(position: int) -> list[str]:
-            return shown(self.sample(columns[position])) if self.sample else []
+            return shown(self.sample(columns[position]))
 
         at_hand = range(len(columns)) if self.is_in_memory else ()
         rows = zip(*(peek(position)[:_PREVIEW_ROWS] for position in at_hand), strict=True)
@@ -75,7 +75,7 @@ class TypedTable:
             [column.name for column in columns],
             list(rows),
             self.partitions,
-            peek=peek if self.sample else None,
+            peek=peek,
             context=self.context,
             index_levels=[at for at, c in enumerate(columns) if c.is_index and c.name],
             struct_fields=[at for at, column in enumerate(columns) if column.path],
