@@ -23,6 +23,7 @@ from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview
 from firmcore_dist.readers.types.columns import Column, range_index, schema_columns
+from firmcore_dist.readers.types.families import family_of
 from firmcore_dist.readers.types.typed_table import SAMPLE_ROWS, TypedTable, given_columns
 
 _USUAL_TEXT_BYTES = 20
@@ -89,6 +90,8 @@ def plan_parquet(
             return top if isinstance(top, range) else (*top, *column.path)
 
         def sample(column: Column) -> pa.Array:
+            if not family_of(column.kind):
+                return pa.nulls(min(SAMPLE_ROWS, sum(counts)))
             return parquet.first_values(origin(column), SAMPLE_ROWS)
 
         table = TypedTable(str(file), columns, sample, partitions=partitions, context=file.context)

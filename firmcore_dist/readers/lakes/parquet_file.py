@@ -24,7 +24,7 @@ class ParquetReader:
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
         self._file = self._open("ns")
-        self.schema = self._file.schema_arrow
+        self.schema = self._with_intervals(self._file.schema_arrow)
         groups = map(self._file.metadata.row_group, range(self._file.num_row_groups))
         self.row_counts = [group.num_rows for group in groups]
 
@@ -80,10 +80,21 @@ class ParquetReader:
         if missing:
             raise pa.ArrowInvalid("it does not hold as many rows as its footer says")
 
+    def _with_intervals(self, schema: pa.Schema) -> pa.Schema:
+        """Arrow passes Parquet's intervals off as bytes."""
+        for position, field in enumerate(schema):
+            leaf = self._leaf((field.name,)) if field.type == pa.binary(12) else None
+            if leaf and leaf.converted_type == "INTERVAL":
+                schema = schema.set(position, field.with_type(pa.month_day_nano_interval()))
+        return schema
+
     def _is_int96(self, path: tuple[str, ...]) -> bool:
+        leaf = self._leaf(path)
+        return leaf is not None and leaf.physical_type == "INT96"
+
+    def _leaf(self, path: tuple[str, ...]) -> pq.ColumnSchema | None:
         leaves = self._file.reader.column_paths
-        is_leaf = list(path) in leaves
-        return is_leaf and self._file.schema[leaves.index(list(path))].physical_type == "INT96"
+        return self._file.schema[leaves.index(list(path))] if list(path) in leaves else None
 
     def _open(self, int96_unit: str) -> pq.ParquetFile:
         # Without a buffer size, or with pre-buffering, Arrow loads a row group's columns whole.

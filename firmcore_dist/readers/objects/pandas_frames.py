@@ -34,7 +34,7 @@ def sample(head: Any, column: Column) -> pa.Array:
     try:
         return _column_array(head, column, "", is_partition=False)
     except InputError:
-        return pa.array([type(value).__name__ for value in _series(head, column.position)])
+        return pa.nulls(len(head))
 
 
 def arrow_table(frame: Any, chosen: Mapping[str, Column], is_partition: bool = False) -> pa.Table:

@@ -1,6 +1,7 @@
 """A Polars frame as Arrow columns."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import polars as pl
@@ -21,12 +22,10 @@ def sample(head: Any, column: Column) -> pa.Array:
     """Values to show. If they have no rule, that is an error only once the column has a role."""
     series = _series(head.to_series(column.position), column)
     if not series.dtype.is_nested():
-        try:
+        with suppress(InputError):
             table = _to_arrow({"": series})
             return as_declared(table.column(0).combine_chunks(), table.field(0))
-        except InputError:
-            pass
-    return pa.array([str(series.dtype)] * len(series), pa.string())
+    return pa.nulls(len(series))
 
 
 def arrow_table(frame: Any, chosen: Mapping[str, Column]) -> pa.Table:

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from firmcore_dist.conversions import arrow_strings, numpy_array
 from firmcore_dist.readers.tabular.arrays import Mask, numpy_mask
 from firmcore_dist.readers.types.encodings import decoded
-from firmcore_dist.readers.types.families import Family, family_of
+from firmcore_dist.readers.types.families import TypeFamily, family_of
 from firmcore_dist.readers.types.text import are_empty, as_text
 
 # In lower case: empty, missing or false.
@@ -19,13 +19,13 @@ def holds_edge(cells: pa.Array) -> Mask:
     cells = decoded(cells)
     is_filled = ~are_empty(cells)
     match family_of(cells.type):
-        case Family.TEXT:
+        case TypeFamily.TEXT:
             return is_filled & ~_say_no(cells)
-        case Family.BINARY:
+        case TypeFamily.BINARY:
             return is_filled & ~_say_no(as_text(cells))
-        case Family.DURATION:
+        case TypeFamily.DURATION:
             return is_filled & (numpy_array(cells.view(pa.int64())) != 0)
-        case Family.BOOLEAN | Family.INTEGER | Family.FLOAT | Family.DECIMAL:
+        case TypeFamily.BOOLEAN | TypeFamily.INTEGER | TypeFamily.FLOAT | TypeFamily.DECIMAL:
             return is_filled & (numpy_array(cells.cast(pa.float64(), safe=False)) != 0)
         case _:
             return is_filled

@@ -12,7 +12,7 @@ from firmcore_dist.readers.tabular.preview import LAYER_COLUMN
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.types.binary import binary_notices
 from firmcore_dist.readers.types.encodings import decoded
-from firmcore_dist.readers.types.families import Family, family_of, objection, remedy
+from firmcore_dist.readers.types.families import TypeFamily, family_of, objection, remedy
 from firmcore_dist.readers.types.numbers import are_exact_integers
 from firmcore_dist.readers.types.text import are_empty, as_text, filled_text, period_counts
 
@@ -29,7 +29,7 @@ def normalise(rows: RawRows, rejects: Rejects) -> Iterator[Notice]:
         rows.columns[role] = decoded(array)
     for roles in (_IDS, _LAYERS):
         columns = [rows.columns[role] for role in roles if role in rows.columns]
-        if binary := [column for column in columns if family_of(column.type) is Family.BINARY]:
+        if binary := [column for column in columns if family_of(column.type) is TypeFamily.BINARY]:
             yield from binary_notices(binary)
     for role in list(rows.columns):
         try:
@@ -65,7 +65,7 @@ def _floats_to_integers(rows: RawRows, role: str, rejects: Rejects) -> None:
 def _names(array: pa.Array) -> pa.Array:
     if array.type == pa.int64():
         return array
-    if family_of(array.type) in (Family.INTEGER, Family.DECIMAL):
+    if family_of(array.type) in (TypeFamily.INTEGER, TypeFamily.DECIMAL):
         # A fraction, or a number past int64, becomes text.
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return array.cast(pa.int64())
@@ -74,9 +74,9 @@ def _names(array: pa.Array) -> pa.Array:
 
 def _times(array: pa.Array) -> pa.Array:
     match family_of(array.type):
-        case Family.DATE | Family.TIMESTAMP | Family.FLOAT:
+        case TypeFamily.DATE | TypeFamily.TIMESTAMP | TypeFamily.FLOAT:
             return array
-        case Family.PERIOD:
+        case TypeFamily.PERIOD:
             frequency, counts = period_counts(array)
             starts = frequency.starts(numpy_array(counts)).astype("datetime64[s]")
             return arrow_array(starts.view("int64")).view(pa.timestamp("s"))

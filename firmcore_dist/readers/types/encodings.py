@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.readers.types.extensions import extension_name
-from firmcore_dist.readers.types.families import Family, family_of
+from firmcore_dist.readers.types.families import TypeFamily, family_of
 
 
 def decoded(array: pa.Array) -> pa.Array:
@@ -21,8 +21,8 @@ def decoded(array: pa.Array) -> pa.Array:
         return array.cast(pa.large_string())
     if pa.types.is_binary_view(kind):
         return array.cast(pa.large_binary())
-    if extension_name(kind) and family_of(kind) is Family.BOOLEAN:
+    if extension_name(kind) and family_of(kind) is TypeFamily.BOOLEAN:
         return array.storage.cast(pa.bool_())
-    if extension_name(kind) and family_of(kind) is Family.TEXT:
+    if extension_name(kind) and family_of(kind) is TypeFamily.TEXT:
         return decoded(array.storage)
     return array

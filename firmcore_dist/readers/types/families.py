@@ -8,7 +8,7 @@ from firmcore_dist.readers.types.extensions import extension_name, parameters
 from firmcore_dist.readers.types.periods import Frequency
 
 
-class Family(Enum):
+class TypeFamily(Enum):
     NULL = auto()
     BOOLEAN = auto()
     INTEGER = auto()
@@ -26,24 +26,30 @@ class Family(Enum):
 
 
 _TESTS = (
-    (pa.types.is_integer, Family.INTEGER),
-    (pa.types.is_string, Family.TEXT),
-    (pa.types.is_large_string, Family.TEXT),
-    (pa.types.is_string_view, Family.TEXT),
-    (pa.types.is_null, Family.NULL),
-    (pa.types.is_boolean, Family.BOOLEAN),
-    (pa.types.is_floating, Family.FLOAT),
-    (pa.types.is_decimal, Family.DECIMAL),
-    (pa.types.is_binary, Family.BINARY),
-    (pa.types.is_large_binary, Family.BINARY),
-    (pa.types.is_binary_view, Family.BINARY),
-    (pa.types.is_fixed_size_binary, Family.BINARY),
-    (pa.types.is_date, Family.DATE),
-    (pa.types.is_timestamp, Family.TIMESTAMP),
-    (pa.types.is_time, Family.TIME_OF_DAY),
-    (pa.types.is_duration, Family.DURATION),
+    (pa.types.is_integer, TypeFamily.INTEGER),
+    (pa.types.is_string, TypeFamily.TEXT),
+    (pa.types.is_large_string, TypeFamily.TEXT),
+    (pa.types.is_string_view, TypeFamily.TEXT),
+    (pa.types.is_null, TypeFamily.NULL),
+    (pa.types.is_boolean, TypeFamily.BOOLEAN),
+    (pa.types.is_floating, TypeFamily.FLOAT),
+    (pa.types.is_decimal, TypeFamily.DECIMAL),
+    (pa.types.is_binary, TypeFamily.BINARY),
+    (pa.types.is_large_binary, TypeFamily.BINARY),
+    (pa.types.is_binary_view, TypeFamily.BINARY),
+    (pa.types.is_fixed_size_binary, TypeFamily.BINARY),
+    (pa.types.is_date, TypeFamily.DATE),
+    (pa.types.is_timestamp, TypeFamily.TIMESTAMP),
+    (pa.types.is_time, TypeFamily.TIME_OF_DAY),
+    (pa.types.is_duration, TypeFamily.DURATION),
 )
-_NEVER_TIMES = (Family.BOOLEAN, Family.UUID, Family.TIME_OF_DAY, Family.DURATION, Family.INTERVAL)
+_NEVER_TIMES = (
+    TypeFamily.BOOLEAN,
+    TypeFamily.UUID,
+    TypeFamily.TIME_OF_DAY,
+    TypeFamily.DURATION,
+    TypeFamily.INTERVAL,
+)
 
 
 def value_type(kind: pa.DataType) -> pa.DataType:
@@ -52,23 +58,23 @@ def value_type(kind: pa.DataType) -> pa.DataType:
     return value_type(kind.value_type) if is_encoded else kind
 
 
-def family_of(kind: pa.DataType) -> Family | None:
+def family_of(kind: pa.DataType) -> TypeFamily | None:
     """None for a type that has no rule."""
     kind = value_type(kind)
     match extension_name(kind):
         case "":
             return next((family for is_one, family in _TESTS if is_one(kind)), None)
         case "arrow.uuid":
-            return Family.UUID
+            return TypeFamily.UUID
         case "arrow.bool8":
-            return Family.BOOLEAN
+            return TypeFamily.BOOLEAN
         case "pandas.period":
-            return Family.PERIOD if Frequency.of(kind) else None
+            return TypeFamily.PERIOD if Frequency.of(kind) else None
         case "pandas.interval":
-            return Family.INTERVAL
+            return TypeFamily.INTERVAL
         case _:
             # Text speaks for itself. What other storage stands for, only the type's author knows.
-            return Family.TEXT if family_of(kind.storage_type) is Family.TEXT else None
+            return TypeFamily.TEXT if family_of(kind.storage_type) is TypeFamily.TEXT else None
 
 
 def objection(kind: pa.DataType, role: str) -> str | None:

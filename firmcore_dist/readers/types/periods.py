@@ -43,7 +43,7 @@ class Frequency:
             case "W":
                 return (counts * 7 + self.end - 10).astype("datetime64[D]")
             case "B":
-                return np.busday_offset("1970-01-01", counts)
+                return np.busday_offset(np.zeros(1, "datetime64[D]"), counts)
             case _:
                 return counts.astype(f"datetime64[{_NUMPY_UNITS[self.unit]}]")
 

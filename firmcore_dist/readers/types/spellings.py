@@ -6,14 +6,14 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.types.families import Family, family_of, type_name, value_type
+from firmcore_dist.readers.types.families import TypeFamily, family_of, type_name, value_type
 from firmcore_dist.readers.types.periods import Frequency
 
 _NAMED = {"source": "ids", "target": "ids", "node": "ids"} | dict.fromkeys(
     ("layer", "target_layer"), "layers"
 )
-_INSTANTS = (Family.DATE, Family.TIMESTAMP)
-_OTHERS = (Family.TIME_OF_DAY, Family.DURATION, Family.PERIOD, Family.INTERVAL)
+_INSTANTS = (TypeFamily.DATE, TypeFamily.TIMESTAMP)
+_OTHERS = (TypeFamily.TIME_OF_DAY, TypeFamily.DURATION, TypeFamily.PERIOD, TypeFamily.INTERVAL)
 
 
 class Spelling(NamedTuple):
@@ -22,7 +22,7 @@ class Spelling(NamedTuple):
     table: str
     column: str  # as a command line names it
     names: str  # "ids" or "layers"
-    family: Family
+    family: TypeFamily
     type_name: str
     form: object  # equal for types that write the same text
 
@@ -31,19 +31,23 @@ def spelling_of(table: str, column: str, role: str, kind: pa.DataType) -> Spelli
     family, name = family_of(kind), type_name(kind)
     if role not in _NAMED or not family or family not in (*_INSTANTS, *_OTHERS):
         return None
-    form = Frequency.of(value_type(kind)) if family is Family.PERIOD else name
-    family = Family.TIMESTAMP if family in _INSTANTS else family
+    form = Frequency.of(value_type(kind)) if family is TypeFamily.PERIOD else name
+    family = TypeFamily.TIMESTAMP if family in _INSTANTS else family
     return Spelling(table, column, _NAMED[role], family, name, form)
 
 
 def refuse_mixed_spellings(spellings: Iterable[Spelling]) -> None:
-    firsts: dict[tuple[str, Family], Spelling] = {}
+    firsts: dict[tuple[str, TypeFamily], Spelling] = {}
     for other in spellings:
         first = firsts.setdefault((other.names, other.family), other)
         if other.form == first.form:
             continue
         remedy = "Convert them to one type"
-        if (first.names, first.family, first.column) == ("layers", Family.TIMESTAMP, other.column):
+        if (first.names, first.family, first.column) == (
+            "layers",
+            TypeFamily.TIMESTAMP,
+            other.column,
+        ):
             remedy += f", or in place of any --layer give --time {first.column} --every 1s"
         raise InputError(
             f"The {first.names} are of two types, which write one value in two ways: "

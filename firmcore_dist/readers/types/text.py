@@ -11,7 +11,7 @@ from firmcore_dist.readers.tabular.arrays import Mask, arrow_mask, numpy_mask, t
 from firmcore_dist.readers.types.binary import binary_text, uuid_text
 from firmcore_dist.readers.types.encodings import decoded
 from firmcore_dist.readers.types.extensions import parameters
-from firmcore_dist.readers.types.families import Family, family_of, type_name
+from firmcore_dist.readers.types.families import TypeFamily, family_of
 from firmcore_dist.readers.types.numbers import decimal_text, float_text
 from firmcore_dist.readers.types.periods import Frequency
 
@@ -22,9 +22,9 @@ def are_empty(array: pa.Array) -> Mask:
     """Where a decoded array is null, NaN or of no length."""
     family = family_of(array.type)
     empty = numpy_mask(array.is_null()) if array.null_count else np.zeros(len(array), bool)
-    if family is Family.FLOAT:
+    if family is TypeFamily.FLOAT:
         return empty | np.isnan(numpy_array(array.cast(pa.float64())))
-    if family in (Family.TEXT, Family.BINARY):
+    if family in (TypeFamily.TEXT, TypeFamily.BINARY):
         return empty | (numpy_array(pc.binary_length(array)) == 0)
     return empty
 
@@ -43,35 +43,35 @@ def as_text(array: pa.Array) -> pa.Array:
 def filled_text(array: pa.Array) -> pa.Array:
     """As `as_text`, for a decoded array in which nothing is empty."""
     match family_of(array.type):
-        case Family.TEXT:
+        case TypeFamily.TEXT:
             return array
-        case Family.FLOAT:
+        case TypeFamily.FLOAT:
             return float_text(array)
-        case Family.DECIMAL:
+        case TypeFamily.DECIMAL:
             return decimal_text(array)
-        case Family.BINARY:
+        case TypeFamily.BINARY:
             return binary_text(array)
-        case Family.UUID:
+        case TypeFamily.UUID:
             return uuid_text(array.storage)
-        case Family.PERIOD:
+        case TypeFamily.PERIOD:
             frequency, counts = period_counts(array)
             distinct = counts.dictionary_encode()
             names = frequency.names(numpy_array(distinct.dictionary))
             return arrow_strings(names).take(distinct.indices)
-        case Family.INTERVAL:
+        case TypeFamily.INTERVAL:
             return _interval_text(array)
         case _:
             return array.cast(pa.string())
 
 
 def shown(array: pa.Array | pa.ChunkedArray) -> list[str]:
-    """The values for a preview. A column that is never read may hold anything."""
+    """The values for a preview. Those that cannot be read are empty, so that none is advised."""
     if isinstance(array, pa.ChunkedArray):
         return [value for chunk in array.chunks for value in shown(chunk)]
     if family_of(array.type):
         with suppress(pa.ArrowException, UnicodeError):
             return [value or "" for value in as_text(array).to_pylist()]
-    return [type_name(array.type)] * len(array)
+    return [""] * len(array)
 
 
 def period_counts(periods: pa.Array) -> tuple[Frequency, pa.Array]:

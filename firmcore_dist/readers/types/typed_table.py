@@ -15,7 +15,7 @@ from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.interpretation import Interpretation
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
 from firmcore_dist.readers.types.columns import Column, with_fields
-from firmcore_dist.readers.types.families import Family, family_of, objection, remedy
+from firmcore_dist.readers.types.families import TypeFamily, family_of, objection, remedy, type_name
 from firmcore_dist.readers.types.spellings import spelling_of
 from firmcore_dist.readers.types.text import shown
 
@@ -53,7 +53,7 @@ class TypedTable:
         roles = interpretation.roles
         chosen = {role: columns[position] for role, position in roles.items()}
         _check_types(preview, roles, chosen)
-        if "time" in chosen and family_of(chosen["time"].kind) is Family.PERIOD:
+        if "time" in chosen and family_of(chosen["time"].kind) is TypeFamily.PERIOD:
             # The period 2024 is a year, and not a number that looks like one.
             notices = [notice for notice in interpretation.notices if notice.doubt != "times"]
             interpretation = replace(interpretation, notices=notices)
@@ -68,8 +68,11 @@ class TypedTable:
         def peek(position: int) -> list[str]:
             return shown(self.sample(columns[position]))
 
-        at_hand = range(len(columns)) if self.is_in_memory else ()
-        rows = zip(*(peek(position)[:_PREVIEW_ROWS] for position in at_hand), strict=True)
+        def cells(position: int) -> list[str]:
+            kind, values = columns[position].kind, peek(position)[:_PREVIEW_ROWS]
+            return values if family_of(kind) else [type_name(kind)] * len(values)
+
+        rows = zip(*map(cells, range(len(columns))), strict=True) if self.is_in_memory else ()
         return Preview(
             self.name,
             [column.name for column in columns],

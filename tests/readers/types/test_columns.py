@@ -154,6 +154,13 @@ def test_a_struct_is_refused_with_its_fields(nested):
         read(nested, source="src.idd")
 
 
+def test_a_struct_is_not_advised_as_the_layer(nested):
+    with pytest.raises(InputError, match="no column is named as the layer") as refusal:
+        read(nested, source="src.id", target="dst.id")
+    assert "--layer about " not in str(refusal.value)
+    assert "about.kind.name" in str(refusal.value)
+
+
 def test_only_the_leaf_is_read(tmp_path):
     path = tmp_path / "edges"
     pq.write_table(NESTED[:3], path, use_dictionary=False)

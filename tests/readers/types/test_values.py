@@ -1,5 +1,6 @@
 """Values that a plain cast to text gets wrong."""
 
+import hashlib
 import subprocess
 import sys
 import uuid
@@ -139,13 +140,12 @@ def test_infinity_is_no_time():
     assert read(table, every="year", skip_bad_rows=True).edges == edges("1 2 1970")
 
 
-def test_a_uuid_that_only_parquets_own_schema_declares(tmp_path):
-    ids = [uuid.UUID(int=2**127 + n) for n in (1, 2)]
-    column = pa.array([one.bytes for one in ids], pa.uuid())
-    path = stored(
-        tmp_path / "e", {"source": column, "target": [*map(str, ids)]}, store_schema=False
-    )
-    assert read(path).edges == [(str(one), str(one), "all") for one in ids]
+def test_parquet_as_duckdb_writes_it():
+    path = Path(__file__).with_name("by_duckdb.parquet")
+    source, target = (str(uuid.UUID(hashlib.md5(name).hexdigest())) for name in (b"a", b"b"))
+    assert read(path).edges == [(source, target, "2")]
+    with pytest.raises(InputError, match="'span' has type month_day_nano_interval"):
+        read(path, layer="span")
 
 
 @pytest.mark.parametrize("batch_bytes", [1, 2**16])
