@@ -1,10 +1,11 @@
-"""A list of nodes, with or without labels, in delimited text or Parquet."""
+"""A list of nodes, with or without labels, in any format that holds a table."""
 
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels.text.delimited_text import Syntax
@@ -13,6 +14,7 @@ from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.file_names import is_named_for_nodes
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.formats.registry import FORMATS
 from firmcore_dist.readers.lakes.parquet import plan_parquet
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.decoder import RowDecoder
@@ -30,6 +32,8 @@ _LABELS = ("nodelabel", "label", "name", "nodename", "title")
 # Neo4j's id, which may name its id space. Its `:LABEL`, like Neptune's `~label`, is a node's kind.
 _BULK_ID = re.compile(r".*:ID(?:\((.+)\))?")
 _BULK_KINDS = (":LABEL", "~label")
+# The formats whose modules have `plan_table(candidate, interpret)`.
+_TABLE_FORMATS = ("excel", "feather", "jsonl", "json")
 
 
 def plan_node_file(
@@ -121,7 +125,11 @@ def _plan(
     options = options.copy()
     options.pop("delimiter", None)
     options.pop("skip_lines", None)
-    sheet = Candidate(file, options, "").sheet
+    candidate = Candidate(file, options, "")
+    for module in (import_module(FORMATS[name]) for name in _TABLE_FORMATS):
+        if module.recognises(candidate):
+            return replace(module.plan_table(candidate, interpret), side_files=[file])
+    sheet = candidate.sheet
     if not sheet.rows:
         notices = [Notice(f"{file} has no rows.")]
         return Dataset.without_rows(str(file), notices=notices, side_files=[file])

@@ -6,19 +6,22 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.readers.finding.files import InputFile
 
 _EXPORT = "Export its edges as CSV or Parquet."
+_NOT_TEXT = "Leave out any --format and --skip-lines, or export it as CSV."
 _PAJEK = "Export it in Pajek's format, or its edges as CSV."
 _OTHER_KINDS = {
     rb"(?s).{257}ustar[\x00 ]": "a tar archive. Unpack it, and give the files in it.",
     rb"PAR1[\x00-\x1f]|\x1f\x8b|PK\x03\x04": "packed inside another archive. Unpack it first.",
-    rb"ARROW1\x00": f"an Arrow or Feather file. {_EXPORT}",
-    rb"\xd0\xcf\x11\xe0": "a spreadsheet or a document. Save it as CSV.",
+    rb"ARROW1\x00": f"a Feather file. {_NOT_TEXT}",
+    rb"FEA1\x00": "in Feather's first version. Write it again in the current one, or as Parquet.",
+    rb"\xd0\xcf\x11\xe0": f"a workbook or a document. {_NOT_TEXT}",
     rb"MATLAB \d": f"a MATLAB file. {_EXPORT}",
     rb"\x80[\x02-\x05]": f"a pickle, which could run code and is never loaded. {_EXPORT}",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the data with `git lfs pull`.",
     rb"(?i)\s*<(!doctype|html)": "a web page. Download the data file itself.",
-    rb"\s*<(\?xml|graphml|gexf)": f"XML. {_EXPORT}",
-    rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\[': f"JSON. {_EXPORT}",
-    rb"(Creator .*\s+)?graph\s*\[": f"GML. {_EXPORT}",
+    rb"\s*<(\?xml|graphml|gexf)": f"XML, of which only GraphML and GEXF are read. {_NOT_TEXT}",
+    rb'\s*(\[\s*)?\{\s*"': f"JSON. {_NOT_TEXT}",
+    rb"\s*\[\s*\[": f"JSON, but its rows are lists and not objects. {_EXPORT}",
+    rb"(Creator .*\s+)?graph\s*\[": f"GML. {_NOT_TEXT}",
     rb'((?://|#).*\n|/\*(?s:.*?)\*/|\s)*+(strict\s+)?(di)?graph(\s+("[^"]*"|\w+))?\s*\{': (
         f"in Graphviz's DOT language. {_EXPORT}"
     ),

@@ -78,7 +78,7 @@ def test_what_is_not_a_file_of_edges_is_refused(tmp_path):
         "*.absent": "No file matches",
         "empty": "no data files",
         "pipe": "is a stream",
-        "book.xlsx": "Save it as CSV",
+        "book.xlsx": "or no workbook",
     }
     for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):

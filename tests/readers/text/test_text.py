@@ -100,7 +100,7 @@ def test_reading(text, options, expected, write):
         ("#TYPE\nmultiplex\n#EDGES\na,x,b,y\n", {}, "line 4: the row has more than 3"),
         ("*Vertices 1\n*States\n0 1\n", {}, "line 2: the section 'states' is not supported"),
         (b"\x7fELF\x02\x01\x01\0\0", {}, "binary file"),
-        ('{"source": 1, "target": 2}\n', {}, "JSON"),
+        ("[[1, 2], [2, 3]]\n", {}, "JSON"),
         ("<!DOCTYPE html>\n<p>Not found", {}, "web page"),
         ("version https://git-lfs.github.com/spec/v1\nsize 9\n", {}, "git lfs pull"),
         ("%%MatrixMarket matrix array real general\n1 1\n1\n", {}, "Matrix Market"),

@@ -1,0 +1,43 @@
+"""What GraphML and GEXF share.
+
+Both are read from their XML. NetworkX refuses mixed directions and some of Gephi's own files, and
+igraph has no GEXF. The parser fetches no external entity, and bounds the growth of internal ones.
+"""
+
+import re
+from xml.etree.ElementTree import Element, ParseError, fromstring
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.formats.records.loose_values import Record
+from firmcore_dist.readers.formats.records.whole_files import damaged, whole_bytes, whole_text
+from firmcore_dist.readers.text.blocks import TextFile
+
+_PROLOGUE = rb"(?s)(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\])?\s*>)*+"
+
+
+def has_root(start: bytes, tag: str) -> bool:
+    return re.match(_PROLOGUE + rb"<(\w+:)?" + tag.encode() + rb"[\s>]", start) is not None
+
+
+def read_root(text: TextFile, tag: str, kind: str) -> Element:
+    """The document, with the namespaces taken off its tags, as they differ between versions."""
+    # Unless a mark or the user has named an encoding, the file's first line does.
+    document = whole_bytes(text.file).lstrip() if text.encoding == "utf-8" else whole_text(text)
+    try:
+        root = fromstring(document)
+    except (ParseError, ValueError, LookupError) as error:
+        remedy = "If it is in a code page, give that with --encoding."
+        raise InputError(f"{damaged(text.file, kind, error)} {remedy}") from error
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    if root.tag != tag:
+        raise InputError(f"{text} is XML, but not {kind}. Leave out --format.")
+    return root
+
+
+def gathered(pairs: list[tuple[str, str]]) -> Record:
+    """Attributes by name. One that has several values has a list."""
+    values: dict[str, list[str]] = {}
+    for name, value in dict.fromkeys(pairs):
+        values.setdefault(name, []).append(value)
+    return {name: found if len(found) > 1 else found[0] for name, found in values.items()}

@@ -1,0 +1,1 @@
+"""Tables that a library reads: JSON, workbooks and Feather."""

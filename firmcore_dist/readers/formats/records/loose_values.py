@@ -1,0 +1,79 @@
+"""Values as a library hands them over: Python objects, of any type in any row."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from firmcore_dist.conversions import arrow_strings
+from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+
+Record = dict[str, Any]
+
+ID_ROLES = ("source", "target", "node")
+_EXACT_BELOW = 2.0**53
+_ROWS_AT_A_TIME = 2**16
+
+
+def as_text(value: object) -> str:
+    """One spelling for each value, so that 7, 7.0 and "7" are the same id."""
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="backslashreplace").decode()
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_BELOW:
+        return str(int(value))
+    return value.isoformat() if isinstance(value, date) else str(value)
+
+
+def flattened(record: Record, prefix: str = "") -> Record:
+    """`{"src": {"id": 1}}` as `{"src.id": 1}`."""
+    flat: Record = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat |= flattened(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def keys_of(records: Sequence[Record]) -> list[str]:
+    return list(dict.fromkeys(key for record in records for key in record))
+
+
+def decode_values(
+    columns: Mapping[str, Sequence[object]],
+    place_of: Callable[[int], str],
+    decoder: RowDecoder,
+    rejects: Rejects,
+) -> Iterator[Batch]:
+    """Decode columns that are named by role."""
+    count = len(next(iter(columns.values())))
+    for start in range(0, count, _ROWS_AT_A_TIME):
+        stop = min(start + _ROWS_AT_A_TIME, count)
+        part = {role: values[start:stop] for role, values in columns.items()}
+        texts = {role: arrow_strings(list(map(as_text, values))) for role, values in part.items()}
+        rows = RawRows(texts, place_of, np.arange(start, stop))
+        faults = [""] * len(rows)
+        for role, values in part.items():
+            faults = [old or _fault(role, new) for old, new in zip(faults, values, strict=True)]
+        rows.reject(np.array(list(map(bool, faults))), faults.__getitem__, rejects)
+        yield from decoder.batches(rows, rejects)
+
+
+def _fault(role: str, value: object) -> str:
+    if role == "label":
+        return ""
+    if isinstance(value, str):
+        return "" if value.isascii() or as_text(value) == value else f"the {role} is not UTF-8"
+    if isinstance(value, list | dict):
+        return f"the {role} holds several values"
+    if isinstance(value, float) and role in ID_ROLES and abs(value) >= _EXACT_BELOW:
+        return f"the {role} is the float {value}, which has lost digits; store such ids as text"
+    return ""

@@ -1,0 +1,198 @@
+"""Excel and OpenDocument workbooks: which sheets hold edges, which nodes, and which neither."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.finding.file_names import is_excluded, is_named_for_nodes
+from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.formats.networks.attributes import interpret_attributes, may_hold_layers
+from firmcore_dist.readers.formats.node_file import interpret_nodes, is_node_table
+from firmcore_dist.readers.formats.records.worksheet import NODEXL_ENDS, Worksheet, read_worksheets
+from firmcore_dist.readers.neighbours import exclusion
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
+from firmcore_dist.readers.tabular.names import names_endpoints
+from firmcore_dist.readers.tabular.preview import Preview
+
+_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods")
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_NODEXL_SHEETS = ("Edges", "Vertices")
+
+
+def recognises(candidate: Candidate) -> bool:
+    """The only zip archives that are not unpacked by now are documents and NumPy's."""
+    file, start = candidate.file, candidate.start
+    if file.container == "zip" and not file.member:
+        return candidate.suffix != ".npz"
+    return start.startswith(_OLD_EXCEL) or (start[:2] == b"PK" and candidate.suffix in _SUFFIXES)
+
+
+def plan(candidate: Candidate) -> Dataset:
+    candidate.refuse_options("excel", ("delimiter", "skip_lines"))
+    options = candidate.options
+    sheets, notices = _wanted_sheets(candidate)
+    is_nodexl = any(map(_is_nodexl_edges, sheets))
+    tables = [s for s in sheets if not s.is_hidden and (s.title in _NODEXL_SHEETS or not is_nodexl)]
+    nodes = [s for s in tables if not _names_ends(s, options) and _lists_nodes(s)]
+    wide = [sheet for sheet in tables if sheet not in nodes and sheet.width > 1]
+    edges = [sheet for sheet in wide if _names_ends(sheet, options)] or wide
+    if not edges:
+        raise InputError(
+            f"{candidate.file} has no sheet with a source and a target column, hidden and excluded "
+            "ones aside. Name those columns `source` and `target`; a list of nodes goes to --nodes."
+        )
+    if "nodes" in options:
+        nodes = []
+    datasets = [_plan_edges(candidate, sheet, edges, sheets) for sheet in edges]
+    notices += _check_layers(edges, datasets)
+    datasets += [_plan_nodes(sheet, options, datasets[0]) for sheet in nodes]
+    unread = [sheet for sheet in sheets if sheet not in edges and sheet not in nodes]
+    doubtful = [s for s in unread if s in wide or (s.is_hidden and _names_ends(s, options))]
+    notices += _unread([sheet for sheet in unread if sheet not in doubtful])
+    notices += _doubts(edges, doubtful, options)
+    return replace(datasets[0], companions=datasets[1:]).noting(*notices)
+
+
+def plan_table(candidate: Candidate, choose: Callable[[Preview], Interpretation]) -> Dataset:
+    """The sheet of nodes, in a workbook that is given for those."""
+    sheets, notices = _wanted_sheets(candidate)
+    chosen = sheets if len(sheets) == 1 else list(filter(_lists_nodes, sheets))
+    if len(chosen) != 1:
+        raise InputError(
+            f"{candidate.file}: cannot tell which sheet lists the nodes. Pass over the others with "
+            f"--exclude: its sheets are {_titles(sheets) or 'all empty or excluded'}."
+        )
+    others = [sheet for sheet in sheets if sheet not in chosen]
+    if any(_names_ends(sheet, {}) for sheet in others) and candidate.file.context.is_one_of_several:
+        raise InputError(f"{candidate.file} holds edges too. Give it as an input.")
+    return chosen[0].dataset(choose(chosen[0].preview)).noting(*notices, *_unread(others))
+
+
+def _wanted_sheets(candidate: Candidate) -> tuple[list[Worksheet], list[Notice]]:
+    """A pattern may be a sheet's title, or its path, as in `book.xlsx/Notes`."""
+    file, patterns = candidate.file, candidate.options.get("exclude", ())
+    sheets = read_worksheets(file, candidate.options)
+    path = str(file).removeprefix(file.context.root or str(file).rpartition("/")[0])
+    excluded = [sheet for sheet in sheets if is_excluded(f"{path}/{sheet.title}", patterns)]
+    notices = [Notice(f"Passed over, as excluded: {_titles(excluded)}.")] if excluded else []
+    return [sheet for sheet in sheets if sheet not in excluded], notices
+
+
+def _plan_edges(
+    candidate: Candidate, sheet: Worksheet, edges: Sequence[Worksheet], sheets: Sequence[Worksheet]
+) -> Dataset:
+    options, layer = candidate.options, candidate.layer
+    if len(edges) > 1 and "layer_per_file" in options:
+        layer = f"{layer}/{sheet.title}" if sheet.file.context.is_one_of_several else sheet.title
+    try:
+        if _is_nodexl_edges(sheet):
+            interpretation = _interpret_nodexl(sheet.preview, options, layer, sheets)
+        else:
+            interpretation = interpret_edges(sheet.preview, options, layer)
+    except InputError as error:
+        if len(edges) == 1:
+            raise
+        others = f"If this sheet is no edge list, give {_exclusion([sheet])}."
+        if "layer_per_file" not in options:
+            others += " If each sheet is a layer, give --layer-per-file."
+        raise InputError(f"{error}\n{others}") from None
+    dataset = sheet.dataset(interpretation)
+    return replace(dataset, declared_layers=[layer]) if "layer_per_file" in options else dataset
+
+
+def _plan_nodes(sheet: Worksheet, options: InputOptions, edges: Dataset) -> Dataset:
+    """A sheet may number its nodes, although the edges call them by name."""
+    interpretation = interpret_nodes(sheet.preview, options)
+    ends = edges.likeness.ids if edges.likeness else frozenset()
+    met = {
+        role
+        for role, column in interpretation.roles.items()
+        if not ends.isdisjoint(sheet.preview.more_values(column))
+    }
+    return sheet.dataset(interpret_nodes(sheet.preview, options, by_label=met == {"label"}))
+
+
+def _interpret_nodexl(
+    preview: Preview, options: InputOptions, layer: str, sheets: Sequence[Worksheet]
+) -> Interpretation:
+    """Its sheet of edges has a dozen columns of its own, and another sheet has the direction."""
+    names = list(enumerate(preview.columns))[len(NODEXL_ENDS) :]
+    has_choice = any(may_hold_layers(name or "", preview.more_values(at)) for at, name in names)
+    options = InputOptions(source=NODEXL_ENDS[0], target=NODEXL_ENDS[1]) | options
+    interpretation = interpret_attributes(preview, options, layer, has_choice)
+    if any("Skip" in preview.more_values(column) for column in preview.find({"visibility"})):
+        warning = "Edges whose Visibility is Skip are read. To leave them out, delete their rows."
+        notices = [*interpretation.notices, Notice(warning, "rows")]
+        interpretation = replace(interpretation, notices=notices)
+    metrics = (row for s in sheets if s.title == "Overall Metrics" for row in s.preview.rows)
+    kind = next((row[1] for row in metrics if row[0] == "Graph Type" and len(row) > 1), "")
+    return interpretation.with_decoder(
+        is_directed={"Directed": True, "Undirected": False}.get(kind)
+    )
+
+
+def _is_nodexl_edges(sheet: Worksheet) -> bool:
+    return sheet.title == "Edges" and list(sheet.preview.columns[:2]) == NODEXL_ENDS
+
+
+def _names_ends(sheet: Worksheet, options: InputOptions) -> bool:
+    names = [(name or "").casefold() for name in sheet.preview.columns]
+    are_given = all(str(options.get(end)).casefold() in names for end in ("source", "target"))
+    return are_given or names_endpoints(names) or _is_nodexl_edges(sheet)
+
+
+def _lists_nodes(sheet: Worksheet) -> bool:
+    is_named_so = is_named_for_nodes(replace(sheet.file, member=sheet.title))
+    return is_node_table(sheet.preview, is_named_so)
+
+
+def _check_layers(edges: Sequence[Worksheet], datasets: Sequence[Dataset]) -> Iterator[Notice]:
+    """Either every sheet says which layer each edge is in, or none does."""
+    without = [s for s, dataset in zip(edges, datasets, strict=True) if dataset.lacks_layers]
+    if 0 < len(without) < len(edges):
+        raise InputError(
+            f"{edges[0].file}: some sheets have a layer column, but not {_titles(without)}. Add "
+            f"one, or give {_exclusion(without)}. If each sheet is a layer, give --layer-per-file."
+        )
+    if len(without) > 1:
+        yield Notice(
+            f"The sheets {_titles(without)} are read as one layer. Give --layer-per-file if each "
+            "is a layer, or --single-layer if this is right.",
+            "layers",
+        )
+
+
+def _unread(sheets: Sequence[Worksheet]) -> list[Notice]:
+    return [Notice(f"Sheets that are not read: {_titles(sheets)}.")] if sheets else []
+
+
+def _doubts(
+    edges: Sequence[Worksheet], unread: Sequence[Worksheet], options: InputOptions
+) -> Iterator[Notice]:
+    if unread:
+        yield Notice(
+            f"Sheets that are not read, but may hold edges: {_titles(unread)}. To read one, show "
+            "it if it is hidden, and name its source and target as the other sheets do. If they "
+            f"hold none, give {_exclusion(unread)}.",
+            "files",
+        )
+    usual = max(edges, key=lambda sheet: sheet.height).preview.columns
+    if odd := [s for s in edges if s.preview.columns != usual and not _names_ends(s, options)]:
+        yield Notice(
+            f"Read as edges, but unlike the other sheets: {_titles(odd)}. For what is no edge "
+            f"list, give {_exclusion(odd)}.",
+            "files",
+        )
+
+
+def _titles(sheets: Sequence[Worksheet]) -> str:
+    return some([repr(sheet.title) for sheet in sheets], 12)
+
+
+def _exclusion(sheets: Sequence[Worksheet]) -> str:
+    """By their paths, since a bare title could also match a file or a folder."""
+    folder = str(sheets[0].file).rpartition("/")[0]
+    return exclusion([sheet.preview.name for sheet in sheets], folder)

@@ -1,0 +1,207 @@
+"""One sheet of a workbook: its cells, its header, and the task that reads its rows."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.extras import optional
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.dataset import Dataset, SizedSplit
+from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.formats.records.loose_values import ID_ROLES, as_text, decode_values
+from firmcore_dist.readers.formats.records.whole_files import whole_bytes
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.interpretation import Interpretation
+from firmcore_dist.readers.tabular.names import is_header_word, names_endpoints, plain
+from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_number
+from firmcore_dist.readers.tabular.raw_rows import Rejects
+from firmcore_dist.readers.text.header import edge_header
+
+NODEXL_ENDS = ["Vertex 1", "Vertex 2"]
+_NODE_IDS = {"id", "nodeid", "node", "vertex", "actor", "name"}
+_SAMPLE_ROWS = 2000
+_SHOWN_ROWS = 100
+_MOST_TITLE_ROWS = 10
+_CELL_BYTES = 16
+
+
+@dataclass(frozen=True)
+class WorksheetSplit:
+    file: InputFile
+    title: str
+    first_row: int
+    roles: Roles
+    decoder: RowDecoder
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        with _open(self.file) as book:
+            cells = book.get_sheet_by_name(self.title).to_python(skip_empty_area=False)
+        below = range(self.first_row, len(cells))
+        filled = [row for row in below if any(_trimmed(cell) != "" for cell in cells[row])]
+        columns = {
+            role: [_trimmed(cells[row][column]) for row in filled]
+            for role, column in self.roles.items()
+        }
+        name, rejects = f"{self.file}/{self.title}", Rejects(self.decoder.skip_bad_rows)
+        yield from decode_values(
+            columns, lambda row: f"{name}, row {filled[row] + 1}", self.decoder, rejects
+        )
+        yield from rejects.report()
+        ids = (cell for role in ID_ROLES for cell in columns.get(role, ()))
+        if day := next((cell for cell in ids if isinstance(cell, date)), None):
+            yield Notice(
+                f"The sheet {self.title!r} has the date {day} as a node. If Excel made it of a "
+                "name such as SEPT2, format the column as text and enter the name again.",
+                "nodes",
+            )
+
+
+@dataclass(frozen=True)
+class Worksheet:
+    file: InputFile
+    title: str
+    is_hidden: bool
+    height: int
+    first_row: int  # below the header
+    preview: Preview
+    notices: list[Notice]
+
+    @property
+    def width(self) -> int:
+        return sum(name != "" for name in self.preview.columns)
+
+    def dataset(self, interpretation: Interpretation) -> Dataset:
+        roles, decoder = interpretation.roles, interpretation.decoder
+        split = WorksheetSplit(self.file, self.title, self.first_row, roles, decoder)
+        size = _CELL_BYTES * self.height * self.width
+        dataset = interpretation.dataset(
+            self.preview.name, size, lambda _: [SizedSplit(split, size)], "a workbook's sheet"
+        )
+        return dataset.noting(*self.notices)
+
+
+class _Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return list(filter(None, self.cells))
+
+
+def read_worksheets(file: InputFile, options: InputOptions) -> list[Worksheet]:
+    """The top of each sheet that has any cells."""
+    sheets = []
+    with _open(file) as book:
+        for about in book.sheets_metadata:
+            if about.typ != type(about.typ).WorkSheet:
+                continue
+            sheet = book.get_sheet_by_name(about.name)
+            if sheet.start is None:
+                continue
+            cells = sheet.to_python(skip_empty_area=False, nrows=sheet.start[0] + _SAMPLE_ROWS)
+            is_hidden = about.visible != type(about.visible).Visible
+            sheets.append((about.name, is_hidden, sheet.height, _filled_rows(cells)))
+    return [_worksheet(file, options, *sheet) for sheet in sheets if sheet[-1]]
+
+
+def _filled_rows(cells: list[list[Any]]) -> list[_Row]:
+    texts = ([as_text(cell).strip() for cell in row] for row in cells)
+    return [_Row(number, row) for number, row in enumerate(texts) if any(row)]
+
+
+def _worksheet(
+    file: InputFile,
+    options: InputOptions,
+    title: str,
+    is_hidden: bool,
+    height: int,
+    rows: list[_Row],
+) -> Worksheet:
+    top, has_header = _top_of_table(rows, options)
+    first, body = rows[top], rows[top + bool(has_header) :]
+    notices = []
+    if top:
+        text = rows[0].filled[0][:60]
+        notices.append(
+            Notice(f"The text above the table, from {text!r} on, is skipped as a title.")
+        )
+    if has_header is None:
+        warning = (
+            f"The first row of the sheet {title!r}, {' '.join(first.filled)[:80]!r}, is read as "
+            "data, but may be a header. If it is one, give --header; if not, --no-header."
+        )
+        notices.append(Notice(warning, "header"))
+
+    def peek(column: int) -> list[str]:
+        return [row.cells[column] for row in body]
+
+    # A column with neither a name nor values is a margin.
+    names = first.cells if has_header else [""] * len(first.cells)
+    if title == "Vertices" and names[0] == "Vertex":
+        # NodeXL numbers the rows, but its edges name vertices by the first column.
+        names = ["row ID" if name == "ID" else name for name in names]
+    columns = [name or (None if any(peek(at)) else "") for at, name in enumerate(names)]
+    shown = [row.cells for row in body[:_SHOWN_ROWS]]
+    preview = Preview(
+        f"{file}/{title}", columns, shown, file.partitions, peek=peek, context=file.context
+    )
+    first_row = first.number + bool(has_header)
+    return Worksheet(file, title, is_hidden, height, first_row, preview, notices)
+
+
+def _top_of_table(rows: Sequence[_Row], options: InputOptions) -> tuple[int, bool | None]:
+    """The first row below any title, and whether it is a header; None if that is in doubt."""
+    if options.get("header") is False:
+        return 0, False
+    widths = [len(row.filled) for row in rows[: _MOST_TITLE_ROWS + 1]]
+    for top, width in enumerate(widths):
+        if width > max(widths[:top], default=0) and _has_usual_names(rows[top].filled, options):
+            return top, True
+    top = next(top for top, width in enumerate(widths) if width >= min(2, max(widths)))
+    return top, options.get("header") or _is_unknown_header(rows[top], rows[top + 1 :])
+
+
+def _has_usual_names(names: list[str], options: InputOptions) -> bool:
+    is_of_edges = names_endpoints(names) or names[:2] == NODEXL_ENDS or edge_header(options)(names)
+    return is_of_edges or plain(names[0]) in _NODE_IDS
+
+
+def _is_unknown_header(first: _Row, below: Sequence[_Row]) -> bool | None:
+    """By the same rule as in delimited text."""
+    if not below or any(map(is_number, first.filled)):
+        return False
+    columns = list(zip(*(row.cells for row in below), strict=True))
+    fresh = set(first.filled).difference(*columns)
+    is_all_fresh = fresh == set(first.filled)
+    above_numbers = any(map(are_numbers, (c for at, c in enumerate(columns) if first.cells[at])))
+    if is_all_fresh and above_numbers:
+        return True
+    return None if is_all_fresh or above_numbers or any(map(is_header_word, fresh)) else False
+
+
+def _trimmed(cell: object) -> object:
+    return cell.strip() if isinstance(cell, str) else cell
+
+
+@contextmanager
+def _open(file: InputFile) -> Iterator[Any]:
+    calamine = optional("python_calamine", "excel")
+    data = io.BytesIO(whole_bytes(file))
+    try:
+        yield calamine.CalamineWorkbook.from_filelike(data)
+    except BaseException as error:
+        # A panic in Rust is no Exception, and its class cannot be imported.
+        is_panic = type(error).__name__ == "PanicException"
+        if not is_panic and not isinstance(error, calamine.CalamineError | OSError | ValueError):
+            raise
+        raise InputError(
+            f"{file} is damaged, locked with a password, or no workbook ({error}). "
+            "Save it again as .xlsx or CSV, without a password."
+        ) from error
