@@ -20,6 +20,9 @@ _OTHER_KINDS = {
     rb"(?i)\s*<(!doctype|html)": "a web page. Download the data file itself.",
     rb"\s*<(\?xml|graphml|gexf)": f"XML, of which only GraphML and GEXF are read. {_NOT_TEXT}",
     rb'\s*(\[\s*)?\{\s*"': f"JSON. {_NOT_TEXT}",
+    rb'(?:(?:#|//|```).*+\s++)++\{\s*"': (
+        "JSON below a comment. Remove that, or give --format jsonl --skip-bad-rows."
+    ),
     rb"\s*\[\s*\[": f"JSON, but its rows are lists and not objects. {_EXPORT}",
     rb"(Creator .*\s+)?graph\s*\[": f"GML. {_NOT_TEXT}",
     rb'((?://|#).*\n|/\*(?s:.*?)\*/|\s)*+(strict\s+)?(di)?graph(\s+("[^"]*"|\w+))?\s*\{': (

@@ -79,6 +79,20 @@ def test_a_bad_line_is_named_and_can_be_skipped(line, cause, size, write):
     assert result.left_out == {"bad_rows": 1}
 
 
+def test_a_code_page(write):
+    path = write('{"u": "Zoë", "v": "Bo"}\n'.encode("cp1252"), "e.jsonl")
+    with pytest.raises(InputError, match="--encoding"):
+        read(path)
+    assert read(path, encoding="cp1252").edges == edges("Zoë Bo all")
+
+
+def test_lines_below_a_comment_are_not_taken_for_csv(write):
+    path = write("# ties\n" + lines([{"u": 1, "v": 2}] * 2))
+    with pytest.raises(InputError, match="--format jsonl --skip-bad-rows"):
+        read(path)
+    assert read(path, format="jsonl", skip_bad_rows=True).edges == edges("1 2 all; 1 2 all")
+
+
 def test_nested_objects_and_times(write):
     records = [{"src": {"id": n}, "dst": {"id": "z"}, "at": f"2024-0{n}-28"} for n in (1, 2)]
     path = write(lines(records), "e.jsonl")

@@ -74,6 +74,7 @@ def recognises(candidate: Candidate) -> bool:
 
 
 def plan(candidate: Candidate) -> Dataset:
+    candidate.refuse_options("jsonl", ("skip_lines",))
     interpret = partial(interpret_edges, options=candidate.options, layer=candidate.layer)
     return plan_table(candidate, interpret, sparse_keys(candidate.options))
 

@@ -68,11 +68,10 @@ def decode_values(
 
 
 def _fault(role: str, value: object) -> str:
-    if role == "label":
-        return ""
     if isinstance(value, str):
-        return "" if value.isascii() or as_text(value) == value else f"the {role} is not UTF-8"
-    if isinstance(value, list | dict):
+        is_valid = as_text(value) == value
+        return "" if is_valid else f"the {role} is not UTF-8 (for a code page, give --encoding)"
+    if isinstance(value, list | dict) and role != "label":
         return f"the {role} holds several values"
     if isinstance(value, float) and role in ID_ROLES and abs(value) >= _EXACT_BELOW:
         return f"the {role} is the float {value}, which has lost digits; store such ids as text"
