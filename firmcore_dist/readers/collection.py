@@ -6,12 +6,13 @@ from typing import NamedTuple
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers import neighbours
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, with_companions
 from firmcore_dist.readers.finding import file_names
 from firmcore_dist.readers.finding.context import FileContext
 from firmcore_dist.readers.finding.discovery import Found
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.candidate import Candidate, plan_file
+from firmcore_dist.readers.formats.choice import plan_file
 from firmcore_dist.readers.formats.node_file import plan_if_node_table, plan_node_file
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.storage.concurrency import concurrently
@@ -177,6 +178,6 @@ def _raise_an_error(attempts: dict[InputFile, _Attempt], root: str) -> None:
     names = some([file.name for file in errors])
     raise InputError(
         f"{root} has files that can be read as edges, and others that cannot: {names}. For what "
-        f"is no edge list, give {neighbours.exclusion(list(map(str, errors)), root)}. Otherwise:\n"
+        f"is no edge list, give {file_names.exclusion(list(map(str, errors)), root)}. Otherwise:\n"
         f"{errors[file]}"
     )

@@ -1,6 +1,5 @@
 """Comparing a file with the others of its input, so that no stranger is quietly a layer."""
 
-import glob
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,10 +8,8 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.dataset import Dataset, Likeness
 from firmcore_dist.readers.finding import file_names
+from firmcore_dist.readers.finding.file_names import exclusion
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.options import list_argument
-
-_MOST_PATTERNS = 12
 
 
 def is_edge_list(
@@ -62,12 +59,6 @@ def check_layers(datasets: Sequence[Dataset], root: str) -> Iterator[Notice]:
             "layer, or --single-layer if this is right.",
             "layers",
         )
-
-
-def exclusion(paths: Sequence[str], root: str) -> str:
-    """The option that passes over these files, or over the first few."""
-    patterns = [glob.escape(path.removeprefix(root).lstrip("/")) for path in paths]
-    return f"--exclude {list_argument(patterns[:_MOST_PATTERNS])}"
 
 
 def _of_another_shape(edges: Mapping[InputFile, Dataset], root: str) -> Iterator[Notice]:

@@ -105,7 +105,7 @@ def _node_files(options: InputOptions) -> list[InputFile]:
         return []
     found = discover([options["nodes"]])
     if found.delta_tables:
-        raise InputError("--nodes takes text or Parquet files. Export the Delta table to Parquet.")
+        raise InputError("--nodes takes files, and no Delta table. Export it to Parquet.")
     return found.files
 
 

@@ -144,7 +144,7 @@ def _wanted(holder: Location, names: Sequence[str], found: Found, is_given: bool
     """The names that are neither excluded nor hidden. A file that the user names is not hidden."""
     wanted = []
     for name in names:
-        if file_names.is_excluded(name, found.exclude):
+        if file_names.is_excluded(name, found.exclude, holder.url):
             found.excluded.append(name)
         elif file_names.is_hidden(name) and not is_given:
             found.hidden.append(name)

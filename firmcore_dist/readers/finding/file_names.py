@@ -1,11 +1,13 @@
 """What a file's name suggests about it, and the short names that tell files apart."""
 
+import glob
 import os
 import re
 from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
 
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.options import list_argument
 
 # Dot files, and what Spark and Hadoop leave. `_hypernym.txt` and `_key=value/` are data.
 _HIDDEN = re.compile(r"(^|/)(\.|_[^/=]*/|_(SUCCESS|(common_)?metadata|(committed|started)\w*)$)")
@@ -33,6 +35,7 @@ _OF_NODES = re.compile(
     r"|communit(y|ies)|groups?|class(es)?|meta(data)?|layers)(?![a-z])",
     re.I,
 )
+_MOST_PATTERNS = 12
 _EXTENSION = re.compile(r"(?<=[^/])(\.(snappy|zstd|gz))?\.[A-Za-z]+$")
 
 
@@ -50,10 +53,13 @@ def has_data_suffix(name: str) -> bool:
     return _DATA_SUFFIX.search(name) is not None
 
 
-def is_excluded(path: str, patterns: Collection[str]) -> bool:
-    """A pattern may match a file's name, the end of its path, or a folder on that path."""
+def is_excluded(path: str, patterns: Collection[str], holder: str = "") -> bool:
+    """A pattern may match a file's name, a folder on its path from `holder`, or its path's end."""
     forms = (form for pattern in patterns for form in (f"*/{pattern}", f"*/{pattern}/*"))
-    return any(fnmatchcase(f"/{path}", form) for form in forms)
+    parts = f"{holder}/{path}".split("/")
+    return any(fnmatchcase(f"/{path}", form) for form in forms) or any(
+        fnmatchcase("/".join(parts[-1 - pattern.count("/") :]), pattern) for pattern in patterns
+    )
 
 
 def like_documents(paths: Collection[str]) -> set[str]:
@@ -88,3 +94,9 @@ def short_names(files: Sequence[InputFile]) -> dict[InputFile, str]:
     # A file's name need not be valid Unicode.
     names = [name.encode(errors="backslashreplace").decode() for name in names]
     return dict(zip(files, names, strict=True))
+
+
+def exclusion(paths: Sequence[str], root: str) -> str:
+    """The option that passes over these files, or over the first few."""
+    patterns = [glob.escape(path.removeprefix(root).lstrip("/")) for path in paths]
+    return f"--exclude {list_argument(patterns[:_MOST_PATTERNS])}"

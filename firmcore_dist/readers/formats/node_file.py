@@ -10,10 +10,10 @@ from importlib import import_module
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels.text.delimited_text import Syntax
 from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.file_names import is_named_for_nodes
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.registry import FORMATS
 from firmcore_dist.readers.lakes.parquet import plan_parquet
 from firmcore_dist.readers.options import InputOptions

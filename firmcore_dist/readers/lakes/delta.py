@@ -9,10 +9,10 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.context import FileContext
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.lakes.parquet import plan_parquet
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.interpretation import interpret_edges

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from firmcore_dist.aliases import Array
 from firmcore_dist.conversions import arrow_array, numpy_array
-from firmcore_dist.readers.tabular.arrays import arrow_mask, numpy_mask, text_scalar
+from firmcore_dist.readers.types.arrays import arrow_mask, numpy_mask, text_scalar
 
 _BILLION = 10**9
 

@@ -13,18 +13,18 @@ import pyarrow as pa
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.lakes.parquet_file import Origin, ParquetReader, open_parquet
 from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.tabular.arrays import row_bytes
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview
+from firmcore_dist.readers.typed_table import SAMPLE_ROWS, TypedTable, given_columns
+from firmcore_dist.readers.types.arrays import row_bytes
 from firmcore_dist.readers.types.columns import Column, range_index, schema_columns
 from firmcore_dist.readers.types.families import family_of
-from firmcore_dist.readers.types.typed_table import SAMPLE_ROWS, TypedTable, given_columns
 
 _USUAL_TEXT_BYTES = 20
 

@@ -16,8 +16,8 @@ from firmcore_dist.readers.objects.table_splits import TableSplit
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import interpret_edges
+from firmcore_dist.readers.typed_table import SAMPLE_ROWS, TypedTable, given_columns
 from firmcore_dist.readers.types.columns import Column
-from firmcore_dist.readers.types.typed_table import SAMPLE_ROWS, TypedTable, given_columns
 
 # A partition that takes more tasks than this comes from a shuffle, which is not worth doing twice.
 _MOST_TASKS_FOR_A_LOOK = 16

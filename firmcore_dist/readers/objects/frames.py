@@ -12,9 +12,9 @@ from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.objects.table_splits import content_hash, table_dataset
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
+from firmcore_dist.readers.typed_table import SAMPLE_ROWS, Sampler, TypedTable, given_columns
 from firmcore_dist.readers.types.columns import Column, field_values, range_index, schema_columns
 from firmcore_dist.readers.types.extensions import as_declared
-from firmcore_dist.readers.types.typed_table import SAMPLE_ROWS, Sampler, TypedTable, given_columns
 
 TABLE_NAME = "the table"
 

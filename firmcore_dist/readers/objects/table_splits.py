@@ -10,9 +10,9 @@ import xxhash
 
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, even_ranges
-from firmcore_dist.readers.tabular.arrays import row_bytes
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation
+from firmcore_dist.readers.types.arrays import row_bytes
 
 _HASHED_ROWS = 2**18
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from firmcore_dist.readers.options import InputOptions, list_argument, names_layers
 from firmcore_dist.readers.tabular import names
@@ -14,7 +14,7 @@ _MOST_CHOICES = 9
 _TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d.*|[5-9]\d{8}(\.\d+)?|1\d{9}(\d{3})*(\.\d+)?")
 
 
-class _Column:
+class _Profile:
     """What a column's first values say about it."""
 
     def __init__(self, preview: Preview, position: int) -> None:
@@ -30,10 +30,18 @@ class _Column:
         has_fractions = self.is_numeric and any(re.search(r"[.,]\d*[1-9]", v) for v in filled)
         self.is_measure = has_fractions or (self.is_numeric and names.is_like_a_weight(self.name))
 
-    def describes(self, end: "_Column") -> bool:
+    def describes(self, end: "_Profile") -> bool:
         """Whether each node has one value, so that it is a trait of nodes and not of edges."""
         recurs = 2 * len(end.distinct) <= len(end.values) and len(self.distinct) > 1
         return recurs and len(set(zip(end.values, self.values, strict=False))) == len(end.distinct)
+
+    @property
+    def is_counter(self) -> bool:
+        """Whether it numbers the rows, and so shares values with any small ids by chance."""
+        numbers = [int(value) for value in self.values if value.isdecimal()]
+        steps = [after - before for before, after in pairwise(numbers)]
+        are_all_numbers = len(numbers) == len(self.values) > 2
+        return are_all_numbers and 0 not in steps and 2 * steps.count(1) > len(steps)
 
     @property
     def is_flag(self) -> bool:
@@ -42,7 +50,8 @@ class _Column:
     @property
     def could_be_layer(self) -> bool:
         repeats = len(self.distinct) <= max(len(self.values) // 2, 3)
-        return repeats and self.is_full and not self.is_measure
+        is_filled = self.is_full or (bool(self.distinct) and names.is_like_a_layer(self.name))
+        return repeats and is_filled and not self.is_measure
 
     @property
     def is_like_a_layer_column(self) -> bool:
@@ -57,7 +66,7 @@ class _Column:
 def column_advice(preview: Preview, options: InputOptions, known: Roles) -> str:
     """A line for each likely reading. Each has all the options that `known` and `options` lack."""
     columns = [
-        _Column(preview, position)
+        _Profile(preview, position)
         for position, name in enumerate(preview.names[:_MOST_COLUMNS])
         if name != ""
     ]
@@ -80,12 +89,15 @@ def column_advice(preview: Preview, options: InputOptions, known: Roles) -> str:
 
 
 def _likely_ends(
-    columns: list[_Column], known: Roles, stored: int
-) -> list[tuple[_Column, _Column]]:
+    columns: list[_Profile], known: Roles, stored: int
+) -> list[tuple[_Profile, _Profile]]:
     """The pairs of columns that share most values: only the best, where it is clearly so."""
     by_position = {column.position: column for column in columns}
     ends = [by_position.get(known.get(role, -1)) for role in ("source", "target")]
     free = [c for c in columns if c.position not in known.values() and c.position < stored]
+    uncounted = [column for column in free if not column.is_counter]
+    if any(_are_twins(*pair) and _shared(*pair) > 0 for pair in combinations(uncounted, 2)):
+        free = uncounted
     source, target = ends
     if source and target:
         return [(source, target)]
@@ -104,7 +116,7 @@ def _likely_ends(
     return [pairs[0], *(pair for pair in pairs[1:3] if 2 * _shared(*pair) >= best)]
 
 
-def _are_two_kinds(source: _Column, target: _Column) -> bool:
+def _are_two_kinds(source: _Profile, target: _Profile) -> bool:
     are_numbered = source.is_numeric and target.is_numeric
     return (
         are_numbered
@@ -113,32 +125,41 @@ def _are_two_kinds(source: _Column, target: _Column) -> bool:
     )
 
 
-def _shared(first: _Column, second: _Column) -> int:
+def _shared(first: _Profile, second: _Profile) -> int:
     if first.is_measure or second.is_measure:
         return -1
     return len(first.distinct & second.distinct)
 
 
-def _likelihood(first: _Column, second: _Column) -> tuple[int, ...]:
+def _likelihood(first: _Profile, second: _Profile) -> tuple[int, ...]:
     shared = _shared(first, second)
     # Ids may look like times, but then the two ends share some.
     are_ids = shared > 0 or (shared == 0 and not first.is_time and not second.is_time)
     are_full = first.is_full and second.is_full
-    are_twins = _stem(first.name) == _stem(second.name) != ""
     fewest = min(len(first.distinct), len(second.distinct))
-    return are_ids, are_full, shared, are_twins, fewest, first.position - second.position
+    return (
+        are_ids,
+        are_full,
+        shared,
+        _are_twins(first, second),
+        fewest,
+        first.position - second.position,
+    )
 
 
-def _stem(name: str) -> str:
-    return re.sub(r"\d|[ab]$", "", names.plain(name))
+def _are_twins(first: _Profile, second: _Profile) -> bool:
+    """Whether they are named as `gene1` and `gene2` are, or as `consumerNum` and `resourceNum`."""
+    stems = [re.sub(r"\d|[ab]$", "", names.plain(column.name)) for column in (first, second)]
+    endings = [re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", c.name)[1:][-1:] for c in (first, second)]
+    return stems[0] == stems[1] != "" or endings[0] == endings[1] != []
 
 
 def _layer_origins(
     preview: Preview,
     options: InputOptions,
     known: Roles,
-    rest: list[_Column],
-    ends: tuple[_Column, _Column],
+    rest: list[_Profile],
+    ends: tuple[_Profile, _Profile],
 ) -> Iterator[tuple[str, str]]:
     """Options that say what the layers are, each with when it is right."""
     if "every" in options and "time" not in known:
@@ -167,12 +188,12 @@ def _layer_origins(
     yield from map(_as_layer, traits[:_MOST_LAYER_CHOICES])
 
 
-def _as_layer(column: _Column) -> tuple[str, str]:
+def _as_layer(column: _Profile) -> tuple[str, str]:
     examples = ", ".join(repr(value[:16])[1:-1] for value in sorted(column.distinct)[:3])
     return f"--layer {column.argument}", f"{column.title} ({examples}) names the layer"
 
 
-def _cells_as_edges(columns: list[_Column]) -> Iterator[tuple[str, str]]:
+def _cells_as_edges(columns: list[_Profile]) -> Iterator[tuple[str, str]]:
     """For columns that say, row by row, whether there is an edge."""
     gapped = [column for column in columns if column.is_like_a_layer_column]
     if len(gapped) > 1:

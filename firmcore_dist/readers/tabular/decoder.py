@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.batches import Batch, Counted, Edges, LeftOut, Nodes
-from firmcore_dist.readers.tabular import directions, times
-from firmcore_dist.readers.tabular.arrays import Mask, is_text, numpy_mask, text_scalar
+from firmcore_dist.readers.tabular import directions
 from firmcore_dist.readers.tabular.presence import holds_edge
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.tabular.values import normalise
+from firmcore_dist.readers.types import times
+from firmcore_dist.readers.types.arrays import Mask, is_text, numpy_mask, text_scalar
 from firmcore_dist.readers.types.encodings import decoded
 from firmcore_dist.readers.types.extensions import as_declared
 from firmcore_dist.readers.types.text import shown

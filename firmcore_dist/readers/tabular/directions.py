@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from firmcore_dist.conversions import arrow_strings
 from firmcore_dist.notices import Notice
-from firmcore_dist.readers.tabular.arrays import Mask, numpy_mask
 from firmcore_dist.readers.tabular.names import plain
+from firmcore_dist.readers.types.arrays import Mask, numpy_mask
 
 _UNDIRECTED_READING = "The input declares itself directed, but is read as undirected."
 READ_AS_UNDIRECTED = Notice(

@@ -7,11 +7,12 @@ from typing import Any, Self
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset, Likeness, SizedSplit
 from firmcore_dist.readers.options import InputOptions, names_layers
-from firmcore_dist.readers.tabular import review, times
+from firmcore_dist.readers.tabular import review
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
 from firmcore_dist.readers.tabular.roles import choose_roles
-from firmcore_dist.readers.types.extras import unused_extras
+from firmcore_dist.readers.tabular.unused_parts import unused_extras
+from firmcore_dist.readers.types import times
 from firmcore_dist.readers.types.spellings import Spelling
 
 ONLY_LAYER = "all"

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.conversions import arrow_strings, numpy_array
-from firmcore_dist.readers.tabular.arrays import Mask, numpy_mask
+from firmcore_dist.readers.types.arrays import Mask, numpy_mask
 from firmcore_dist.readers.types.encodings import decoded
 from firmcore_dist.readers.types.families import TypeFamily, family_of
 from firmcore_dist.readers.types.text import are_empty, as_text

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.batches import LeftOut
-from firmcore_dist.readers.tabular.arrays import Mask
+from firmcore_dist.readers.types.arrays import Mask
 
 _SKIP_REMEDY = "Mend the row, or leave such rows out with --skip-bad-rows."
 

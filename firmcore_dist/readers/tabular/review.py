@@ -11,6 +11,7 @@ from firmcore_dist.readers.tabular.roles import ENDS
 
 WEIGHTS_IGNORED = Notice("Weights are ignored: an edge counts once, whatever its weight.")
 _MOST_COLUMNS = 60
+_MULTIGRAPH_KEY = "key"  # NetworkX numbers parallel edges in it, from 0
 
 
 def review_columns(preview: Preview, options: InputOptions, roles: Roles) -> Iterator[Notice]:
@@ -100,7 +101,8 @@ def _weights(preview: Preview, options: InputOptions, unused: Sequence[int]) -> 
         name = preview.names[column]
         is_named = name is not None and names.is_like_a_weight(name)
         # With no name to go by, a last column that is alone may still be a weight, or a flag.
-        if not (is_named or list(unused) == [len(preview.columns) - 1]):
+        is_alone = list(unused) == [len(preview.columns) - 1] and name != _MULTIGRAPH_KEY
+        if not (is_named or is_alone):
             continue
         values = preview.values(column)
         if values and not are_numbers(values):

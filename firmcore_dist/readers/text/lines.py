@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, even_ranges
-from firmcore_dist.readers.tabular.arrays import numpy_mask
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.text.blocks import LineBlock, TextFile
 from firmcore_dist.readers.text.dialect import SPACES
 from firmcore_dist.readers.text.sample import Sample
 from firmcore_dist.readers.text.tokenizer import MAX_BLOCK_BYTES, check_utf8
+from firmcore_dist.readers.types.arrays import numpy_mask
 
 # Turns rows whose one column is "line" into rows whose columns are named by role.
 LineParser = Callable[[RawRows, Rejects], Iterable[RawRows | Batch]]

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from firmcore_dist.aliases import Array
 from firmcore_dist.conversions import numpy_array
 from firmcore_dist.notices import Notice
-from firmcore_dist.readers.tabular.arrays import Mask, arrow_mask, numpy_mask
+from firmcore_dist.readers.types.arrays import Mask, arrow_mask, numpy_mask
 
 # Well-formed UTF-8 (RFC 3629) without ASCII's control characters, bar tabs and line ends.
 _TEXT = (

@@ -42,6 +42,11 @@ def field_values(array: pa.Array, path: Sequence[str]) -> pa.Array:
     return array
 
 
+def column_values(batch: pa.RecordBatch, column: Column) -> pa.Array:
+    declared = as_declared(batch.column(column.position), batch.field(column.position))
+    return field_values(declared, column.path)
+
+
 def with_fields(columns: Sequence[Column], wanted: Collection[str]) -> list[Column]:
     """A struct with a wanted field gives way to all its fields, which follow the other columns."""
     taken = {column.name.casefold() for column in columns}

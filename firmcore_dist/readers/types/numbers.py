@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.conversions import arrow_array, numpy_array
-from firmcore_dist.readers.tabular.arrays import Mask, arrow_mask, text_scalar
+from firmcore_dist.readers.types.arrays import Mask, arrow_mask, text_scalar
 
 
 def are_exact_integers(floats: pa.Array) -> Mask:

@@ -1,5 +1,6 @@
 """Every file in a folder is read, or named as unread. No stranger is quietly a layer."""
 
+import shutil
 import zipfile
 
 import pyarrow as pa
@@ -102,6 +103,24 @@ def test_a_file_unlike_its_neighbours_is_a_doubt(name, content, folder):
     assert name in warning and "--exclude" in warning
     found = read(path, layer_per_file=True, exclude=[name])
     assert (layers(found), found.warnings) == ({"a", "b"}, [])
+
+
+@pytest.mark.parametrize("inputs", [["x", "y"], ["x", "y.zip"], ["y.zip"]])
+def test_the_printed_exclusion_reaches_into_any_input(inputs, folder):
+    path = folder(
+        {
+            "x/a.txt": "1 2\n1 3\n",
+            "y/b.txt": "2 3\n2 1\n",
+            "y/c.txt": "2 3\n2 4\n",
+            "y/who.txt": "1 Ann\n2 Bob\n",
+        }
+    )
+    shutil.make_archive(path / "y", "zip", path / "y")
+    paths = [path / name for name in inputs]
+    [warning] = read(paths, layer_per_file=True).warnings
+    pattern = warning.rpartition("--exclude ")[2].removesuffix(". [files]")
+    found = read(paths, layer_per_file=True, exclude=[pattern])
+    assert (layers(found) - {"a"}, found.warnings) == ({"b", "c"}, [])
 
 
 def test_a_layer_whose_file_is_empty_is_a_doubt(folder):

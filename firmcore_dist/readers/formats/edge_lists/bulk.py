@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.options import names_layers
 from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
 

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from dataclasses import replace
 
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.node_file import plan_node_file
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.text.header import edge_header, find_header

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.edge_lists.lookalikes import lookalike, without_counts
 from firmcore_dist.readers.tabular.directions import DESCRIBED_AS_DIRECTED
 from firmcore_dist.readers.tabular.interpretation import Interpretation

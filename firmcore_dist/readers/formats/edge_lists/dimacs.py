@@ -7,14 +7,14 @@ from dataclasses import replace
 import pyarrow.compute as pc
 
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.formats.numbered_nodes import numbered_nodes
-from firmcore_dist.readers.tabular.arrays import numpy_mask
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 from firmcore_dist.readers.text.lines import line_dataset, match_lines
+from firmcore_dist.readers.types.arrays import numpy_mask
 
 _PROBLEM = re.compile(r"p\s+[a-z]+\s+(\d{1,18})\s+\d+\s*")
 _EDGE = r"^[ae]\s+(?P<source>\d+)\s+(?P<target>\d+)(?P<weight>\s+\S.*)?\s*$"

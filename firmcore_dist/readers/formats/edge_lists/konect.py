@@ -2,8 +2,8 @@
 
 import re
 
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.edge_lists.delimited import with_remark
 from firmcore_dist.readers.text.dialect import SPACES
 from firmcore_dist.readers.text.sample import Sample

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from firmcore_dist.notices import Notice
-from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.tabular.names import are_numbered, names_endpoints
 from firmcore_dist.readers.tabular.presence import NO_EDGE_WORDS
 from firmcore_dist.readers.tabular.preview import is_number, is_zero

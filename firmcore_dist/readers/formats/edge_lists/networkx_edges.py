@@ -9,15 +9,15 @@ from typing import Any
 
 import pyarrow.compute as pc
 
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.options import InputOptions, names_layers
 from firmcore_dist.readers.tabular import names
-from firmcore_dist.readers.tabular.arrays import text_scalar
 from firmcore_dist.readers.tabular.interpretation import interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.text.lines import line_dataset, match_lines
+from firmcore_dist.readers.types.arrays import text_scalar
 
 _ROW = r"^(?P<source>\S+)[ \t]+(?P<target>\S+)[ \t]+(?P<attributes>\{.*\})\s*$"
 _VALUE = r"""(?:np\.\w+\()?(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)"|(?P<bare>[^,})]*))"""

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import pyarrow.compute as pc
 
 from firmcore_dist.readers.batches import LeftOut
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
-from firmcore_dist.readers.tabular.arrays import numpy_mask
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.text.lines import line_dataset, match_lines
+from firmcore_dist.readers.types.arrays import numpy_mask
 
 _TRIPLE = (
     r'^(?P<source><[^>]*>|_:\S+)\s*(?P<layer><[^>]*>)\s*(?P<target><[^>]*>|_:\S+|".*?)'

@@ -7,8 +7,8 @@ from itertools import pairwise
 from firmcore_dist.errors import InputError
 from firmcore_dist.limits import MAX_LAYERS
 from firmcore_dist.notices import Notice
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.tabular.decoder import PromisedCounts
 from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
 

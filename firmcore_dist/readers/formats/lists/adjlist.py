@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import are_numbered
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects

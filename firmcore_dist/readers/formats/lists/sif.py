@@ -6,8 +6,8 @@ from functools import partial
 
 from firmcore_dist.conversions import numpy_array
 from firmcore_dist.notices import Notice
+from firmcore_dist.readers.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import names_endpoints
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.numbered_nodes import numbered_nodes
 from firmcore_dist.readers.tabular.cells import not_square
 from firmcore_dist.readers.tabular.interpretation import TWO_SIDES, Interpretation, base_decoder

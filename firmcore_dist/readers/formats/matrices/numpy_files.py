@@ -13,8 +13,8 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.limits import MAX_NODES
 from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.matrices.npy_arrays import NpyArray, list_arrays
 from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_square
 from firmcore_dist.readers.tabular.decoder import RowDecoder

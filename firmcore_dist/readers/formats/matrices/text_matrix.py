@@ -14,9 +14,8 @@ from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
-from firmcore_dist.readers.tabular.arrays import numpy_mask
 from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_square
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import base_decoder
@@ -29,6 +28,7 @@ from firmcore_dist.readers.text.dialect import SPACES
 from firmcore_dist.readers.text.lines import read_lines, split_fields
 from firmcore_dist.readers.text.sample import DEFAULT_COMMENT
 from firmcore_dist.readers.text.sections import BLOCK_BYTES
+from firmcore_dist.readers.types.arrays import numpy_mask
 
 _CELL_WORDS = ("true", "t", "yes", "y", "x", "inf", "-inf", *NO_EDGE_WORDS)
 _UNWEIGHTED = r"(?i)^(1([.,]0*)?(e[-+]?0+)?|true|t|yes|y|x)$"

@@ -4,8 +4,8 @@ import re
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.extras import optional
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.networks.graph_file import (
     FileEdge,
     FileGraph,

@@ -12,8 +12,8 @@ import xxhash
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.networks.attributes import interpret_attributes, may_hold_layers
 from firmcore_dist.readers.formats.records.loose_values import (
     Record,

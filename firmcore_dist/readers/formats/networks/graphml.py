@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.networks.graph_file import (
     FileEdge,
     FileGraph,

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from firmcore_dist.kernels.text.delimited_text import Syntax
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import is_like_a_weight, plain
 from firmcore_dist.readers.tabular.preview import Roles

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.edge_lists.comune import read_layer_labels
 from firmcore_dist.readers.formats.edge_lists.delimited import edge_sheet
 from firmcore_dist.readers.formats.edge_lists.muxviz import COLUMNS as EXTENDED_COLUMNS

@@ -7,8 +7,8 @@ from dataclasses import replace
 import xxhash
 
 from firmcore_dist.notices import Notice
+from firmcore_dist.readers.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.formats.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.formats.networks.pajek_outline import (
     HEADING,
     PAJEK_SECTIONS,

@@ -21,7 +21,6 @@ from firmcore_dist.readers.formats.networks.pajek_outline import (
     row_relations,
 )
 from firmcore_dist.readers.formats.numbered_nodes import NumberedSplit
-from firmcore_dist.readers.tabular.arrays import is_text, text_scalar
 from firmcore_dist.readers.tabular.cells import Cells, Symmetry
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.presence import holds_edge
@@ -32,6 +31,7 @@ from firmcore_dist.readers.text.dialect import SPACES
 from firmcore_dist.readers.text.lines import list_rows, match_lines, split_fields, take_lines
 from firmcore_dist.readers.text.sections import BLOCK_BYTES, Heading, SectionedText, Stretch
 from firmcore_dist.readers.text.tokenizer import ANY_NUMBER, RowLayout, Tokenizer
+from firmcore_dist.readers.types.arrays import is_text, text_scalar
 
 _COMMENT = "#%"
 _MULTILAYER = {"layer": 0, "source": 1, "target_layer": 2, "target": 3}

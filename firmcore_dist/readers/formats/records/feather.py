@@ -8,31 +8,34 @@ from functools import partial
 import pyarrow as pa
 
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.records.whole_files import damaged, decoded_size
-from firmcore_dist.readers.tabular.arrays import first_values, row_bytes
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview
-
-_SAMPLE_ROWS = 256
+from firmcore_dist.readers.typed_table import SAMPLE_ROWS, TypedTable
+from firmcore_dist.readers.types.arrays import row_bytes
+from firmcore_dist.readers.types.columns import Column, column_values, schema_columns
 
 
 @dataclass(frozen=True)
 class FeatherSplit:
     file: InputFile
     record_batches: range
-    columns: Mapping[str, int]  # positions by role
+    columns: Mapping[str, Column]  # by role
     decoder: RowDecoder
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         with _open(self.file) as reader:
             for index in self.record_batches:
-                batch = reader.get_batch(index).select(list(self.columns.values()))
-                batch.validate(full=True)  # the reader trusts offsets and text
-                batch = batch.rename_columns(list(self.columns))
+                stored = reader.get_batch(index)
+                positions = [column.position for column in self.columns.values()]
+                stored.select(positions).validate(full=True)  # the reader trusts offsets and text
+                batch = pa.record_batch(
+                    {role: column_values(stored, column) for role, column in self.columns.items()}
+                )
                 step = max(1, batch_bytes // row_bytes(batch))
                 slices = (batch.slice(start, step) for start in range(0, len(batch), step))
                 yield from self.decoder.read(slices, f"{self.file}, batch {index + 1}", 0)
@@ -55,16 +58,20 @@ def plan_table(candidate: Candidate, choose: Callable[[Preview], Interpretation]
             return candidate.empty()
         first = reader.get_batch(0)
         first.validate(full=True)
-        # pandas stores its index as a column.
-        names = ["" if name.startswith("__index_level_") else name for name in first.schema.names]
-        values = [first_values(column, _SAMPLE_ROWS) for column in first.columns]
-    rows = list(zip(*values, strict=True))
-    chosen = choose(Preview(str(file), names, rows, file.partitions, context=file.context))
+    table = TypedTable(
+        str(file),
+        schema_columns(first.schema),
+        partial(column_values, first.slice(0, SAMPLE_ROWS)),
+        is_in_memory=True,
+        partitions=file.partitions,
+        context=file.context,
+    )
+    chosen, columns = table.interpret(choose, candidate.options)
     each = size // count + 1
 
     def cut(longest: int) -> list[SizedSplit]:
         return [
-            SizedSplit(FeatherSplit(file, run, chosen.roles, chosen.decoder), each * len(run))
+            SizedSplit(FeatherSplit(file, run, columns, chosen.decoder), each * len(run))
             for run in runs([each] * count, longest)
         ]
 

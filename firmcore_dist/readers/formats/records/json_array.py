@@ -10,8 +10,8 @@ from typing import Any
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.records.json_records import (
     RecordReader,
     records_preview,

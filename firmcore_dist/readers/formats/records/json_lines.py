@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.json as arrow_json
 
 from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, even_ranges
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.formats.records.json_records import (
     SAMPLE_BYTES,
     RecordReader,

@@ -10,7 +10,7 @@ import numpy as np
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch
-from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.formats.records.loose_values import (
     as_text,
     decode_values,

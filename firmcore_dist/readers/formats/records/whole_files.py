@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.candidate import Candidate
 from firmcore_dist.readers.text.blocks import TextFile
 from firmcore_dist.readers.text.sample import read_opening
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.finding.file_names import is_excluded, is_named_for_nodes
-from firmcore_dist.readers.formats.candidate import Candidate
+from firmcore_dist.readers.finding.file_names import exclusion, is_excluded, is_named_for_nodes
 from firmcore_dist.readers.formats.networks.attributes import interpret_attributes, may_hold_layers
 from firmcore_dist.readers.formats.node_file import interpret_nodes, is_node_table
 from firmcore_dist.readers.formats.records.worksheet import NODEXL_ENDS, Worksheet, read_worksheets
-from firmcore_dist.readers.neighbours import exclusion
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.names import names_endpoints

@@ -86,7 +86,7 @@ class Worksheet:
         return dataset.noting(*self.notices)
 
 
-class _Row(NamedTuple):
+class _FilledRow(NamedTuple):
     number: int
     cells: list[str]
 
@@ -111,9 +111,9 @@ def read_worksheets(file: InputFile, options: InputOptions) -> list[Worksheet]:
     return [_worksheet(file, options, *sheet) for sheet in sheets if sheet[-1]]
 
 
-def _filled_rows(cells: list[list[Any]]) -> list[_Row]:
+def _filled_rows(cells: list[list[Any]]) -> list[_FilledRow]:
     texts = ([as_text(cell).strip() for cell in row] for row in cells)
-    return [_Row(number, row) for number, row in enumerate(texts) if any(row)]
+    return [_FilledRow(number, row) for number, row in enumerate(texts) if any(row)]
 
 
 def _worksheet(
@@ -122,7 +122,7 @@ def _worksheet(
     title: str,
     is_hidden: bool,
     height: int,
-    rows: list[_Row],
+    rows: list[_FilledRow],
 ) -> Worksheet:
     top, has_header = _top_of_table(rows, options)
     first, body = rows[top], rows[top + bool(has_header) :]
@@ -156,7 +156,7 @@ def _worksheet(
     return Worksheet(file, title, is_hidden, height, first_row, preview, notices)
 
 
-def _top_of_table(rows: Sequence[_Row], options: InputOptions) -> tuple[int, bool | None]:
+def _top_of_table(rows: Sequence[_FilledRow], options: InputOptions) -> tuple[int, bool | None]:
     """The first row below any title, and whether it is a header; None if that is in doubt."""
     if options.get("header") is False:
         return 0, False
@@ -173,7 +173,7 @@ def _has_usual_names(names: list[str], options: InputOptions) -> bool:
     return is_of_edges or plain(names[0]) in _NODE_IDS
 
 
-def _is_unknown_header(first: _Row, below: Sequence[_Row]) -> bool | None:
+def _is_unknown_header(first: _FilledRow, below: Sequence[_FilledRow]) -> bool | None:
     """By the same rule as in delimited text."""
     if not below or any(map(is_number, first.filled)):
         return False

@@ -1,15 +1,13 @@
-"""A file as the formats see it, and choosing the format that plans it."""
+"""A file as the formats see it."""
 
 import codecs
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.formats.registry import FORMATS
 from firmcore_dist.readers.options import InputOptions, flag
 from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER
 from firmcore_dist.readers.tabular.review import without_edges
@@ -84,17 +82,3 @@ class Candidate:
         if "layer_per_file" in self.options:
             notice = without_edges(self.layer)
         return Dataset.without_rows(str(self.file), notices=[notice])
-
-
-def plan_file(candidate: Candidate) -> Dataset:
-    """Plan one file in the format that the user named, or else in the first that recognises it."""
-    file, name = candidate.file, candidate.options.get("format")
-    if file.container == "Parquet" and name not in (None, "parquet"):
-        raise InputError(f"{file} is Parquet, not {name}. Leave out --format.")
-    name = name or next(name for name in FORMATS if _recognises(name, candidate))
-    return import_module(FORMATS[name]).plan(candidate)
-
-
-def _recognises(name: str, candidate: Candidate) -> bool:
-    module = import_module(FORMATS[name])
-    return hasattr(module, "recognises") and module.recognises(candidate)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.tabular.arrays import is_text, numpy_mask
+from firmcore_dist.readers.types.arrays import is_text, numpy_mask
 
 Seconds = NDArray[np.int64]
 NO_TIME = np.iinfo(np.int64).min
