@@ -175,9 +175,13 @@ def _raise_an_error(attempts: dict[InputFile, _Attempt], root: str) -> None:
     file = max(errors, key=lambda file: file.size)
     if len(errors) == len(attempts):
         raise errors[file]
-    names = some([file.name for file in errors])
+    names, cause = some([file.name for file in errors]), str(errors[file])
+    are_plain = [not d.likeness or d.likeness.has_named_ends for d in _datasets(attempts) if d.size]
+    if any(are_plain) and "\n" in cause:
+        # Options that fit this file would spoil those that are plainly edge lists.
+        cause = f"{cause.splitlines()[0]} To see its rows and their options, give it alone."
     raise InputError(
         f"{root} has files that can be read as edges, and others that cannot: {names}. For what "
         f"is no edge list, give {file_names.exclusion(list(map(str, errors)), root)}. Otherwise:\n"
-        f"{errors[file]}"
+        f"{cause}"
     )

@@ -59,6 +59,7 @@ FILES = {
     "a trait of nodes": (rows("{u},{v},{team}"), FLAT),
     "unknown names": ("id,who calls,whom,channel\n" + rows("{row},p{u},p{v},{kind}"), LAYERED),
     "numbered rows": ("n,callerNum,calledNum,kind\n" + rows("{row},{u},{v},{kind}"), LAYERED),
+    "differences": ("from,to,delay\n" + rows("{u},{v},-{k}"), FLAT),
     "a column a layer": ("ego,alter,chat,mail,call\n" + rows("{u},{v},{flags}"), LAYERED),
     "every pair": ("ego,alter,asks\n" + rows("{u},{v},1") + "1,31,0\n32,2,0\n", FLAT),
     "zeros at the end": (

@@ -28,7 +28,9 @@ class _Profile:
         self.is_time = bool(filled) and all(map(_TIME.fullmatch, filled))
         self.is_time |= names.plain(self.name) in names.TIME
         has_fractions = self.is_numeric and any(re.search(r"[.,]\d*[1-9]", v) for v in filled)
-        self.is_measure = has_fractions or (self.is_numeric and names.is_like_a_weight(self.name))
+        is_signed = sum(value.startswith("-") for value in self.distinct) > 2
+        is_quantity = is_signed or names.is_like_a_weight(self.name)
+        self.is_measure = has_fractions or (self.is_numeric and is_quantity)
 
     def describes(self, end: "_Profile") -> bool:
         """Whether each node has one value, so that it is a trait of nodes and not of edges."""

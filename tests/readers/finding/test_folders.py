@@ -123,6 +123,13 @@ def test_the_printed_exclusion_reaches_into_any_input(inputs, folder):
     assert (layers(found) - {"a"}, found.warnings) == ({"b", "c"}, [])
 
 
+def test_no_options_are_offered_that_would_spoil_a_plain_edge_list(folder):
+    path = folder({"ties.csv": "source,target\na,b\n", "people.csv": "m,Al,GDR\nf,Bea,UMP\n"})
+    with pytest.raises(InputError, match=r"--exclude people\.csv") as refusal:
+        read(path)
+    assert "--source" not in str(refusal.value)
+
+
 def test_a_layer_whose_file_is_empty_is_a_doubt(folder):
     [warning] = read(folder({"a.txt": "1 2\n", "b.txt": ""}), layer_per_file=True).warnings
     assert "'b' has no edges" in warning
