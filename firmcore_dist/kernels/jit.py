@@ -15,6 +15,7 @@ import numba
 import numpy as np
 
 from firmcore_dist.aliases import Array
+from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.kernels import numba_internals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -82,13 +83,19 @@ def _cache_in(folder: Path, dispatcher: Any) -> None:
 
     # numba does not lock its cache, and workers on one host all compile at the same moment.
     def compile_locked(signature: Any) -> Any:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock_file = folder / f"{dispatcher.__name__}.lock"
-        with numba_internals.COMPILER_LOCK, lock_file.open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            if not any(folder.glob(f"*/*.{dispatcher.__name__}-*.nbi")):
-                _announce_compiling()
-            return compile_unlocked(signature)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            lock_file = folder / f"{dispatcher.__name__}.lock"
+            with numba_internals.COMPILER_LOCK, lock_file.open("w") as lock:
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                if not any(folder.glob(f"*/*.{dispatcher.__name__}-*.nbi")):
+                    _announce_compiling()
+                return compile_unlocked(signature)
+        except OSError as error:
+            raise FirmCoreError(
+                f"Cannot keep compiled kernels in {folder.parent} ({error.strerror or error}). "
+                "Free some space there, or name another folder with NUMBA_CACHE_DIR."
+            ) from error
 
     dispatcher.compile = compile_locked
 
