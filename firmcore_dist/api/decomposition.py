@@ -275,7 +275,8 @@ class Decomposition:
         """Write an HTML report that needs no network. `beta` is by default what `run` was given."""
         from firmcore_dist.report.page import report_html
 
-        file, store = output_file(path, (".html", ".htm")), self._store()
+        file = output_file(path, self.store, (".html", ".htm"))
+        store = self._store()
         stored = [subgraph["beta"] for subgraph in store.manifest.densest] or [1.0]
         betas = checked_betas(stored if beta is None else beta, store.graph.layers)
         file.write(report_html(store, self._execution, betas).encode(errors="replace"))

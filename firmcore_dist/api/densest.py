@@ -9,7 +9,7 @@ from firmcore_dist.analysis.lookups.subgraphs import densest_rows
 from firmcore_dist.api.subgraph import Subgraph, stored
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
-from firmcore_dist.exports.files import write_rows
+from firmcore_dist.exports.files import output_file, write_rows
 from firmcore_dist.store.store import Store
 
 
@@ -37,4 +37,5 @@ def densest_subgraphs(
 
 def save_densest(subgraphs: list[Subgraph], path: FilePath) -> None:
     """Write the members of subgraphs of different β to one file."""
-    write_rows(densest_rows({subgraph.beta: stored(subgraph) for subgraph in subgraphs}), path)
+    file = output_file(path, stored(subgraphs[0]).store.root.url)
+    write_rows(densest_rows({subgraph.beta: stored(subgraph) for subgraph in subgraphs}), file)

@@ -16,12 +16,12 @@ from firmcore_dist.api.failures import explained
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.host import temporary_folder
 from firmcore_dist.errors import InputError
+from firmcore_dist.exports.guard import check_replaceable
 from firmcore_dist.pipeline.estimate import Workload, estimate_resources
 from firmcore_dist.pipeline.stages import Goal, build
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.store import Store
-from firmcore_dist.store.territory import check_outside_stores
 from firmcore_dist.synthetic import Shape, write_graph
 
 
@@ -127,7 +127,7 @@ def generate(
     """
     shape = Shape.of(preset, nodes=nodes, edges=edges, layers=layers, directed=directed)
     target = Location.parse(path)
-    check_outside_stores(target)
+    check_replaceable(target)
     with Execution(**options).runner() as runner:
         write_graph(runner, shape, seed, target, overwrite)
     return {"path": target.url, "synthetic": True, "seed": seed, **dataclasses.asdict(shape)}
@@ -168,7 +168,9 @@ def _build(
     how = {key: value for key, value in options.items() if key not in where}
     execution = Execution(**cast(ExecutionOptions, where))
     root = Location.parse(store) if store is not None else _temporary_store(execution)
-    built, seconds = build(edges, cast(InputOptions, how), root, goal, overwrite, execution)
+    built, seconds = build(
+        edges, cast(InputOptions, how), root, goal, overwrite, execution, durable=store is not None
+    )
     return Decomposition(built, execution, seconds)
 
 

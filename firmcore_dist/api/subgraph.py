@@ -162,13 +162,13 @@ class Subgraph:
 
         `run` reads a file of edges back.
         """
-        file = output_file(path, SUBGRAPH_FILES)
+        file = output_file(path, self._store.root.url, SUBGRAPH_FILES)
         if file.name.lower().endswith(".graphml"):
             from firmcore_dist.exports.graphml import write_graphml
 
             write_graphml(self._store, self._stored.members(), file)
         else:
-            write_rows(self._rows(edges), path)
+            write_rows(self._rows(edges), file)
 
     @explained()
     def to_pandas(self, *, edges: bool = False, wide: bool = False) -> Any:

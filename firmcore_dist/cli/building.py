@@ -16,7 +16,7 @@ _store = click.option(
 
 
 def _show(cores: "fc.Decomposition", as_json: bool) -> None:
-    show_store(cores.info() | {"seconds": cores.seconds}, as_json)
+    show_store(cores, cores.info() | {"seconds": cores.seconds}, as_json)
 
 
 @click.command()

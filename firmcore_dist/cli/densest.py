@@ -42,12 +42,12 @@ def densest(
     That is the densest core, as in the paper, unless --refine is given.
     """
     from firmcore_dist.api.densest import save_densest
-    from firmcore_dist.exports.files import output_file
+    from firmcore_dist.api.outputs import output_file
 
     if effort is not None and not refine:
         raise click.UsageError("--effort limits the work of --refine. Give both, or neither.")
     if output:
-        output_file(output)
+        output_file(output, store)
     decomposition = fc.open(store, progress=True, **execution)
     subgraphs = decomposition.densest(beta, refine=refine, effort=1 if effort is None else effort)
     if output:

@@ -51,13 +51,12 @@ def _node_lines(result: Result) -> Iterator[str]:
 @options.json_option
 def top(store: str, lam: int, n: int, output: str | None, as_json: bool) -> None:
     """List the nodes of highest core index for one λ."""
-    from firmcore_dist.exports.files import output_file, write_rows
+    from firmcore_dist.api.outputs import output_file, write_rows
 
-    if output:
-        output_file(output)
+    file = output_file(output, store) if output else None
     nodes = fc.open(store).top(n, lam=lam)
-    if output:
-        write_rows(nodes.to_reader(), output)
+    if file:
+        write_rows(nodes.to_reader(), file)
     if as_json or not output:
         printing.show({"lam": lam, "top": nodes.to_pylist()}, as_json, _top_lines)
 

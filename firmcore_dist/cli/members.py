@@ -17,9 +17,9 @@ _ROWS_ON_SCREEN = 50
 
 def _checked_output(context: click.Context, option: click.Parameter, path: str | None) -> Any:
     if path is not None:
-        from firmcore_dist.exports.files import SUBGRAPH_FILES, output_file
+        from firmcore_dist.api.outputs import SUBGRAPH_FILES, output_file
 
-        output_file(path, SUBGRAPH_FILES)
+        output_file(path, None, SUBGRAPH_FILES)
     return path
 
 

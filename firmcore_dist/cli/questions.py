@@ -18,7 +18,8 @@ _LAYERS_ON_SCREEN = 10
 @options.json_option
 def info(store: str, as_json: bool) -> None:
     """Describe a store."""
-    show_store(fc.open(store).info(), as_json)
+    cores = fc.open(store)
+    show_store(cores, cores.info(), as_json)
 
 
 @click.command()
@@ -43,19 +44,18 @@ def core(
     **execution: Any,
 ) -> None:
     """Give one core's nodes or edges, and its measures."""
-    from firmcore_dist.exports.files import output_file, write_rows
+    from firmcore_dist.api.outputs import output_file, write_rows
 
     if clustering and edges:
         raise click.UsageError("--edges and --clustering each give a table. Leave one out.")
-    if clustering and output:
-        output_file(output)
+    table_file = output_file(output, store) if clustering and output else None
     subgraph = fc.open(store, progress=True, **execution).core(k, lam=lam, r=r)
     if not clustering:
         members.give(subgraph, subgraph.to_dict(), _core_lines, output, as_json, edges)
         return
-    if output:
-        write_rows(subgraph.clustering().to_reader(), output)
     measured = {"average_clustering": subgraph.average_clustering()}
+    if table_file:
+        write_rows(subgraph.clustering().to_reader(), table_file)
     printing.show(subgraph.to_dict() | measured, as_json, _core_lines)
 
 

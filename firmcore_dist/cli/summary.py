@@ -1,6 +1,7 @@
 """One screen about a store, as `run`, `ingest`, `decompose` and `info` print it."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import click
 
@@ -20,15 +21,16 @@ _MOST_LEVELS = 6
 _MOST_BETAS = 4
 
 
-def show_store(result: Result, as_json: bool) -> None:
+def show_store(cores: "fc.Decomposition", result: Result, as_json: bool) -> None:
     """Warnings come last, where they are seen. The first time, progress scrolls them away."""
-    show(result, as_json, _summary_lines)
+    show(result, as_json, partial(_summary_lines, cores))
     if result["warnings"] and not as_json:
         lines = [warning_line(one_line(warning)) for warning in result["warnings"]]
         click.echo("\n".join(["", *lines]), err=True)
 
 
-def _summary_lines(result: Result) -> Iterator[str]:
+def _summary_lines(cores: "fc.Decomposition", result: Result) -> Iterator[str]:
+    """`result` is the `info` of `cores`. Opening the store again might find another graph."""
     graph = result["graph"]
     yield wording.graph_phrase(graph)
     if dropped := wording.dropped_phrase(graph, result["left_out"]):
@@ -40,17 +42,16 @@ def _summary_lines(result: Result) -> Iterator[str]:
         largest = sorted(result["layers"], key=lambda layer: -layer["edges"])
         names = wording.fitted([layer["name"] for layer in largest], 57)
         yield f"Layers, largest first: {one_line(names)}"
-    for section in (_innermost_lines, _densest_lines, _next_lines):
-        if lines := list(section(result)):
+    for section in (_innermost_lines(cores, result), _densest_lines(result), _next_lines(result)):
+        if lines := list(section):
             yield ""
             yield from lines
 
 
-def _innermost_lines(result: Result) -> Iterator[str]:
+def _innermost_lines(cores: "fc.Decomposition", result: Result) -> Iterator[str]:
     levels, layers = result["levels"], result["graph"]["layers"]
     filled = [level["lam"] for level in levels if level["cores"]]
     if filled:
-        cores = fc.open(result["store"])
         shown = wording.sampled(filled, _MOST_LEVELS)
         which = "each λ" if shown == filled else f"{len(shown)} of the {len(filled):,} λ with cores"
         yield f"Innermost core for {which}:"

@@ -2,7 +2,6 @@
 
 import logging
 import signal
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
@@ -14,6 +13,7 @@ from distributed import Client, LocalCluster
 from firmcore_dist.cluster.host import Job, temporary_folder
 from firmcore_dist.cluster.scratch import Scratch
 from firmcore_dist.errors import FirmCoreError, InputError
+from firmcore_dist.interrupts import interrupts_put_off
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ def local_client(workers: int, job: Job) -> Iterator[Client]:
         scratch = Scratch(job.scratch or temporary_folder(), job.id, job.scratch is not None)
         stack.callback(scratch.leave)
         with (
-            _interrupts_put_off(),
+            interrupts_put_off(),  # Dask cannot close a cluster that has half started
             _children_deaf_to_ctrl_c(),
             dask.config.set({"temporary-directory": scratch.folder}),
         ):
@@ -65,21 +65,6 @@ def _local_cluster(workers: int, threads: int) -> LocalCluster:
             f"The worker processes did not start ({error}). They import the main script, so "
             'it must start the job under `if __name__ == "__main__":`.'
         ) from error
-
-
-@contextmanager
-def _interrupts_put_off() -> Iterator[None]:
-    """Until the block ends. Dask cannot close a cluster that has half started."""
-    received: list[int] = []
-    with ExitStack() as handlers:
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            handler = signal.getsignal(stop)
-            if callable(handler) and threading.current_thread() is threading.main_thread():
-                handlers.callback(signal.signal, stop, handler)
-                signal.signal(stop, lambda number, _: received.append(number))
-        yield
-    if received:
-        signal.raise_signal(received[0])
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A store's graph, memory-mapped for the kernels of a task."""
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.store.store import Store
@@ -7,5 +8,9 @@ from firmcore_dist.store.store import Store
 WORK_PER_SLICE = 2**25  # adjacency entries: well under a second
 
 
+def mapped_array(task: Task, store: Store, name: str) -> Array:
+    return store.look(lambda folder: task.mapped(store.array(name, folder)))
+
+
 def mapped_graph(task: Task, store: Store) -> Graph:
-    return Graph(*(task.mapped(store.array(name)) for name in Graph._fields))
+    return Graph(*(mapped_array(task, store, name) for name in Graph._fields))

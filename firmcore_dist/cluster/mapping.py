@@ -6,7 +6,8 @@ import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable
+from typing import IO
 
 import numpy as np
 
@@ -28,18 +29,17 @@ _open_maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
 _open_maps_lock = threading.Lock()
 
 
-def map_end_to_end(paths: Sequence[str], size: int) -> mmap.mmap:
-    """Map files of `size` bytes each as one read-only range, without copying them.
+def map_end_to_end(files: Iterable[IO[bytes]], count: int, size: int) -> mmap.mmap:
+    """Map `count` open files of `size` bytes each as one read-only range, without copying them.
 
     With more than one file, `size` must be a whole number of pages.
     """
-    region = mmap.mmap(-1, size * len(paths), flags=mmap.MAP_PRIVATE, prot=mmap.PROT_READ)
-    for index, path in enumerate(paths):
+    region = mmap.mmap(-1, size * count, flags=mmap.MAP_PRIVATE, prot=mmap.PROT_READ)
+    for index, file in zip(range(count), files, strict=True):
         address = _address(region) + index * size
-        with open(path, "rb") as file:
-            flags = mmap.MAP_SHARED | _MAP_FIXED
-            if _libc.mmap(address, size, mmap.PROT_READ, flags, file.fileno(), 0) != address:
-                raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), path)
+        flags = mmap.MAP_SHARED | _MAP_FIXED
+        if _libc.mmap(address, size, mmap.PROT_READ, flags, file.fileno(), 0) != address:
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), file.name)
     return _tracked(region)
 
 

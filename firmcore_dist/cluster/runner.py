@@ -13,9 +13,10 @@ import dask
 import dask.threaded
 from dask.delayed import Delayed
 
-from firmcore_dist.cluster.host import Job, close_host, heap_budget
+from firmcore_dist.cluster.host import Job, close_host, heap_budget, temporary_folder
 from firmcore_dist.cluster.memory import Budget
 from firmcore_dist.cluster.progress import StepProgress, step_progress
+from firmcore_dist.cluster.scratch import remove_abandoned
 from firmcore_dist.cluster.task import Call, Outcome, Task
 from firmcore_dist.storage.location import Location
 
@@ -131,6 +132,8 @@ class ThreadRunner(Runner):
     def close(self) -> None:
         super().close()
         self._pool.shutdown(wait=False, cancel_futures=True)
+        # A rerun may have had no task left, which would have cleared up after the killed run.
+        remove_abandoned(self.job.scratch or temporary_folder())
 
     def _end_job(self) -> None:
         close_host(self.job.id)

@@ -34,7 +34,7 @@ class Scratch:
         self._chosen_by_user = chosen_by_user
         try:
             os.makedirs(parent, exist_ok=True)
-            _remove_abandoned(parent)
+            remove_abandoned(parent)
             self._claim = self._join()
         except OSError as error:
             if error.errno in DISK_FULL_CODES:
@@ -57,7 +57,7 @@ class Scratch:
 
     def leave(self) -> None:
         self._claim.close()
-        _remove_abandoned(os.path.dirname(self.folder))
+        remove_abandoned(os.path.dirname(self.folder))
 
     def map(self, array: StoredArray, checkpoint: Callable[[], None]) -> NDArray[Any]:
         """A stored array as one flat, read-only array that has passed its checksums."""
@@ -65,10 +65,8 @@ class Scratch:
         if not shape.length:
             return np.frombuffer(b"", shape.dtype)
         if self._can_map_in_place(array):
-            for index in range(shape.chunks):
-                array.check_size(index, _size(array.chunk(index)))
-            paths = [array.chunk(index).url for index in range(shape.chunks)]
-            region = _checked(array, map_end_to_end(paths, shape.chunk_bytes), checkpoint)
+            region = map_end_to_end(array.open_chunks(), shape.chunks, shape.chunk_bytes)
+            _checked(array, region, checkpoint)
         else:
             region = self._map_copy(array, checkpoint)
         return np.frombuffer(region, shape.dtype, shape.length)
@@ -93,12 +91,17 @@ class Scratch:
             if _size(copy) == size:
                 # A copy that has gone bad is fetched again; a bad store is reported below.
                 with suppress(DamagedStoreError):
-                    return _checked(array, map_end_to_end([copy.url], size), checkpoint)
+                    return _checked(array, _map_file(copy, size), checkpoint)
             with copy.create() as file:
                 for index in range(array.shape.chunks):
                     array.check_size(index, _size(array.chunk(index)))
                     array.check_content(index, _copied(array, index, file, checkpoint))
-        return map_end_to_end([copy.url], size)
+        return _map_file(copy, size)
+
+
+def _map_file(location: Location, size: int) -> mmap.mmap:
+    with location.open() as file:
+        return map_end_to_end([file], 1, size)
 
 
 def _size(file: Location) -> int | None:
@@ -132,7 +135,8 @@ def _checked(array: StoredArray, region: mmap.mmap, checkpoint: Callable[[], Non
     return region
 
 
-def _remove_abandoned(parent: str) -> None:
+def remove_abandoned(parent: str) -> None:
+    """Delete the scratch folders of processes that have ended."""
     for folder in Path(parent).glob(f"{_PREFIX}*"):
         with suppress(OSError), (folder / "claim").open("r+") as claim:
             fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 
 from firmcore_dist.aliases import FilePath
 from firmcore_dist.errors import InputError
+from firmcore_dist.exports.guard import check_replaceable
 from firmcore_dist.storage.location import Location
-from firmcore_dist.store.territory import check_outside_stores
 
 log = logging.getLogger(__name__)
 
@@ -25,14 +25,16 @@ _FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_INTEGER = r"^-[0-9]+$"
 
 
-def output_file(path: FilePath, endings: tuple[str, ...] = TABLE_FILES) -> Location:
-    """The file that a result may go to. Call it before the work, so that a bad name costs none."""
+def output_file(
+    path: FilePath, store: FilePath | None, endings: tuple[str, ...] = TABLE_FILES
+) -> Location:
+    """The file that a result from `store` may go to. Call it before the work."""
     file = Location.parse(path)
     if not file.name.lower().endswith(endings):
         raise InputError(
             f"Cannot tell a format from {file.name!r}. End it in {' or '.join(endings)}."
         )
-    check_outside_stores(file)
+    check_replaceable(file, None if store is None else Location.parse(store))
     if file.is_local:
         if os.path.isdir(file.url):
             raise InputError(f"{file} is a folder. Give the name of a file.")
@@ -42,9 +44,8 @@ def output_file(path: FilePath, endings: tuple[str, ...] = TABLE_FILES) -> Locat
     return file
 
 
-def write_rows(rows: pa.RecordBatchReader, path: FilePath) -> None:
-    """Stream rows to a CSV or Parquet file, which appears only once it is whole."""
-    location = output_file(path)
+def write_rows(rows: pa.RecordBatchReader, location: Location) -> None:
+    """Stream rows to an `output_file` in CSV or Parquet, which appears only once it is whole."""
     is_csv, escaped = location.name.lower().endswith(".csv"), 0
     writer_type = pyarrow.csv.CSVWriter if is_csv else pq.ParquetWriter
     with location.create() as file, writer_type(file, rows.schema) as writer:

@@ -24,7 +24,7 @@ from firmcore_dist.kernels.ingest.slots import (
 from firmcore_dist.limits import MAX_SLOTS
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.arrays import ChunkedArray, StoredArray, write_group_metadata
+from firmcore_dist.store.arrays import ChunkedArray, StoredArray
 from firmcore_dist.store.spill import Section, Spill
 
 # These hold positions in another array, which each bucket counts from its own start.
@@ -51,7 +51,7 @@ def assemble(
     work: Location,
     chunk_bytes: int,
 ) -> dict[str, ChunkedArray]:
-    """Write the Zarr group, and return the shapes and checksums of its arrays."""
+    """Write the Zarr arrays' chunks, and return their shapes and checksums."""
     slots = sum(bucket["slot_vertex"].length for bucket in buckets)
     if slots > MAX_SLOTS:
         raise InputError(
@@ -77,9 +77,7 @@ def assemble(
     arrays = write("Write degrees", _write_chunk, dtypes)
     link = partial(_link_chunk, arrays=dict(arrays))
     arrays |= write("Write adjacency", link, adjacency)
-    shapes = {name: array.shape for name, array in arrays.items() if name != "directory"}
-    write_group_metadata(group, shapes)
-    return shapes
+    return {name: array.shape for name, array in arrays.items() if name != "directory"}
 
 
 def _plan(

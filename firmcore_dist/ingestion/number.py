@@ -24,6 +24,7 @@ from firmcore_dist.notices import Notice
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
+from firmcore_dist.store.checksums import Checksums
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.spill import Section, Spill
 
@@ -38,6 +39,7 @@ class Numbering:
     nodes: int
     text_ids: bool
     labelled: bool
+    checksums: Checksums  # of nodes/
     codes: list[Section]  # for each block: the merged code of each id in its dictionary
     number_of: StoredArray  # by merged code
     bounds: Array  # uint64: the first vertex of each bucket, and the number of vertices
@@ -93,11 +95,12 @@ def number_nodes(
         notices.append(mark)
     number_of, code_of = workspace.empty(count, np.uint32), workspace.empty(count, np.uint32)
     number_by_count(in_key_order, total_uses, number_of, code_of)
-    _write_nodes(task, draft, ids, labels, code_of, sizes.nodes_per_group)
+    checksums = _write_nodes(task, draft, ids, labels, code_of, sizes.nodes_per_group)
     return Numbering(
         nodes=count,
         text_ids=not pa.types.is_integer(ids.type),
         labelled=labels.count > 0,
+        checksums=checksums,
         codes=block_codes,
         number_of=_write_array(task, folder / "number_of", number_of, sizes.chunk_bytes),
         bounds=_bucket_bounds(task, uses, code_of, sizes),
@@ -134,7 +137,7 @@ class _Labels:
 
 def _write_nodes(
     task: Task, draft: Location, ids: pa.Array, labels: _Labels, code_of: Array, group: int
-) -> None:
+) -> Checksums:
     schema = layout.nodes_schema(pa.int64() if pa.types.is_integer(ids.type) else pa.string())
     with table_writer(draft / layout.NODES_FILE, schema, task.scratch, ["number"]) as writer:
         for start in range(0, len(code_of), group):
@@ -143,6 +146,7 @@ def _write_nodes(
             numbers = np.arange(start, start + len(codes), dtype=np.int32)
             columns = [arrow_array(numbers), ids.take(arrow_array(codes)), labels.of(codes)]
             writer.write_table(pa.Table.from_arrays(columns, schema.names).cast(schema), group)
+    return writer.checksums
 
 
 def _write_array(task: Task, folder: Location, values: Array, chunk_bytes: int) -> StoredArray:

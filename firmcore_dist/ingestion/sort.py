@@ -14,6 +14,7 @@ from firmcore_dist.kernels.ingest.slots import index_vertices, rank_degrees
 from firmcore_dist.kernels.sorting import sort_words
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
+from firmcore_dist.store.checksums import Checksums
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.spill import Section, Spill
 
@@ -24,6 +25,7 @@ class SortedBucket:
     arrays: Spill
     edges_by_layer: Array
     top_degree_bounds: Array
+    shards: dict[str, Checksums]
 
 
 def sort_bucket(
@@ -54,10 +56,12 @@ def sort_bucket(
     first_target = buckets.nodes if buckets.sides == 2 else 0
     group_edges(slots, offsets, neighbours, first_target, ends, edges)
     edges_by_layer = np.diff(ends, prepend=0)
+    shards = {}
     for layer in np.flatnonzero(edges_by_layer).tolist():
         task.checkpoint()
         shard = edges[:, ends[layer] - edges_by_layer[layer] : ends[layer]]
-        _write_shard(task, draft / layout.shard_file(layer, index), shard)
+        name = layout.shard_file(layer, index)
+        shards[name] = _write_shard(task, draft / name, shard)
 
     first_slot = workspace.zeros(vertices + 1, np.int64)
     directory = workspace.zeros(vertices, np.uint64)
@@ -79,7 +83,7 @@ def sort_bucket(
         offsets=offsets[leading_zero:],
         adjacency=neighbours,
     )
-    return SortedBucket(arrays, edges_by_layer, bounds)
+    return SortedBucket(arrays, edges_by_layer, bounds, shards)
 
 
 def _sorted_entries(
@@ -100,7 +104,8 @@ def _sorted_entries(
     return entries, spare
 
 
-def _write_shard(task: Task, location: Location, edges: Array) -> None:
+def _write_shard(task: Task, location: Location, edges: Array) -> Checksums:
     table = pa.Table.from_arrays([arrow_array(ends) for ends in edges], schema=layout.SHARD_SCHEMA)
     with table_writer(location, layout.SHARD_SCHEMA, task.scratch, ["source"]) as writer:
         writer.write_table(table, row_group_size=2**20)
+    return writer.checksums

@@ -1,5 +1,6 @@
 """The steps of an ingest in order. Each step's work files go as soon as the next has read them."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -29,6 +30,8 @@ from firmcore_dist.readers.plan import Plan
 from firmcore_dist.readers.tabular.review import without_edges
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
+from firmcore_dist.store.arrays import ChunkedArray, write_group_metadata
+from firmcore_dist.store.checksums import Checksums, write_checked
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.spill import Section
@@ -79,7 +82,12 @@ def ingest(
     work.remove()
 
     edges_by_layer = np.sum([bucket.edges_by_layer for bucket in done], axis=0)
-    _write_layers(draft, layer_names, edges_by_layer)
+    shards = {name: shard for bucket in done for name, shard in bucket.shards.items()}
+    checksums = {
+        layout.NODES_FILE: numbering.checksums,
+        layout.LAYERS_FILE: _write_layers(draft, layer_names, edges_by_layer),
+        layout.GRAPH_FILES: _write_inventory(draft, shards, arrays),
+    }
     edges = int(edges_by_layer.sum())
     return Manifest(
         graph_id=graph_id,
@@ -102,11 +110,13 @@ def ingest(
         nodes_per_group=sizes.nodes_per_group,
         top_degree_bounds=_top_degree_bounds(done, buckets),
         arrays=arrays,
-        edge_shards=sum(int(np.count_nonzero(bucket.edges_by_layer)) for bucket in done),
+        edge_shards=len(shards),
         part_bytes={
-            part: sum((draft / part).files().values())
-            for part in (layout.NODES, layout.LAYERS, layout.EDGES)
+            layout.NODES: checksums[layout.NODES_FILE]["size"],
+            layout.LAYERS: checksums[layout.LAYERS_FILE]["size"],
+            layout.EDGES: sum(shard["size"] for shard in shards.values()),
         },
+        checksums=checksums,
     )
 
 
@@ -119,6 +129,10 @@ def _scan(runner: Runner, plan: Plan, folder: Location, sizes: Sizes, sides: int
     whole = Scanned()
     for part in runner.map("Read input", read, splits):
         whole.extend(part)
+    # A worker on another host cannot tell every change to a mounted file.
+    for file in plan.files:
+        if file.location.is_local:
+            file.pin.check()
     return whole
 
 
@@ -198,11 +212,20 @@ def _sort(
     return runner.map("Sort and write shards", task, parts, on_done=remove_finished_band)
 
 
-def _write_layers(draft: Location, names: list[str], edges: Array) -> None:
+def _write_layers(draft: Location, names: list[str], edges: Array) -> Checksums:
     numbers = np.arange(len(names), dtype=np.int32)
     columns = [arrow_array(numbers), arrow_strings(names), arrow_array(edges)]
     with table_writer(draft / layout.LAYERS_FILE, layout.LAYERS_SCHEMA) as writer:
         writer.write_table(pa.Table.from_arrays(columns, schema=layout.LAYERS_SCHEMA))
+    return writer.checksums
+
+
+def _write_inventory(
+    draft: Location, shards: dict[str, Checksums], arrays: dict[str, ChunkedArray]
+) -> Checksums:
+    """Describe the arrays to Zarr, and list the checksums of those documents and of the shards."""
+    files = write_group_metadata(draft, arrays) | shards
+    return write_checked(draft / layout.GRAPH_FILES, json.dumps(files).encode())
 
 
 def _top_degree_bounds(done: list[SortedBucket], buckets: Buckets) -> list[int]:

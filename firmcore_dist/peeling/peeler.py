@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_graph
+from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_array, mapped_graph
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.kernels.peel.rounds import (
     BATCH,
@@ -90,7 +90,7 @@ class Peeler:
                     self._task.checkpoint()
                     vertex = recount(graph, state, lam, side, vertex, work)
         else:
-            state.degree[:-BLOCK] = self._task.mapped(self._store.array("degree"))
+            state.degree[:-BLOCK] = mapped_array(self._task, self._store, "degree")
         begin(graph, state, lam, recounting)
         self.raise_threshold(0, until=0)
 

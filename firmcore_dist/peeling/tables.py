@@ -14,7 +14,7 @@ from firmcore_dist.kernels.peel.rounds import LEVEL, LOST_EDGES, LOST_VERTICES
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import Level
-from firmcore_dist.store.parquet import table_writer
+from firmcore_dist.store.parquet import TableWriter, table_writer
 from firmcore_dist.store.store import Store
 
 _CELLS_PER_GROUP = 2**18
@@ -80,14 +80,14 @@ class LevelTables:
 
 @contextmanager
 def level_tables(task: Task, store: Store, lam: int, draft: Location) -> Iterator[LevelTables]:
-    files = {t: draft / layout.level_file(t, lam) for t in (layout.CORE_INDEX, layout.CORES)}
-
-    def writer(table: str) -> AbstractContextManager[pq.ParquetWriter]:
-        schema = store.schema(table)
-        return table_writer(files[table], schema, task.scratch, ["lam", "core", "k", "r"])
+    def writer(table: str) -> AbstractContextManager[TableWriter]:
+        file = draft / layout.level_file(table, lam)
+        return table_writer(file, store.schema(table), task.scratch, ["lam", "core", "k", "r"])
 
     with writer(layout.CORE_INDEX) as index, writer(layout.CORES) as cores:
         tables = LevelTables(task, store, lam, index, cores)
         yield tables
         tables.flush_cores()
-    tables.level.file_bytes = {table: file.size() for table, file in files.items()}
+    level = tables.level
+    level.checksums = {layout.CORE_INDEX: index.checksums, layout.CORES: cores.checksums}
+    level.file_bytes = {table: checksums["size"] for table, checksums in level.checksums.items()}

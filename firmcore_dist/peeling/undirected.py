@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from firmcore_dist.cluster.mapped_graph import mapped_array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.kernels.peel.indices import top_degrees
@@ -19,7 +20,7 @@ def peel_undirected(task: Task, store: Store, lam: int, tables: LevelTables) -> 
     tables.add_cores(peeler.raise_threshold(0, report=True), first=1)
 
     first_slot = peeler.graph.first_slot
-    top_degree = task.mapped(store.array("top_degree"))
+    top_degree = mapped_array(task, store, "top_degree")
     size = store.manifest.nodes_per_group
     groups = range(math.ceil(outermost.stop / size))
     for group, nodes in zip(groups, store.node_groups(groups), strict=True):

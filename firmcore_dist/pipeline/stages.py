@@ -1,9 +1,6 @@
 """The stages of a job, and which of them a store still needs."""
 
-import hashlib
-import json
 import logging
-import os
 import platform
 import sys
 import time
@@ -25,13 +22,15 @@ from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.steps import ingest
 from firmcore_dist.notices import NoticeBoard
 from firmcore_dist.peeling.levels import compute_levels
-from firmcore_dist.readers.options import JUDGING_OPTIONS, InputOptions
+from firmcore_dist.pipeline.provenance import Provenance
+from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.plan import Plan, plan_input
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.manifest import Manifest, Source
+from firmcore_dist.store.generation import being_published
+from firmcore_dist.store.inputs import with_inputs
 from firmcore_dist.store.parquet import table_writer
-from firmcore_dist.store.store import LEVEL_TABLES, Store
+from firmcore_dist.store.store import Store
 from firmcore_dist.store.writer import StoreWriter, check_writable, writing
 from firmcore_dist.version import __version__
 
@@ -71,6 +70,7 @@ def build(
     goal: Goal,
     overwrite: bool,
     execution: Execution,
+    durable: bool = True,
 ) -> tuple[Store, Seconds]:
     """Bring the store at `root` to `goal` for this input, doing only what is not done yet."""
     check_writable(root)
@@ -79,28 +79,26 @@ def build(
         plan = plan_input(
             edges, options, split_bytes=sizes.split_bytes, parallelism=runner.parallelism
         )
-        source = _source(plan, options)
+        origin = Provenance(runner, plan, options)
+        origin.check_outside_stores()
         board = NoticeBoard(bool(options.get("strict")), options.get("accept") or ())
         board.check(plan.warnings)
-        existing = _existing(root, source, overwrite)
+        existing = _existing(root, origin, overwrite)
         if existing and not overwrite:
             board.check(existing.manifest.source.notices)
-        if existing and not overwrite and goal.is_met_by(existing):
+        if existing and not overwrite and _is_done(existing, goal):
             log.info("%s is up to date.", root)
             return existing, {}
-        with writing(root) as writer:
+        with writing(root, durable) as writer:
             stages = _Stages(runner, writer, started)
             # Another run may have finished while this one waited for the lock.
-            existing = _existing(root, source, overwrite)
+            existing = _existing(root, origin, overwrite)
             # A killed run may have come as far as publishing this very overwrite.
-            is_replaced = (
-                writer.recovered and existing and existing.manifest.source.is_same_as(source)
-            )
+            is_replaced = writer.recovered and existing and _is_whole_and_from(existing, origin)
             if existing and (is_replaced or not overwrite):
                 return stages.complete(existing, goal), stages.seconds
-            draft = writer.resumable_draft(source) or stages.ingest(
-                plan, source, sizes, existing, board
-            )
+            draft = writer.resumable_draft(origin.matches)
+            draft = draft or stages.ingest(plan, origin, sizes, existing, board)
             board.check(draft.manifest.source.notices)
             if not overwrite:
                 return stages.complete(writer.publish_graph(draft), goal), stages.seconds
@@ -108,7 +106,7 @@ def build(
             try:
                 return writer.publish_graph(stages.complete(draft, goal)), stages.seconds
             except DamagedStoreError:
-                draft.root.remove()
+                writer.discard(draft)
                 raise
 
 
@@ -116,57 +114,42 @@ def extend(
     store: Store, goal: Goal, overwrite: bool, execution: Execution
 ) -> tuple[Store, Seconds]:
     """Add the levels that a store lacks, or with `overwrite` compute them again."""
-    store.check_files(set(layout.PARTS).difference(LEVEL_TABLES if overwrite else ()))
-    if goal.is_met_by(store) and not overwrite:
+    store.check_files(set(layout.PARTS).difference(layout.LEVEL_TABLES if overwrite else ()))
+    if _is_done(store, goal) and not overwrite:
         return store, {}
     with execution.runner() as runner, writing(store.root) as writer:
         stages = _Stages(runner, writer, time.perf_counter())
         return stages.complete(store.reopened(), goal, overwrite), stages.seconds
 
 
-def _source(plan: Plan, options: InputOptions) -> Source:
-    def plain(value: Any) -> Any:
-        return Location.parse(value).url if isinstance(value, os.PathLike) else list(value)
-
-    given = {key: value for key, value in options.items() if value is not None}
-    given = {key: value for key, value in given.items() if key not in JUDGING_OPTIONS}
-    # A flag that is off is a flag that is left out; for `header`, off and unset differ.
-    given = {key: value for key, value in given.items() if value is not False or key == "header"}
-    fingerprint = json.dumps(plan.fingerprint, sort_keys=True).encode()
-    return Source(
-        fingerprint=None if plan.fingerprint is None else hashlib.sha256(fingerprint).hexdigest(),
-        options=json.loads(json.dumps(given, default=plain)),
-        reading=plan.reading,
-    )
+def _is_done(store: Store, goal: Goal) -> bool:
+    return goal.is_met_by(store) and not being_published(store.root)
 
 
-def _existing(root: Location, source: Source, overwrite: bool) -> Store | None:
+def _existing(root: Location, origin: Provenance, overwrite: bool) -> Store | None:
     """The finished store at `root`, if there is one and this job may change it."""
     try:
-        manifest = Manifest.read(root)
+        store = Store.find(root)
     except DamagedStoreError:
         if overwrite:
             return None
         raise
-    if manifest is None:
-        return None
-    if not overwrite:
-        if not manifest.source.is_same_as(source):
+    if store and not overwrite:
+        if difference := origin.difference(store):
             raise InputError(
-                f"{root} was made {_difference(manifest.source, source)}. "
+                f"{root} was made {difference}. "
                 "Give --overwrite to replace it, or choose another store."
             )
-        Store(root, manifest).check_files()
-    return Store(root, manifest)
+        store.check_files()
+    return store
 
 
-def _difference(old: Source, new: Source) -> str:
-    names = sorted(old.options.keys() | new.options.keys())
-    if changed := [name for name in names if old.options.get(name) != new.options.get(name)]:
-        return f"with other options ({', '.join(changed)})"
-    if new.fingerprint is None:
-        return "from input that cannot be compared with this one"
-    return "from other input, or the input has changed since"
+def _is_whole_and_from(store: Store, origin: Provenance) -> bool:
+    try:
+        store.check_files()
+        return origin.matches(store)
+    except DamagedStoreError:
+        return False
 
 
 class _Stages:
@@ -179,14 +162,17 @@ class _Stages:
         self.seconds: Seconds = {}
 
     def ingest(
-        self, plan: Plan, source: Source, sizes: Sizes, keep: Store | None, board: NoticeBoard
+        self, plan: Plan, origin: Provenance, sizes: Sizes, keep: Store | None, board: NoticeBoard
     ) -> Store:
         for line in plan.reading:
             log.info("%s", line)
         board.post(plan.notices)
-        with self._writer.new_draft(keep) as (graph_id, draft):
-            manifest = ingest(self._runner, plan, source, graph_id, draft, sizes, board)
-            return self._commit("ingest", Store(draft, manifest))
+        with self._writer.new_draft(keep) as (graph_id, folder):
+            inputs = origin.record()
+            manifest = ingest(self._runner, plan, origin.source, graph_id, folder, sizes, board)
+            draft = with_inputs(Store(folder, manifest), inputs)
+            self._writer.keep_graph(draft)
+            return self._commit("ingest", draft)
 
     def complete(self, store: Store, goal: Goal, recompute: bool = False) -> Store:
         if lams := goal.levels(store) if recompute else goal.missing_levels(store):
@@ -215,7 +201,7 @@ class _Stages:
             for batch in rows:
                 file.write_batch(batch)
         summaries = [describe(core, beta, store.layer_names) for beta, core in cores.items()]
-        store = self._writer.publish_densest(store, summaries)
+        store = self._writer.publish_densest(store, summaries, file.checksums)
         return self._commit("densest", store)
 
     def _commit(self, stage: str, store: Store) -> Store:

@@ -47,6 +47,7 @@ class Plan:
     # As in `Dataset`.
     if_ends_never_meet: str | None = None
     promised_rows: dict[str, int] = field(default_factory=dict)
+    files: list[InputFile] = field(default_factory=list)  # all that are read
 
     @property
     def warnings(self) -> list[str]:
@@ -60,6 +61,7 @@ class _Input:
     notices: list[Notice] = field(default_factory=list)
     delayed_splits: list[Any] = field(default_factory=list)
     keeps_ids_apart: bool = False
+    files: list[InputFile] = field(default_factory=list)
 
 
 def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, parallelism: int) -> Plan:
@@ -97,6 +99,7 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
         may_be_two_mode=_may_be_two_mode(datasets),
         if_ends_never_meet=next(filter(None, (d.if_ends_never_meet for d in datasets)), None),
         promised_rows={d.name: d.promised_rows for d in datasets if d.promised_rows is not None},
+        files=given.files + [file for dataset in datasets for file in dataset.side_files],
     )
 
 
@@ -132,6 +135,7 @@ def _plan_paths(paths: Sequence[Any], node_files: list[InputFile], options: Inpu
         fingerprint if all(version for _, _, version in fingerprint) else None,
         [*found.notices(), *collection.notices, *check_layers(datasets, found.root)],
         keeps_ids_apart=collection.keeps_ids_apart,
+        files=[*collection.edges, *(d.table_file for d in datasets if d.table_file)],
     )
 
 

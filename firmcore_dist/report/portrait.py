@@ -59,7 +59,7 @@ def drawing(store: Store, members: Members, edges_by_layer: Array, chosen: int) 
     places = [np.searchsorted(numbers, side) for side in drawn]
     layers = ranked_layers(edges_by_layer, _MOST_DRAWN_LAYERS, chosen)
     tied = {layer: np.zeros((len(numbers), len(numbers)), bool) for layer in layers}
-    shards = [shard for shard in store.edge_shards() if shard[0] in tied]
+    shards = [shard for shard in store.edge_shards() if shard.layer in tied]
     for layer, source, target in edges_among(store, drawn, shards):
         tied[layer][places[0][source], places[-1][target]] = True
     tied = {layer: matrix | matrix.T for layer, matrix in tied.items()}

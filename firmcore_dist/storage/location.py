@@ -1,5 +1,6 @@
 """Files on any fsspec file system, written whole or not at all."""
 
+import errno
 import os
 import re
 import shutil
@@ -66,12 +67,25 @@ class Location:
         return self.url.rpartition("/")[2]
 
     @property
+    def parent(self) -> "Location":
+        return Location(self.url.rpartition("/")[0] or "/")
+
+    @property
+    def real(self) -> "Location":
+        """Where any symbolic links lead."""
+        return Location(os.path.realpath(self.url)) if self.is_local else self
+
+    @property
     def fs(self) -> Any:
         """The file system, without the listing cache that would hide other writers' files."""
         if self.is_local:
             return fsspec.filesystem("file")
         scheme = self.url.partition("://")[0]
-        options = {} if scheme in ("http", "https") else {"use_listings_cache": False}
+        options: dict[str, Any] = (
+            {} if scheme in ("http", "https") else {"use_listings_cache": False}
+        )
+        if scheme == "s3":
+            options["max_concurrency"] = 1  # or it asks for a file's size before each read
         try:
             return fsspec.core.url_to_fs(self.url, **options)[0]
         except ImportError as error:
@@ -121,15 +135,29 @@ class Location:
         filled = 0
         while filled < len(buffer):
             wanted = min(len(buffer) - filled, 2**23)
-            data = self._read_range(start + filled, wanted)
+            data = self.read_range(start + filled, wanted)
             buffer[filled : filled + len(data)] = data
             filled += len(data)
             if len(data) < wanted:
                 break
         return filled
 
-    def _read_range(self, start: int, length: int) -> bytes:
-        return retrying(lambda: self.fs.cat_file(self.path, start=start, end=start + length))
+    def read_range(self, start: int, length: int) -> bytes:
+        """Fewer bytes only at the end of the file."""
+        if self.is_local:
+            with open(self.url, "rb") as file:
+                file.seek(start)
+                return file.read(length)
+        return retrying(lambda: self._request_range(start, length))
+
+    def _request_range(self, start: int, length: int) -> bytes:
+        try:
+            return self.fs.cat_file(self.path, start=start, end=start + length)
+        except OSError as error:
+            # S3 refuses a range that starts beyond the end.
+            if error.errno == errno.EINVAL and self.size() <= start:
+                return b""
+            raise
 
     def write(self, data: bytes) -> None:
         with self.create() as file:
@@ -139,11 +167,21 @@ class Location:
         """Write, or raise FileExistsError if someone else was first."""
         self._make_parent()
         if not self.is_local:
-            self._put(lambda: self.fs.pipe_file(self.path, data, mode="create"))
+            self._put(lambda: self._put_new(data))
             return
         # fsspec would look first and write then, which two processes can both do.
         with open(self.url, "xb", buffering=0) as file, _removed_on_error(self.url, self.url):
             file.write(data)
+
+    def _put_new(self, data: bytes) -> None:
+        try:
+            self.fs.pipe_file(self.path, data, mode="create")
+        except OSError as error:
+            if error.errno != errno.ENOSYS:  # S3's 501: the server has no conditional writes
+                raise
+            if self.exists():
+                raise FileExistsError(self.url) from None
+            self.fs.pipe_file(self.path, data)
 
     @contextmanager
     def create(self, scratch: str | None = None) -> Iterator[IO[bytes]]:
@@ -196,6 +234,8 @@ class Location:
                 (self / name).remove()
 
     def _find(self) -> dict[str, int]:
+        if self.is_local:
+            return _sizes_below(self.url)
         own = self.path
         found = retrying(lambda: self.fs.find(own, detail=True))
         return {path[len(own) + 1 :]: info["size"] for path, info in found.items()}
@@ -206,30 +246,43 @@ class Location:
             if os.path.isdir(self.url) and not os.path.islink(self.url):
                 shutil.rmtree(self.url, ignore_errors=True)
             else:
-                with suppress(FileNotFoundError):
-                    os.unlink(self.url)
+                self.remove_file()
             return
-        _for_each(self.files(), lambda name: self._below(name)._remove_file())
+        _for_each(self.files(), lambda name: self._below(name).remove_file())
 
-    def _remove_file(self) -> None:
+    def remove_file(self) -> None:
         with suppress(FileNotFoundError):
-            self.fs.rm_file(self.path)
+            retrying(lambda: self.fs.rm_file(self.path))
 
     def move_to(self, target: "Location") -> None:
         """Rename a local file or folder. A remote one is copied, and the caller removes it."""
         if self.is_local:
             target._make_parent()
             os.replace(self.url, target.url)
-            return
+        else:
+            _for_each(self.files(), lambda name: self._below(name).copy_to(target._below(name)))
 
-        def copy(name: str) -> None:
-            target._below(name)._make_parent()
-            self.fs.cp_file(self._below(name).path, target._below(name).path)
-
-        _for_each(self.files(), copy)
+    def copy_to(self, target: "Location") -> None:
+        """Copy one file within an object store, where the copy appears whole."""
+        target._make_parent()
+        retrying(lambda: self.fs.cp_file(self.path, target.path))
 
     def _below(self, name: str) -> "Location":
         return self / name if name else self
+
+
+def _sizes_below(folder: str) -> dict[str, int]:
+    """fsspec would take a folder that cannot be listed for an empty one."""
+    sizes: dict[str, int] = {}
+    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_dir(follow_symlinks=False):
+                below = _sizes_below(entry.path)
+                sizes |= {f"{entry.name}/{name}": size for name, size in below.items()}
+            else:
+                with suppress(FileNotFoundError):
+                    sizes[entry.name] = entry.stat().st_size
+    return sizes
 
 
 def _for_owner(path: str, flags: int) -> int:
@@ -251,4 +304,4 @@ def _removed_on_error(path: str, shown_as: str) -> Iterator[None]:
 def _for_each(names: Iterable[str], action: Callable[[str], None]) -> None:
     """Object stores answer slowly, but many requests at once."""
     with ThreadPoolExecutor(16) as pool:
-        list(pool.map(lambda name: retrying(lambda: action(name)), names))
+        list(pool.map(action, names))

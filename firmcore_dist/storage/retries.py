@@ -18,7 +18,14 @@ _LASTING_ERRORS = (
     NotADirectoryError,
 )
 DISK_FULL_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_LASTING_CODES = (*DISK_FULL_CODES, errno.EROFS, errno.ENOMEM, errno.ENAMETOOLONG, errno.ELOOP)
+_LASTING_CODES = (
+    *DISK_FULL_CODES,
+    errno.EROFS,
+    errno.ENOMEM,
+    errno.ENAMETOOLONG,
+    errno.ELOOP,
+    errno.ENOSYS,
+)
 _NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
 
 
@@ -32,7 +39,7 @@ def _may_pass(error: Exception) -> bool:
     return is_storage_error(error) and not (
         isinstance(error, _LASTING_ERRORS)
         or getattr(error, "errno", None) in _LASTING_CODES
-        or re.search("Credentials|Validation", type(error).__name__)
+        or re.search("Credentials|Validation|FileExpired", type(error).__name__)
     )
 
 

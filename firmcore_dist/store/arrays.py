@@ -4,9 +4,10 @@ Chunks are uncompressed and all present. Each has a checksum, because Zarr reads
 as zeros and the kernels do not check bounds.
 """
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import xxhash
@@ -14,6 +15,8 @@ from numpy.typing import NDArray
 
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.storage.location import Location
+from firmcore_dist.store import layout
+from firmcore_dist.store.checksums import Checksums, write_checked
 
 _HUGE_PAGE = 2**21
 _MOST_CHUNKS = 2048  # each takes one of the 65,530 mappings that a process may have
@@ -84,6 +87,17 @@ class StoredArray:
                 f"{self.chunk(index)} has {size:,} bytes instead of {self.shape.chunk_bytes:,}"
             )
 
+    def open_chunks(self) -> Iterator[IO[bytes]]:
+        """Each local chunk in turn. The open file's size is checked, as a name may change hands."""
+        for index in range(self.shape.chunks):
+            try:
+                file = self.chunk(index).open()
+            except FileNotFoundError:
+                raise DamagedStoreError(f"{self.chunk(index)} is missing") from None
+            with file:
+                self.check_size(index, os.fstat(file.fileno()).st_size)
+                yield file
+
     def check_content(self, index: int, pieces: Iterable[memoryview]) -> None:
         digest = xxhash.xxh3_64()
         for piece in pieces:
@@ -92,19 +106,21 @@ class StoredArray:
             raise DamagedStoreError(f"{self.chunk(index)} does not match its checksum")
 
 
-def write_group_metadata(group: Location, arrays: Mapping[str, ChunkedArray]) -> None:
+def write_group_metadata(
+    root: Location, arrays: Mapping[str, ChunkedArray]
+) -> dict[str, Checksums]:
     """Describe the arrays to Zarr. It builds the documents; they are stored like any file."""
     import zarr
 
     documents: dict[str, Any] = {}
-    root = zarr.create_group(zarr.storage.MemoryStore(documents), zarr_format=3)
+    group = zarr.create_group(zarr.storage.MemoryStore(documents), zarr_format=3)
     for name, array in arrays.items():
-        root.create_array(
+        group.create_array(
             name,
             shape=(array.length,),
             chunks=(array.chunk_length,),
             dtype=array.dtype,
             compressors=None,
         )
-    for key, document in documents.items():
-        (group / key).write(document.to_bytes())
+    files = {f"{layout.GRAPH}/{key}": document.to_bytes() for key, document in documents.items()}
+    return {name: write_checked(root / name, data) for name, data in files.items()}

@@ -12,14 +12,20 @@ GRAPH = "graph.zarr"
 CORE_INDEX = "core_index"
 CORES = "cores"
 DENSEST = "densest"
-PARTS = (NODES, LAYERS, EDGES, GRAPH, CORE_INDEX, CORES, DENSEST)
+INVENTORY = "_inventory"  # lists that are too long for the manifest
+PARTS = (INVENTORY, NODES, LAYERS, EDGES, GRAPH, CORE_INDEX, CORES, DENSEST)
+LEVEL_TABLES = (CORE_INDEX, CORES)
 
 # Locks and unfinished work. Spark, Hive and Arrow all pass over names that start with "_".
 WORK = "_firmcore"
+PUBLISHING = f"{WORK}/publishing"
+LEVEL_RECORDS = "levels"  # in a draft
 
 NODES_FILE = f"{NODES}/nodes.parquet"
 LAYERS_FILE = f"{LAYERS}/layers.parquet"
 DENSEST_FILE = f"{DENSEST}/densest.parquet"
+GRAPH_FILES = f"{INVENTORY}/graph.json"
+INPUTS_FILE = f"{INVENTORY}/inputs.json"
 
 SIDES = ("S", "T")
 
@@ -53,6 +59,10 @@ def core_columns(directed: bool) -> CoreColumns:
     return CoreColumns(("k",), ("nodes",), ("core",), ("core", "top_degree"))
 
 
+def draft(graph_id: str) -> str:
+    return f"{WORK}/draft-{graph_id}"
+
+
 def shard_file(layer: int, part: int) -> str:
     """Folders carry the layer's number, so no layer name can steer a path."""
     return f"{EDGES}/layer={layer}/part-{part:05d}.parquet"
@@ -74,6 +84,11 @@ def core_index_schema(node_type: pa.DataType, directed: bool) -> pa.Schema:
     side = [("side", pa.string())] if directed else []
     values = [(name, pa.int32()) for name in core_columns(directed).index_values]
     return pa.schema([("node", node_type), ("lam", pa.int32()), *side, *values])
+
+
+def densest_schema(node_type: pa.DataType, directed: bool) -> pa.Schema:
+    side = [("side", pa.string())] if directed else []
+    return pa.schema([("beta", pa.float64()), ("node", node_type), *side])
 
 
 def cores_schema(directed: bool) -> pa.Schema:

@@ -38,6 +38,7 @@ class StoreLock:
         self._folder = root / layout.WORK
         self._token = uuid.uuid4().hex
         self._number = 0
+        self._was_lost = False
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._hold, daemon=True)
 
@@ -61,18 +62,24 @@ class StoreLock:
         self._heart.start()
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: object, *_: object) -> None:
         self._released.set()
         # Whoever pressed Ctrl-C should not wait for storage that is down.
         self._heart.join(_INTERRUPTED_SECONDS if kind is KeyboardInterrupt else None)
+        # The run that took over has cleared this one's files, which explains any failure.
+        if self._was_lost and isinstance(error, Exception):
+            raise self._lost() from error
 
     def check(self) -> None:
         """Raise unless this run still holds the store."""
         if not self._is_held():
-            raise FirmCoreError(
-                f"Another run took over {self._root} while this one was silent. "
-                "Let it finish, then run this command again."
-            )
+            raise self._lost()
+
+    def _lost(self) -> FirmCoreError:
+        return FirmCoreError(
+            f"Another run took over {self._root} while this one was silent. "
+            "Let it finish, then run this command again."
+        )
 
     def _is_held(self) -> bool:
         holder = _read(self.file) or {}
@@ -103,7 +110,8 @@ class StoreLock:
                     self.file.write(self._record())
         # So is a lock that is left behind, which the next run takes over.
         with suppress(Exception):
-            if self._is_held():
+            self._was_lost = not self._is_held()
+            if not self._was_lost:
                 for number in range(1, self._number + 1):
                     self._file(number).remove()
 

@@ -1,15 +1,15 @@
-"""manifest.json: what a store holds. A store is whole exactly when it has one."""
+"""manifest.json: what a store holds. Its parts are all in place exactly when it has one."""
 
 import json
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, TypeVar
 
-import xxhash
-
 from firmcore_dist.errors import DamagedStoreError, FirmCoreError, InputError
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray
+from firmcore_dist.store.checksums import Checksums, checksum
+from firmcore_dist.store.territory import has_graph
 
 FORMAT = "firmcore-store"
 FORMAT_VERSION = 1
@@ -48,10 +48,6 @@ class Source:
     def notices(self) -> list[str]:
         return self.warnings + self.notes
 
-    def is_same_as(self, other: "Source") -> bool:
-        known = self.fingerprint is not None
-        return known and (self.fingerprint, self.options) == (other.fingerprint, other.options)
-
 
 @dataclass
 class Level:
@@ -64,6 +60,10 @@ class Level:
     node_groups: list[int] = field(default_factory=list)
     file_bytes: dict[str, int] = field(default_factory=dict)
     seconds: float = 0.0
+    checksums: dict[str, Checksums] = field(default_factory=dict)  # by table
+
+    def has_same_files(self, other: "Level") -> bool:
+        return (self.file_bytes, self.checksums) == (other.file_bytes, other.checksums)
 
 
 @dataclass(frozen=True)
@@ -83,17 +83,32 @@ class Manifest:
     levels: dict[int, Level] = field(default_factory=dict)
     densest: list[dict[str, Any]] = field(default_factory=list)
     stages: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By path. Levels and arrays have their own, and the inventory lists those of the shards.
+    # Release 0.1.0 records none, and drops them when it adds to a store.
+    checksums: dict[str, Checksums] = field(default_factory=dict)
 
     @property
     def parts(self) -> set[str]:
         """The folders that this store has."""
-        level_parts = (part for level in self.levels.values() for part in level.file_bytes)
-        return {layout.GRAPH, *level_parts, *(p for p, size in self.part_bytes.items() if size)}
+        parts = {layout.GRAPH}
+        parts.update(part for part, size in self.part_bytes.items() if size)
+        parts.update(part for level in self.levels.values() for part in level.file_bytes)
+        parts.update(name.partition("/")[0] for name in self.checksums)
+        return parts
 
-    def write(self, root: Location) -> None:
+    def extends(self, earlier: "Manifest") -> bool:
+        """Whether this manifest of the same graph still describes every file that that one did."""
+        if earlier.densest and earlier.densest != self.densest:
+            return False
+        for lam, level in earlier.levels.items():
+            if lam not in self.levels or not self.levels[lam].has_same_files(level):
+                return False
+        return all(self.checksums.get(name) == sums for name, sums in earlier.checksums.items())
+
+    def as_bytes(self) -> bytes:
         document = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
         document["checksum"] = _checksum(document)
-        (root / layout.MANIFEST).write(json.dumps(document, indent=1).encode())
+        return json.dumps(document, indent=1).encode()
 
     @classmethod
     def read(cls, root: Location) -> "Manifest | None":
@@ -103,21 +118,22 @@ class Manifest:
             text = file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
-        if text and f'"{FORMAT}"'.encode() not in text:
+        if text and f'"{FORMAT}"'.encode() not in text and not has_graph(root):
             raise InputError(f"{root} is not a FirmCore store. Give another folder.")
         try:
             document = json.loads(text)
-            if (version := document["format_version"]) > FORMAT_VERSION:
+            if _is_of_newer_format(document):
                 raise FirmCoreError(
-                    f"{root} has store format {version}, and this release reads up to "
-                    f"{FORMAT_VERSION}. Upgrade firmcore-dist."
+                    f"{root} has store format {document['format_version']}, and this release "
+                    f"reads up to {FORMAT_VERSION}. Upgrade firmcore-dist."
                 )
             # Kernels size their arrays by these counts, and do not check bounds.
-            if "checksum" in document and document.pop("checksum") != _checksum(document):
+            if not _is_intact(document):
                 raise DamagedStoreError(f"{file} does not match its checksum")
             return cls._from_json(document)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise DamagedStoreError(f"{file} cannot be read ({error!r})") from error
+            cause = f"{type(error).__name__}: {error}"
+            raise DamagedStoreError(f"{file} cannot be read ({cause})") from error
 
     @classmethod
     def _from_json(cls, document: dict[str, Any]) -> "Manifest":
@@ -139,6 +155,21 @@ def _record(kind: type[Record], values: dict[str, Any]) -> Record:
     return kind(**{key: value for key, value in values.items() if key in known})
 
 
-def _checksum(document: dict[str, Any]) -> str:
-    as_read = json.loads(json.dumps(document))  # with text keys, which sort differently
-    return xxhash.xxh3_64_hexdigest(json.dumps(as_read, sort_keys=True).encode())
+def _is_of_newer_format(document: dict[str, Any]) -> bool:
+    if document["format_version"] <= FORMAT_VERSION:
+        return False
+    # If the checksum is that of this format, it is the number that is damaged.
+    return document.get("checksum") != _checksum(document | {"format_version": FORMAT_VERSION})
+
+
+def _is_intact(document: dict[str, Any]) -> bool:
+    if "checksum" in document:
+        return document["checksum"] == _checksum(document)
+    # There need be no checksum, but one under another name shows that the name is damaged.
+    return not any(value == _checksum(document, key) for key, value in document.items())
+
+
+def _checksum(document: dict[str, Any], own_key: str = "checksum") -> str:
+    rest = {key: value for key, value in document.items() if key != own_key}
+    as_read = json.loads(json.dumps(rest))  # with text keys, which sort differently
+    return checksum(json.dumps(as_read, sort_keys=True).encode())

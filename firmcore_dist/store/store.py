@@ -1,58 +1,35 @@
 """Reading a store."""
 
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from firmcore_dist.errors import DamagedStoreError, FirmCoreError, InputError
+from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import StoredArray
-from firmcore_dist.store.manifest import GraphCounts, Manifest
-from firmcore_dist.store.parquet import table_reader
+from firmcore_dist.store.checksums import Checksums
+from firmcore_dist.store.generation import Generation
+from firmcore_dist.store.manifest import GraphCounts
+from firmcore_dist.store.parquet import TableReader
 
-LEVEL_TABLES = (layout.CORE_INDEX, layout.CORES)
 _HIDDEN = re.compile(r"(^|/)([._]|$)")
 
 
-@dataclass(frozen=True)
-class Store:
-    """A store as its manifest describes it. It is small enough to travel in a task."""
+class Shard(NamedTuple):
+    """A file of edges/."""
 
-    root: Location
-    manifest: Manifest
+    layer: int
+    name: str
+    checksums: Checksums | None
 
-    @classmethod
-    def open(cls, root: Location) -> "Store":
-        if manifest := Manifest.read(root):
-            return cls(root, manifest)
-        if layout.WORK in root.children():
-            raise FirmCoreError(
-                f"{root} is not finished: its run was interrupted or is still going. "
-                "Run the same command again to continue it."
-            )
-        raise InputError(
-            f"There is no FirmCore store at {root}. "
-            "Check the path, or make one with `firmcore run INPUT -o STORE`."
-        )
 
-    def reopened(self) -> "Store":
-        """The same graph, with whatever has been added to its store since."""
-        try:
-            store = Store.open(self.root)
-        except InputError as error:
-            raise FirmCoreError(
-                f"The store at {self.root} has gone. If it was a temporary one, which lasts only "
-                "in the process that made it, give `store=` to keep the results."
-            ) from error
-        if store.manifest.graph_id != self.manifest.graph_id:
-            raise FirmCoreError(f"{self.root} has been overwritten. Open it again.")
-        return self if store == self else store
+class Store(Generation):
+    """A store's tables, as one manifest describes them. It is small enough to travel in a task."""
 
     @property
     def graph(self) -> GraphCounts:
@@ -64,36 +41,63 @@ class Store:
 
     @cached_property
     def layers(self) -> pa.Table:
-        with table_reader(self.root / layout.LAYERS_FILE) as file:
-            return file.read(use_threads=False)
+        file = self._listed_table(layout.LAYERS_FILE, layout.LAYERS_SCHEMA)
+        file.require_rows(self.graph.layers)
+        return file.read()
 
     @property
     def layer_names(self) -> list[str]:
         return self.layers["name"].to_pylist()
 
-    def array(self, name: str) -> StoredArray:
-        return StoredArray(self.root / layout.GRAPH / name, self.manifest.arrays[name])
+    def array(self, name: str, folder: Location) -> StoredArray:
+        """For `look`, which gives the folder."""
+        return StoredArray(folder / layout.GRAPH / name, self.manifest.arrays[name])
 
     def node_groups(
         self, groups: Iterable[int] | None = None, columns: Sequence[str] = ("node",)
     ) -> Iterator[pa.Table]:
         """Row groups of nodes/. Group g starts at the number g × `manifest.nodes_per_group`."""
-        with table_reader(self.root / layout.NODES_FILE) as file:
-            if file.metadata.num_rows != self.graph.nodes:
-                raise DamagedStoreError(f"{self.root / layout.NODES_FILE} lacks rows")
-            for group in range(file.num_row_groups) if groups is None else groups:
-                yield file.read_row_group(group, columns=list(columns), use_threads=False)
+        file = self._listed_table(layout.NODES_FILE, layout.nodes_schema(self.node_type))
+        file.require_rows(self.graph.nodes)
+        for group in file.groups if groups is None else groups:
+            yield file.read_group(group, columns)
 
-    def edge_shards(self) -> list[tuple[int, Location]]:
-        """Every shard of edges/ with its layer's number, in order."""
-        files = _visible((self.root / layout.EDGES).files())
+    def densest_table(self) -> TableReader:
+        schema = layout.densest_schema(self.node_type, self.graph.directed)
+        return self._listed_table(layout.DENSEST_FILE, schema)
+
+    def inventory(self, name: str) -> Any:
+        """A list that the manifest leaves to another file, or None if it names no such file."""
+        if checksums := self.manifest.checksums.get(name):
+            return json.loads(self.file(name, checksums).read())
+        return None
+
+    def edge_shards(self) -> list[Shard]:
+        """Every shard of edges/, in order."""
+        if (files := self.inventory(layout.GRAPH_FILES)) is None:
+            files = dict.fromkeys(self.look(self._list_shards))
+            self.confirm()
+        names = (name for name in files if name.startswith(f"{layout.EDGES}/"))
+        return sorted(Shard(layout.layer_of_shard(name), name, files[name]) for name in names)
+
+    def _list_shards(self, folder: Location) -> list[str]:
+        files = _visible((folder / layout.EDGES).files())
         if len(files) != self.manifest.edge_shards:
             raise DamagedStoreError(
-                f"{self.root / layout.EDGES} has {len(files)} shards "
+                f"{folder / layout.EDGES} has {len(files)} shards "
                 f"instead of {self.manifest.edge_shards}"
             )
-        shards = sorted((layout.layer_of_shard(name), name) for name in files)
-        return [(layer, self.root / layout.EDGES / name) for layer, name in shards]
+        return [f"{layout.EDGES}/{name}" for name in files]
+
+    def shard_table(self, shard: Shard) -> TableReader:
+        return self._table(shard.name, layout.SHARD_SCHEMA, shard.checksums)
+
+    def _listed_table(self, name: str, schema: pa.Schema) -> TableReader:
+        return self._table(name, schema, self.manifest.checksums.get(name))
+
+    def _table(self, name: str, schema: pa.Schema, checksums: Checksums | None) -> TableReader:
+        file = self.file(name, checksums)
+        return TableReader(self.root / name, file, schema, is_checked=checksums is not None)
 
     def check_lambda(self, lam: int) -> None:
         if not 1 <= lam <= self.graph.layers:
@@ -121,6 +125,10 @@ class Store:
             return layout.cores_schema(self.graph.directed)
         return layout.core_index_schema(self.node_type, self.graph.directed)
 
+    def level_table(self, table: str, lam: int) -> TableReader:
+        checksums = self.manifest.levels[lam].checksums.get(table)
+        return self._table(layout.level_file(table, lam), self.schema(table), checksums)
+
     def level_groups(
         self,
         table: str,
@@ -138,14 +146,14 @@ class Store:
         level = self.manifest.levels[lam]
         if not level.file_bytes:
             return
-        location = self.root / layout.level_file(table, lam)
-        with table_reader(location) as file:
-            _check_bytes(location, location.size(), level.file_bytes[table])
-            for group in range(file.num_row_groups):
-                if node_group is not None and level.node_groups[group] != node_group:
-                    continue
-                if _may_reach(file.metadata.row_group(group), at_least or {}):
-                    yield group, file.read_row_group(group, columns=columns, use_threads=False)
+        file = self.level_table(table, lam)
+        _check_bytes(file.place, file.size, level.file_bytes[table])
+        file.require_rows(level.cores if table == layout.CORES else level.index_rows)
+        for group in file.groups:
+            if node_group is not None and level.node_groups[group] != node_group:
+                continue
+            if _may_reach(file, group, at_least or {}):
+                yield group, file.read_group(group, columns)
 
     def read_levels(self, table: str, lams: Iterable[int] | None = None) -> pa.Table:
         schema = self.schema(table)
@@ -159,28 +167,37 @@ class Store:
     def check_files(self, parts: Iterable[str] = layout.PARTS) -> None:
         """Raise if a file is missing or has the wrong size. This reads no data."""
         for part in sorted(self.manifest.parts.intersection(parts)):
-            sizes = _visible((self.root / part).files())
-            if part == layout.GRAPH:
-                self._check_arrays(sizes)
-            elif part in LEVEL_TABLES:
-                self._check_levels(part, sizes)
-            else:
-                found = sum(sizes.values()) if sizes else None
-                _check_bytes(self.root / part, found, self.manifest.part_bytes[part])
+            self.look(partial(self.check_part, part))
 
-    def _check_arrays(self, sizes: dict[str, int]) -> None:
+    def check_part(self, part: str, folder: Location) -> None:
+        sizes = _visible((folder / part).files())
+        if part == layout.GRAPH:
+            self._check_arrays(folder, sizes)
+            return
+        if part in self.manifest.part_bytes:
+            found = sum(sizes.values()) if sizes else None
+            _check_bytes(folder / part, found, self.manifest.part_bytes[part])
+            return
+        for name, size in self._sizes_in(part).items():
+            _check_bytes(folder / name, sizes.get(name.removeprefix(f"{part}/")), size)
+
+    def _sizes_in(self, part: str) -> dict[str, int]:
+        if part in layout.LEVEL_TABLES:
+            return {
+                layout.level_file(part, lam): level.file_bytes[part]
+                for lam, level in self.manifest.levels.items()
+                if level.file_bytes
+            }
+        listed = self.manifest.checksums.items()
+        return {name: sums["size"] for name, sums in listed if name.startswith(f"{part}/")}
+
+    def _check_arrays(self, folder: Location, sizes: dict[str, int]) -> None:
         for name, shape in self.manifest.arrays.items():
             for index in range(shape.chunks):
-                self.array(name).check_size(index, sizes.get(f"{name}/c/{index}"))
+                self.array(name, folder).check_size(index, sizes.get(f"{name}/c/{index}"))
         for metadata in ("zarr.json", *(f"{name}/zarr.json" for name in self.manifest.arrays)):
             if not sizes.get(metadata):
-                raise DamagedStoreError(f"{self.root / layout.GRAPH / metadata} is missing")
-
-    def _check_levels(self, table: str, sizes: dict[str, int]) -> None:
-        for lam, level in self.manifest.levels.items():
-            if level.file_bytes:
-                file = self.root / layout.level_file(table, lam)
-                _check_bytes(file, sizes.get(file.name), level.file_bytes[table])
+                raise DamagedStoreError(f"{folder / layout.GRAPH / metadata} is missing")
 
 
 def _visible(files: dict[str, int]) -> dict[str, int]:
@@ -195,10 +212,9 @@ def _check_bytes(location: Location, found: int | None, expected: int) -> None:
         raise DamagedStoreError(f"{location} has {found:,} bytes instead of {expected:,}")
 
 
-def _may_reach(group: pq.RowGroupMetaData, at_least: dict[str, int]) -> bool:
-    columns: list[Any] = [group.column(index) for index in range(group.num_columns)]
-    return all(
-        column.statistics.max >= at_least[column.path_in_schema]
-        for column in columns
-        if column.path_in_schema in at_least and column.is_stats_set
-    )
+def _may_reach(file: TableReader, group: int, at_least: dict[str, int]) -> bool:
+    for column, least in at_least.items():
+        bounds = file.bounds(group, column)
+        if bounds and bounds[1] < least:
+            return False
+    return True

@@ -21,6 +21,11 @@ class Territory:
                 return root
         return None
 
+    def real_owner(self, location: Location) -> Location | None:
+        """The same, through any symbolic links in its folders or in its own name."""
+        spellings = (location, location.parent.real / location.name, location.real)
+        return next(filter(None, map(self.owner, spellings)), None)
+
     def is_store(self, root: Location) -> bool:
         if root not in self._is_store:
             self._is_store[root] = _has_marks(root)
@@ -28,8 +33,18 @@ class Territory:
 
 
 def check_outside_stores(target: Location) -> None:
-    if store := Territory().owner(target):
+    if store := Territory().real_owner(target):
         raise InputError(f"{target} would be part of the store {store}. Give a path outside it.")
+
+
+def has_graph(root: Location) -> bool:
+    """Whether a folder is recognisably a store even without its manifest."""
+    if not (root / layout.NODES_FILE).exists() or not (root / layout.LAYERS_FILE).exists():
+        return False
+    if not set(layout.ARRAYS) <= set((root / layout.GRAPH).children()):
+        return False
+    # Someone may have copied these parts of a store to a folder with edge lists of their own.
+    return all(name.startswith(("layer=", ".", "_")) for name in (root / layout.EDGES).children())
 
 
 def _has_marks(root: Location) -> bool:
@@ -38,6 +53,6 @@ def _has_marks(root: Location) -> bool:
         return False
     try:
         finished = (root / layout.MANIFEST).exists() and (root / layout.GRAPH).exists()
-        return finished or (root / layout.WORK).exists()
+        return finished or (root / layout.WORK).exists() or has_graph(root)
     except PermissionError:
         return False

@@ -8,23 +8,23 @@ manifest last. A task that runs twice, or outlives its run, therefore harms noth
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.storage.disk import Disk
 from firmcore_dist.storage.location import Location
-from firmcore_dist.store import layout
+from firmcore_dist.store import layout, publication
+from firmcore_dist.store.checksums import Checksums, check_content
+from firmcore_dist.store.generation import being_published
 from firmcore_dist.store.lock import StoreLock
-from firmcore_dist.store.manifest import Level, Manifest, Source
-from firmcore_dist.store.store import LEVEL_TABLES, Store
-from firmcore_dist.store.territory import check_outside_stores
+from firmcore_dist.store.manifest import Level, Manifest
+from firmcore_dist.store.store import Store
+from firmcore_dist.store.territory import check_outside_stores, has_graph
 
-_DRAFT = "draft-"
-_PUBLISHING = "publishing"
-_RECORDS = "levels"
 _LITTER = {".DS_Store", "lost+found"}
 
 
@@ -36,7 +36,7 @@ def check_writable(root: Location) -> None:
                 raise InputError(f"{path} is a file, and a store is a folder. Choose another path.")
     check_outside_stores(root)
     names = set(root.children()) - _LITTER
-    if not names or layout.WORK in names:
+    if not names or layout.WORK in names or has_graph(root):
         return
     if layout.MANIFEST in names:
         try:
@@ -53,19 +53,24 @@ def check_writable(root: Location) -> None:
 
 def record_level(draft: Location, lam: int, level: Level) -> None:
     """Mark a level's files in the draft as whole."""
-    (draft / _RECORDS / f"{lam}.json").write(json.dumps(asdict(level)).encode())
+    (draft / layout.LEVEL_RECORDS / f"{lam}.json").write(json.dumps(asdict(level)).encode())
+
+
+def levels_in_draft(draft: Location) -> set[int]:
+    stems = (name.removesuffix(".json") for name in (draft / layout.LEVEL_RECORDS).children())
+    return {int(stem) for stem in stems if stem.isdecimal()}
 
 
 @contextmanager
-def writing(root: Location) -> Iterator["StoreWriter"]:
+def writing(root: Location, durable: bool = True) -> Iterator["StoreWriter"]:
     """Lock the store at `root`, finishing first what a killed run had begun to publish."""
     check_writable(root)
     is_new = root.is_local and not root.exists()
+    disk = Disk(durable and root.is_local)
     try:
         with StoreLock(root) as lock:
-            writer = StoreWriter(root, lock)
-            writer.recovered = writer.finish_publishing()
-            yield writer
+            recovered = publication.finish_publishing(root, lock, disk)
+            yield StoreWriter(root, lock, disk, recovered)
     finally:
         if root.is_local:
             with suppress(OSError):
@@ -77,32 +82,30 @@ def writing(root: Location) -> Iterator["StoreWriter"]:
 class StoreWriter:
     """The operations that need the lock."""
 
-    def __init__(self, root: Location, lock: StoreLock) -> None:
+    def __init__(self, root: Location, lock: StoreLock, disk: Disk, recovered: bool) -> None:
         self.root = root
         self.lock = lock
-        self.recovered = False  # whether the store is one that a killed run was publishing
-        self._work = root / layout.WORK
+        self.recovered = recovered  # whether the store is one that a killed run was publishing
+        self._disk = disk
 
     def draft(self, graph_id: str) -> Location:
-        return self._work / f"{_DRAFT}{graph_id}"
+        return self.root / layout.draft(graph_id)
 
-    def _drafts(self) -> list[Location]:
-        return [self._work / name for name in self._work.children() if name.startswith(_DRAFT)]
-
-    def resumable_draft(self, source: Source) -> Store | None:
-        """A graph that an earlier run ingested from the same input but did not publish."""
-        for draft in self._drafts():
-            with suppress(DamagedStoreError):
-                if (manifest := Manifest.read(draft)) and manifest.source.is_same_as(source):
-                    Store(draft, manifest).check_files()
-                    return Store(draft, manifest)
+    def resumable_draft(self, is_wanted: Callable[[Store], bool]) -> Store | None:
+        """A graph that an earlier run ingested but did not publish."""
+        for folder in publication.drafts(self.root):
+            # A manifest that cannot be recognised as one is damaged too.
+            with suppress(DamagedStoreError, InputError):
+                if (manifest := Manifest.read(folder)) and is_wanted(Store(folder, manifest)):
+                    Store(folder, manifest).check_files()
+                    return Store(folder, manifest)
         return None
 
     @contextmanager
     def new_draft(self, keep: Store | None) -> Iterator[tuple[str, Location]]:
         """An id and a folder for a new graph, in place of every draft but that of `keep`."""
         self.lock.check()
-        for draft in self._drafts():
+        for draft in publication.drafts(self.root):
             if keep is None or draft != self.draft(keep.manifest.graph_id):
                 draft.remove()
         graph_id = uuid.uuid4().hex[:16]
@@ -116,132 +119,121 @@ class StoreWriter:
                     self.draft(graph_id).remove()
             raise
 
+    def discard(self, draft: Store) -> None:
+        self.lock.check()
+        if not being_published(self.root):
+            draft.root.remove()
+
+    def keep_graph(self, draft: Store) -> None:
+        """Get the files of an ingest onto the disk. `commit` makes them count."""
+        self._disk.sync_tree(draft.root)
+
     def publish_graph(self, draft: Store) -> Store:
         """Make a draft the store, in place of whatever was there."""
         self.lock.check()
         draft.root.remove_partial_files()
-        for table in LEVEL_TABLES:
+        for table in layout.LEVEL_TABLES:
             # An earlier run may have been after more levels than this one.
             listed = {layout.level_file(table, lam) for lam in draft.manifest.levels}
             for name in _files_in(draft.root, table) - listed:
                 (draft.root / name).remove()
         draft.check_files()
-        (self._work / _PUBLISHING).write(draft.manifest.graph_id.encode())
-        self.finish_publishing()
+        publication.publish(draft, self.root, self.lock, self._disk)
         return Store(self.root, draft.manifest)
-
-    def finish_publishing(self) -> bool:
-        """Carry out a publication, if one has been decided on. Safe to repeat from any point."""
-        marker = self._work / _PUBLISHING
-        try:
-            graph_id = marker.read().decode()
-        except FileNotFoundError:
-            return False
-        draft = Store.open(self.draft(graph_id))
-        (self.root / layout.MANIFEST).remove()
-        present = self.root.children()
-        for part in layout.PARTS:
-            is_new = part in draft.manifest.parts
-            # Once a part has been moved, all that the draft can hold of it is a late task's file.
-            if is_new and not _is_whole(draft, part):
-                continue
-            if part in present:
-                self.lock.check()
-                (self.root / part).remove()
-            if is_new:
-                (draft.root / part).move_to(self.root / part)
-        self.lock.check()
-        draft.manifest.write(self.root)
-        marker.remove()
-        for finished in self._drafts():
-            finished.remove()
-        return True
 
     def recorded_levels(self, store: Store) -> dict[int, Level]:
         """The levels that tasks have finished, and whose files still wait to be published."""
         draft = self.draft(store.manifest.graph_id)
-        if not (recorded := self._recorded(draft)):
+        if not (recorded := levels_in_draft(draft)):
             return {}
         waiting, moved = _level_files(draft), _level_files(store.root)
         levels = {}
         for lam in recorded:
             # A run may have been killed between moving the files and writing the manifest.
-            sizes = waiting if lam in store.manifest.levels else moved | waiting
-            with suppress(ValueError, TypeError):
-                level = Level(**json.loads((draft / _RECORDS / f"{lam}.json").read()))
-                found = {table: sizes.get(layout.level_file(table, lam)) for table in LEVEL_TABLES}
-                if found == level.file_bytes:
-                    levels[lam] = level
+            files = waiting if lam in store.manifest.levels else moved | waiting
+            with suppress(ValueError, TypeError, KeyError, DamagedStoreError):
+                level = Level(**json.loads((draft / layout.LEVEL_RECORDS / f"{lam}.json").read()))
+                for table in layout.LEVEL_TABLES:
+                    _check_recorded(*files[layout.level_file(table, lam)], level.checksums[table])
+                levels[lam] = level
         return levels
-
-    @staticmethod
-    def _recorded(draft: Location) -> set[int]:
-        stems = (name.removesuffix(".json") for name in (draft / _RECORDS).children())
-        return {int(stem) for stem in stems if stem.isdecimal()}
 
     def publish_levels(self, store: Store, levels: dict[int, Level]) -> Store:
         """Move the levels' files into the store. `commit` makes them count."""
         self.lock.check()
-        draft = self.draft(store.manifest.graph_id)
+        held = store.manifest.levels
+        kept = {lam: old for lam, old in held.items() if old.has_same_files(levels.get(lam, old))}
+        if kept != held:
+            # Until the next commit, the manifest must not vouch for the files that are replaced.
+            self._write_manifest(_with(store, levels=kept))
         written = [lam for lam, level in levels.items() if level.file_bytes]
-        for table in LEVEL_TABLES:
-            names = [layout.level_file(table, lam) for lam in written]
-            _move_files(draft, store.root, table, names)
-        merged = dict(sorted((store.manifest.levels | levels).items()))
-        store = Store(store.root, replace(store.manifest, levels=merged))
-        Store(store.root, replace(store.manifest, levels=levels)).check_files(LEVEL_TABLES)
-        return store
+        for table in layout.LEVEL_TABLES:
+            self._move_in(store, table, [layout.level_file(table, lam) for lam in written])
+        if written:
+            for table in layout.LEVEL_TABLES:
+                _with(store, levels=levels).check_part(table, store.root)
+        return _with(store, levels=dict(sorted((held | levels).items())))
 
-    def publish_densest(self, store: Store, summaries: list[dict[str, Any]]) -> Store:
-        draft = self.draft(store.manifest.graph_id)
-        size = (draft / layout.DENSEST_FILE).size()
+    def publish_densest(
+        self, store: Store, summaries: list[dict[str, Any]], checksums: Checksums
+    ) -> Store:
         self.lock.check()
+        sizes, listed = dict(store.manifest.part_bytes), dict(store.manifest.checksums)
         if store.manifest.densest:
-            # Until the next commit, the manifest must not vouch for the file that is replaced.
-            _with_densest(store, [], 0).manifest.write(store.root)
-        _move_files(draft, store.root, layout.DENSEST, [layout.DENSEST_FILE])
-        return _with_densest(store, summaries, size)
+            sizes.pop(layout.DENSEST, None)
+            listed.pop(layout.DENSEST_FILE, None)
+            self._write_manifest(_with(store, densest=[], part_bytes=sizes, checksums=listed))
+        self._move_in(store, layout.DENSEST, [layout.DENSEST_FILE])
+        sizes[layout.DENSEST] = checksums["size"]
+        listed[layout.DENSEST_FILE] = checksums
+        return _with(store, densest=summaries, part_bytes=sizes, checksums=listed)
 
     def commit(self, store: Store) -> Store:
         """Write the manifest, and drop the work that it now accounts for."""
         self.lock.check()
-        store.manifest.write(store.root)
+        self._write_manifest(store)
         draft = self.draft(store.manifest.graph_id)
-        if store.root != draft and self._recorded(draft) <= store.manifest.levels.keys():
+        if store.root != draft and levels_in_draft(draft) <= store.manifest.levels.keys():
             draft.remove()
         return store
 
+    def _write_manifest(self, store: Store) -> None:
+        self._disk.write(store.root / layout.MANIFEST, store.manifest.as_bytes())
 
-def _with_densest(store: Store, summaries: list[dict[str, Any]], size: int) -> Store:
-    sizes = store.manifest.part_bytes | {layout.DENSEST: size}
-    if not summaries:
-        del sizes[layout.DENSEST]
-    return Store(store.root, replace(store.manifest, densest=summaries, part_bytes=sizes))
+    def _move_in(self, store: Store, folder: str, names: list[str]) -> None:
+        draft, root = self.draft(store.manifest.graph_id), store.root
+        self._disk.sync(draft / name for name in names)
+        if draft != root:
+            _move_files(draft, root, folder, names)
+        self._disk.sync([root / folder, root])
 
 
-def _is_whole(store: Store, part: str) -> bool:
-    try:
-        store.check_files([part])
-    except DamagedStoreError:
-        return False
-    return True
+def _with(store: Store, **changes: Any) -> Store:
+    return Store(store.root, replace(store.manifest, **changes))
 
 
 def _files_in(root: Location, folder: str) -> set[str]:
     return {f"{folder}/{name}" for name in (root / folder).children()}
 
 
-def _level_files(root: Location) -> dict[str, int]:
+def _level_files(root: Location) -> dict[str, tuple[Location, int]]:
+    """By its path in a store, each file's place and size."""
     return {
-        f"{table}/{name}": size
-        for table in LEVEL_TABLES
+        f"{table}/{name}": (root / table / name, size)
+        for table in layout.LEVEL_TABLES
         for name, size in (root / table).files().items()
     }
 
 
+def _check_recorded(file: Location, size: int, checksums: Checksums) -> None:
+    if size != checksums["size"]:
+        raise DamagedStoreError(f"{file} is not the file on record")
+    if file.is_local:
+        # Nothing has synced it yet, and what stopped its run may have been a power cut.
+        check_content(file, checksums)
+
+
 def _move_files(draft: Location, root: Location, folder: str, names: list[str]) -> None:
-    if draft == root:
-        return
     present = _files_in(draft, folder)
     if present and present == set(names) and not (root / folder).exists():
         # One rename, so that other programs see the whole table or none.

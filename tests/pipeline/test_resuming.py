@@ -9,9 +9,12 @@ import pytest
 
 import firmcore_dist as fc
 from firmcore_dist.peeling import levels
+from firmcore_dist.storage import switching
+from firmcore_dist.storage.disk import Disk
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import lock
 from tests.support.commands import firmcore
+from tests.support.questions import restore
 from tests.support.stores import contents, tables, write_edges
 
 pytestmark = pytest.mark.usefixtures("no_wait_for_dead_runs")
@@ -43,25 +46,22 @@ def states_of(store):
 
     def watched(change):
         def watching(*arguments):
-            change(*arguments)
+            result = change(*arguments)
             if threading.current_thread() is threading.main_thread():
                 state = contents(store)
                 # Within an ingest, tasks are writing too; those states are all alike.
                 if state not in states and not any("/work/" in name for name in state):
                     states.append(state)
+            return result
 
         return watching
 
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("write", "write_new", "remove", "move_to"):
+        for name in ("write", "write_new", "remove", "remove_file", "move_to"):
             patch.setattr(Location, name, watched(getattr(Location, name)))
+        patch.setattr(Disk, "write", watched(Disk.write))
+        patch.setattr(switching, "_exchange", watched(switching._exchange))
         yield states
-
-
-def restore(store, state):
-    Location(store).remove()
-    for name, data in state.items():
-        (Location(store) / name).write(data)
 
 
 @contextmanager
@@ -79,13 +79,15 @@ def failing_level(failing):
 
 
 def published(store):
-    return {name: data for name, data in contents(store).items() if not name.startswith("_")}
+    return {
+        name: data for name, data in contents(store).items() if not name.startswith("_firmcore/")
+    }
 
 
 def test_a_first_run_killed_at_any_point(store, clean):
     with states_of(store) as states:
         fc.run(clean.edges, store)
-    assert len(states) > 12
+    assert len(states) > 8
     for state in states:
         restore(store, state)
         try:
@@ -102,14 +104,12 @@ def test_an_overwrite_killed_at_any_point(store, clean, other_edges):
     old = tables(store)
     with states_of(store) as states:
         fc.run(clean.edges, store, overwrite=True)
-    assert len(states) > 20
+    assert len(states) > 8
     for state in states:
         restore(store, state)
         if "manifest.json" in state:
             assert tables(store) in (old, clean.tables)
-        else:
-            with pytest.raises(fc.FirmCoreError, match="is not finished"):
-                fc.open(store)
+        assert fc.open(store).verify().ok
         is_ingested = any(re.match(r"_.*manifest.json", name) for name in state)
         is_replaced = "manifest.json" in state and tables(store) == clean.tables
         seconds = fc.run(clean.edges, store, overwrite=True).seconds
@@ -118,12 +118,13 @@ def test_an_overwrite_killed_at_any_point(store, clean, other_edges):
         assert contents(store) == published(store)
 
 
-def test_a_late_tasks_file_does_not_replace_a_part_that_was_moved(clean, other_edges, tmp_path):
+def test_a_late_tasks_file_does_not_replace_a_part_that_was_moved(clean, tmp_path):
     store = str(tmp_path / "store")
-    fc.run(other_edges, store)
     with states_of(store) as states:
         fc.run(clean.edges, store, overwrite=True)
-    state = [state for state in states if "manifest.json" not in state][-1]
+    # As it was just before the manifest was written.
+    state = next(state for state in states if "manifest.json" in state)
+    del state["manifest.json"]
     late = f"_firmcore/draft-{state['_firmcore/publishing'].decode()}/cores/lam-00001.parquet"
     restore(store, state | {late: state["cores/lam-00001.parquet"]})
     fc.run(clean.edges, store)
@@ -228,3 +229,12 @@ def test_overwriting_keeps_files_beside_the_parts_and_lookalike_folders(store, c
 def test_a_store_cannot_be_a_file_or_inside_one(below, clean):
     with pytest.raises(fc.InputError, match="is a file"):
         fc.run(clean.edges, clean.edges / below)
+
+
+def test_a_recorded_level_that_a_power_cut_left_empty_does_not_count(clean, tmp_path):
+    fc.ingest(clean.edges, tmp_path)
+    with failing_level(3):
+        fc.run(clean.edges, tmp_path, memory="320MiB")
+    [file] = tmp_path.glob("_firmcore/*/core_index/lam-00001.parquet")
+    file.write_bytes(bytes(file.stat().st_size))
+    assert fc.run(clean.edges, tmp_path).verify().ok

@@ -18,6 +18,8 @@ class S3Server:
     def __init__(self):
         self.requests = []
         self.fails = None  # or a function of the method and the path
+        self.before = None  # the same, but it may make requests of its own
+        self.has_conditional_writes = True
         self._moto = DomainDispatcherApplication(create_backend_app)
         self._one_at_a_time = threading.Lock()  # moto's conditional put is not atomic by itself
         self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
@@ -38,9 +40,13 @@ class S3Server:
 
     def _answer(self, request, start_response):
         method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
+        is_stopped = self.before and self.before(method, path)
         with self._one_at_a_time:
             self.requests.append((method, path))
-            if self.fails and self.fails(method, path):
+            if "HTTP_IF_NONE_MATCH" in request and not self.has_conditional_writes:
+                start_response("501 Not Implemented", [("Content-Type", "text/xml")])
+                return [_FAILURE.replace(b"InternalError", b"NotImplemented")]
+            if is_stopped or (self.fails and self.fails(method, path)):
                 start_response("500 Internal Server Error", [("Content-Type", "text/xml")])
                 return [_FAILURE]
             return list(self._moto(request, start_response))
@@ -70,4 +76,5 @@ def bucket(s3_server, monkeypatch):
     s3_server.requests.clear()
     yield f"s3://{name}"
     s3_server.fails = None
+    s3_server.has_conditional_writes = True
     s3fs.S3FileSystem.clear_instance_cache()

@@ -1,5 +1,6 @@
 """A small job, and stores on any file system in forms that can be compared."""
 
+import json
 import random
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,3 +55,14 @@ def clean(tmp_path_factory):
     edges = write_edges(folder / "edges.csv")
     fc.run(edges, folder / "store")
     return CleanRun(edges, tables(folder / "store"))
+
+
+def drop_checksums(store):
+    """Leave a store as release 0.1.0 does when it adds to one: without its files' checksums."""
+    file = Location.parse(store) / "manifest.json"
+    manifest = json.loads(file.read())
+    for record in (manifest, *manifest["levels"].values()):
+        del record["checksums"]
+    del manifest["checksum"]
+    file.write(json.dumps(manifest).encode())
+    return store

@@ -8,11 +8,12 @@ import pyarrow as pa
 from firmcore_dist.aliases import Array
 from firmcore_dist.analysis.lookups.members import Members, node_rows
 from firmcore_dist.conversions import arrow_array, numpy_array
-from firmcore_dist.storage.location import Location
-from firmcore_dist.store.parquet import table_reader
-from firmcore_dist.store.store import Store
+from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.store import layout
+from firmcore_dist.store.parquet import TableReader
+from firmcore_dist.store.store import Shard, Store
 
-Shards = list[tuple[int, Location]]
+Shards = list[Shard]
 
 
 def edges_among(
@@ -29,21 +30,31 @@ def edges_among(
         position = np.full(store.graph.nodes, -1, np.int32)
         position[numbers] = np.arange(len(numbers))
         positions.append(position)
-    if shards is None:
-        shards = store.edge_shards()
-    for layer, shard in shards:
-        with table_reader(shard) as file:
-            for group in range(file.num_row_groups):
-                sources = file.metadata.row_group(group).column(0).statistics
-                first, end = np.searchsorted(members[0], [sources.min, sources.max + 1])
-                if first == end:
-                    continue
-                edges = file.read_row_group(group, use_threads=False)
-                source = positions[0][numpy_array(edges["source"])]
-                target = positions[-1][numpy_array(edges["target"])]
-                inside = (source >= 0) & (target >= 0)
-                if inside.any():
-                    yield layer, source[inside], target[inside]
+    rows = np.zeros(store.graph.layers, np.int64)
+    for shard in store.edge_shards() if shards is None else shards:
+        file = store.shard_table(shard)
+        rows[shard.layer] += file.rows
+        for sources, targets in _edges_from(file, members[0], store.graph.nodes):
+            source, target = positions[0][sources], positions[-1][targets]
+            inside = (source >= 0) & (target >= 0)
+            if inside.any():
+                yield shard.layer, source[inside], target[inside]
+    if shards is None and not np.array_equal(rows, numpy_array(store.layers["edges"])):
+        raise DamagedStoreError(f"{store.root / layout.EDGES} lacks edges, or has too many")
+
+
+def _edges_from(file: TableReader, wanted: Array, nodes: int) -> Iterator[tuple[Array, Array]]:
+    """The ends of a shard's edges, without row groups that have none of the `wanted` sources."""
+    for group in file.groups:
+        if bounds := file.bounds(group, "source"):
+            first, end = np.searchsorted(wanted, [bounds[0], bounds[1] + 1])
+            if first == end:
+                continue
+        edges = file.read_group(group)
+        ends = numpy_array(edges["source"]), numpy_array(edges["target"])
+        if not file.is_checked and any(((end < 0) | (end >= nodes)).any() for end in ends):
+            raise DamagedStoreError(f"{file.place} names an unknown node")
+        yield ends
 
 
 def count_edges(store: Store, members: Members) -> Array:

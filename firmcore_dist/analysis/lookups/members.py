@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.aliases import Array
+from firmcore_dist.cluster.mapped_graph import mapped_array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array, true_positions
@@ -142,8 +143,8 @@ def one_sided_members(
 def _reaching(task: Task, side_and_threshold: tuple[int, int], store: Store, lam: int) -> Array:
     side, threshold = side_and_threshold
     top = task.workspace.empty(store.graph.nodes, np.int32)
-    first_slot = task.mapped(store.array("first_slot"))[side * len(top) :]
-    top_degrees(first_slot, task.mapped(store.array("top_degree")), lam, top)
+    first_slot = mapped_array(task, store, "first_slot")[side * len(top) :]
+    top_degrees(first_slot, mapped_array(task, store, "top_degree"), lam, top)
     return np.packbits(top >= threshold)
 
 

@@ -13,6 +13,8 @@ from firmcore_dist.analysis.lookups.members import (
     member_table,
 )
 from firmcore_dist.conversions import arrow_array
+from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
 
@@ -26,7 +28,9 @@ class StoredSubgraph:
     def members(self) -> Members:
         self.store.reopened()
         if self._members is None:
-            self._members = core_members(self.store, self.core.lam, self.core.thresholds)
+            members = core_members(self.store, self.core.lam, self.core.thresholds)
+            self._check_count(sum(map(len, members)))
+            self._members = members
         return self._members
 
     def node_batches(self, labels: bool = False) -> pa.RecordBatchReader:
@@ -34,9 +38,23 @@ class StoredSubgraph:
         if labels or self._members is not None:
             return member_table(self.store, self.members(), labels).to_reader()
         nobody = (np.zeros(0, np.int64),) * self.store.graph.sides
-        tables = core_member_tables(self.store.reopened(), self.core.lam, self.core.thresholds)
-        batches = (batch for table in tables for batch in table.to_batches())
-        return pa.RecordBatchReader.from_batches(member_table(self.store, nobody).schema, batches)
+        schema = member_table(self.store, nobody).schema
+        return pa.RecordBatchReader.from_batches(schema, self._index_batches(self.store.reopened()))
+
+    def _index_batches(self, store: Store) -> Iterator[pa.RecordBatch]:
+        count = 0
+        for table in core_member_tables(store, self.core.lam, self.core.thresholds):
+            count += len(table)
+            yield from table.to_batches()
+        self._check_count(count)
+
+    def _check_count(self, count: int) -> None:
+        expected = sum(self.core.sizes)
+        if count != expected:
+            file = self.store.root / layout.level_file(layout.CORE_INDEX, self.core.lam)
+            raise DamagedStoreError(
+                f"{file} gives a core {count:,} members instead of {expected:,}"
+            )
 
 
 def densest_rows(by_beta: Mapping[float, StoredSubgraph]) -> pa.RecordBatchReader:

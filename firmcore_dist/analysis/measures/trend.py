@@ -11,6 +11,7 @@ import numpy as np
 
 from firmcore_dist.aliases import Array
 from firmcore_dist.analysis.lookups.nodes import fill_cores, vertex_table
+from firmcore_dist.cluster.mapped_graph import mapped_array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.kernels.peel.indices import top_degrees
@@ -45,8 +46,8 @@ def trends(runner: Runner, store: Store, lams: list[int], outliers: int) -> dict
 
 
 def _measure(task: Task, lam: int, store: Store, outliers: int) -> Trend:
-    first_slot = task.mapped(store.array("first_slot"))
-    degrees = task.mapped(store.array("top_degree"))
+    first_slot = mapped_array(task, store, "first_slot")
+    degrees = mapped_array(task, store, "top_degree")
     top = task.workspace.zeros(len(first_slot) - 1, np.int32)
     core = task.workspace.zeros(len(top), np.int32)
     top_degrees(first_slot, degrees, lam, top)

@@ -13,8 +13,8 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.store import layout
-from firmcore_dist.store.parquet import table_reader
 from firmcore_dist.store.store import Store
+from firmcore_dist.store.writer import levels_in_draft
 
 # Adjacency entries that a directed check visits by default: about a minute of one core.
 _DIRECTED_WORK = 2 * 10**10
@@ -39,12 +39,21 @@ class Verdict:
 
 
 def verify(runner: Runner, store: Store, samples: int | None) -> Verdict:
-    from firmcore_dist.analysis.verification import graph, level
-
     if samples is not None and samples < 1:
         raise InputError(f"{samples} samples would check nothing. Give 1 or more.")
-    runner.require_reachable(store.root / layout.MANIFEST)
+    if not store.draft:
+        runner.require_reachable(store.root / layout.MANIFEST)
+    verdict = _verdict(runner, store, samples)
+    if not verdict.ok:
+        store.require_current()
+    return verdict
+
+
+def _verdict(runner: Runner, store: Store, samples: int | None) -> Verdict:
+    from firmcore_dist.analysis.verification import graph, level
+
     try:
+        _check_inventory(store)
         problems, most_layers = graph.check_graph(runner, store)
     except DamagedStoreError as error:
         return Verdict([error.args[0]], [], complete=False)
@@ -65,12 +74,20 @@ def verify(runner: Runner, store: Store, samples: int | None) -> Verdict:
     try:
         store.check_files()
         problems += _stray_files(store)
-        if store.manifest.densest and not problems:
+        if store.manifest.densest and len(levels) == store.graph.layers and not problems:
             problems += _densest_problems(store)
             covered.append("densest/ against the cores")
     except DamagedStoreError as error:
         problems.append(error.args[0])
     return Verdict(list(dict.fromkeys(problems)), covered, complete=checked == lines)
+
+
+def _check_inventory(store: Store) -> None:
+    """The files that no other check reads. Reading a byte is what checks it."""
+    store.inventory(layout.INPUTS_FILE)
+    for name, checksums in (store.inventory(layout.GRAPH_FILES) or {}).items():
+        if name.startswith(layout.GRAPH):
+            store.file(name, checksums).read()
 
 
 def _default_samples(store: Store, lams: list[int]) -> int:
@@ -93,6 +110,8 @@ def _depth(store: Store, lam: int) -> int:
 
 def _levels_covered(store: Store, checked: int, lines: int) -> str:
     held = len(store.manifest.levels)
+    if not held:
+        return "no index and no core, as no level has been computed"
     which = f"{held} of {store.graph.layers} levels"
     if held != store.graph.layers:
         which += " (the others have not been computed)"
@@ -106,20 +125,24 @@ def _levels_covered(store: Store, checked: int, lines: int) -> str:
 
 def _stray_files(store: Store) -> list[str]:
     """Other programs read every file in a table's folder."""
-    written = [lam for lam, level in store.manifest.levels.items() if level.file_bytes]
-    problems = []
-    for table in (layout.CORE_INDEX, layout.CORES):
-        expected = {layout.level_file(table, lam) for lam in written}
-        for name in (store.root / table).children():
-            if f"{table}/{name}" not in expected and not name.startswith((".", "_")):
-                problems.append(f"{store.root / table / name} is not in the manifest")
-    return problems
+    if store.draft:
+        return []  # those folders are yet to be replaced
+    found = [
+        f"{table}/{name}"
+        for table in layout.LEVEL_TABLES
+        for name in (store.root / table).children()
+        if not name.startswith((".", "_"))
+    ]
+    # A level that is being added has its record in the draft until the manifest lists it.
+    lams = levels_in_draft(store.root / layout.draft(store.manifest.graph_id))
+    lams |= {lam for lam, level in store.reopened().manifest.levels.items() if level.file_bytes}
+    expected = {layout.level_file(table, lam) for table in layout.LEVEL_TABLES for lam in lams}
+    return [f"{store.root / name} is not in the manifest" for name in found if name not in expected]
 
 
 def _densest_problems(store: Store) -> list[str]:
-    location = store.root / layout.DENSEST_FILE
-    with table_reader(location) as file:
-        table = file.read()
+    file = store.densest_table()
+    table = file.read()
     summaries = store.manifest.densest
     cores = densest_cores(store, [summary["beta"] for summary in summaries])
     problems = []
@@ -129,5 +152,5 @@ def _densest_problems(store: Store) -> list[str]:
         members = member_table(store, core_members(store, core.lam, core.thresholds))
         rho, _ = density(core.edges_by_layer, core.sizes, beta)
         if stored.drop_columns("beta") != members or not math.isclose(summary["density"], rho):
-            problems.append(f"{location} does not hold the densest core for β = {beta:g}")
+            problems.append(f"{file.place} does not hold the densest core for β = {beta:g}")
     return problems

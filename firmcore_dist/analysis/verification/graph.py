@@ -8,17 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.cluster.mapped_graph import mapped_graph
+from firmcore_dist.cluster.mapped_graph import mapped_array, mapped_graph
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import numpy_array
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.jit import read_only
 from firmcore_dist.kernels.verify.certify import hash_edges, hash_entries
-from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.parquet import table_reader
-from firmcore_dist.store.store import Store
+from firmcore_dist.store.store import Shard, Store
 
 ENTRIES_AT_A_TIME = 2**22
 
@@ -34,9 +32,9 @@ def check_graph(runner: Runner, store: Store) -> tuple[list[str], int]:
     """The problems, and the most layers in which a vertex has edges."""
     folder = store.root / layout.EDGES
     parts = 4 * runner.parallelism
-    names = sorted(name for name in folder.files() if name.endswith(".parquet"))
-    groups = [names[part::parts] for part in range(min(parts, len(names)))]
-    shards = runner.map("Verify shards", partial(_sum_shards, store=store, folder=folder), groups)
+    files = store.edge_shards()
+    groups = [files[part::parts] for part in range(min(parts, len(files)))]
+    shards = runner.map("Verify shards", partial(_sum_shards, store=store), groups)
     entries = partial(_sum_entries, store=store, parts=parts)
     hashes, most_layers = zip(*runner.map("Verify adjacency", entries, range(parts)), strict=True)
 
@@ -54,41 +52,31 @@ def check_graph(runner: Runner, store: Store) -> tuple[list[str], int]:
             problems.append(f"{place} holds other edges than {layout.GRAPH}")
         else:
             problems.append(
-                f"{place} holds {found.edges[layer]:,} edges instead of "
-                f"{expected.edges[layer]:,}{_absent_parts(names, int(layer))}"
+                f"{place} holds {found.edges[layer]:,} edges instead of {expected.edges[layer]:,}"
             )
     return problems, max(most_layers)
 
 
-def _absent_parts(names: list[str], layer: int) -> str:
-    """The shards that other layers have and this one lacks."""
-    elsewhere = {name.partition("/")[2] for name in names} or {"part-00000.parquet"}
-    here = {name.partition("/")[2] for name in names if layout.layer_of_shard(name) == layer}
-    absent = sorted(elsewhere - here)
-    return f", and has no {', '.join(absent[:5])}" if absent else ""
-
-
-def _sum_shards(task: Task, names: list[str], store: Store, folder: Location) -> Sums:
+def _sum_shards(task: Task, shards: list[Shard], store: Store) -> Sums:
     sums = Sums(*np.zeros((2, store.graph.layers), np.uint64))
     first_target = store.graph.nodes if store.graph.directed else 0
-    for name in names:
-        number = layout.layer_of_shard(name)
-        layer = slice(number, number + 1)  # an array wraps around silently, where a scalar warns
-        with table_reader(folder / name) as file:
-            for batch in file.iter_batches(2**18, columns=["source", "target"], use_threads=False):
-                task.checkpoint()
-                sources, targets = (read_only(numpy_array(column)) for column in batch.columns)
-                sums.hashes[layer] += np.uint64(hash_edges(sources, targets, first_target))
-                sums.edges[layer] += np.uint64(len(batch))
+    for shard in shards:
+        # An array wraps around silently, where a scalar warns.
+        layer = slice(shard.layer, shard.layer + 1)
+        for batch in store.shard_table(shard).batches(2**18):
+            task.checkpoint()
+            sources, targets = (read_only(numpy_array(column)) for column in batch.columns)
+            sums.hashes[layer] += np.uint64(hash_edges(sources, targets, first_target))
+            sums.edges[layer] += np.uint64(len(batch))
     return sums
 
 
 def _sum_entries(task: Task, part: int, store: Store, parts: int) -> tuple[Array, int]:
     graph = mapped_graph(task, store)
     if part == 0:
-        # Mapping an array checks its checksums, and reading a table those of its pages.
+        # Mapping an array checks its checksums, as reading a table does.
         for name in store.manifest.arrays:
-            task.mapped(store.array(name))
+            mapped_array(task, store, name)
         for _ in store.node_groups(columns=("number", "node", "label")):
             task.checkpoint()
     hashes = np.zeros(store.graph.layers, np.uint64)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from firmcore_dist.analysis.lookups.members import is_target, node_rows
 from firmcore_dist.analysis.verification.graph import ENTRIES_AT_A_TIME, slot_ranges
-from firmcore_dist.cluster.mapped_graph import mapped_graph
+from firmcore_dist.cluster.mapped_graph import mapped_array, mapped_graph
 from firmcore_dist.cluster.task import BUFFERS, Task
 from firmcore_dist.conversions import numpy_array, numpy_rows
 from firmcore_dist.errors import DamagedStoreError
@@ -17,7 +17,6 @@ from firmcore_dist.ingestion.interner import Interner
 from firmcore_dist.kernels.verify import certify
 from firmcore_dist.kernels.verify.certify import Claim, Tally
 from firmcore_dist.store import layout
-from firmcore_dist.store.parquet import table_reader
 from firmcore_dist.store.store import Store
 
 _BYTES_PER_INDEX_ROW = 12  # a vertex and two values
@@ -88,7 +87,7 @@ class _LevelChecker:
         self._task, self._store, self._lam = task, store, lam
         self._graph = mapped_graph(task, store)
         self._nodes, self._directed = store.graph.nodes, store.graph.directed
-        self._largest_degree = task.mapped(store.array("degree")).max(initial=0)
+        self._largest_degree = mapped_array(task, store, "degree").max(initial=0)
         self._read_index()
         self._read_cores()
 
@@ -100,17 +99,14 @@ class _LevelChecker:
         if not self._store.manifest.levels[self._lam].file_bytes:
             return
         schema = self._store.schema(table)
-        with table_reader(self._store.root / layout.level_file(table, self._lam)) as file:
-            for batch in file.iter_batches(rows, use_threads=False):
-                self._task.checkpoint()
-                if not set(schema.names) <= set(batch.schema.names):
-                    self._fail(table, f"the columns are not {', '.join(schema.names)}")
-                batch = batch.select(schema.names).cast(schema)
-                if any(column.null_count for column in batch.columns):
-                    self._fail(table, "a value is missing")
-                if (numpy_array(batch["lam"]) != self._lam).any():
-                    self._fail(table, "a row has another λ")
-                yield pa.Table.from_batches([batch])
+        for batch in self._store.level_table(table, self._lam).batches(rows):
+            self._task.checkpoint()
+            batch = batch.select(schema.names).cast(schema)
+            if any(column.null_count for column in batch.columns):
+                self._fail(table, "a value is missing")
+            if (numpy_array(batch["lam"]) != self._lam).any():
+                self._fail(table, "a row has another λ")
+            yield pa.Table.from_batches([batch])
 
     def _read_index(self) -> None:
         workspace = self._task.workspace

@@ -16,8 +16,10 @@ import pyarrow as pa
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.finding.context import FileContext
+from firmcore_dist.readers.finding.pinning import Pin
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
+from firmcore_dist.storage.stamps import Stamp
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
@@ -37,7 +39,6 @@ _DECODING_ERRORS = (
     *(OSError, EOFError, ValueError, NotImplementedError),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
 )
-_VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
 _COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zst|zstd)$", re.I)
 
 
@@ -48,6 +49,7 @@ class InputFile:
     location: Location
     size: int
     version: str | None  # changes when the content does
+    pin: Pin  # every read fails unless the stored file is still as it was found
     container: str | None = None  # a key of `_SIGNATURES`; None for plain bytes
     member: str | None = None
     context: FileContext = field(default=FileContext(), compare=False)
@@ -60,9 +62,10 @@ class InputFile:
             info = location.fs.info(location.path) | {"mtime": location.fs.modified(location.path)}
         if location.is_local and info["type"] == "other":
             raise InputError(f"{location} is a stream, which cannot be read twice. Save it first.")
-        version = next((str(info[key]) for key in _VERSION_KEYS if info.get(key)), None)
-        file = cls(location, info["size"] or 0, version)
-        start = file.first_bytes(10)
+        listed = Stamp.of_info(info)
+        pin = Pin(location, Stamp.at(location) if location.is_local else listed)
+        file = cls(location, pin.stamp.size, listed.version, pin)
+        start = file.first_bytes(10) if file.is_on_web else file._stored_start(10)
         container = next(
             (name for name, sign in _SIGNATURES.items() if re.match(sign, start)), None
         )
@@ -94,9 +97,13 @@ class InputFile:
         if self.container or self.is_on_web:
             with self.open() as stream:
                 return read_up_to(stream, count)
+        start = self._stored_start(count)
+        self.pin.check()
+        return start
+
+    def _stored_start(self, count: int) -> bytes:
         # An open remote file would fetch megabytes.
-        data = bytearray(min(count, self.size))
-        return bytes(data[: self.location.read_into(memoryview(data))])
+        return self.location.read_range(0, min(count, self.size)) if self.size else b""
 
     def members(self) -> list[Self]:
         """The files in this zip archive."""
@@ -121,6 +128,7 @@ class InputFile:
         """The decompressed bytes. Damage raises InputError, and failing storage its own error."""
         with ExitStack() as stack:
             stream: Any = stack.enter_context(self._open_stored())
+            stack.enter_context(self.pin.holding(stream))
             if self.container is None:
                 yield stream
                 return

@@ -64,7 +64,7 @@ def plan_delta(location: Location, options: InputOptions) -> tuple[list[Dataset]
         file = replace(InputFile.at(place), context=FileContext(position=position))
         dataset = plan_parquet(file, choose, options, schema, partitions)
         reading = dataset.reading.replace("Parquet", f"Delta table, version {table.version()}", 1)
-        return replace(dataset, name=str(location), reading=reading)
+        return replace(dataset, name=str(location), reading=reading, table_file=file)
 
     live = actions.select(["path", *(f"partition.{key}" for key in keys)]) if actions else actions
     listed = sorted(live.to_pylist(), key=lambda action: action["path"])

@@ -2,6 +2,7 @@ import random
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -9,9 +10,12 @@ import firmcore_dist as fc
 from firmcore_dist.analysis import verification
 from tests.support.commands import firmcore, firmcore_json
 from tests.support.graphs import edge_table, random_rows
+from tests.support.stores import drop_checksums
 
 
 def edit(file, change):
+    """As if a fault in the peel had written this, which no checksum would show."""
+    drop_checksums(next(folder for folder in file.parents if (folder / "manifest.json").exists()))
     table = pd.read_parquet(file)
     changed = change(table)
     (table if changed is None else changed).to_parquet(file, index=False)
@@ -41,7 +45,7 @@ def test_one_wrong_index_is_named(seed, directed, step, tmp_path):
     table = pd.read_parquet(file)
     row, column = rng.randrange(len(table)), rng.choice("kr") if directed else "core"
     table.loc[row, column] += step
-    table.to_parquet(file)
+    edit(file, lambda _: table)
 
     problem = first_problem(tmp_path)
     assert file.name in problem
@@ -51,7 +55,7 @@ def test_one_wrong_index_is_named(seed, directed, step, tmp_path):
 def test_a_whole_core_that_is_too_low_is_found(tmp_path):
     """Every node then agrees with its neighbours, so no local test could tell."""
     fc.decompose(edge_table([(1, u, v) for u in range(6) for v in range(u)]), tmp_path)
-    edit(tmp_path / "core_index/lam-00001.parquet", lambda table: table.assign(core=4))
+    edit(tmp_path / "core_index/lam-00001.parquet", lambda table: table.assign(core=np.int32(4)))
     assert first_problem(tmp_path).endswith("has core 4, which is too low")
 
 
@@ -61,7 +65,7 @@ def test_a_whole_core_that_is_too_low_is_found(tmp_path):
         ("core_index/lam-00002", lambda t: t[t.node != "Ada"], "node 'Ada' has core 0"),
         ("core_index/lam-00002", lambda t: pd.concat([t, t[:1]]), "two rows"),
         ("core_index/lam-00002", lambda t: t.replace("Ada", "Eve"), "'Eve' is not in nodes/"),
-        ("core_index/lam-00002", lambda t: t.assign(core=2**30), "too high"),
+        ("core_index/lam-00002", lambda t: t.assign(core=np.int32(2**30)), "too high"),
         ("core_index/lam-00002", lambda t: t.assign(top_degree=t.top_degree + 1), "top_degree"),
         ("core_index/lam-00002", lambda t: t.drop(columns="core"), "the columns are not"),
         ("cores/lam-00001", lambda t: t.assign(edges=t.edges + (t.k == 3)), "k = 3 has wrong"),
@@ -114,3 +118,11 @@ def test_a_sample_says_what_it_covered(tmp_path, monkeypatch):
 def test_levels_that_were_not_computed_are_mentioned():
     cores = fc.decompose(edge_table([(1, 1, 2), (2, 1, 2)]), lam=2)
     assert "1 of 2 levels (the others have not been computed)" in cores.verify().covered[1]
+
+
+def test_a_store_without_levels_is_not_simply_called_right(tmp_path):
+    fc.ingest(edge_table([(1, 1, 2)]), tmp_path)
+    result = firmcore("verify", tmp_path)
+    assert result.exit_code == 0
+    assert "no level has been computed" in result.stdout
+    assert result.stdout.splitlines()[-1].startswith("The graph is right, but the store has no")

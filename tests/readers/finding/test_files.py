@@ -112,17 +112,17 @@ def test_small_files_share_a_task(write, tmp_path):
 def test_a_file_that_shrinks_is_noticed(write):
     [split] = plan(write(ROWS)).splits
     write(ROWS[:98])
-    with pytest.raises(InputError, match="shrank"):
+    with pytest.raises(InputError, match="changed while it was read"):
         list(split.read(2**16))
 
 
 def test_failing_storage_is_not_taken_for_damage(write, monkeypatch):
-    class Failing(io.BytesIO):
+    class Failing(io.FileIO):
         def read(self, size):
             raise OSError(errno.EIO, "the disk is failing")
 
     [split] = plan(write(gzip.compress(ROWS.encode()))).splits
-    monkeypatch.setattr(Location, "open", lambda location: Failing())
+    monkeypatch.setattr(Location, "open", lambda location: Failing(location.url))
     with pytest.raises(OSError, match="the disk is failing"):
         list(split.read(2**16))
 

@@ -1,0 +1,137 @@
+"""Where a graph comes from, and whether a store was made from this very input."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import xxhash
+
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.dataset import runs
+from firmcore_dist.readers.finding.pinning import Pin
+from firmcore_dist.readers.options import JUDGING_OPTIONS, InputOptions
+from firmcore_dist.readers.plan import Plan
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store.inputs import ReadFile, recorded_inputs
+from firmcore_dist.store.manifest import Source
+from firmcore_dist.store.store import Store
+from firmcore_dist.store.territory import Territory
+
+_PIECE_BYTES = 2**27  # is part of the checksums' definition
+_READ_BYTES = 2**20
+
+
+class Piece(NamedTuple):
+    pin: Pin
+    start: int
+    length: int
+
+
+class Provenance:
+    """One job's input, to be recorded in a store or compared with one."""
+
+    def __init__(self, runner: Runner, plan: Plan, options: InputOptions) -> None:
+        self.source = _source(plan, options)
+        self._runner = runner
+        self._pins = list(dict.fromkeys(file.pin for file in plan.files))
+        self._checksums: dict[Pin, str] = {}
+
+    def check_outside_stores(self) -> None:
+        """A link can lead among a store's files, which an overwrite would delete."""
+        territory = Territory()
+        for pin in self._pins:
+            if store := territory.real_owner(pin.location):
+                raise InputError(
+                    f"{pin.location} is a link into the store {store}, whose files --overwrite "
+                    "would replace. Give an edge list outside it."
+                )
+
+    def difference(self, store: Store) -> str | None:
+        """How the store was made, if not from this input with these options."""
+        old, new = store.manifest.source, self.source
+        if changed := _changed_options(old.options, new.options):
+            return f"with other options ({', '.join(changed)})"
+        if new.fingerprint is None:
+            return "from input that cannot be compared with this one"
+        if old.fingerprint != new.fingerprint or self._was_rewritten(store):
+            return "from other input, or the input has changed since"
+        return None
+
+    def matches(self, store: Store) -> bool:
+        return self.difference(store) is None
+
+    def record(self) -> list[ReadFile]:
+        self._compute_checksums(pin for pin in self._pins if pin.location.is_local)
+        return [
+            ReadFile(pin.location.url, pin.location.real.url, pin.stamp, self._checksums.get(pin))
+            for pin in self._pins
+        ]
+
+    def _was_rewritten(self, store: Store) -> bool:
+        """Whether a file has other bytes, although its size and time are as they were.
+
+        A stamp that differs is only a reason to look: a chmod, a copy or a remount does that too.
+        """
+        recorded = {file.url: file for file in recorded_inputs(store) or ()}
+        suspects = {}
+        for pin in self._pins:
+            file = recorded.get(pin.location.url)
+            if file and file.checksum and file.stamp != pin.stamp:
+                suspects[pin] = file.checksum
+        self._compute_checksums(suspects)
+        return any(self._checksums[pin] != checksum for pin, checksum in suspects.items())
+
+    def _compute_checksums(self, pins: Iterable[Pin]) -> None:
+        digests = {pin: xxhash.xxh3_64() for pin in pins if pin not in self._checksums}
+        pieces = [
+            Piece(pin, start, min(_PIECE_BYTES, pin.stamp.size - start))
+            for pin in digests
+            for start in range(0, pin.stamp.size, _PIECE_BYTES)
+        ]
+        shares = runs([piece.length for piece in pieces], _PIECE_BYTES)
+        groups = [pieces[share.start : share.stop] for share in shares]
+        results = self._runner.map("Checksum input", _digest_pieces, groups)
+        for group, group_digests in zip(groups, results, strict=True):
+            for piece, digest in zip(group, group_digests, strict=True):
+                digests[piece.pin].update(digest)
+        self._checksums |= {pin: digest.hexdigest() for pin, digest in digests.items()}
+
+
+def _digest_pieces(task: Task, pieces: list[Piece]) -> list[bytes]:
+    digests = []
+    for pin, start, length in pieces:
+        digest = xxhash.xxh3_64()
+        with pin.location.open() as stream, pin.holding(stream):
+            stream.seek(start)
+            for done in range(0, length, _READ_BYTES):
+                task.checkpoint()
+                digest.update(stream.read(min(_READ_BYTES, length - done)))
+        digests.append(digest.digest())
+    return digests
+
+
+def _source(plan: Plan, options: InputOptions) -> Source:
+    def plain(value: Any) -> Any:
+        return Location.parse(value).url if isinstance(value, os.PathLike) else list(value)
+
+    given = {key: value for key, value in options.items() if value is not None}
+    given = {key: value for key, value in given.items() if key not in JUDGING_OPTIONS}
+    # A flag that is off is a flag that is left out; for `header`, off and unset differ.
+    given = {key: value for key, value in given.items() if value is not False or key == "header"}
+    fingerprint = json.dumps(plan.fingerprint, sort_keys=True).encode()
+    return Source(
+        fingerprint=None if plan.fingerprint is None else hashlib.sha256(fingerprint).hexdigest(),
+        options=json.loads(json.dumps(given, default=plain)),
+        reading=plan.reading,
+    )
+
+
+def _changed_options(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    names = old.keys() | new.keys()
+    if "nodes" in old and "nodes" in new:
+        names.remove("nodes")  # the fingerprint tells which files they are, however it is spelled
+    return sorted(name for name in names if old.get(name) != new.get(name))

@@ -1,0 +1,75 @@
+"""Holding every read of an input file to the state in which it was found."""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import IO
+
+from fsspec.spec import AbstractBufferedFile
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.stamps import Stamp
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A stored file, as the client found it."""
+
+    location: Location
+    stamp: Stamp
+    host: str = field(default_factory=socket.gethostname)
+
+    def check(self) -> None:
+        """Raise if the name now stands for anything else."""
+        if self.stamp.version is None:
+            return
+        try:
+            if self.location.is_local:
+                # NFS answers a `stat` from its cache, but asks the server when a file is opened.
+                with self.location.open() as stream:
+                    self._check_open(stream)
+            else:
+                self._compare(Stamp.at(self.location))
+        except FileNotFoundError as error:
+            raise self._changed() from error
+
+    @contextmanager
+    def holding(self, stream: IO[bytes]) -> Iterator[None]:
+        """Check the file before and after `stream` is read. A change explains any other error."""
+        self._check_open(stream)
+        try:
+            yield
+        except Exception:
+            self.check()
+            raise
+        self.check()
+
+    def _check_open(self, stream: IO[bytes]) -> None:
+        if self.location.is_local:
+            self._compare(Stamp.of_status(os.fstat(stream.fileno())))
+        elif isinstance(stream, AbstractBufferedFile):
+            # s3fs asks for each range on condition that it is of this version.
+            opened = Stamp.of_info(stream.details)
+            if opened.version and self.stamp.version:
+                self._compare(opened)
+
+    def _compare(self, now: Stamp) -> None:
+        if not self.location.is_local:
+            # Some servers quote an ETag in one kind of answer, and not in another.
+            is_same = str(now.version).strip('"') == str(self.stamp.version).strip('"')
+        elif socket.gethostname() == self.host:
+            is_same = now == self.stamp
+        else:
+            # Another host may have its own copy or its own inodes. The client checks the rest.
+            is_same = now.size == self.stamp.size
+        if not is_same:
+            raise self._changed()
+
+    def _changed(self) -> InputError:
+        return InputError(
+            f"{self.location} changed while it was read. Run the command again when nothing "
+            "is writing to it, or give a copy."
+        )

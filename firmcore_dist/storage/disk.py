@@ -1,0 +1,59 @@
+"""Making local writes outlast a power cut. An object store has done so when it answers."""
+
+import errno
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from firmcore_dist.storage.concurrency import concurrently
+from firmcore_dist.storage.location import Location
+
+# Some file systems sync nothing, or no folders; and a late task's partial file may just have gone.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.ENOENT)
+
+
+@dataclass(frozen=True)
+class Disk:
+    """Does nothing unless it is `durable`, which only a local disk can be."""
+
+    durable: bool
+
+    def sync(self, places: Iterable[Location]) -> None:
+        """The bytes of files, and the names in folders."""
+        if self.durable:
+            concurrently(_sync, [place.url for place in places])
+
+    def sync_tree(self, top: Location, files: bool = True) -> None:
+        if not self.durable:
+            return
+        places = []
+        for folder, _, names in os.walk(top.url, onerror=_raise):
+            places.append(Location(folder))
+            if files:
+                places += [Location(folder) / name for name in names]
+        self.sync(places)
+
+    def write(self, file: Location, data: bytes) -> None:
+        with file.create() as stream:
+            stream.write(data)
+            if self.durable:
+                stream.flush()
+                _sync(stream.name)
+        self.sync([file.parent])
+
+
+def _raise(error: OSError) -> None:
+    raise error
+
+
+def _sync(path: str) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            error.filename = path
+            raise

@@ -1,0 +1,124 @@
+"""Replacing folders with others, as nearly in one step as each file system allows.
+
+A switch can be made again after a kill at any point: each new folder is then either still whole
+where it was, or wholly in its new place.
+"""
+
+import ctypes
+import os
+import shutil
+import uuid
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Protocol
+
+from firmcore_dist.storage.concurrency import concurrently
+from firmcore_dist.storage.disk import Disk
+from firmcore_dist.storage.location import Location
+
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+_renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)  # Python's os does not offer it
+
+
+class Switch(Protocol):
+    def throw(self) -> None:
+        """Put the new files in place. All that could be done unseen has been done already."""
+
+    def sweep(self) -> None:
+        """Take away the old files that no new one has replaced."""
+
+
+def prepare_switch(
+    source: Location, target: Location, new: Collection[str], gone: Collection[str], disk: Disk
+) -> Switch:
+    """Get ready to give `target` the folders `new` of `source`, and to take away those in `gone`.
+
+    The caller removes `source` afterwards, and with it whatever was replaced.
+    """
+    if source.is_local:
+        return _Renames(source, target, new, gone, disk)
+    return _Copies(source, target, new, gone)
+
+
+class _Renames:
+    """Each folder changes in one step on Linux. Elsewhere it is missing between two renames."""
+
+    def __init__(
+        self,
+        source: Location,
+        target: Location,
+        new: Collection[str],
+        gone: Collection[str],
+        disk: Disk,
+    ) -> None:
+        self._source, self._target, self._disk = source, target, disk
+        self._new, self._gone = new, gone
+        self._spare = source / f"switch-{uuid.uuid4().hex[:8]}"
+        os.mkdir(self._spare.url)
+        # An exchange leaves the old folder in the new one's place, where it would pass for new
+        # after a kill. So what is exchanged is a twin, made of hard links.
+        self._twins = [name for name in new if self._is_taken(name) and self._make_twin(name)]
+        if self._twins:
+            disk.sync_tree(self._spare, files=False)
+
+    def throw(self) -> None:
+        for name in self._new:
+            place = self._target / name
+            if name in self._twins and _exchange(self._spare / name, place):
+                continue
+            self._set_aside(name)
+            os.rename((self._source / name).url, place.url)
+
+    def sweep(self) -> None:
+        for name in self._gone:
+            self._set_aside(name)
+        self._disk.sync([self._target])
+
+    def _is_taken(self, name: str) -> bool:
+        return os.path.lexists((self._target / name).url)
+
+    def _make_twin(self, name: str) -> bool:
+        if _renameat2 is None:
+            return False
+        try:
+            shutil.copytree(
+                (self._source / name).url, (self._spare / name).url, copy_function=os.link
+            )
+        except OSError:
+            return False
+        return True
+
+    def _set_aside(self, name: str) -> None:
+        with suppress(FileNotFoundError):
+            os.rename((self._target / name).url, (self._spare / f"old-{name}").url)
+
+
+def _exchange(one: Location, other: Location) -> bool:
+    """Swap two names in one step, if the file system can."""
+    if _renameat2 is None:
+        return False
+    first, second = os.fsencode(one.url), os.fsencode(other.url)
+    return _renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _RENAME_EXCHANGE) == 0
+
+
+class _Copies:
+    """An object store replaces one file at a time, so all are sent at once, over the old ones."""
+
+    def __init__(
+        self, source: Location, target: Location, new: Collection[str], gone: Collection[str]
+    ) -> None:
+        self._source, self._target = source, target
+        self._fresh = _files(source, new)
+        self._stale = _files(target, [*new, *gone]) - self._fresh
+
+    def throw(self) -> None:
+        source, target = self._source, self._target
+        concurrently(lambda name: (source / name).copy_to(target / name), sorted(self._fresh))
+
+    def sweep(self) -> None:
+        concurrently(lambda name: (self._target / name).remove_file(), sorted(self._stale))
+
+
+def _files(root: Location, folders: Collection[str]) -> set[str]:
+    return {f"{folder}/{name}" for folder in folders for name in (root / folder).files()}

@@ -1,0 +1,138 @@
+"""One manifest and the files that it describes, which is all that a reader ever sees.
+
+Readers take no lock, so a run may replace the store at any moment. Every byte is therefore checked
+against the manifest that was opened, and whatever does not match is put down either to that or to
+damage.
+"""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+from firmcore_dist.errors import DamagedStoreError, FirmCoreError, InputError
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store import layout
+from firmcore_dist.store.checksums import BlockReader, Checksums, read_block, stored_size
+from firmcore_dist.store.manifest import Manifest
+from firmcore_dist.store.territory import has_graph
+
+Result = TypeVar("Result")
+
+_GRAPH_ID = re.compile(rb"[0-9a-f]{16}")
+
+
+def being_published(root: Location) -> str | None:
+    """The id of the graph that a run has decided to publish, until it has cleared up."""
+    try:
+        graph_id = (root / layout.PUBLISHING).read()
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        # S3 answers a reader who may not list with a refusal where a file is missing.
+        return None
+    return graph_id.decode() if _GRAPH_ID.fullmatch(graph_id) else None
+
+
+@dataclass(frozen=True)
+class Generation:
+    root: Location
+    manifest: Manifest
+    # While it is being published, each part is whole either here or under the root.
+    draft: Location | None = None
+
+    @classmethod
+    def find(cls, root: Location) -> Self | None:
+        """What the store at `root` holds now. None if no graph has been published there."""
+        if found := cls._glance(root):
+            return found
+        has_parts = has_graph(root)
+        # A publication may have begun between the reads of the marker and of the manifest.
+        if found := cls._glance(root):
+            return found
+        if has_parts:
+            raise DamagedStoreError(f"{root / layout.MANIFEST} is missing")
+        return None
+
+    @classmethod
+    def _glance(cls, root: Location) -> Self | None:
+        if graph_id := being_published(root):
+            draft = root / layout.draft(graph_id)
+            if manifest := Manifest.read(draft):
+                return cls(root, manifest, draft)
+        manifest = Manifest.read(root)
+        return cls(root, manifest) if manifest else None
+
+    @classmethod
+    def open(cls, root: Location) -> Self:
+        if found := cls.find(root):
+            return found
+        if layout.WORK in root.children():
+            raise FirmCoreError(
+                f"{root} is not finished: its run was interrupted or is still going. "
+                "Run the same command again to continue it."
+            )
+        raise InputError(
+            f"There is no FirmCore store at {root}. "
+            "Check the path, or make one with `firmcore run INPUT -o STORE`."
+        )
+
+    def reopened(self) -> Self:
+        """The same graph, with whatever has been added to its store since."""
+        try:
+            current = self.open(self.root)
+        except InputError as error:
+            raise FirmCoreError(
+                f"The store at {self.root} has gone. If it was a temporary one, which lasts only "
+                "in the process that made it, give `store=` to keep the results."
+            ) from error
+        if current.manifest.graph_id != self.manifest.graph_id:
+            raise self._overwritten()
+        return self if current == self else current
+
+    def require_current(self) -> None:
+        """Raise if any file of this generation has been replaced."""
+        if not self.reopened().manifest.extends(self.manifest):
+            raise self._overwritten()
+
+    def _overwritten(self) -> FirmCoreError:
+        return FirmCoreError(
+            f"{self.root} has been overwritten. Open it again, or run the command again."
+        )
+
+    def look(self, action: Callable[[Location], Result]) -> Result:
+        """Call `action` with the folder that holds the parts. It must check what it finds there."""
+        if self.draft:
+            with suppress(DamagedStoreError, FileNotFoundError):
+                return action(self.draft)
+        try:
+            return action(self.root)
+        except (DamagedStoreError, FileNotFoundError):
+            self.require_current()
+            raise
+
+    def confirm(self) -> None:
+        """Stands in for checksums, where there are none, after something has been read.
+
+        The manifest goes before any part is replaced. If it is still there, so was the part.
+        """
+        with suppress(FileNotFoundError):
+            if self.manifest.graph_id.encode() in (self.root / layout.MANIFEST).read():
+                return
+        self.reopened()
+
+    def file(self, name: str, checksums: Checksums | None) -> BlockReader:
+        """A file of this generation, by its path in the store."""
+        if checksums:
+            size = checksums["size"]
+        else:
+            size = self.look(lambda folder: stored_size(folder / name))
+            self.confirm()
+
+        def fetch(number: int) -> bytes:
+            expected = checksums["blocks"][number] if checksums else None
+            block = self.look(lambda folder: read_block(folder / name, size, number, expected))
+            if not checksums:
+                self.confirm()
+            return block
+
+        return BlockReader(size, fetch)

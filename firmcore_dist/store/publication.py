@@ -1,0 +1,94 @@
+"""Making a whole draft the store, in place of whatever was there.
+
+One write decides it: that of the marker, which names the draft. From then on readers read the
+draft, and whoever next holds the lock carries out the rest. Other programs know nothing of drafts,
+so for them the manifest is absent while the parts change.
+"""
+
+from contextlib import nullcontext, suppress
+
+from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.interrupts import interrupts_put_off
+from firmcore_dist.storage.disk import Disk
+from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.switching import prepare_switch
+from firmcore_dist.store import layout
+from firmcore_dist.store.generation import being_published
+from firmcore_dist.store.lock import StoreLock
+from firmcore_dist.store.manifest import Manifest
+from firmcore_dist.store.store import Store
+
+
+def drafts(root: Location) -> list[Location]:
+    names = (f"{layout.WORK}/{name}" for name in (root / layout.WORK).children())
+    return [root / name for name in names if name.startswith(layout.draft(""))]
+
+
+def publish(draft: Store, root: Location, lock: StoreLock, disk: Disk) -> None:
+    lock.check()
+    disk.sync([root])
+    disk.write(root / layout.PUBLISHING, draft.manifest.graph_id.encode())
+    _install(draft, draft.manifest.parts, root, lock, disk)
+    _clear_up(root, lock)
+
+
+def finish_publishing(root: Location, lock: StoreLock, disk: Disk) -> bool:
+    """Carry on with a publication that was stopped, if there is one."""
+    if not (graph_id := being_published(root)):
+        return False
+    if draft := _waiting_draft(root, graph_id):
+        # Once a part has been moved, all that the draft can hold of it is a late task's file.
+        waiting = {part for part in draft.manifest.parts if _is_whole(draft, part)}
+        _install(draft, waiting, root, lock, disk)
+    _clear_up(root, lock)
+    return True
+
+
+def _waiting_draft(root: Location, graph_id: str) -> Store | None:
+    """None if it is in place already, or too damaged to replace anything."""
+    with suppress(DamagedStoreError):
+        if (manifest := Manifest.read(root)) and manifest.graph_id == graph_id:
+            return None
+    folder = root / layout.draft(graph_id)
+    try:
+        if not (manifest := Manifest.read(folder)):
+            return None
+        Store(root, manifest, folder).check_files()
+    except DamagedStoreError:
+        return None
+    return Store(folder, manifest)
+
+
+def _is_whole(draft: Store, part: str) -> bool:
+    try:
+        draft.check_files([part])
+    except DamagedStoreError:
+        return False
+    return True
+
+
+def _install(draft: Store, parts: set[str], root: Location, lock: StoreLock, disk: Disk) -> None:
+    new = [part for part in layout.PARTS if part in parts]
+    gone = [part for part in layout.PARTS if part not in draft.manifest.parts]
+    switch = prepare_switch(draft.root, root, new, gone, disk)
+    manifest = draft.manifest.as_bytes()
+    # Renames take a moment, but nobody should have to wait for an object store's copies.
+    with interrupts_put_off() if root.is_local else nullcontext():
+        lock.check()
+        (root / layout.MANIFEST).remove_file()
+        switch.throw()
+        lock.check()
+        switch.sweep()
+        lock.check()
+        disk.write(root / layout.MANIFEST, manifest)
+
+
+def _clear_up(root: Location, lock: StoreLock) -> None:
+    """The marker goes last, so that a rerun learns from it that there is something to clear."""
+    lock.check()
+    if graph_id := being_published(root):
+        # First, so that nobody takes what is left of the draft for a store.
+        (root / layout.draft(graph_id) / layout.MANIFEST).remove_file()
+    for draft in drafts(root):
+        draft.remove()
+    (root / layout.PUBLISHING).remove_file()
