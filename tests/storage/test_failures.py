@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import resource
 from contextlib import contextmanager
 
@@ -97,7 +98,7 @@ def test_a_missing_bucket_is_named_and_not_created(bucket, clean):
     assert not Location(f"{bucket}-typo").exists()
 
 
-def test_missing_credentials(bucket, clean, monkeypatch, tmp_path):
+def test_missing_credentials(bucket, clean, finished_example, monkeypatch, tmp_path):
     monkeypatch.delenv("AWS_ACCESS_KEY_ID")
     monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
     s3fs.S3FileSystem.clear_instance_cache()
@@ -105,6 +106,7 @@ def test_missing_credentials(bucket, clean, monkeypatch, tmp_path):
         ["run", clean.edges, "-o", f"{bucket}/store"],
         ["run", f"{bucket}/edges.csv", "-o", tmp_path],
         ["info", f"{bucket}/store"],
+        ["top", finished_example, "--lambda", 1, "-o", f"{bucket}/top.csv"],
     ):
         result = firmcore(*command)
         assert result.exit_code == 1
@@ -148,3 +150,34 @@ def test_what_a_killed_worker_was_writing_is_neither_counted_nor_published(clean
         fc.run(clean.edges, store)
     assert not fc.run(clean.edges, store).seconds
     assert not list(store.rglob("*.tmp"))
+
+
+def test_a_full_kernel_cache_is_named(clean, tmp_path):
+    result = firmcore_process(
+        *("run", clean.edges, "-o", tmp_path / "store"),
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
+    )
+    assert result.returncode == 1
+    assert f"Cannot keep compiled kernels in {tmp_path}/cache" in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_every_file_is_synced_before_a_manifest_names_it(overwrite, clean, tmp_path, monkeypatch):
+    store, synced, checked = tmp_path / "store", set(), []
+    replace = os.replace
+
+    def replace_after_checking(source, target):
+        if target == str(store / "manifest.json"):
+            parts = [path for path in store.glob("*/**/*") if "_firmcore" not in path.parts]
+            assert {os.stat(path).st_ino for path in (source, store, *parts)} <= synced
+            checked.append(parts)
+        replace(source, target)
+
+    if overwrite:
+        fc.run(clean.edges, store)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
+    monkeypatch.setattr(os, "replace", replace_after_checking)
+    fc.run(clean.edges, store, overwrite=overwrite)
+    assert len(checked[-1]) > 30

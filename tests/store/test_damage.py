@@ -125,3 +125,34 @@ def test_what_other_tools_and_later_releases_add_is_no_damage(store, clean):
     manifest["novelty"] = manifest["graph"]["novelty"] = manifest["levels"]["1"]["novelty"] = 1
     (store / "manifest.json").write_text(json.dumps(manifest))
     assert firmcore("verify", store).exit_code == 0
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [remove, lambda file: file.write_bytes(bytes(4096)), lambda file: file.write_text("{}")],
+    ids=["missing", "zero-filled", "other"],
+)
+def test_a_store_without_a_manifest_to_speak_of_is_rebuilt(harm, store, clean):
+    harm(store / "manifest.json")
+    (store / "notes.txt").write_text("mine")
+    for command in (["info", store], ["run", clean.edges, "-o", store]):
+        result = firmcore(*command)
+        assert result.exit_code == 1
+        assert f"The store is damaged: {store}/manifest.json" in result.stderr
+    fc.run(clean.edges, store, overwrite=True)
+    assert tables(store) == clean.tables
+    assert (store / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("manifest", [None, bytes(4096)], ids=["missing", "zero-filled"])
+def test_a_folder_with_parts_copied_from_a_store_is_not(manifest, store, clean):
+    shutil.rmtree(store / "edges")
+    (store / "edges").mkdir()
+    (store / "edges/mine.csv").write_text("mine")
+    (store / "manifest.json").unlink()
+    if manifest:
+        (store / "manifest.json").write_bytes(manifest)
+    before = contents(store)
+    with pytest.raises(fc.InputError, match="not a FirmCore store"):
+        fc.run(clean.edges, store, overwrite=True)
+    assert contents(store) == before

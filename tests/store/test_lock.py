@@ -7,9 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import firmcore_dist as fc
+from firmcore_dist.pipeline import stages
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import lock
 from firmcore_dist.store.lock import StoreLock
+from tests.support.stores import tables, write_edges
 
 ELSEWHERE = json.dumps({"token": "x", "host": "far", "pid_space": "far", "pid": 7}).encode()
 
@@ -63,3 +65,28 @@ def test_a_run_that_waited_for_a_release_does_not_displace_the_next(root):
     threading.Timer(0.2, first.remove).start()
     with StoreLock(root) as waiter:
         assert waiter.file == first
+
+
+def test_a_run_that_lost_its_lock_says_so_and_harms_nothing(clean, tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 0)
+    compute_levels = stages.compute_levels
+
+    def sleep_through_another_run(*arguments, **options):
+        monkeypatch.setattr(stages, "compute_levels", compute_levels)
+        fc.run(clean.edges, store, overwrite=True)
+        return compute_levels(*arguments, **options)
+
+    store = tmp_path / "store"
+    monkeypatch.setattr(stages, "compute_levels", sleep_through_another_run)
+    with pytest.raises(fc.FirmCoreError, match="Another run took over"):
+        fc.run(write_edges(tmp_path / "other.csv", seed=1), store, overwrite=True)
+    assert tables(store) == clean.tables
+    assert fc.open(store).verify().ok
+
+
+def test_a_server_without_conditional_writes_holds_a_store(bucket, s3_server, clean):
+    s3_server.has_conditional_writes = False
+    fc.run(clean.edges, f"{bucket}/store")
+    assert tables(f"{bucket}/store") == clean.tables
+    with pytest.raises(FileExistsError):
+        Location(f"{bucket}/store/manifest.json").write_new(b"")

@@ -44,3 +44,16 @@ def test_a_store_may_lie_in_its_input_folder(tmp_path, pattern):
     shutil.copy(EXAMPLE, tmp_path)
     first, second = (firmcore_json("run", tmp_path / pattern, "-o", tmp_path / "out") for _ in "12")
     assert (second["graph"], second["seconds"]) == (first["graph"], {})
+
+
+@pytest.mark.parametrize("link", ["file.csv", "folder/mine.csv", "inputs"])
+def test_nor_are_they_under_a_linked_name(example_store, tmp_path, link):
+    mine = shutil.copy(EXAMPLE, example_store / "edges/mine.csv")
+    (tmp_path / "inputs").mkdir()
+    (tmp_path / "inputs/linked.csv").symlink_to(mine)
+    (tmp_path / "file.csv").symlink_to(mine)
+    (tmp_path / "folder").symlink_to(example_store / "edges")
+    result = firmcore("run", tmp_path / link, "-o", example_store, "--overwrite")
+    assert result.exit_code == 2
+    assert "is a link into the store" in result.stderr
+    assert mine.exists()
