@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import Counter
 from contextlib import suppress
 from functools import partial
 from itertools import chain, count, repeat
@@ -40,25 +41,33 @@ class Overwrite:
         self._storage, self._folder, self._questions = storage, folder, questions
         self.store = (storage.folder / "store").url
         fc.run(write_graph(folder / "edges.csv", seed=1), self.store)
-        self._old_files, self.old = contents(self.store), self.answers()
+        self._old_files, self.old = self.files(), self.answers()
+        self._edges = write_graph(folder / "edges.csv", seed=2).rename(folder / "elsewhere.csv")
         self.operations, self._checked = [], set()
-        self.run(self.operations.append)
-        self.decision = next(n for n, step in enumerate(self.operations) if MARKING.match(step))
+        self.run(self._note)
         self.new = self.answers()
         assert self.old["info"] != self.new["info"]
+
+    def _note(self, operation):
+        if MARKING.match(operation):
+            self.decision = len(self.operations)
+            self._with_whole_draft = self.files()
+        self.operations.append(operation)
+
+    def files(self):
+        return self._storage.contents(self.store)
 
     def answers(self):
         return answers(self.store, self._folder, self._questions)
 
-    def run(self, before):
+    def run(self, before, start=None):
         """Whether it succeeded. Its input is gone afterwards."""
-        if contents(self.store) != self._old_files:
-            restore(self.store, self._old_files)
-        edges, succeeded = write_graph(self._folder / "edges.csv", seed=2), False
+        self._storage.restore(self.store, start or self._old_files)
+        edges, succeeded = self._edges.rename(self._folder / "edges.csv"), False
         with self._storage.watching(self.store, before), suppress(Killed, fc.FirmCoreError):
             fc.run(edges, self.store, overwrite=True)
             succeeded = True
-        edges.unlink()
+        edges.rename(self._edges)
         return succeeded
 
     def stop_at(self, stop, how):
@@ -74,11 +83,12 @@ class Overwrite:
                 return how
             return None
 
-        return self.run(before)
+        # A run that finds its draft whole goes straight on to the marker, which saves time.
+        return self.run(before, self._with_whole_draft if stop > self.decision else None)
 
     def check_stop(self, stop, how):
         succeeded = self.stop_at(stop, how)
-        files = contents(self.store)
+        files = self.files()
         decided = "_firmcore/publishing" in files
         visible = {name: data for name, data in files.items() if not name.startswith("_firmcore/")}
         if visible == self._old_files and not decided:
@@ -88,10 +98,10 @@ class Overwrite:
             return "new"
         self._checked.add(state)
         assert self.answers() == self.new, self.operations[stop]
-        assert contents(self.store) == files, "a reader wrote"
+        assert self.files() == files, "a reader wrote"
         fc.open(self.store).decompose()
-        assert "_firmcore/publishing" not in contents(self.store)
-        assert "manifest.json" in contents(self.store)
+        assert "_firmcore/publishing" not in self.files()
+        assert "manifest.json" in self.files()
         assert fc.open(self.store).verify().ok
         return "new"
 
@@ -107,13 +117,22 @@ class Overwrite:
 
 
 @pytest.mark.slow
-def test_a_stop_at_every_operation(storage, tmp_path):
+@pytest.mark.parametrize("how", ["kill", "error"])
+def test_a_stop_at_every_operation_up_to_the_marker(how, storage, tmp_path):
     overwrite = Overwrite(storage, tmp_path, QUESTIONS)
-    for how in ("kill", "error"):
-        outcomes = [overwrite.check_stop(stop, how) for stop in range(len(overwrite.operations))]
-        print(f"By {how}: {outcomes.count('old')} old, {outcomes.count('new')} new")
-        assert set(outcomes) == {"old", "new"}
-        assert set(outcomes[overwrite.decision + 1 :]) == {"new"}
+    outcomes = [overwrite.check_stop(stop, how) for stop in range(overwrite.decision + 1)]
+    print(Counter(outcomes))
+    assert outcomes[-1] == "old"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["kill", "error"])
+def test_a_stop_at_every_operation_after_the_marker(how, storage, tmp_path):
+    overwrite = Overwrite(storage, tmp_path, QUESTIONS)
+    stops = range(overwrite.decision + 1, len(overwrite.operations))
+    outcomes = [overwrite.check_stop(stop, how) for stop in stops]
+    print(Counter(outcomes))
+    assert set(outcomes) == {"new"}
 
 
 @pytest.mark.parametrize("how", ["kill", "error"])

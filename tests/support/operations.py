@@ -7,10 +7,14 @@ from contextlib import contextmanager
 from functools import cache
 
 import pytest
+from moto.core import DEFAULT_ACCOUNT_ID
+from moto.s3.models import s3_backends
 
 from firmcore_dist.storage import disk, retries, switching
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import lock
+from tests.support.questions import restore
+from tests.support.stores import contents
 
 # What Python announces before it touches a file, whichever library asks it to.
 _EVENTS = {
@@ -38,6 +42,7 @@ class Killed(BaseException):
 class OnDisk:
     def __init__(self, folder):
         self.folder = Location.parse(folder)
+        self.contents, self.restore = contents, restore
 
     @contextmanager
     def watching(self, store, before):
@@ -71,6 +76,19 @@ class OnS3:
     def __init__(self, bucket, server):
         self.folder = Location.parse(bucket)
         self._server = server
+        # Past the server, whose requests take most of a test's time.
+        self._moto = s3_backends[DEFAULT_ACCOUNT_ID]["aws"]
+
+    def contents(self, store):
+        prefix = f"{Location(store).name}/"
+        objects = self._moto.get_bucket(self.folder.name).keys.items()
+        return {key.removeprefix(prefix): o.value for key, o in objects if key.startswith(prefix)}
+
+    def restore(self, store, files):
+        for name in self.contents(store):
+            self._moto.delete_object(self.folder.name, f"{Location(store).name}/{name}")
+        for name, data in files.items():
+            self._moto.put_object(self.folder.name, f"{Location(store).name}/{name}", data)
 
     @contextmanager
     def watching(self, store, before):

@@ -7,7 +7,7 @@ import uuid
 
 import pytest
 import s3fs
-from moto.server import DomainDispatcherApplication, create_backend_app
+from moto.server import create_backend_app
 from werkzeug.serving import make_server
 
 SECRET = "dummy-secret-that-must-not-travel"
@@ -20,7 +20,7 @@ class S3Server:
         self.fails = None  # or a function of the method and the path
         self.before = None  # the same, but it may make requests of its own
         self.has_conditional_writes = True
-        self._moto = DomainDispatcherApplication(create_backend_app)
+        self._moto = create_backend_app("s3")
         self._one_at_a_time = threading.Lock()  # moto's conditional put is not atomic by itself
         self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
         self.environment = {
