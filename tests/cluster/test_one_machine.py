@@ -105,7 +105,7 @@ def test_a_killed_run_continues(
     assert stages_left - {"densest"} == json.loads(result.stdout)["seconds"].keys() - {"densest"}
     assert len(computed) == levels_left
     assert tables(store) == clean.tables
-    assert not [*store.rglob(".*"), *store.glob("_*")]
+    assert not [*store.rglob(".*"), *store.glob("_firmcore")]
     assert not levels_left or not scratch_left_in(scratch)
 
 

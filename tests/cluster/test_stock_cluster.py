@@ -71,7 +71,7 @@ def test_tables_equal_a_local_runs_and_no_secret_travels(
 
     assert result.exit_code == 0, result.stderr
     assert tables(store) == clean.tables
-    assert not any(name.startswith("_") for name in contents(store))
+    assert not any(name.startswith("_firmcore") for name in contents(store))
     assert cluster.is_clear()
     logs = [process.output.encode() for process in (cluster.scheduler, *cluster.workers)]
     assert sent

@@ -10,8 +10,8 @@ import firmcore_dist as fc
 from firmcore_dist.storage import switching
 from firmcore_dist.store import checksums
 from tests.support.operations import Killed, OnDisk, OnS3
-from tests.support.questions import QUESTIONS, restore, write_graph
-from tests.support.stores import contents, drop_checksums
+from tests.support.questions import QUESTIONS, write_graph
+from tests.support.stores import drop_checksums
 
 pytestmark = pytest.mark.usefixtures("impatient")
 
@@ -33,13 +33,13 @@ class Race:
         self._storage, self._folder = storage, folder
         self._store = (storage.folder / "store").url
         self._edges = write_graph(folder / "new.csv", seed=2)
-        self._states = {"new": contents(fc.run(self._edges, self._store).store)}
+        self._states = {"new": storage.contents(fc.run(self._edges, self._store).store)}
         fc.run(write_graph(folder / "old.csv", seed=1), self._store, overwrite=True)
-        self._states["old"] = contents(self._store)
-        self._states["unchecked"] = contents(drop_checksums(self._store))
+        self._states["old"] = storage.contents(self._store)
+        self._states["unchecked"] = storage.contents(drop_checksums(self._store))
         if isinstance(storage, OnDisk):
             self.overwrite_by_half()
-            self._states["half_replaced"] = contents(self._store)
+            self._states["half_replaced"] = storage.contents(self._store)
 
     def overwrite(self):
         # With a budget of its own, as the reader may be waiting in a task that holds the usual one.
@@ -74,7 +74,7 @@ class Race:
                 yield "new" if answer == known["new"] else "old"
 
     def _ask(self, question, state, before=lambda _: None):
-        restore(self._store, self._states[state])
+        self._storage.restore(self._store, self._states[state])
         with self._storage.watching(self._store, before):
             return QUESTIONS[question](self._store, self._folder)
 
