@@ -16,8 +16,8 @@ NO_SYNC = "import os; os.fsync = lambda descriptor: None; "
 # Nodes, edges and layers.
 SHAPES = {
     "small": ("10k", "100k", 4),
-    "many layers": ("5k", "500k", 500),
-    "large": ("1M", "12M", 4),
+    "many layers": ("5k", "300k", 300),
+    "large": ("1M", "8M", 4),
 }
 QUESTION = ["core", "store", "--lambda", "2", "-k", "5", "--edges", "-o", "core.parquet"]
 
