@@ -4,6 +4,8 @@ import json
 import os
 import re
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -40,6 +42,14 @@ def test_a_format_is_one_module_and_one_line(clone_with_toy_format):
     assert "toy" in result["reading"][0]
     assert "toy" in firmcore("run", "--help").stdout
     assert "toy" in firmcore("run", "edges.txt", "-o", "other", "--format", "unknown").stderr
+
+
+def test_the_toy_passes_lint(clone_with_toy_format):
+    pytest.importorskip("ruff")
+    shutil.copy(ROOT / "pyproject.toml", clone_with_toy_format)
+    toy = "firmcore_dist/readers/formats/edge_lists/toy.py"
+    lint = subprocess.run([sys.executable, "-m", "ruff", "check", toy], cwd=clone_with_toy_format)
+    assert lint.returncode == 0
 
 
 def test_the_files_that_it_names_exist():

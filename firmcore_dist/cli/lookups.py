@@ -10,7 +10,7 @@ import firmcore_dist as fc
 from firmcore_dist.cli import members, options, printing
 from firmcore_dist.cli.input_options import Command
 from firmcore_dist.cli.printing import Result, table_lines
-from firmcore_dist.report.wording import fitted, shown_name
+from firmcore_dist.wording import fitted, shown_name
 
 _level_option = click.option(
     "--lambda", "lam", type=int, metavar="L", required=True, help="Number of layers."

@@ -8,7 +8,7 @@ import click
 import firmcore_dist as fc
 from firmcore_dist.cli import lookups, members, options, printing
 from firmcore_dist.cli.summary import show_store
-from firmcore_dist.report.wording import short_path
+from firmcore_dist.wording import short_path
 
 _LAYERS_ON_SCREEN = 10
 
@@ -115,7 +115,7 @@ def prune(
     output: str | None,
     as_json: bool,
 ) -> None:
-    """Keep only the candidates for frequent cross-graph quasi-cliques."""
+    """Keep only the candidates for frequent quasi-cliques."""
     cores = fc.open(store)
     subgraph = cores.prune(gamma.split(","), min_support, min_size)
     pruned = {"pruned_share": 1 - subgraph.node_count / cores.graph.nodes}

@@ -6,6 +6,7 @@ from functools import partial
 import click
 
 import firmcore_dist as fc
+from firmcore_dist import wording
 from firmcore_dist.cli.printing import (
     Result,
     densest_lines,
@@ -14,8 +15,7 @@ from firmcore_dist.cli.printing import (
     table_lines,
     warning_line,
 )
-from firmcore_dist.report import wording
-from firmcore_dist.report.wording import command, counted
+from firmcore_dist.wording import command, counted
 
 _MOST_LEVELS = 6
 _MOST_BETAS = 4

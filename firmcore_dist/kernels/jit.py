@@ -5,6 +5,7 @@ import hashlib
 import inspect
 import logging
 import os
+import re
 import sys
 from collections.abc import Callable
 from functools import cache, wraps
@@ -22,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 IS_DISABLED = bool(numba.config.DISABLE_JIT)
 
+_IMPORT = re.compile(r"^from (firmcore_dist[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | numba_internals.known(no_cfunc_wrapper=True)
 
 
@@ -107,13 +109,13 @@ def _announce_compiling() -> None:
 
 @cache
 def _cache_folder(module: str) -> Path | None:
-    """A folder named after the module's source and that of the kernel modules it imports.
+    """A folder named after the module's source and that of the modules it imports.
 
     numba alone would keep a cached kernel after a callee in another file has changed.
     """
     digest = hashlib.sha256()
     for name in sorted(_with_imports(module, set())):
-        digest.update(Path(inspect.getfile(sys.modules[name])).read_bytes())
+        digest.update(_source(name))
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (numba.config.CACHE_DIR, user_cache, Path(__file__).parent / "__pycache__"):
         if not os.path.isabs(root):
@@ -131,9 +133,16 @@ def _cache_folder(module: str) -> Path | None:
 
 
 def _with_imports(module: str, found: set[str]) -> set[str]:
+    """Read from the source, since an imported constant does not show where it came from."""
     found.add(module)
-    for value in vars(sys.modules[module]).values():
-        origin = getattr(value, "__module__", None) or ""
-        if origin.startswith(f"{__package__}.") and origin not in found:
-            _with_imports(origin, found)
+    if module.startswith(f"{__package__}."):
+        for origin, names in _IMPORT.findall(_source(module).decode()):
+            for name in (origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))):
+                if name in sys.modules and name not in found:
+                    _with_imports(name, found)
     return found
+
+
+@cache
+def _source(module: str) -> bytes:
+    return Path(inspect.getfile(sys.modules[module])).read_bytes()

@@ -35,14 +35,14 @@ def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
     """Write the cores, and return every vertex's maximal pairs."""
     diagonal, walker = Peeler(task, store, lam), Peeler(task, store, lam)
     diagonal.start()
-    vertices = len(diagonal.state.level)
+    vertices = len(diagonal.state.shell)
     reach, previous_reach = _no_reach(task, vertices), _no_reach(task, vertices)
     found = _GrowingPairs(task)
     previous_extents = diagonal.extents
     d = 1
     while True:
-        for side, levels in enumerate(reach):
-            walker.state = walker.state._replace(level=levels)
+        for side, shells in enumerate(reach):
+            walker.state = walker.state._replace(shell=shells)
             walker.start_from(diagonal, previous_extents)
             losses = walker.raise_threshold(side)
             # The (d, d) core starts both peels, and is listed by the first.

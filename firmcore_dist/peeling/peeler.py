@@ -21,7 +21,7 @@ from firmcore_dist.store.store import Store
 
 NO_LIMIT = 2**31 - 2
 _LOSS_CELLS = 2**16
-_BYTES_PER_VERTEX = 14  # `support`, `level`, `queue` and `spare` of a State
+_BYTES_PER_VERTEX = 14  # `support`, `shell`, `queue` and `spare` of a State
 _BYTES_PER_SLOT = 4  # `degree`
 _BYTES_PER_BLOCK = 4  # `blocks`
 _BYTES_PER_ENTRY = 4  # of adjacency
@@ -48,7 +48,7 @@ class Peeler:
         self.state = State(
             degree=allocate(slots + BLOCK, np.int32),
             support=allocate(vertices, np.int16),
-            level=allocate(vertices, np.int32),
+            shell=allocate(vertices, np.int32),
             queue=allocate(vertices + 1, np.uint32),
             spare=allocate(vertices, np.uint32),
             blocks=allocate(slots // BLOCK + 1, np.uint32),
@@ -100,12 +100,12 @@ class Peeler:
             slots = slice(*self.graph.first_slot[[vertices.start, vertices.stop]])
             self.state.degree[slots] = other.state.degree[slots]
             self.state.support[vertices] = other.state.support[vertices]
-            self.state.level[vertices] = other.state.level[vertices]
+            self.state.shell[vertices] = other.state.shell[vertices]
         self.state.sides[:] = other.state.sides
         self.state.cursor[:] = 0
 
     def raise_threshold(self, side: int, until: int = NO_LIMIT, report: bool = False) -> Array:
-        """Peel while one side's threshold rises. Returns what was lost at each level."""
+        """Peel while one side's threshold rises. Returns what was lost in each shell."""
         state, extent = self.state, self.extents[side]
         first, end = self.graph.first_slot[[extent.start, extent.stop]]
         blocks = np.arange(first, end, BLOCK, dtype=np.uint32)
@@ -125,7 +125,7 @@ class Peeler:
         return np.concatenate(losses)
 
     def _take_losses(self) -> Array:
-        """The rows of finished levels. The row of the level in hand moves to the top."""
+        """The rows of finished shells. The row of the shell in hand moves to the top."""
         losses = self.state.losses
         rows = int(self.state.cursor["rows"][0])
         taken = losses[:rows].copy()

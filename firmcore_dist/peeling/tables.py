@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_rows
-from firmcore_dist.kernels.peel.rounds import LEVEL, LOST_EDGES, LOST_VERTICES
+from firmcore_dist.kernels.peel.rounds import LOST_EDGES, LOST_VERTICES, SHELL
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import Level
@@ -33,20 +33,20 @@ class LevelTables:
         self.level = Level()
 
     def add_cores(self, losses: Array, first: int, rising: int = 0, fixed: int = 0) -> None:
-        """Add the cores of a peel that ran to the end, from level `first` on.
+        """Add the cores of a peel that ran to the end, from shell `first` on.
 
-        A core is all that was lost at its level or later. In a directed graph the level is k if
+        A core is all that was lost in its shell or later. In a directed graph the shell is k if
         `rising` is 0, else r, and the other of the two is `fixed`.
         """
-        last = int(losses[-1, LEVEL]) if len(losses) else 0
+        last = int(losses[-1, SHELL]) if len(losses) else 0
         remaining = losses[::-1].cumsum(axis=0)[::-1]
         for start in range(first, last + 1, self._cores_per_group):
             self._task.checkpoint()
-            levels = np.arange(start, min(start + self._cores_per_group, last + 1))
-            # A row is k and r, where a row of losses has its level, and then the same counts.
-            rows = np.empty((len(levels), 1 + losses.shape[1]), np.int64)
-            rows[:, 1:] = remaining[np.searchsorted(losses[:, LEVEL], levels)]
-            rows[:, rising] = levels
+            shells = np.arange(start, min(start + self._cores_per_group, last + 1))
+            # A row is k and r, where a row of losses has its shell, and then the same counts.
+            rows = np.empty((len(shells), 1 + losses.shape[1]), np.int64)
+            rows[:, 1:] = remaining[np.searchsorted(losses[:, SHELL], shells)]
+            rows[:, rising] = shells
             rows[:, 1 - rising] = fixed
             self._waiting.append(rows)
             if sum(map(len, self._waiting)) >= self._cores_per_group:

@@ -24,7 +24,7 @@ def peel_undirected(task: Task, store: Store, lam: int, tables: LevelTables) -> 
     size = store.manifest.nodes_per_group
     groups = range(math.ceil(outermost.stop / size))
     for group, nodes in zip(groups, store.node_groups(groups), strict=True):
-        core = peeler.state.level[group * size : (group + 1) * size]
+        core = peeler.state.shell[group * size : (group + 1) * size]
         top = np.empty_like(core)
         top_degrees(first_slot[group * size :], top_degree, lam, top)
         ids = nodes["node"].combine_chunks()

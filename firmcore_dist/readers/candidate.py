@@ -1,7 +1,7 @@
 """A file as the formats see it."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from firmcore_dist.errors import InputError
@@ -63,6 +63,11 @@ class Candidate:
     @cached_property
     def _opening(self) -> Opening:
         return read_opening(self.file, self.options)
+
+    def below(self, lines: int) -> "Candidate":
+        """The same file, without that many lines at its top."""
+        skipped = self.options.get("skip_lines", 0) + lines
+        return replace(self, options=self.options | {"skip_lines": skipped})
 
     def gives_columns(self) -> bool:
         """Whether the user has said what a column holds, and so that this is a plain table."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice, some
-from firmcore_dist.readers import neighbours
+from firmcore_dist.readers import strangers
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, with_companions
 from firmcore_dist.readers.finding import file_names
@@ -58,7 +58,7 @@ def plan_collection(found: Found, options: InputOptions) -> Collection:
     known = _datasets({file: a for file, a in attempts.items() if not a.is_node_table})
     documents = [file for file in found.documents if str(file) not in claimed]
     for file, attempt in planner.attempt_documents(documents).items():
-        verdict = neighbours.is_edge_list(file, attempt.dataset, known)
+        verdict = strangers.is_edge_list(file, attempt.dataset, known)
         if isinstance(verdict, Notice):
             notices.append(verdict)
         elif verdict and not attempt.is_node_table:
@@ -85,7 +85,7 @@ def plan_collection(found: Found, options: InputOptions) -> Collection:
         collection.nodes = [plan_node_file(f, options, keeps_ids_apart=apart) for f in node_tables]
     if unread:
         notices.append(Notice(f"Not read as edges: {some([file.name for file in unread])}."))
-    collection.notices = [*notices, *neighbours.doubts(collection.edges, found.root)]
+    collection.notices = [*notices, *strangers.doubts(collection.edges, found.root)]
     return collection
 
 

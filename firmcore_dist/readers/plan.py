@@ -16,9 +16,9 @@ from firmcore_dist.readers.finding.discovery import discover
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.finding.table_markers import refuse_table_files
 from firmcore_dist.readers.formats.node_file import plan_node_file
-from firmcore_dist.readers.neighbours import check_layers
 from firmcore_dist.readers.objects import frames
 from firmcore_dist.readers.options import InputOptions, validated
+from firmcore_dist.readers.strangers import check_layers
 from firmcore_dist.readers.types.spellings import refuse_mixed_spellings
 
 _MIN_SHARED_BYTES = 2**21  # less than this is not worth a second task

@@ -8,7 +8,8 @@ from firmcore_dist.analysis.measures.cohesion import counts
 from firmcore_dist.analysis.measures.trend import Trend
 from firmcore_dist.report.figures.cores import GREATEST_BETA, LEAST_BETA
 from firmcore_dist.report.survey import Survey, filled_levels
-from firmcore_dist.report.wording import (
+from firmcore_dist.store.store import Store
+from firmcore_dist.wording import (
     called,
     counted,
     figure,
@@ -19,7 +20,6 @@ from firmcore_dist.report.wording import (
     size,
     thresholds,
 )
-from firmcore_dist.store.store import Store
 
 
 class Finding(NamedTuple):

@@ -8,8 +8,8 @@ from firmcore_dist.analysis.lookups.members import Members
 from firmcore_dist.analysis.measures.cohesion import counts
 from firmcore_dist.report.portrait import leading_names
 from firmcore_dist.report.templating import render
-from firmcore_dist.report.wording import sampled
 from firmcore_dist.store.store import Store
+from firmcore_dist.wording import sampled
 
 _MOST_ROWS = 12
 

@@ -20,9 +20,9 @@ from firmcore_dist.report.findings import findings
 from firmcore_dist.report.portrait import MOST_LAYERS, drawing, layer_clustering, leading_names
 from firmcore_dist.report.survey import filled_levels, survey
 from firmcore_dist.report.templating import render
-from firmcore_dist.report.wording import sampled
 from firmcore_dist.store.store import Store
 from firmcore_dist.version import __version__
+from firmcore_dist.wording import sampled
 
 OUTLIERS = 10
 _MOST_BETAS = 4

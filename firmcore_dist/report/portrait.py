@@ -12,8 +12,8 @@ from firmcore_dist.analysis.measures.clustering import measure_clustering
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.extras import optional
 from firmcore_dist.report.survey import SEED
-from firmcore_dist.report.wording import shown_name
 from firmcore_dist.store.store import Store
+from firmcore_dist.wording import shown_name
 
 MOST_LAYERS = 400
 _MOST_DRAWN_NODES = 60

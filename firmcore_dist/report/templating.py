@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from firmcore_dist.report import wording
+from firmcore_dist import wording
 
 
 def render(template: str, **values: Any) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -61,3 +62,19 @@ def test_kernels_compile_when_numba_drops(hiding, keeps_options, caches, tmp_pat
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=env, text=True)
     assert printed == f"[0, 7] 1 {keeps_options}\n"
     assert any(tmp_path.rglob("*.nbi")) == caches
+
+
+def test_the_cache_is_renewed_when_an_imported_constant_changes(tmp_path):
+    kernels = shutil.copytree(ROOT / "firmcore_dist", tmp_path / "firmcore_dist") / "kernels"
+    (kernels / "answer.py").write_text(
+        "from firmcore_dist.kernels.constant import VALUE\n"
+        "from firmcore_dist.kernels.jit import kernel\n"
+        "@kernel\n"
+        "def answer(): return VALUE\n"
+    )
+    script = "from firmcore_dist.kernels.answer import answer; print(answer())"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"}
+    for value in (1, 22):
+        (kernels / "constant.py").write_text(f"VALUE = {value}")
+        printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env)
+        assert int(printed) == value

@@ -6,7 +6,7 @@ import pytest
 
 import firmcore_dist as fc
 from firmcore_dist.report import survey
-from firmcore_dist.report.wording import spread
+from firmcore_dist.wording import spread
 from tests.support.graphs import edge_table, random_rows
 
 FIGURES = ["layers", "grid", "beta", "edge_density", "trend", "cohesion", "network", "stages"]

@@ -5,4 +5,4 @@ namespace: firmcore
 images:
   - name: firmcore-dist
     newName: registry.example.com/firmcore-dist
-    newTag: 0.1.0
+    newTag: 0.2.0

@@ -20,8 +20,8 @@ from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
 _BYTES_PER_INDEX_ROW = 12  # a vertex and two values
-_BYTES_PER_SLOT = 8  # `slot_level` and `standing` of a Tally
-_BYTES_PER_VERTEX = 9  # `struck` and `order` of a Tally, and `level` of a Claim
+_BYTES_PER_SLOT = 8  # `slot_shell` and `standing` of a Tally
+_BYTES_PER_VERTEX = 9  # `struck` and `order` of a Tally, and `shell` of a Claim
 _BYTES_PER_ID = 64  # in the dictionary that turns ids into numbers
 
 
@@ -157,20 +157,20 @@ class _LevelChecker:
     def check(self, line: GridLine) -> None:
         graph, workspace = self._graph, self._task.workspace
         claim = self._claim(line)
-        vertices, slots = len(claim.level), len(graph.slot_layer)
-        highest = int(claim.level.max())
-        # An absurd level must not size the tally.
+        vertices, slots = len(claim.shell), len(graph.slot_layer)
+        highest = int(claim.shell.max())
+        # An absurd shell must not size the tally.
         if highest > self._largest_degree:
-            self._wrong(line, claim, too_high=int(claim.level.argmax()), too_low=-1)
+            self._wrong(line, claim, too_high=int(claim.shell.argmax()), too_low=-1)
         layers = self._store.graph.layers
         tally = Tally(
-            slot_level=workspace.empty(slots, np.int32),
+            slot_shell=workspace.empty(slots, np.int32),
             standing=workspace.empty(slots, np.int32),
             struck=workspace.zeros(vertices, bool),
             order=workspace.empty(vertices, np.uint32),
             edge_ends=workspace.zeros((highest + 1) * layers, np.int64).reshape(-1, layers),
         )
-        certify.spread_levels(graph.slot_vertex, claim.level, tally.slot_level)
+        certify.spread_shells(graph.slot_vertex, claim.shell, tally.slot_shell)
         for first, end in slot_ranges(graph):
             self._task.checkpoint()
             certify.count_standing(graph, tally, first, end)
@@ -188,21 +188,21 @@ class _LevelChecker:
         self._check_cores(line, claim, tally)
 
     def _claim(self, line: GridLine) -> Claim:
-        level = self._task.workspace.zeros(self._store.graph.sides * self._nodes, np.int32)
+        shell = self._task.workspace.zeros(self._store.graph.sides * self._nodes, np.int32)
         rising, other = self.values[line.rising], self.values[1 - line.rising]
-        certify.highest_levels(self._vertices, rising, other, line.fixed, level)
+        certify.highest_shells(self._vertices, rising, other, line.fixed, shell)
         first = (1 - line.rising) * self._nodes
-        return Claim(self._lam, level, first, first + self._nodes, line.fixed)
+        return Claim(self._lam, shell, first, first + self._nodes, line.fixed)
 
     def _wrong(self, line: GridLine, claim: Claim, too_high: int, too_low: int) -> NoReturn:
         """Name both suspects if there are two: either may be wrong only because the other is."""
         suspects = []
         for vertex, how in ((too_high, "too high"), (too_low, "too low")):
             if vertex >= 0:
-                index = f"core {claim.level[vertex]}"
+                index = f"core {claim.shell[vertex]}"
                 if self._directed:
                     rising, fixed = line.rising_name, line.fixed_name
-                    index = f"{rising} = {claim.level[vertex]} at {fixed} = {line.fixed}"
+                    index = f"{rising} = {claim.shell[vertex]} at {fixed} = {line.fixed}"
                 suspects.append(f"{self._name(vertex)} has {index}, which is {how}")
         self._fail(layout.CORE_INDEX, "; or ".join(suspects))
 
@@ -212,7 +212,7 @@ class _LevelChecker:
         return f"node {node!r}" + (f" on side {layout.SIDES[side]}" if self._directed else "")
 
     def _check_rows(self, claim: Claim) -> None:
-        if np.count_nonzero(claim.level) != len(self._vertices):
+        if np.count_nonzero(claim.shell) != len(self._vertices):
             self._fail(layout.CORE_INDEX, "a node has two rows, or a row with core 0")
         top_degree = self.values[1]
         row = certify.first_wrong_top_degree(self._graph, self._lam, self._vertices, top_degree)
@@ -221,21 +221,21 @@ class _LevelChecker:
             self._fail(layout.CORE_INDEX, f"{name} does not have top_degree {top_degree[row]}")
 
     def _check_cores(self, line: GridLine, claim: Claim, tally: Tally) -> None:
-        sides, levels = self._store.graph.sides, len(tally.edge_ends)
-        sizes = np.zeros((sides, levels), np.int64)
-        for side, side_levels in zip(sizes, claim.level.reshape(sides, -1), strict=True):
-            np.add.at(side, side_levels, 1)
+        sides, shells = self._store.graph.sides, len(tally.edge_ends)
+        sizes = np.zeros((sides, shells), np.int64)
+        for side, side_shells in zip(sizes, claim.shell.reshape(sides, -1), strict=True):
+            np.add.at(side, side_shells, 1)
         by_layer = tally.edge_ends // 2
-        at_level = np.column_stack([*sizes, by_layer.sum(axis=1), by_layer])
-        at_level_or_above = at_level[::-1].cumsum(axis=0)[::-1]
-        expected = at_level_or_above[1:]
+        at_shell = np.column_stack([*sizes, by_layer.sum(axis=1), by_layer])
+        at_shell_or_above = at_shell[::-1].cumsum(axis=0)[::-1]
+        expected = at_shell_or_above[1:]
         rows = self._cores
         if self._directed:
             rows = rows[rows[:, 1 - line.rising] == line.fixed]
         rows = rows[np.argsort(rows[:, line.rising])]
         where = f" at {line.fixed_name} = {line.fixed}" if self._directed else ""
-        if not np.array_equal(rows[:, line.rising], np.arange(1, levels)):
-            self._fail(layout.CORES, f"there is not one row for each of {levels - 1} cores{where}")
+        if not np.array_equal(rows[:, line.rising], np.arange(1, shells)):
+            self._fail(layout.CORES, f"there is not one row for each of {shells - 1} cores{where}")
         wrong = np.flatnonzero((rows[:, sides:] != expected).any(axis=1))
         if len(wrong):
             core = f"{line.rising_name} = {wrong[0] + 1}{where}"

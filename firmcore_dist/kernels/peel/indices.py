@@ -1,4 +1,4 @@
-"""From the levels at which vertices were removed to the rows of the core-index table."""
+"""From the shells in which vertices were removed to the rows of the core-index table."""
 
 from typing import NamedTuple
 

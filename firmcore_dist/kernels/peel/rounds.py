@@ -3,7 +3,7 @@
 Each side of the graph has a threshold (an undirected graph has one side). A slot supports its
 vertex while its degree is above the threshold, and a vertex with fewer than λ supporting slots is
 removed. So no Top-λ degree is ever recomputed: a slot matters only at the moment when its degree
-and the threshold meet, which happens once.
+and the threshold meet, which happens once. The vertices that go at one threshold are a shell.
 
 Memory latency is the limit. Vertices are numbered by falling degree and mostly leave from the high
 end, which keeps the busy counters together in cache, makes reads of adjacency nearly sequential,
@@ -21,11 +21,16 @@ from firmcore_dist.kernels.intrinsics import compare_block, prefetch, trailing_z
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined, record_type
 from firmcore_dist.kernels.sorting import copy_values, sort_bits
 
-ALIVE = 2**31 - 1  # the level of a vertex that has not been removed
+ALIVE = 2**31 - 1  # the shell of a vertex that has not been removed
 BLOCK = 64  # slots that are compared at once when the threshold rises
 BATCH = 2**11  # slots that are gathered before their counters are touched
 WINDOW_BITS = 19  # 2 MiB of adjacency, the most that one page fault maps
 AHEAD = np.uint64(32)  # how far ahead in a batch to prefetch
+_QUEUE_AHEAD = 8  # and in the queue: this far for offsets, and twice for the slots that find them
+_LINE = 16  # entries of adjacency in a cache line
+_PREFETCHED_LINES = 8  # of each vertex; the processor foresees the rest
+_STEP_WORK = 32  # what a turn of `peel` costs by itself, counted in entries
+_BLOCK_WORK = 4  # and comparing one block
 _SORTED_ROUND = 2**9
 _SORTED_BITS = 22  # of a vertex, from the top: two passes, and near enough to sweep adjacency
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
@@ -47,23 +52,23 @@ CURSOR = record_type(
         ("tail", np.int64),  # and filled up to here
         ("blocks", np.int64),
         ("rows", np.int64),
-        ("level_start", np.int64),  # `head` when the threshold last rose
+        ("shell_start", np.int64),  # `head` when the threshold last rose
     ]
 )
 # The columns of `State.losses`, before one for each layer.
-LEVEL, LOST_VERTICES, LOST_EDGES = 0, 1, 3
+SHELL, LOST_VERTICES, LOST_EDGES = 0, 1, 3
 
 
 class State(NamedTuple):
     degree: Array  # int32, by slot and a BLOCK more: live neighbours; at most 0 once removed
     support: Array  # int16, by vertex: slots whose degree is above the threshold
-    level: Array  # int32, by vertex: the rising side's threshold when it was removed
-    queue: Array  # uint32: the vertices that must go
+    shell: Array  # int32, by vertex: the rising side's threshold when it was removed
+    queue: Array  # uint32: the vertices that must go, and room for one write past them
     spare: Array  # as `queue`, to sort it with
     blocks: Array  # uint32: first slots of the rising side's blocks that still give support
-    losses: Array  # int64: for each level that removed anything, the vertices and edges lost
+    losses: Array  # int64: for each shell that removed anything, the vertices and edges lost
     touched: Array  # bool, by window of adjacency: read since the last return to Python
-    batch: Array  # uint32, with room for three times BATCH
+    batch: Array  # uint32, three times BATCH: room for a last gather, and for reading AHEAD
     met: Array  # as `batch`: slots whose degree has just met the threshold
     digits: Array  # uint64, for sorting
     sides: Array  # SIDE
@@ -103,7 +108,7 @@ def _withdraw_support(graph: Graph, state: State, lam: int, count: Integer) -> N
     tail = np.uint64(state.cursor[0].tail)
     for i in range(count):
         prefetch(slot_vertex, met[i + AHEAD])
-        met[i] = slot_vertex[met[i]]
+        met[i] = slot_vertex[met[i]]  # from here on, `met` holds vertices
         prefetch(support, met[i])
     for i in range(count):
         vertex = met[i]
@@ -116,16 +121,16 @@ def _withdraw_support(graph: Graph, state: State, lam: int, count: Integer) -> N
 @borrowing_kernel
 def _decrement(graph: Graph, state: State, lam: int, threshold: int, count: Integer) -> None:
     """Take a neighbour from each of the first `count` slots of the batch."""
-    degree, batch, met_slots = state.degree, state.batch, state.met
-    met = _ZERO
+    degree, batch, met = state.degree, state.batch, state.met
+    met_count = _ZERO
     for i in range(count):
         prefetch(degree, batch[i + AHEAD])
         slot = batch[i]
         remaining = degree[slot] - 1
         degree[slot] = remaining
-        met_slots[met] = slot
-        met += np.uint64(remaining == threshold)
-    _withdraw_support(graph, state, lam, met)
+        met[met_count] = slot
+        met_count += np.uint64(remaining == threshold)
+    _withdraw_support(graph, state, lam, met_count)
 
 
 @borrowing_kernel
@@ -135,7 +140,7 @@ def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
     side.threshold += 1
     degree, blocks = state.degree, state.blocks
     live_end = np.uint64(graph.first_slot[side.end])
-    kept, met = 0, _ZERO
+    kept, met_count = 0, _ZERO
     for index in range(cursor.blocks):
         first = np.uint64(blocks[index])
         if first >= live_end:
@@ -147,13 +152,13 @@ def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
         blocks[kept] = first
         kept += exceeds != 0
         while meets:
-            state.met[met] = first + trailing_zeros(meets)
-            met += _ONE
+            state.met[met_count] = first + trailing_zeros(meets)
+            met_count += _ONE
             meets = _without_lowest_one(meets)
-        if met >= BATCH:
-            _withdraw_support(graph, state, lam, met)
-            met = _ZERO
-    _withdraw_support(graph, state, lam, met)
+        if met_count >= BATCH:
+            _withdraw_support(graph, state, lam, met_count)
+            met_count = _ZERO
+    _withdraw_support(graph, state, lam, met_count)
     cursor.blocks = kept
     cursor.round_end = cursor.tail
 
@@ -188,14 +193,15 @@ def _choose_vertices(graph: Graph, state: State, windows: int) -> tuple[int, int
     while head < round_end and entries < BATCH and new_windows < windows:
         if _side_of(state.sides, queue[head]) != side:
             break
-        if head + 16 < round_end:
-            prefetch(first_slot, queue[head + 16])
-            for slot in slots_of(first_slot, queue[head + 8]):
+        if head + 2 * _QUEUE_AHEAD < round_end:
+            prefetch(first_slot, queue[head + 2 * _QUEUE_AHEAD])
+            for slot in slots_of(first_slot, queue[head + _QUEUE_AHEAD]):
                 prefetch(offsets, slot)
         first, end = slots_of(first_slot, queue[head])
         prefetch(state.degree, first)
         prefetch(slot_layer, first)
-        for line in range(offsets[first], min(offsets[end] + 15, offsets[first] + 128), 16):
+        fetched_end = min(offsets[end] + _LINE - 1, offsets[first] + _PREFETCHED_LINES * _LINE)
+        for line in range(offsets[first], fetched_end, _LINE):
             prefetch(adjacency, line)
         entries += offsets[end] - offsets[first]
         new_windows += _touch(state.touched, offsets[first], offsets[end])
@@ -204,7 +210,7 @@ def _choose_vertices(graph: Graph, state: State, windows: int) -> tuple[int, int
 
 
 @borrowing_kernel
-def _remove(graph: Graph, state: State, lam: int, level: int, vertices: Array) -> None:
+def _remove(graph: Graph, state: State, lam: int, shell: int, vertices: Array) -> None:
     """Remove vertices of one side together."""
     first_slot, _, slot_layer, offsets, adjacency = graph
     degree = state.degree
@@ -229,7 +235,7 @@ def _remove(graph: Graph, state: State, lam: int, level: int, vertices: Array) -
                 count = _ZERO
     _decrement(graph, state, lam, other.threshold, count)
     for vertex in vertices:
-        state.level[vertex] = level
+        state.shell[vertex] = shell
         for slot in range(*slots_of(first_slot, vertex)):
             edge_ends[slot_layer[slot]] += degree[slot]
             degree[slot] = 0
@@ -249,7 +255,7 @@ def _start_round(state: State) -> None:
         if sort_bits(vertices, spare, max(bits - _SORTED_BITS, 0), bits, state.digits):
             copy_values(spare, vertices)
     for side in state.sides:
-        while side.end > side.first and state.level[side.end - 1] != ALIVE:
+        while side.end > side.first and state.shell[side.end - 1] != ALIVE:
             side.end -= 1
 
 
@@ -270,20 +276,20 @@ def peel(
             end, entries, new_windows = _choose_vertices(graph, state, windows)
             _remove(graph, state, lam, side.threshold, state.queue[cursor.head : end])
             cursor.head = end
-            work -= entries + 32
+            work -= entries + _STEP_WORK
             windows -= new_windows
             continue
-        if cursor.head > cursor.level_start:
+        if cursor.head > cursor.shell_start:
             losses = state.losses[cursor.rows]
-            losses[LEVEL] = side.threshold
+            losses[SHELL] = side.threshold
             for column in range(LOST_EDGES, len(losses)):
                 losses[column] //= 2  # `_remove` counted each edge twice
             cursor.rows += 1
-            cursor.level_start = cursor.head
+            cursor.shell_start = cursor.head
             if cursor.rows == len(state.losses):
                 return False
         if side.threshold >= until or not side.alive:
             return True
-        work -= 4 * cursor.blocks + 32
+        work -= _BLOCK_WORK * cursor.blocks + _STEP_WORK
         _raise_threshold(graph, state, lam, rising)
     return False

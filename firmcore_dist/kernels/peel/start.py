@@ -57,7 +57,7 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
 @borrowing_kernel
 def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
     """Count each vertex's support at a threshold of 0, and queue those that lack it even so."""
-    first_slot, degree, support, level = graph.first_slot, state.degree, state.support, state.level
+    first_slot, degree, support, shell = graph.first_slot, state.degree, state.support, state.shell
     queue = state.queue
     tail = np.int64(0)
     for side in state.sides:
@@ -70,7 +70,7 @@ def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
                     degree[slot] = degree[slot] if stays else 0
                     supporting -= degree[slot] == 0
             support[vertex] = supporting
-            level[vertex] = ALIVE if supporting > 0 else 0
+            shell[vertex] = ALIVE if supporting > 0 else 0
             side.alive += supporting > 0
             queue[tail] = vertex
             tail += (supporting > 0) & (supporting < lam)

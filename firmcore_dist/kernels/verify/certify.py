@@ -1,9 +1,11 @@
-"""Checking claimed levels against the definition. Nothing here is shared with the peel.
+"""Checking claimed shells against the definition. Nothing here is shared with the peel.
 
-No level is too high if every vertex has enough neighbours at its own level or above: each claimed
-core then satisfies the definition. No level is too low if, with the higher levels left standing,
-the vertices of each level can be struck out one by one, each when it lacks the neighbours for the
-next level. Both are checked for all levels at once, in O(edges).
+A vertex's shell is the greatest threshold whose core holds it.
+
+No shell is too high if every vertex has enough neighbours at its own shell or above: each claimed
+core then satisfies the definition. No shell is too low if, with the higher shells left standing,
+the vertices of each shell can be struck out one by one, each when it lacks the neighbours for the
+next shell. Both are checked for all shells at once, in O(edges).
 """
 
 from typing import NamedTuple
@@ -17,34 +19,34 @@ from firmcore_dist.kernels.jit import borrowing_kernel, inlined
 
 
 class Claim(NamedTuple):
-    """A level for each vertex along one line of cores: k, or for a directed graph k or r."""
+    """A shell for each vertex along one line of cores: k, or for a directed graph k or r."""
 
     lam: int
-    level: Array
-    # The vertices in this range need `fixed` neighbours at every level; the rest, their level.
+    shell: Array
+    # The vertices in this range need `fixed` neighbours at every shell; the rest, their shell.
     fixed_first: int
     fixed_end: int
     fixed: int
 
 
 class Tally(NamedTuple):
-    slot_level: Array  # by slot: its vertex's level
-    standing: Array  # by slot: neighbours at that level or above that have not been struck out
+    slot_shell: Array  # by slot: its vertex's shell
+    standing: Array  # by slot: neighbours at that shell or above that have not been struck out
     struck: Array  # bool, by vertex
     order: Array  # the vertices that have been struck out
-    edge_ends: Array  # by level and layer: twice the edges whose lower end is at that level
+    edge_ends: Array  # by shell and layer: twice the edges whose lower end is at that shell
 
 
 @inlined
-def _needed(claim: Claim, vertex: int, level: int) -> int:
-    return claim.fixed if claim.fixed_first <= vertex < claim.fixed_end else level
+def _needed(claim: Claim, vertex: int, shell: int) -> int:
+    return claim.fixed if claim.fixed_first <= vertex < claim.fixed_end else shell
 
 
 @inlined
 def _has_neighbours_for(
-    graph: Graph, claim: Claim, standing: Array, vertex: int, level: int
+    graph: Graph, claim: Claim, standing: Array, vertex: int, shell: int
 ) -> bool:
-    needed = _needed(claim, vertex, level)
+    needed = _needed(claim, vertex, shell)
     layers = 0
     for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
         layers += standing[slot] >= needed
@@ -52,42 +54,42 @@ def _has_neighbours_for(
 
 
 @borrowing_kernel
-def spread_levels(slot_vertex: Array, level: Array, slot_level: Array) -> None:
+def spread_shells(slot_vertex: Array, shell: Array, slot_shell: Array) -> None:
     for slot in range(len(slot_vertex)):
-        slot_level[slot] = level[slot_vertex[slot]]
+        slot_shell[slot] = shell[slot_vertex[slot]]
 
 
 @borrowing_kernel
 def count_standing(graph: Graph, tally: Tally, first: int, end: int) -> None:
     """Count the standing neighbours, and the edges, of a range of slots."""
-    offsets, adjacency, slot_level = graph.offsets, graph.adjacency, tally.slot_level
+    offsets, adjacency, slot_shell = graph.offsets, graph.adjacency, tally.slot_shell
     ahead, last = np.uint64(32), np.uint64(len(adjacency) - 1)
     for slot in range(first, end):
-        level = slot_level[slot]
+        shell = slot_shell[slot]
         above, standing = 0, 0
         for entry in range(np.uint64(offsets[slot]), np.uint64(offsets[slot + 1])):
-            prefetch(slot_level, adjacency[min(entry + ahead, last)])
-            above += slot_level[adjacency[entry]] > level
-            standing += slot_level[adjacency[entry]] >= level
+            prefetch(slot_shell, adjacency[min(entry + ahead, last)])
+            above += slot_shell[adjacency[entry]] > shell
+            standing += slot_shell[adjacency[entry]] >= shell
         tally.standing[slot] = standing
-        tally.edge_ends[level, graph.slot_layer[slot]] += above + standing
+        tally.edge_ends[shell, graph.slot_layer[slot]] += above + standing
 
 
 @borrowing_kernel
 def first_unsupported(graph: Graph, claim: Claim, standing: Array) -> int:
-    """The first vertex that lacks the neighbours for its own level, or -1."""
-    for vertex, level in enumerate(claim.level):
-        if level and not _has_neighbours_for(graph, claim, standing, vertex, level):
+    """The first vertex that lacks the neighbours for its own shell, or -1."""
+    for vertex, shell in enumerate(claim.shell):
+        if shell and not _has_neighbours_for(graph, claim, standing, vertex, shell):
             return vertex
     return -1
 
 
 @borrowing_kernel
 def strike_first(graph: Graph, claim: Claim, tally: Tally) -> int:
-    """Strike out the vertices that lack the neighbours for the next level, and count them."""
+    """Strike out the vertices that lack the neighbours for the next shell, and count them."""
     count = 0
-    for vertex, level in enumerate(claim.level):
-        if not _has_neighbours_for(graph, claim, tally.standing, vertex, level + 1):
+    for vertex, shell in enumerate(claim.shell):
+        if not _has_neighbours_for(graph, claim, tally.standing, vertex, shell + 1):
             tally.struck[vertex] = True
             tally.order[count] = vertex
             count += 1
@@ -100,24 +102,24 @@ def strike_out(
 ) -> tuple[int, int]:
     """Follow up `order[done:count]`, adding to it, for about `work` entries. Returns both anew."""
     offsets, adjacency = graph.offsets, graph.adjacency
-    slot_level, standing, struck, order, _ = tally
+    slot_shell, standing, struck, order, _ = tally
     while done < count and work > 0:
         vertex = order[done]
         done += 1
-        level = claim.level[vertex]
+        shell = claim.shell[vertex]
         first, end = offsets[graph.first_slot[vertex]], offsets[graph.first_slot[vertex + 1]]
         work -= end - first + 1
         for entry in range(first, end):
-            prefetch(slot_level, adjacency[min(entry + 16, end - 1)])
+            prefetch(slot_shell, adjacency[min(entry + 16, end - 1)])
             slot = adjacency[entry]
-            if slot_level[slot] != level:
+            if slot_shell[slot] != shell:
                 continue
             standing[slot] -= 1
-            if standing[slot] != level and standing[slot] != claim.fixed - 1:
+            if standing[slot] != shell and standing[slot] != claim.fixed - 1:
                 continue
             other = graph.slot_vertex[slot]
             if not struck[other] and not _has_neighbours_for(
-                graph, claim, standing, other, level + 1
+                graph, claim, standing, other, shell + 1
             ):
                 struck[other] = True
                 order[count] = other
@@ -140,11 +142,11 @@ def first_wrong_top_degree(graph: Graph, lam: int, vertices: Array, top_degree: 
 
 
 @borrowing_kernel
-def highest_levels(vertices: Array, rising: Array, other: Array, fixed: int, level: Array) -> None:
+def highest_shells(vertices: Array, rising: Array, other: Array, fixed: int, shell: Array) -> None:
     """Give each vertex the largest `rising` among its rows whose `other` reaches `fixed`."""
     for row, vertex in enumerate(vertices):
         if other[row] >= fixed:
-            level[vertex] = max(level[vertex], rising[row])
+            shell[vertex] = max(shell[vertex], rising[row])
 
 
 @inlined
