@@ -148,7 +148,7 @@ def test_without_a_terminal_every_line_has_a_time(bad_row, tmp_path):
         assert stage["versions"]["firmcore-dist"] == fc.__version__
 
 
-def test_a_terminal_shows_bars_the_reading_and_warnings(bad_row):
+def test_a_terminal_shows_bars_the_reading_and_notes(bad_row):
     screen, terminal = pty.openpty()
     command, env = [*COMMAND, *map(str, bad_row)], os.environ | {"TERM": "xterm", "COLUMNS": "200"}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal, env=env) as run:
@@ -158,6 +158,6 @@ def test_a_terminal_shows_bars_the_reading_and_warnings(bad_row):
             while data := reader.read(4096):
                 shown += data
     assert run.returncode == 0
-    for wanted in (b"comma-separated", b"Warning: Left out", b"Peel", b"100%"):
+    for wanted in (b"comma-separated", b"Left out bad rows", b"Peel", b"100%"):
         assert wanted in shown
     assert not re.search(rb"done in|Finished the stage|\d\dZ ", shown)
