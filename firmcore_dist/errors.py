@@ -1,5 +1,9 @@
 """The errors that users see. Each message names the cause and the remedy."""
 
+import re
+
+_LEVEL_FILE = re.compile(r"(?:core_index|cores)/lam-(\d+)\.parquet")
+
 
 class FirmCoreError(Exception):
     """The job could not be done. The command line exits with status 1."""
@@ -13,7 +17,8 @@ class DamagedStoreError(FirmCoreError):
     """Part of a store is missing or differs from what was written."""
 
     def __str__(self) -> str:
-        return (
-            f"The store is damaged: {self.args[0]}. Restore it from a copy, "
-            "or rebuild it with `firmcore run --overwrite`."
-        )
+        remedy = "Restore it from a copy, or rebuild it with `firmcore run --overwrite`."
+        if level := _LEVEL_FILE.search(self.args[0]):
+            option = f"--lambda {int(level[1])} --overwrite"
+            remedy += f" If that file is all, `firmcore decompose STORE {option}` is enough."
+        return f"The store is damaged: {self.args[0]}. {remedy}"

@@ -30,7 +30,8 @@ def _explanation(error: Exception) -> str | None:
     if code in DISK_FULL_CODES:
         return (
             f"The disk is full{f' at {file}' if file else ''} ({error.args[-1]}). Free some "
-            f"space or move --scratch, {_AGAIN}. `firmcore estimate` tells what is needed."
+            f"space, or move what is on it (the store, or --scratch), {_AGAIN}. "
+            "`firmcore estimate` tells what is needed."
         )
     if isinstance(error, FileNotFoundError):
         return (

@@ -105,7 +105,7 @@ def _digest_pieces(task: Task, pieces: list[Piece]) -> list[bytes]:
     digests = []
     for pin, start, length in pieces:
         digest = xxhash.xxh3_64()
-        with pin.location.open() as stream, pin.holding(stream):
+        with pin.holding(pin.location.open) as stream:
             stream.seek(start)
             for done in range(0, length, _READ_BYTES):
                 task.checkpoint()

@@ -22,6 +22,9 @@ _renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)  # Python's os does n
 
 
 class Switch(Protocol):
+    def withdraw(self, name: str) -> None:
+        """Take one file out of the target."""
+
     def throw(self) -> None:
         """Put the new files in place. All that could be done unseen has been done already."""
 
@@ -61,6 +64,10 @@ class _Renames:
         self._twins = [name for name in new if self._is_taken(name) and self._make_twin(name)]
         if self._twins:
             disk.sync_tree(self._spare, files=False)
+
+    def withdraw(self, name: str) -> None:
+        # A rename, so that it fails once `source` has been removed.
+        self._set_aside(name)
 
     def throw(self) -> None:
         for name in self._new:
@@ -111,6 +118,9 @@ class _Copies:
         self._source, self._target = source, target
         self._fresh = _files(source, new)
         self._stale = _files(target, [*new, *gone]) - self._fresh
+
+    def withdraw(self, name: str) -> None:
+        (self._target / name).remove_file()
 
     def throw(self) -> None:
         source, target = self._source, self._target

@@ -1,5 +1,6 @@
 """Where each part of a store lies, and the types of its tables and arrays."""
 
+import re
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -20,12 +21,25 @@ LEVEL_TABLES = (CORE_INDEX, CORES)
 WORK = "_firmcore"
 PUBLISHING = f"{WORK}/publishing"
 LEVEL_RECORDS = "levels"  # in a draft
+NEXT_MANIFEST = "next-manifest.json"  # in a draft
 
 NODES_FILE = f"{NODES}/nodes.parquet"
 LAYERS_FILE = f"{LAYERS}/layers.parquet"
 DENSEST_FILE = f"{DENSEST}/densest.parquet"
 GRAPH_FILES = f"{INVENTORY}/graph.json"
 INPUTS_FILE = f"{INVENTORY}/inputs.json"
+
+# Every path that a release has written among the parts.
+OWN_FILE = re.compile(
+    "|".join(
+        [
+            *map(re.escape, (NODES_FILE, LAYERS_FILE, DENSEST_FILE, GRAPH_FILES, INPUTS_FILE)),
+            rf"{EDGES}/layer=\d+/part-\d{{5,}}\.parquet",
+            rf"({CORE_INDEX}|{CORES})/lam-\d{{5}}\.parquet",
+            rf"{re.escape(GRAPH)}/(zarr\.json|\w+/(zarr\.json|c/\d+))",
+        ]
+    )
+)
 
 SIDES = ("S", "T")
 

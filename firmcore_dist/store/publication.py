@@ -44,6 +44,16 @@ def finish_publishing(root: Location, lock: StoreLock, disk: Disk) -> bool:
     return True
 
 
+def replace_manifest(root: Location, manifest: Manifest, lock: StoreLock, disk: Disk) -> None:
+    """By way of the draft, which a run that takes over removes. So a stalled run cannot do it."""
+    waiting = root / layout.draft(manifest.graph_id) / layout.NEXT_MANIFEST
+    disk.write(waiting, manifest.as_bytes())
+    lock.check()
+    put_in_place = waiting.move_to if root.is_local else waiting.copy_to
+    put_in_place(root / layout.MANIFEST)
+    disk.sync([root])
+
+
 def _waiting_draft(root: Location, graph_id: str) -> Store | None:
     """None if it is in place already, or too damaged to replace anything."""
     with suppress(DamagedStoreError):
@@ -71,16 +81,14 @@ def _install(draft: Store, parts: set[str], root: Location, lock: StoreLock, dis
     new = [part for part in layout.PARTS if part in parts]
     gone = [part for part in layout.PARTS if part not in draft.manifest.parts]
     switch = prepare_switch(draft.root, root, new, gone, disk)
-    manifest = draft.manifest.as_bytes()
     # Renames take a moment, but nobody should have to wait for an object store's copies.
     with interrupts_put_off() if root.is_local else nullcontext():
         lock.check()
-        (root / layout.MANIFEST).remove_file()
+        switch.withdraw(layout.MANIFEST)
         switch.throw()
         lock.check()
         switch.sweep()
-        lock.check()
-        disk.write(root / layout.MANIFEST, manifest)
+        replace_manifest(root, draft.manifest, lock, disk)
 
 
 def _clear_up(root: Location, lock: StoreLock) -> None:

@@ -1,7 +1,6 @@
 """Reading a store."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -16,8 +15,7 @@ from firmcore_dist.store.checksums import Checksums
 from firmcore_dist.store.generation import Generation
 from firmcore_dist.store.manifest import GraphCounts
 from firmcore_dist.store.parquet import TableReader
-
-_HIDDEN = re.compile(r"(^|/)([._]|$)")
+from firmcore_dist.store.territory import visible
 
 
 class Shard(NamedTuple):
@@ -81,7 +79,7 @@ class Store(Generation):
         return sorted(Shard(layout.layer_of_shard(name), name, files[name]) for name in names)
 
     def _list_shards(self, folder: Location) -> list[str]:
-        files = _visible((folder / layout.EDGES).files())
+        files = visible((folder / layout.EDGES).files())
         if len(files) != self.manifest.edge_shards:
             raise DamagedStoreError(
                 f"{folder / layout.EDGES} has {len(files)} shards "
@@ -170,7 +168,7 @@ class Store(Generation):
             self.look(partial(self.check_part, part))
 
     def check_part(self, part: str, folder: Location) -> None:
-        sizes = _visible((folder / part).files())
+        sizes = visible((folder / part).files())
         if part == layout.GRAPH:
             self._check_arrays(folder, sizes)
             return
@@ -198,11 +196,6 @@ class Store(Generation):
         for metadata in ("zarr.json", *(f"{name}/zarr.json" for name in self.manifest.arrays)):
             if not sizes.get(metadata):
                 raise DamagedStoreError(f"{folder / layout.GRAPH / metadata} is missing")
-
-
-def _visible(files: dict[str, int]) -> dict[str, int]:
-    """Without what desktops and other tools leave: dot files, `_SUCCESS`, and folder markers."""
-    return {name: size for name, size in files.items() if not _HIDDEN.search(name)}
 
 
 def _check_bytes(location: Location, found: int | None, expected: int) -> None:

@@ -1,10 +1,15 @@
 """Telling which paths belong to a store, so that no input or output is put among its files."""
 
+import os
+import re
+
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import some
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 
 _OWN_NAMES = {*layout.PARTS, layout.MANIFEST, layout.WORK}
+_HIDDEN = re.compile(r"(^|/)([._]|$)|_\$folder\$$|(^|/)(Thumbs\.db|desktop\.ini)$")
 
 
 class Territory:
@@ -35,6 +40,23 @@ class Territory:
 def check_outside_stores(target: Location) -> None:
     if store := Territory().real_owner(target):
         raise InputError(f"{target} would be part of the store {store}. Give a path outside it.")
+
+
+def check_no_foreign_files(root: Location) -> None:
+    """A new graph replaces each part's folder whole, with anything that someone has put there."""
+    parts = sorted(set(layout.PARTS).intersection(root.children()))
+    paths = [f"{part}/{name}" for part in parts for name in visible((root / part).files())]
+    paths += [part for part in parts if os.path.isfile((root / part).url)]
+    if foreign := sorted(path for path in paths if not layout.OWN_FILE.fullmatch(path)):
+        raise InputError(
+            f"{root} holds files that are no part of a store, in folders that a new graph "
+            f"replaces: {some(foreign)}. Move them away, or choose another store."
+        )
+
+
+def visible(files: dict[str, int]) -> dict[str, int]:
+    """Without what desktops and other tools leave: dot files, `_SUCCESS`, and folder markers."""
+    return {name: size for name, size in files.items() if not _HIDDEN.search(name)}
 
 
 def has_graph(root: Location) -> bool:

@@ -23,7 +23,7 @@ from firmcore_dist.store.generation import being_published
 from firmcore_dist.store.lock import StoreLock
 from firmcore_dist.store.manifest import Level, Manifest
 from firmcore_dist.store.store import Store
-from firmcore_dist.store.territory import check_outside_stores, has_graph
+from firmcore_dist.store.territory import check_no_foreign_files, check_outside_stores, has_graph
 
 _LITTER = {".DS_Store", "lost+found"}
 
@@ -45,10 +45,16 @@ def check_writable(root: Location) -> None:
             if layout.GRAPH not in names:
                 raise InputError(f"{root} is not a FirmCore store. Give another folder.") from None
         return
+    if all(name in layout.PARTS and _is_empty_folder(root / name) for name in names):
+        return
     raise InputError(
         f"{root} holds other files and is not a FirmCore store, so it is left alone, "
         "even with --overwrite. Choose a new or empty folder."
     )
+
+
+def _is_empty_folder(place: Location) -> bool:
+    return os.path.isdir(place.url) and not place.files()
 
 
 def record_level(draft: Location, lam: int, level: Level) -> None:
@@ -105,6 +111,7 @@ class StoreWriter:
     def new_draft(self, keep: Store | None) -> Iterator[tuple[str, Location]]:
         """An id and a folder for a new graph, in place of every draft but that of `keep`."""
         self.lock.check()
+        check_no_foreign_files(self.root)  # now too, before the work is done
         for draft in publication.drafts(self.root):
             if keep is None or draft != self.draft(keep.manifest.graph_id):
                 draft.remove()
@@ -138,6 +145,7 @@ class StoreWriter:
             for name in _files_in(draft.root, table) - listed:
                 (draft.root / name).remove()
         draft.check_files()
+        check_no_foreign_files(self.root)
         publication.publish(draft, self.root, self.lock, self._disk)
         return Store(self.root, draft.manifest)
 
@@ -198,7 +206,10 @@ class StoreWriter:
         return store
 
     def _write_manifest(self, store: Store) -> None:
-        self._disk.write(store.root / layout.MANIFEST, store.manifest.as_bytes())
+        if store.root == self.root:
+            publication.replace_manifest(self.root, store.manifest, self.lock, self._disk)
+        else:
+            self._disk.write(store.root / layout.MANIFEST, store.manifest.as_bytes())
 
     def _move_in(self, store: Store, folder: str, names: list[str]) -> None:
         draft, root = self.draft(store.manifest.graph_id), store.root

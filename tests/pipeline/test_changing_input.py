@@ -60,7 +60,7 @@ def before_each(owner, name, event):
         yield
 
 
-@pytest.mark.parametrize("change", [rename_over, append, rewrite_unseen])
+@pytest.mark.parametrize("change", [rename_over, append, rewrite_unseen, os.remove])
 @pytest.mark.parametrize("name", ["edges.csv", "edges.gz", "edges.parquet"])
 @pytest.mark.parametrize("moment", [(provenance.Provenance, "record"), (steps, "_scan")])
 def test_a_change_after_planning_stops_the_run(moment, name, change, clean, tmp_path):

@@ -42,7 +42,7 @@ def disk_full_at(name):
     [
         ("work/shuffled", {"ingest", "decompose", "densest"}),
         ("edges/layer=2", {"ingest", "decompose", "densest"}),
-        ("store/manifest.json", {"decompose", "densest"}),
+        ("next-manifest.json", {"decompose", "densest"}),
         ("core_index/lam-00003", {"decompose", "densest"}),
         ("densest.parquet", {"densest"}),
     ],

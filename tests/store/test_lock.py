@@ -1,6 +1,7 @@
 """One writer at a time."""
 
 import json
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -80,6 +81,32 @@ def test_a_run_that_lost_its_lock_says_so_and_harms_nothing(clean, tmp_path, mon
     monkeypatch.setattr(stages, "compute_levels", sleep_through_another_run)
     with pytest.raises(fc.FirmCoreError, match="Another run took over"):
         fc.run(write_edges(tmp_path / "other.csv", seed=1), store, overwrite=True)
+    assert tables(store) == clean.tables
+    assert fc.open(store).verify().ok
+
+
+@pytest.mark.parametrize(
+    ("step", "overwrite"), [("withdraws", True), ("replaces", True), ("replaces", False)]
+)
+def test_nor_does_one_that_stalls_as_it_changes_the_manifest(
+    step, overwrite, clean, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 0)
+    other = write_edges(tmp_path / "other.csv", seed=1)
+    store = tmp_path / "store"
+    fc.ingest(other, store)
+    name, position = {"withdraws": ("rename", 0), "replaces": ("replace", 1)}[step]
+    move = getattr(os, name)
+
+    def stall(*paths):
+        if paths[position] == str(store / "manifest.json"):
+            monkeypatch.setattr(os, name, move)
+            fc.run(clean.edges, store, overwrite=True)
+        move(*paths)
+
+    monkeypatch.setattr(os, name, stall)
+    with pytest.raises(fc.FirmCoreError, match="Another run took over"):
+        fc.run(other, store, overwrite=overwrite)
     assert tables(store) == clean.tables
     assert fc.open(store).verify().ok
 

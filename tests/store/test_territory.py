@@ -57,3 +57,19 @@ def test_nor_are_they_under_a_linked_name(example_store, tmp_path, link):
     assert result.exit_code == 2
     assert "is a link into the store" in result.stderr
     assert mine.exists()
+
+
+@pytest.mark.parametrize("name", ["edges/mine.csv", "cores/a/b.txt", "graph.zarr/degree/notes"])
+@pytest.mark.parametrize("state", ["finished", "killed in its first run"])
+def test_a_new_graph_deletes_nobodys_files(example_store, name, state):
+    if state != "finished":
+        shutil.rmtree(example_store)
+        (example_store / "_firmcore").mkdir(parents=True)
+    mine = example_store / name
+    mine.parent.mkdir(parents=True, exist_ok=True)
+    mine.write_text("mine")
+    command = ("run", EXAMPLE, "-o", example_store, *["--overwrite"] * (state == "finished"))
+    refusal = firmcore(*command)
+    assert refusal.exit_code == 2 and name in refusal.stderr
+    mine.rename(example_store.parent / "moved")
+    assert firmcore(*command).exit_code == 0

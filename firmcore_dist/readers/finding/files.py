@@ -127,8 +127,7 @@ class InputFile:
     def open(self) -> Iterator[IO[bytes]]:
         """The decompressed bytes. Damage raises InputError, and failing storage its own error."""
         with ExitStack() as stack:
-            stream: Any = stack.enter_context(self._open_stored())
-            stack.enter_context(self.pin.holding(stream))
+            stream: Any = stack.enter_context(self.pin.holding(self._open_stored))
             if self.container is None:
                 yield stream
                 return

@@ -2,7 +2,7 @@
 
 import os
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO
@@ -37,15 +37,22 @@ class Pin:
             raise self._changed() from error
 
     @contextmanager
-    def holding(self, stream: IO[bytes]) -> Iterator[None]:
-        """Check the file before and after `stream` is read. A change explains any other error."""
-        self._check_open(stream)
+    def holding(self, open_file: Callable[[], IO[bytes]]) -> Iterator[IO[bytes]]:
+        """Check the file before and after it is read. A change explains any other error."""
         try:
-            yield
-        except Exception:
+            stream = open_file()
+        except FileNotFoundError as error:
+            if self.location.is_local and socket.gethostname() != self.host:
+                raise  # this host may never have had it
+            raise self._changed() from error
+        with stream:
+            self._check_open(stream)
+            try:
+                yield stream
+            except Exception:
+                self.check()
+                raise
             self.check()
-            raise
-        self.check()
 
     def _check_open(self, stream: IO[bytes]) -> None:
         if self.location.is_local:
