@@ -173,7 +173,8 @@ def _raise_an_error(attempts: dict[InputFile, _Attempt], root: str) -> None:
     if not errors:
         return
     file = max(errors, key=lambda file: file.size)
-    if len(errors) == len(attempts):
+    readable = {f: attempt.dataset for f, attempt in attempts.items() if attempt.dataset}
+    if all(strangers.is_dictionary(*item) for item in readable.items()):
         raise errors[file]
     names, cause = some([file.name for file in errors]), str(errors[file])
     are_plain = [not d.likeness or d.likeness.has_named_ends for d in _datasets(attempts) if d.size]

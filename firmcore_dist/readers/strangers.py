@@ -43,6 +43,14 @@ def doubts(edges: Mapping[InputFile, Dataset], root: str) -> Iterator[Notice]:
     yield from _in_two_formats(list(edges), root)
 
 
+def is_dictionary(file: InputFile, dataset: Dataset) -> bool:
+    """Whether a file that could be read as edges seems to give each name a number."""
+    own = dataset.likeness
+    if own is None or own.has_named_ends or not own.has_unique_sources:
+        return False
+    return len(set(own.numeric_ends)) > 1 or file_names.is_named_for_nodes(file)
+
+
 def check_layers(datasets: Sequence[Dataset], root: str) -> Iterator[Notice]:
     """Either every file says which layer each edge is in, or none does."""
     without = list(dict.fromkeys(dataset.name for dataset in datasets if dataset.lacks_layers))

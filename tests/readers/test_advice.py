@@ -79,6 +79,27 @@ FILES = {
     "minus one": (rows("{u},{v}") + "3,-1\n", FLAT),
     "a code page": (("from,to\n" + rows("é{u},é{v}")).encode("cp1252"), FLAT),
     "a matrix": (MATRIX, FLAT),
+    "metis, each edge once": (
+        f"30 {FLAT[2]}\n"
+        + "".join(" ".join(str(v) for v in neighbours(u) if v < u) + "\n" for u in range(1, 31)),
+        FLAT,
+    ),
+    "a narrow two-mode matrix": (
+        ",a,b,c,d,e\n" + "".join(f"p{n},1,0,0,{n % 2},0\n" for n in range(12)),
+        (17, 1, 18),
+    ),
+    "node layer node layer": (rows("{u} {k} {v} {k} {w}") + "1 1 2 2 1\n", LAYERED),
+    "said to be weighted": ("# Undirected, weighted\n" + rows("{u} {v} {k}"), FLAT),
+    "quantities": ("orderID,productID,quantity\n" + rows("100{u},{v},{k}"), TWO_MODE),
+    "tags at the end": (
+        "".join(f"{u}\t{v}\t{KINDS[k]}\t0.5" + "\ttag" * (u % 5) + "\n" for u, v, k in TIES),
+        LAYERED,
+    ),
+    "pandas' titles": ("0,1\n" + rows("n{u},n{v}"), FLAT),
+    "times that recur": (
+        "whoIP,whomIP,kind,time(max),time(min)\n" + rows("n{u},n{v},{kind},{t},{t}"),
+        LAYERED,
+    ),
     "an adjacency list": (lists("{} {}\n"), FLAT),
     "metis": (f"30 {FLAT[2]}\n" + lists("{1}\n"), FLAT),
 }
@@ -104,6 +125,28 @@ def test_a_folder_of_weighted_layers_among_other_things(write, tmp_path):
     write("Collected in spring.\n", "in/README.txt")
     write(b"\x00\x01\x02", "in/features [2].bin")
     assert following_advice(tmp_path / "in").counts == LAYERED
+
+
+def test_the_parts_of_a_knowledge_graph_beside_its_dictionaries(write, tmp_path):
+    triples = rows("n{u}\t{kind}\tn{v}").splitlines(keepends=True)
+    write("".join(triples[:99]), "in/train.txt")
+    write("".join(triples[99:]), "in/test.txt")
+    write("".join(f"n{node}\t{node}\n" for node in range(1, 31)), "in/entity2id.txt")
+    write("chat\t0\nmail\t1\ncall\t2\n", "in/relation2id.txt")
+    assert following_advice(tmp_path / "in").counts == LAYERED
+
+
+def test_flags_as_ends_are_a_doubt(write):
+    path = write(FILES["a narrow two-mode matrix"][0])
+    outcome = ingest(path, "--format", "csv", "--source", "d", "--target", "a", "--single-layer")
+    assert "same two nodes" in outcome.warnings
+    assert "Not read: column 1, which has no title." in outcome.result["notes"]
+
+
+def test_a_list_of_nodes_beside_a_two_mode_matrix(write, tmp_path):
+    write(FILES["a narrow two-mode matrix"][0], "in/ties.csv")
+    write("id,kind,size\np1,person,1\np2,person,3\na,club,9\n", "in/nodes.csv")
+    assert following_advice(tmp_path / "in").counts == (17, 1, 18)
 
 
 def test_partitions_that_may_be_layers(write, tmp_path):

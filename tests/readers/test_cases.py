@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import firmcore_dist as fc
+from tests.readers.support import read
 from tests.support.advice import following_advice, ingest
 
 CASES = Path(__file__).parent / "cases"
@@ -113,3 +114,17 @@ def test_layers_and_nodes_keep_their_names(name, options, layers, label):
     cores = fc.decompose(CASES / name, **options)
     assert cores.layers == layers
     assert label in cores.core(1, lam=1).nodes(labels=True)["label"].to_pylist()
+
+
+def test_a_target_that_is_named_first(write):
+    found = read(write("dstAccount,srcAccount\na,b\n"), header=True, directed=True)
+    assert found.edges == [("b", "a", "all")]
+
+
+def test_an_export_of_a_bipartite_graph_is_no_doubt(write):
+    path = write("source,target\n" + "".join(f"left:{n},right:{n}\n" for n in range(9)))
+    assert ingest(path, "--directed", "--strict").counts == (18, 1, 9)
+
+
+def test_a_metis_file_that_miscounts_its_edges(write):
+    assert "declares 5 edges" in ingest(write("3 5\n2 3\n1\n1\n", "x.graph")).warnings

@@ -12,8 +12,8 @@ from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.ingestion.marks.twins import twin_nodes
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.options import list_argument
-from firmcore_dist.readers.tabular.interpretation import TWO_SIDES
 from firmcore_dist.readers.tabular.names import ENDPOINTS
+from firmcore_dist.readers.tabular.roles import TWO_SIDES
 
 SURE_NULLS = (r"\N", "#N/A", "<NA>", "(null)", "<null>", "NULL", "NaN", "N/A", "NaT")
 # These are also names, words and codes: `NA` is Namibia. Only as a hub is one suspect.

@@ -40,6 +40,12 @@ def row_marks(scanned: Scanned, plan: Plan) -> Iterator[Notice]:
 def numbering_marks(scanned: Scanned, numbering: Numbering, plan: Plan) -> Iterator[Notice]:
     if plan.if_ends_never_meet and not numbering.ends_meet and scanned.rows > _FEW_ROWS:
         yield Notice(plan.if_ends_never_meet, "sides")
+    if plan.if_ends_never_meet and numbering.nodes <= 2 and scanned.rows >= _FEWEST_ROWS_OF_LOOPS:
+        yield Notice(
+            f"All {scanned.rows:,} rows are between the same two nodes. Check that the source and "
+            "the target are columns of ids; for a matrix, give --format matrix.",
+            "sides",
+        )
     has_edges = numbering.isolated < numbering.nodes
     if has_edges and 1 < scanned.listed_nodes <= numbering.isolated:
         yield Notice(

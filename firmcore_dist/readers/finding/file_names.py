@@ -32,7 +32,7 @@ _COMPANIONS = {
 }
 _OF_NODES = re.compile(
     r"(?<![a-z])(nodes?(list)?|vertex|vertices|actors|labels?|layout|features?|attributes?|attrs?"
-    r"|communit(y|ies)|groups?|class(es)?|meta(data)?|layers)(?![a-z])",
+    r"|communit(y|ies)|groups?|class(es)?|meta(data)?|layers|entit(y|ies)|relation2id)(?![a-z])",
     re.I,
 )
 _MOST_PATTERNS = 12

@@ -12,7 +12,7 @@ from firmcore_dist.kernels.text.delimited_text import Syntax
 from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.finding.file_names import is_named_for_nodes
+from firmcore_dist.readers.finding.file_names import exclusion, is_named_for_nodes
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.formats.registry import FORMATS
 from firmcore_dist.readers.lakes.parquet import plan_parquet
@@ -21,6 +21,7 @@ from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation
 from firmcore_dist.readers.tabular.names import names_endpoints, plain
 from firmcore_dist.readers.tabular.preview import Preview, Roles
+from firmcore_dist.readers.tabular.roles import TWO_SIDES
 from firmcore_dist.readers.text.dialect import SPACES
 from firmcore_dist.readers.text.header import find_header
 from firmcore_dist.readers.text.sheet_dataset import sheet_preview, text_dataset
@@ -88,6 +89,15 @@ def interpret_nodes(
     columns = enumerate(preview.columns)
     unused = [preview.title(at) for at, name in columns if name and at not in roles.values()]
     notices = [Notice(f"Not read, of the nodes: {some(unused, 12)}.")] if unused else []
+    ids = preview.values(roles["node"])
+    if "bipartite" in options and ids and not ids[0].startswith(tuple(TWO_SIDES.values())):
+        name = preview.name.rpartition("/")[2]
+        warning = (
+            f"{name} lists the node {ids[0]!r}, but with --bipartite edges call it left:{ids[0]} "
+            f"or right:{ids[0]}. Spell its ids so. Or go without it: drop any --nodes, and give "
+            f"{exclusion([name], '')}."
+        )
+        notices.append(Notice(warning, "nodes"))
     return Interpretation(roles, decoder, preview.describe(roles), notices)
 
 

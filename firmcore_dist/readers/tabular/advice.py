@@ -26,10 +26,14 @@ class _Profile:
         self.is_full = len(filled) == len(self.values)
         self.is_numeric = are_numbers(filled)
         self.is_time = bool(filled) and all(map(_TIME.fullmatch, filled))
+        self.is_surely_time = self.is_time and re.search("time|date", self.name, re.I) is not None
         self.is_time |= names.plain(self.name) in names.TIME
         has_fractions = self.is_numeric and any(re.search(r"[.,]\d*[1-9]", v) for v in filled)
         is_signed = sum(value.startswith("-") for value in self.distinct) > 2
-        is_quantity = is_signed or names.is_like_a_weight(self.name)
+        is_weight = position == preview.likely_weight or names.is_like_a_weight(self.name)
+        is_last_of_many = position == len(preview.columns) - 1 >= 3
+        is_weight |= is_last_of_many and 4 * filled.count("1") > 3 * len(filled)
+        is_quantity = is_signed or is_weight
         self.is_measure = has_fractions or (self.is_numeric and is_quantity)
 
     def describes(self, end: "_Profile") -> bool:
@@ -128,7 +132,7 @@ def _are_two_kinds(source: _Profile, target: _Profile) -> bool:
 
 
 def _shared(first: _Profile, second: _Profile) -> int:
-    if first.is_measure or second.is_measure:
+    if any(column.is_measure or column.is_surely_time for column in (first, second)):
         return -1
     return len(first.distinct & second.distinct)
 
@@ -174,15 +178,20 @@ def _layer_origins(
     partitions = [column for column in rest if column.position >= len(preview.columns)]
     for column in partitions:
         yield f"--layer {column.argument}", f"each {column.title} folder is a layer"
-    if preview.context.is_one_of_several:
-        yield "--layer-per-file", "each file is a layer"
     possible = [c for c in rest if c.could_be_layer and c not in partitions and not c.is_time]
     possible.sort(key=lambda column: (len(column.distinct) < 2, column.is_numeric))
     named = [column for column in possible if names.is_like_a_layer(column.name)]
     traits = [c for c in possible if c not in named and any(map(c.describes, ends))]
+    others = [column for column in possible if column not in named + traits]
+    if preview.context.is_one_of_several:
+        # Words between the ends are a relation, and such files are parts of one graph.
+        between = [c for c in others if ends[0].position < c.position < ends[1].position]
+        relations = [c for c in between if not c.is_numeric and len(c.distinct) > 1][:1]
+        yield from map(_as_layer, relations)
+        yield "--layer-per-file", "each file is a layer"
+        others = [column for column in others if column not in relations]
     yield from map(_as_layer, named[:_MOST_LAYER_CHOICES])
     yield from _cells_as_edges([column for column in rest if column not in named])
-    others = [column for column in possible if column not in named + traits]
     yield from map(_as_layer, others[:_MOST_LAYER_CHOICES])
     for column in [column for column in rest if column.is_time][:1]:
         yield f"--time {column.argument} --every month", f"{column.title} holds times"
@@ -208,5 +217,5 @@ def _cells_as_edges(columns: list[_Profile]) -> Iterator[tuple[str, str]]:
         ]
         yield f"--layer-columns {list_argument(layers)}", "each of these columns is a layer"
     for column in gapped if len(gapped) == 1 else ():
-        if column.is_flag or column.is_measure:
+        if column.is_flag or (column.is_measure and any(map(is_zero, column.distinct))):
             yield f"--single-layer --nonzero {column.argument}", f"0 in {column.title} is no edge"

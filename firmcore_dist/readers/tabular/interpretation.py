@@ -10,14 +10,12 @@ from firmcore_dist.readers.options import InputOptions, names_layers
 from firmcore_dist.readers.tabular import review
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
-from firmcore_dist.readers.tabular.roles import choose_roles
+from firmcore_dist.readers.tabular.roles import TWO_SIDES, choose_roles
 from firmcore_dist.readers.tabular.unused_parts import unused_extras
 from firmcore_dist.readers.types import times
 from firmcore_dist.readers.types.spellings import Spelling
 
 ONLY_LAYER = "all"
-# A format that lists its nodes among its edges lists the sources.
-TWO_SIDES = {"source": "left:", "target": "right:", "node": "left:"}
 
 
 @dataclass(frozen=True)

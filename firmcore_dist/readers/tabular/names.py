@@ -8,6 +8,7 @@ _ENDPOINT_PAIRS = """
     src/dest src/tgt src/trg source/destination source/dest origin/destination sourceid/targetid
     srcid/dstid fromid/toid sourcenode/targetnode fromnode/tonode nodefrom/nodeto
     fromnodeid/tonodeid actor1/actor2 fromactor/toactor sender/receiver sender/recipient
+    idsource/idtarget
 """
 ENDPOINTS = [tuple(pair.split("/")) for pair in _ENDPOINT_PAIRS.split()]
 ENDPOINT_LAYERS = [
@@ -26,7 +27,8 @@ WEIGHT = {"weight", "weights", "w"}
 
 _LIKE_A_WEIGHT = re.compile(
     r"weight|score|strength|similarity|confidence|correlation|probability|amount|frequency"
-    r"|^(w|n|value|count|freq|prob|corr|rating|flow|volume|intensity|sign|tie|edge|link)s?$"
+    r"|quantity|^(w|n|value|count|qty|freq|prob|corr|rating|flow|volume|intensity|sign|tie|edge"
+    r"|link)s?$"
 )
 # Words of headers that are seldom a node's id.
 _HEADER_WORDS = re.compile(
@@ -56,6 +58,17 @@ def are_usual_names(fields: Sequence[str]) -> bool:
     """Whether there are several, and each is a usual name of a column."""
     usual = WEIGHT.union(*ENDPOINTS, *LAYER, TIME)
     return len(set(fields)) > 1 and usual.issuperset(map(plain, fields))
+
+
+def are_positions(fields: Sequence[str]) -> bool:
+    """Whether they are 0, 1 and so on, as pandas titles columns that have no names."""
+    titles = list(fields[1:] if fields and not fields[0] else fields)
+    return len(titles) > 1 and titles == [str(position) for position in range(len(titles))]
+
+
+def name_target_first(first: str, second: str) -> bool:
+    is_target = re.match(r"dst|dest|target", plain(first))
+    return bool(is_target and re.match(r"src|source|orig|from", plain(second)))
 
 
 def are_numbered(fields: Sequence[str]) -> bool:

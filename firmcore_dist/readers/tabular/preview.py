@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
@@ -31,6 +31,7 @@ class Preview:
     # More of a stored column's values than `rows` has, by its position. It may have to read them.
     peek: Callable[[int], list[str]] | None = None
     context: FileContext = field(default_factory=FileContext)
+    likely_weight: int | None = None  # a column without a name, going by a comment
     # Extras: columns that can be given by name, but do not stand in the way of a plain reading.
     index_levels: Sequence[int] = ()
     struct_fields: Sequence[int] = ()
@@ -106,6 +107,11 @@ def is_number(value: str) -> bool:
 def are_numbers(values: Sequence[str]) -> bool:
     """Whether some are filled in, and those are all numbers."""
     return any(values) and all(map(is_number, filter(None, values)))
+
+
+def has_column_of_words(rows: Iterable[Sequence[str]]) -> bool:
+    columns = zip(*rows, strict=False)
+    return any(all(column) and not any(map(is_number, column)) for column in columns)
 
 
 def is_zero(value: str) -> bool:

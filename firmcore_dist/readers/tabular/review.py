@@ -7,10 +7,11 @@ from firmcore_dist.readers.dataset import Likeness
 from firmcore_dist.readers.options import InputOptions, names_layers
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_zero
-from firmcore_dist.readers.tabular.roles import ENDS
+from firmcore_dist.readers.tabular.roles import ENDS, TWO_SIDES
 
 WEIGHTS_IGNORED = Notice("Weights are ignored: an edge counts once, whatever its weight.")
 _MOST_COLUMNS = 60
+_ROW_NUMBERS = ["0", "1", "2", "3"]
 _MULTIGRAPH_KEY = "key"  # NetworkX numbers parallel edges in it, from 0
 
 
@@ -48,12 +49,14 @@ def likeness(preview: Preview, options: InputOptions, roles: Roles) -> Likeness:
     )
 
 
-def if_ends_never_meet(preview: Preview, roles: Roles) -> str:
+def if_ends_never_meet(preview: Preview, roles: Roles) -> str | None:
     """The warning for that case, which names any unused column that the other end does meet."""
     source, target = (preview.title(roles[end]) for end in ENDS)
     fact = f"No value of {source} is ever a target"
     if preview.context.is_worth_a_look:
         ids = {end: set(preview.values(roles[end])) for end in ENDS}
+        if all(name.startswith(TWO_SIDES[end]) for end in ENDS for name in ids[end] or [""]):
+            return None  # an export of a graph that was read as bipartite
         unused = (
             _unused(preview, roles)[:_MOST_COLUMNS]
             if ids["source"].isdisjoint(ids["target"])
@@ -80,7 +83,8 @@ def _unused(preview: Preview, roles: Roles) -> list[int]:
 
 def _lost_layers(preview: Preview, roles: Roles, unused: Sequence[int]) -> Iterator[Notice]:
     """All edges are in one layer, although nobody said so and something else might be meant."""
-    choices = " or ".join(f"--layer {preview.argument(column)}" for column in unused[:3])
+    likely = [c for c in unused if not _is_never_a_layer(preview.names[c] or "")] or unused
+    choices = " or ".join(f"--layer {preview.argument(column)}" for column in likely[:3])
     otherwise = f" If the layers are elsewhere, give {choices}." if unused else ""
     if "direction" in roles:
         yield Notice(
@@ -96,6 +100,10 @@ def _lost_layers(preview: Preview, roles: Roles, unused: Sequence[int]) -> Itera
         )
 
 
+def _is_never_a_layer(name: str) -> bool:
+    return names.plain(name) == "id" or names.is_like_a_weight(name)
+
+
 def _weights(preview: Preview, options: InputOptions, unused: Sequence[int]) -> Iterator[Notice]:
     for column in unused[:_MOST_COLUMNS]:
         name = preview.names[column]
@@ -105,7 +113,7 @@ def _weights(preview: Preview, options: InputOptions, unused: Sequence[int]) -> 
         if not (is_named or is_alone):
             continue
         values = preview.values(column)
-        if values and not are_numbers(values):
+        if (values and not are_numbers(values)) or values[:4] == _ROW_NUMBERS:
             continue
         if is_named:
             yield WEIGHTS_IGNORED

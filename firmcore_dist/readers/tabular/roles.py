@@ -11,6 +11,8 @@ from firmcore_dist.readers.tabular.directions import are_directions
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
 
 ENDS = ("source", "target")
+# A format that lists its nodes among its edges lists the sources.
+TWO_SIDES = {"source": "left:", "target": "right:", "node": "left:"}
 
 
 def choose_roles(preview: Preview, options: InputOptions) -> Roles:
@@ -127,6 +129,8 @@ def _remaining_endpoints(preview: Preview, options: InputOptions, roles: Roles) 
         free = [level for level in preview.index_levels if level not in roles.values()] + free
     could_be_ids = set(free).difference(never_ids)
     if not missing or len(missing) == len(free) == len(could_be_ids):
+        if len(missing) == 2 and names.name_target_first(*(preview.names[c] or "" for c in free)):
+            free.reverse()
         return dict(zip(missing, free, strict=False))
     if len(could_be_ids) < len(missing):
         raise _too_few_columns(preview)

@@ -7,12 +7,13 @@ from dataclasses import replace
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.names import (
+    are_positions,
     are_usual_names,
     is_header_word,
     names_endpoints,
     plain,
 )
-from firmcore_dist.readers.tabular.preview import is_number
+from firmcore_dist.readers.tabular.preview import has_column_of_words, is_number
 from firmcore_dist.readers.text.dialect import SPACES, Row, split_rows
 from firmcore_dist.readers.text.sample import Line, Sample
 from firmcore_dist.readers.text.sheet import Sheet
@@ -57,6 +58,8 @@ def find_header(sheet: Sheet, is_header: IsHeader, header: bool | None) -> Sheet
     if header:
         is_titled = all(row.width < max(2, width - 1) for row in sheet.rows[:index])
         return _with_header(sheet, index if is_titled else 0)
+    if are_positions(first.fields) and has_column_of_words(row.fields for row in rest):
+        return _doubted(sheet, first, "it counts the columns, as pandas does")
     if not rest or any(map(is_number, first.fields)):
         return sheet
     recurring, shown = _recurring(first, sheet.sample), " ".join(first.fields)[:80]
@@ -73,6 +76,11 @@ def find_header(sheet: Sheet, is_header: IsHeader, header: bool | None) -> Sheet
         reason = "it stands above a column of numbers"
     else:
         return sheet
+    return _doubted(sheet, first, reason)
+
+
+def _doubted(sheet: Sheet, first: Row, reason: str) -> Sheet:
+    shown = " ".join(first.fields)[:80]
     warning = (
         f"The first row of {sheet.sample.text.file.name}, {shown!r}, is read as data, but may be a "
         f"header: {reason}. If it names the columns, give --header; if not, --no-header."

@@ -33,6 +33,7 @@ _OTHER_KINDS = {
     ),
     rb"(?i)\s*\*(node|tie) (data|properties)": f"in NetDraw's VNA format. {_PAJEK}",
     rb"(?i)\s*nodedef>": f"in GUESS's GDF format. {_EXPORT}",
+    rb"DGS00\d\s": f"in GraphStream's DGS format. {_EXPORT}",
     rb"(#.*\s+)*LEDA\.GRAPH": f"in LEDA's format. {_EXPORT}",
     rb"(#.*\s+)*(@prefix|@base|PREFIX) ": "RDF in Turtle. Convert it to N-Triples.",
     rb"[^\x00]{0,4096}\x00": f"a binary file: it holds NUL bytes. {_EXPORT}",

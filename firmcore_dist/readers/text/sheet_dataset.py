@@ -1,6 +1,7 @@
 """From a sheet to a dataset: what its columns hold, and how tasks share its rows."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from firmcore_dist.kernels.text.delimited_text import ALWAYS, NEVER, UNLESS_LIKE_ROWS, Syntax
@@ -8,13 +9,14 @@ from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, even_ranges
 from firmcore_dist.readers.options import InputOptions, names_layers
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
-from firmcore_dist.readers.tabular.preview import Preview, are_numbers
+from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers
 from firmcore_dist.readers.text import dialect
 from firmcore_dist.readers.text.header import edge_header
 from firmcore_dist.readers.text.sheet import Sheet
-from firmcore_dist.readers.text.tokenizer import RowLayout, TextSplit
+from firmcore_dist.readers.text.tokenizer import ANY_NUMBER, RowLayout, TextSplit
 
 _OPTIONAL = ("weight", "time")
+_WEIGHTED = re.compile(r"\bweighted\b", re.I)
 _MOST_EXTRA_FIELDS = 2  # a weight and a time
 
 
@@ -34,6 +36,8 @@ def interpret_sheet(
     if sheet.header and (not names or edge_header(options)(sheet.header)):
         return interpret_edges(sheet_preview(sheet, sheet.header), options, layer)
     preview = sheet_preview(sheet, names)
+    if not names and sheet.width == 3 and any(_WEIGHTED.search(c.text) for c in sheet.comments):
+        preview = replace(preview, likely_weight=2)
     if sheet.width < sum(name not in _OPTIONAL for name in names) or sheet.width > len(names) > 0:
         raise preview.refusal(
             f"the rows are not `{', '.join(names)}`",
@@ -76,7 +80,16 @@ def text_dataset(
         "with a header" if sheet.header else "" if kind else "no header",
     ]
     dataset = interpretation.dataset(str(text), size, cut, ", ".join(filter(None, traits)))
-    return dataset.noting(*sheet.notices)
+    return dataset.noting(*sheet.notices, *_untitled_columns(sheet, interpretation.roles))
+
+
+def _untitled_columns(sheet: Sheet, roles: Roles) -> Iterator[Notice]:
+    """A data frame writes its index under an empty title. Only row numbers go without saying."""
+    for column, title in enumerate(sheet.header or ()):
+        values = [row.fields[column] for row in sheet.rows if column < row.width]
+        has_names = any(value and not value.isdecimal() for value in values)
+        if has_names and not title and column not in roles.values():
+            yield Notice(f"Not read: column {column + 1}, which has no title.")
 
 
 def _layout(
@@ -97,14 +110,23 @@ def _layout(
         return replace(layout, if_odd_width=Notice(warning, "rows"))
     note = Notice("Some rows lack or add fields after the last one that is read.")
     layout = replace(layout, if_odd_width=note)
+    are_ends_given = "source" in options and "target" in options
+    if are_ends_given and _ends_in_a_list(sheet, roles):
+        return replace(layout, syntax=syntax._replace(max_fields=ANY_NUMBER))
     if not _may_add_fields(sheet, roles["source"], roles["target"]):
         return layout
-    if is_known or ("source" in options and "target" in options):
+    if is_known or are_ends_given:
         return replace(layout, syntax=syntax._replace(max_fields=width + _MOST_EXTRA_FIELDS))
     columns = f"--source {roles['source'] + 1} --target {roles['target'] + 1}"
     if not names_layers(options):
         columns += " --single-layer"
     return replace(layout, if_too_wide=f". If it only adds a weight or a time, give {columns}")
+
+
+def _ends_in_a_list(sheet: Sheet, roles: Roles) -> bool:
+    """Whether rows go on for as long as they like, after an unread column and with tabs between."""
+    has_unread_column = max(roles.values()) + 1 < min(row.width for row in sheet.rows)
+    return sheet.delimiter == "\t" and has_unread_column and len({r.width for r in sheet.rows}) > 2
 
 
 def _may_add_fields(sheet: Sheet, source: int, target: int) -> bool:

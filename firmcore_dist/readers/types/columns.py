@@ -78,6 +78,11 @@ def schema_columns(schema: pa.Schema) -> list[Column]:
     return columns
 
 
+def has_named_range_index(schema: pa.Schema) -> bool:
+    levels = _pandas_index(schema)
+    return any(isinstance(level, dict) and level.get("name") is not None for level in levels)
+
+
 def range_index(schema: pa.Schema, rows: int) -> tuple[str, range] | None:
     """A named RangeIndex, of which pandas stores only the bounds."""
     match _pandas_index(schema):

@@ -1,5 +1,6 @@
 """Arrow's IPC files."""
 
+import pandas as pd
 import pyarrow as pa
 import pytest
 
@@ -31,3 +32,9 @@ def test_damage(write):
     for content in (data[:-20], data[:300] + b"\xff" * 900 + data[1200:]):
         with pytest.raises(InputError, match="cannot be read as Feather"):
             read(write(content, "edges.feather"))
+
+
+def test_a_named_range_index_is_a_column(write):
+    frame = pd.DataFrame({"target": ["z"] * 10}, pd.RangeIndex(2, 22, 2, name="source"))
+    edges = read(write(feather(pa.Table.from_pandas(frame)), "x.feather")).edges
+    assert edges == [(str(source), "z", "all") for source in range(2, 22, 2)]

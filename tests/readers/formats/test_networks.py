@@ -86,7 +86,7 @@ FILES = {
         "x.graph",
         "% made up\r\n4 2 1\r\n3 9\r\n\r\n1 9 4 7\r\n3 7\r\n",
         {},
-        "1 3 all; 3 4 all",
+        "1 3 all; 3 1 all; 3 4 all; 4 3 all",
     ),
     "dimacs": ("x.txt", "c made up\np edge 3 1\ne 1 2\n", {}, "1 2 all"),
     "ntriples": (

@@ -30,7 +30,7 @@ def lookalike(candidate: Candidate) -> Lookalike | None:
     if any(names_endpoints(row.fields) for row in sheet.rows[:10]):
         # A matrix may have the labels `id1`, `id2` and so on.
         return _matrix(sheet) if are_numbered(sheet.rows[0].fields[1:]) else None
-    return _matrix(sheet) or _lists(sheet) or _paper_format(candidate)
+    return _matrix(sheet) or _lists(sheet) or _paper_format(candidate) or _muxviz(sheet)
 
 
 def _matrix(sheet: Sheet) -> Lookalike | None:
@@ -51,7 +51,8 @@ def _matrix(sheet: Sheet) -> Lookalike | None:
     if is_square:
         is_sure = width > _WIDEST_EDGE_LIST and height == width and _is_like_a_graph(rows)
         return Lookalike("an adjacency matrix", "--format matrix", is_sure)
-    if width >= _WIDE and _is_sparse(cells):
+    are_flags = width > _WIDEST_EDGE_LIST and len(set(cells)) <= 2
+    if (width >= _WIDE or are_flags) and _is_sparse(cells):
         return Lookalike("a matrix of two kinds of node", "--format matrix --bipartite")
     return None
 
@@ -104,6 +105,20 @@ def _paper_format(candidate: Candidate) -> Lookalike | None:
     is_borne_out = len({row[0] for row in rows}) <= layers and len(ids) <= nodes
     if is_borne_out and abs(nodes - max_id) <= 1 and max(ids, default=0) <= max_id:
         return Lookalike("the FirmCore paper's format", "--format firmcore")
+    return None
+
+
+def _muxviz(sheet: Sheet) -> Lookalike | None:
+    """Rows `node layer node layer weight`, of which most stay within one layer."""
+    rows = [row.fields for row in sheet.more_rows if row.width == sheet.width]
+    if sheet.width not in (4, 5) or not rows or not all(map(is_number, sheet.rows[0].fields)):
+        return None
+    sources, layers, targets = ({row[column] for row in rows} for column in range(3))
+    is_within = 2 * sum(row[1] == row[3] for row in rows) > len(rows)
+    # One constant twice may as well be a layer and a weight.
+    is_telling = len(layers) > 1 or sheet.width == 5
+    if is_within and is_telling and 2 * len(layers) < len(sources | targets):
+        return Lookalike("rows of `node layer node layer`", "--format muxviz")
     return None
 
 

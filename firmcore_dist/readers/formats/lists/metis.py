@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.candidate import COLUMN_OPTIONS, Candidate
 from firmcore_dist.readers.dataset import Dataset
@@ -50,6 +51,7 @@ def plan(candidate: Candidate) -> Dataset:
         first.end,
         base_decoder(candidate.options, candidate.own_layer),
         nodes=int(counts[1]),
+        edges=int(counts[2]),
         leading=int(has_sizes) + node_weights,
         stride=2 if has_weights else 1,
     )
@@ -64,20 +66,29 @@ class MetisSplit:
     start: int
     decoder: RowDecoder
     nodes: int
+    edges: int
     leading: int  # fields before a line's first neighbour
     stride: int  # fields for each neighbour
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
-        rejects, node = Rejects(self.decoder.skip_bad_rows), 1
+        rejects, node, entries = Rejects(self.decoder.skip_bad_rows), 1, 0
         # A blank line is a node without neighbours.
         for lines in every_line(self.text, batch_bytes, self.start):
             lines.drop(numpy_mask(pc.starts_with(lines.columns["line"], "%")))
-            yield from self.decoder.batches(self._edges(lines, node), rejects)
+            rows = self._edges(lines, node)
+            entries += len(rows)
+            yield from self.decoder.batches(rows, rejects)
             node += len(lines)
         if node <= self.nodes:
             raise InputError(
                 f"{self.text} declares {self.nodes:,} nodes, but lists {node - 1:,}. Check that it "
                 "is whole, and in the metis format."
+            )
+        if entries not in (self.edges, 2 * self.edges):
+            yield Notice(
+                f"{self.text} declares {self.edges:,} edges, but lists {entries:,} neighbours. "
+                "Check that it is whole, and that its first line has the right code for weights.",
+                "rows",
             )
         yield from rejects.report()
 
@@ -98,7 +109,6 @@ class MetisSplit:
                 f"{self.text} has nodes outside 1 to {self.nodes:,}, so it is not in the metis "
                 "format. If each line starts with its node, give --format adjlist."
             )
-        # Each edge is listed at both its ends, which is no repeat.
-        kept = slice(None) if self.decoder.keeps_directions else sources <= targets
-        ends = {"source": arrow_array(sources[kept]), "target": arrow_array(targets[kept])}
-        return RawRows(ends, lambda row: lines.place(int(sources[kept][row]) - first_node))
+        # Each edge should be listed at both its ends, but some files list it at either.
+        ends = {"source": arrow_array(sources), "target": arrow_array(targets)}
+        return RawRows(ends, lambda row: lines.place(int(sources[row]) - first_node))

@@ -71,6 +71,8 @@ def plan(candidate: Candidate) -> Dataset:
     if height - has_header != columns and not is_two_mode:
         raise not_square(str(text), height - has_header, columns)
 
+    _check_cells(text, [cell for row in body for cell in row[has_labels:width] if cell])
+
     split = TextMatrixSplit(
         text,
         sheet.rows[0].end if has_header else sheet.start,
@@ -95,6 +97,14 @@ def plan(candidate: Candidate) -> Dataset:
 
 def _is_cell(field: str) -> bool:
     return (field.isascii() and is_number(field)) or field.lower() in _CELL_WORDS
+
+
+def _check_cells(text: TextFile, cells: list[str]) -> None:
+    if strange := [cell for cell in cells if not _is_cell(cell)]:
+        raise InputError(
+            f"{text}: the cell {strange[0][:40]!r} is no number. Mend it; if it is a label in the "
+            "first row, give --header."
+        )
 
 
 @dataclass(frozen=True)
@@ -163,11 +173,7 @@ class TextMatrixSplit:
                     "Mend it: a matrix cannot skip one."
                 )
             distinct = values.take(arrow_array(places)).unique()
-            if strange := [value for value in distinct.to_pylist() if not _is_cell(value)]:
-                raise InputError(
-                    f"{self.text}: the cell {strange[0][:40]!r} is no number. Mend it; if it is a "
-                    "label in the first row, give --header."
-                )
+            _check_cells(self.text, distinct.to_pylist())
             has_weights = not numpy_mask(pc.match_substring_regex(distinct, _UNWEIGHTED)).all()
             yield Cells(first_row + row_of, order[columns], has_weights)
             first_row += len(rows)

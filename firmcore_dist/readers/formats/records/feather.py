@@ -1,12 +1,15 @@
 """Arrow's IPC files, which Feather files are, split by record batches."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate, pairwise
 
+import numpy as np
 import pyarrow as pa
 
+from firmcore_dist.conversions import arrow_array
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
@@ -17,7 +20,13 @@ from firmcore_dist.readers.tabular.interpretation import Interpretation, interpr
 from firmcore_dist.readers.tabular.preview import Preview
 from firmcore_dist.readers.typed_table import SAMPLE_ROWS, TypedTable
 from firmcore_dist.readers.types.arrays import row_bytes
-from firmcore_dist.readers.types.columns import Column, column_values, schema_columns
+from firmcore_dist.readers.types.columns import (
+    Column,
+    column_values,
+    has_named_range_index,
+    range_index,
+    schema_columns,
+)
 
 
 @dataclass(frozen=True)
@@ -26,11 +35,12 @@ class FeatherSplit:
     record_batches: range
     columns: Mapping[str, Column]  # by role
     decoder: RowDecoder
+    index: Sequence[range]  # for each record batch, if pandas has stored only its index's bounds
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         with _open(self.file) as reader:
-            for index in self.record_batches:
-                stored = reader.get_batch(index)
+            for number in self.record_batches:
+                stored = _record_batch(reader, number, self.index)
                 positions = [column.position for column in self.columns.values()]
                 stored.select(positions).validate(full=True)  # the reader trusts offsets and text
                 batch = pa.record_batch(
@@ -38,7 +48,7 @@ class FeatherSplit:
                 )
                 step = max(1, batch_bytes // row_bytes(batch))
                 slices = (batch.slice(start, step) for start in range(0, len(batch), step))
-                yield from self.decoder.read(slices, f"{self.file}, batch {index + 1}", 0)
+                yield from self.decoder.read(slices, f"{self.file}, batch {number + 1}", 0)
 
 
 def recognises(candidate: Candidate) -> bool:
@@ -56,26 +66,42 @@ def plan_table(candidate: Candidate, choose: Callable[[Preview], Interpretation]
         count = reader.num_record_batches
         if not count:
             return candidate.empty()
-        first = reader.get_batch(0)
+        columns, index = schema_columns(reader.schema), []
+        if has_named_range_index(reader.schema):
+            starts = list(accumulate((len(reader.get_batch(n)) for n in range(count)), initial=0))
+            if found := range_index(reader.schema, starts[-1]):
+                columns.append(Column(found[0], pa.int64(), len(columns), is_index=True))
+                index = [found[1][start:stop] for start, stop in pairwise(starts)]
+        first = _record_batch(reader, 0, index)
         first.validate(full=True)
     table = TypedTable(
         str(file),
-        schema_columns(first.schema),
+        columns,
         partial(column_values, first.slice(0, SAMPLE_ROWS)),
         is_in_memory=True,
         partitions=file.partitions,
         context=file.context,
     )
-    chosen, columns = table.interpret(choose, candidate.options)
+    chosen, by_role = table.interpret(choose, candidate.options)
     each = size // count + 1
 
     def cut(longest: int) -> list[SizedSplit]:
         return [
-            SizedSplit(FeatherSplit(file, run, columns, chosen.decoder), each * len(run))
+            SizedSplit(FeatherSplit(file, run, by_role, chosen.decoder, index), each * len(run))
             for run in runs([each] * count, longest)
         ]
 
     return chosen.dataset(str(file), size, cut, "Feather")
+
+
+def _record_batch(
+    reader: pa.RecordBatchFileReader, number: int, index: Sequence[range]
+) -> pa.RecordBatch:
+    batch = reader.get_batch(number)
+    if not index:
+        return batch
+    values = np.arange(index[number].start, index[number].stop, index[number].step)
+    return batch.append_column("", arrow_array(values))
 
 
 @contextmanager

@@ -18,8 +18,19 @@ from firmcore_dist.readers.formats.records.whole_files import whole_bytes
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation
-from firmcore_dist.readers.tabular.names import is_header_word, names_endpoints, plain
-from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_number
+from firmcore_dist.readers.tabular.names import (
+    are_positions,
+    is_header_word,
+    names_endpoints,
+    plain,
+)
+from firmcore_dist.readers.tabular.preview import (
+    Preview,
+    Roles,
+    are_numbers,
+    has_column_of_words,
+    is_number,
+)
 from firmcore_dist.readers.tabular.raw_rows import Rejects
 from firmcore_dist.readers.text.header import edge_header
 
@@ -175,6 +186,8 @@ def _has_usual_names(names: list[str], options: InputOptions) -> bool:
 
 def _is_unknown_header(first: _FilledRow, below: Sequence[_FilledRow]) -> bool | None:
     """By the same rule as in delimited text."""
+    if are_positions(first.filled) and has_column_of_words(row.filled for row in below):
+        return None
     if not below or any(map(is_number, first.filled)):
         return False
     columns = list(zip(*(row.cells for row in below), strict=True))
