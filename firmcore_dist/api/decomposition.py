@@ -77,6 +77,7 @@ class Decomposition:
             "graph": asdict(store.graph),
             "layers": store.layers.select(["name", "edges"]).to_pylist(),
             "reading": manifest.source.reading,
+            "window": manifest.source.window,
             "left_out": manifest.source.left_out,
             "warnings": manifest.source.warnings,
             "notes": manifest.source.notes,

@@ -1,6 +1,7 @@
 """The keyword arguments that say how to read an input, and their validation."""
 
 import csv
+import datetime
 import difflib
 import io
 import os
@@ -14,6 +15,9 @@ from firmcore_dist.readers.formats.registry import FORMATS
 
 _LISTS = ("layers", "layer_columns", "null_values", "exclude", "accept")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+# An ISO date or time, a Unix time, or a `date` or `datetime`.
+Moment = str | int | datetime.date
 
 
 class InputOptions(TypedDict, total=False):
@@ -39,6 +43,20 @@ class InputOptions(TypedDict, total=False):
     """Read only the layers with these names."""
     nonzero: str | int
     """Read only the rows in which this column is neither empty, false nor 0."""
+    where: str
+    """Read only the rows that meet this SQL condition, such as `amount >= 100`."""
+    since: Moment
+    """Read only the rows whose time is this or later. A time without a zone is in UTC."""
+    until: Moment
+    """Read only the rows whose time is before this."""
+    last: int
+    """Read only so many whole periods of `every` before `until`, or before the current one."""
+    min_count: int
+    """Keep an edge only if at least so many rows repeat it in its layer."""
+    snapshot: int
+    """Read this version of a Delta table, or this snapshot of an Iceberg table."""
+    id_type: str
+    """With `text`, ids stay text in every table, even if all look like integers."""
     nodes: str | os.PathLike[str]
     """A file of node ids, with or without labels. Its nodes exist even if they have no edges."""
     directed: bool
@@ -130,6 +148,14 @@ def _check_type(key: str, value: object) -> None:
         expected, fits = "a list of names", isinstance(value, list | tuple | range)
     elif key == "skip_lines":
         expected, fits = "a number of lines", type(value) is int and value >= 0
+    elif key == "snapshot":
+        expected, fits = "a version's number", type(value) is int
+    elif key in ("last", "min_count"):
+        expected, fits = "a whole number of 1 or more", type(value) is int and value >= 1
+    elif key in ("since", "until"):
+        expected, fits = "a date or a time", isinstance(value, Moment) and type(value) is not bool
+    elif key == "id_type":
+        expected, fits = "'text' or 'auto'", value in ("text", "auto")
     elif key == "nodes":
         expected, fits = "a path", isinstance(value, str | os.PathLike)
     else:

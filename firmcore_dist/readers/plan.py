@@ -16,6 +16,7 @@ from firmcore_dist.readers.finding.discovery import discover
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.finding.table_markers import refuse_table_files
 from firmcore_dist.readers.formats.node_file import plan_node_file
+from firmcore_dist.readers.lakes import tables as lake_tables
 from firmcore_dist.readers.objects import frames
 from firmcore_dist.readers.options import InputOptions, validated
 from firmcore_dist.readers.strangers import check_layers
@@ -26,7 +27,7 @@ _MOST_READINGS = 10
 _MOST_TWO_MODE_BYTES = 2**25
 _FILE_OPTIONS = (
     *("layer_per_file", "format", "header", "delimiter", "comment", "encoding"),
-    *("skip_lines", "exclude"),
+    *("skip_lines", "exclude", "snapshot"),
 )
 
 
@@ -107,8 +108,8 @@ def _node_files(options: InputOptions) -> list[InputFile]:
     if "nodes" not in options:
         return []
     found = discover([options["nodes"]])
-    if found.delta_tables:
-        raise InputError("--nodes takes files, and no Delta table. Export it to Parquet.")
+    if found.tables:
+        raise InputError("--nodes takes files, and no lake table. Export it to Parquet.")
     return found.files
 
 
@@ -116,6 +117,8 @@ def _plan_paths(paths: Sequence[Any], node_files: list[InputFile], options: Inpu
     if not paths:
         raise InputError("The list of inputs is empty. Give at least one file.")
     found = discover(paths, options.get("exclude", ()))
+    if "snapshot" in options and len(found.tables) != 1:
+        raise InputError("--snapshot is a version of one Delta or Iceberg table. Give one table.")
     if len(found.files) > 1:
         found.files = [file for file in found.files if file not in node_files]
     found.documents = [file for file in found.documents if file not in node_files]
@@ -124,10 +127,8 @@ def _plan_paths(paths: Sequence[Any], node_files: list[InputFile], options: Inpu
     collection = plan_collection(found, options)
     datasets = [*collection.edges.values(), *collection.nodes]
     fingerprint = [file.fingerprint for file in collection.edges]
-    for table in found.delta_tables:
-        from firmcore_dist.readers.lakes.delta import plan_delta
-
-        table_datasets, version = plan_delta(table, options)
+    for table in found.tables:
+        table_datasets, version = lake_tables.plan_table(table, options)
         datasets += table_datasets
         fingerprint.append([str(table), None, version])
     return _Input(

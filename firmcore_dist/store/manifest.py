@@ -43,6 +43,7 @@ class Source:
     left_out: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    window: dict[str, str | None] | None = None  # `since` and `until`, as they were resolved
 
     @property
     def notices(self) -> list[str]:

@@ -10,7 +10,7 @@ from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.finding import file_names, listing
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.finding.listing import Info
-from firmcore_dist.readers.finding.table_markers import refuse_table
+from firmcore_dist.readers.finding.table_markers import is_table, refuse_table
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.territory import Territory
@@ -22,7 +22,7 @@ class Found:
     files: list[InputFile] = field(default_factory=list)
     # Files in a folder that are named as documents are. Only their content can tell.
     documents: list[InputFile] = field(default_factory=list)
-    delta_tables: list[Location] = field(default_factory=list)
+    tables: list[Location] = field(default_factory=list)
     hidden: list[str] = field(default_factory=list)
     excluded: list[str] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)  # for each input, the one that holds it
@@ -72,6 +72,9 @@ def _is_given(name: str, files: Collection[str]) -> bool:
 
 
 def _add(location: Location, found: Found) -> None:
+    if is_table(location):
+        found.tables.append(location)
+        return
     territory = Territory()
     info = listing.info_of(location)
     is_folder = info is not None and info["type"] == "directory"
@@ -82,9 +85,6 @@ def _add(location: Location, found: Found) -> None:
             "--overwrite would replace. Give an edge list outside it; `firmcore core STORE "
             "--lambda 1 -k 1 --edges -o FILE` exports one."
         )
-    if is_folder and (location / "_delta_log").exists():
-        found.delta_tables.append(location)
-        return
     if info is None:
         folder, names, swept = _matches(location)
     elif is_folder:

@@ -21,6 +21,12 @@ _TABLE_MARKERS = {
 }
 
 
+def is_table(location: Location) -> bool:
+    """Whether an input names a lake table that can be read."""
+    is_on_web = location.url.startswith(("http://", "https://"))  # which may answer to any name
+    return not is_on_web and (location / "_delta_log").exists()
+
+
 def refuse_table_files(files: Iterable[InputFile]) -> None:
     """Stop if Parquet files were picked out of a table, however deep in it they lie."""
     parquet = (file for file in files if file.container == "Parquet" and not file.is_on_web)

@@ -1,6 +1,5 @@
 """Delta Lake: the Parquet files that a table's latest version lists."""
 
-import os
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,6 +16,7 @@ from firmcore_dist.readers.lakes.parquet import plan_parquet
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.interpretation import interpret_edges
 from firmcore_dist.storage.concurrency import concurrently
+from firmcore_dist.storage.delta_options import delta_storage_options
 from firmcore_dist.storage.location import Location
 
 # Reader features that leave the Parquet files' rows and names as they are, or that are checked.
@@ -42,7 +42,7 @@ def plan_delta(location: Location, options: InputOptions) -> tuple[list[Dataset]
             f"{location} is a Delta table. Install the `delta` extra of firmcore-dist."
         ) from error
     try:
-        table = deltalake.DeltaTable(location.url, storage_options=_storage_options(location))
+        table = deltalake.DeltaTable(location.url, storage_options=delta_storage_options(location))
         _refuse_unsupported(table, location)
         actions = pa.table(table.get_add_actions(flatten=True))
     except deltalake.exceptions.DeltaError as error:
@@ -70,12 +70,6 @@ def plan_delta(location: Location, options: InputOptions) -> tuple[list[Dataset]
     listed = sorted(live.to_pylist(), key=lambda action: action["path"])
     datasets = concurrently(plan_listed, range(len(listed)))
     return datasets, f"{table.metadata().id}@{table.version()}"
-
-
-def _storage_options(location: Location) -> dict[str, str] | None:
-    """Follow an endpoint in plain HTTP, as s3fs does. deltalake finds credentials itself."""
-    is_plain = os.environ.get("AWS_ENDPOINT_URL", "").startswith("http://")
-    return {"allow_http": "true"} if is_plain and not location.is_local else None
 
 
 def _refuse_unsupported(table: Any, location: Location) -> None:

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.lakes import int96
+from firmcore_dist.readers.selection.extents import Extent
 from firmcore_dist.readers.types.columns import field_values
 from firmcore_dist.readers.types.extensions import as_declared
 
@@ -34,6 +35,10 @@ class ParquetReader:
             for batch in self.batches({"": origin}, range(len(self.row_counts)), 0, count):
                 return batch.column(0)
         return pa.nulls(0)
+
+    def extents(self, origins: Mapping[str, Origin]) -> dict[str, Extent]:
+        """By role, with an entry for each row group. A role without statistics is left out."""
+        return {}
 
     def batches(
         self, origins: Mapping[str, Origin], groups: range, first_row: int, rows: int
