@@ -87,6 +87,15 @@ def graph_phrase(graph: Mapping[str, Any]) -> str:
     return f"{counted(graph['nodes'], 'node')} and {edges} in {counted(graph['layers'], 'layer')}"
 
 
+def window_phrase(window: Mapping[str, str | None]) -> str:
+    """`2026-03-01 ≤ time < 2026-03-31 (UTC)`."""
+    since, until = (
+        (window[key] or "").removesuffix("Z").removesuffix("T00:00:00")
+        for key in ("since", "until")
+    )
+    return f"{since and f'{since} ≤ '}time{until and f' < {until}'} (UTC)"
+
+
 def dropped_phrase(graph: Mapping[str, Any], left_out: Mapping[str, int]) -> str:
     """What reading left out; nothing if every row became an edge."""
     kinds = {"self-loop": graph["self_loops"], "repeated edge": graph["duplicates"]}

@@ -33,6 +33,8 @@ def _summary_lines(cores: "fc.Decomposition", result: Result) -> Iterator[str]:
     """`result` is the `info` of `cores`. Opening the store again might find another graph."""
     graph = result["graph"]
     yield wording.graph_phrase(graph)
+    if result["window"]:
+        yield f"Window: {wording.window_phrase(result['window'])}"
     if dropped := wording.dropped_phrase(graph, result["left_out"]):
         yield f"Dropped on reading: {one_line(dropped)}"
     if result["warnings"]:

@@ -1,5 +1,6 @@
 """Where a graph comes from, and whether a store was made from this very input."""
 
+import datetime
 import hashlib
 import json
 import os
@@ -20,6 +21,7 @@ from firmcore_dist.store.inputs import ReadFile, recorded_inputs
 from firmcore_dist.store.manifest import Source
 from firmcore_dist.store.store import Store
 from firmcore_dist.store.territory import Territory
+from firmcore_dist.wording import window_phrase
 
 _PIECE_BYTES = 2**27  # is part of the checksums' definition
 _READ_BYTES = 2**20
@@ -55,6 +57,8 @@ class Provenance:
         old, new = store.manifest.source, self.source
         if changed := _changed_options(old.options, new.options):
             return f"with other options ({', '.join(changed)})"
+        if old.window and old.window != new.window:
+            return f"for another window, {window_phrase(old.window)}"
         if new.fingerprint is None:
             return "from input that cannot be compared with this one"
         if old.fingerprint != new.fingerprint or self._was_rewritten(store):
@@ -116,6 +120,8 @@ def _digest_pieces(task: Task, pieces: list[Piece]) -> list[bytes]:
 
 def _source(plan: Plan, options: InputOptions) -> Source:
     def plain(value: Any) -> Any:
+        if isinstance(value, datetime.date):
+            return value.isoformat()
         return Location.parse(value).url if isinstance(value, os.PathLike) else list(value)
 
     given = {key: value for key, value in options.items() if value is not None}
@@ -127,6 +133,7 @@ def _source(plan: Plan, options: InputOptions) -> Source:
         fingerprint=None if plan.fingerprint is None else hashlib.sha256(fingerprint).hexdigest(),
         options=json.loads(json.dumps(given, default=plain)),
         reading=plan.reading,
+        window=plan.window.as_json() if plan.window else None,
     )
 
 

@@ -166,6 +166,8 @@ class _Stages:
     ) -> Store:
         for line in plan.reading:
             log.info("%s", line)
+        if plan.window:
+            log.info("Window: %s", plan.window)
         board.post(plan.notices)
         with self._writer.new_draft(keep) as (graph_id, folder):
             inputs = origin.record()

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch, Split
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.selection.selection import Selection
 from firmcore_dist.readers.types.spellings import Spelling
 
 
@@ -56,6 +57,7 @@ class Dataset:
     promised_rows: int | None = None  # that the file says it has; its splits yield `Counted`
     id_spaces: frozenset[str] = frozenset()  # that it names, each with ids of its own
     spellings: Sequence[Spelling] = ()  # of its ids and layers, where those are dates or times
+    selection: Selection | None = None  # that its splits apply
 
     @classmethod
     def whole(cls, name: str, size: int, split: Split, reading: str, **rest: Any) -> "Dataset":

@@ -91,6 +91,8 @@ class InputOptions(TypedDict, total=False):
 
 # These judge a reading, and do not change the graph.
 JUDGING_OPTIONS = ("strict", "accept")
+WINDOW_OPTIONS = ("since", "until", "last")
+SELECTING_OPTIONS = ("where", *WINDOW_OPTIONS)
 LAYER_ORIGINS = ("layer", "layer_per_file", "single_layer", "layer_columns", "every")
 
 
@@ -138,6 +140,10 @@ def names_layers(options: InputOptions) -> bool:
     return any(key in options for key in LAYER_ORIGINS)
 
 
+def has_window(options: InputOptions) -> bool:
+    return any(key in options for key in WINDOW_OPTIONS)
+
+
 def _check_type(key: str, value: object) -> None:
     declared = InputOptions.__annotations__
     if key not in declared:
@@ -167,8 +173,15 @@ def _check_type(key: str, value: object) -> None:
 
 
 def _check_layer_origin(given: dict[str, Any]) -> None:
-    if "time" in given and "every" not in given:
-        raise InputError("--time needs a period. Add --every month, or day, week, year, 6h, 30d.")
+    if "time" in given and not given.keys() & {"every", *WINDOW_OPTIONS}:
+        raise InputError(
+            "--time needs a period. Add --every month, or day, week, year, 6h, 30d; or a window, "
+            "with --since or --until."
+        )
+    if "last" in given and "every" not in given:
+        raise InputError("--last counts periods. Add --every day, or give --since instead.")
+    if "last" in given and "since" in given:
+        raise InputError("--last and --since each say when the window starts. Give only one.")
     origins = [flag(key) for key in LAYER_ORIGINS if key in given]
     if len(origins) > 1:
         raise InputError(f"{' and '.join(origins)} each say what the layers are. Give only one.")

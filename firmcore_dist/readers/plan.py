@@ -5,7 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice, at_most, some
@@ -18,8 +18,10 @@ from firmcore_dist.readers.finding.table_markers import refuse_table_files
 from firmcore_dist.readers.formats.node_file import plan_node_file
 from firmcore_dist.readers.lakes import tables as lake_tables
 from firmcore_dist.readers.objects import frames
-from firmcore_dist.readers.options import InputOptions, validated
+from firmcore_dist.readers.options import WINDOW_OPTIONS, InputOptions, validated
+from firmcore_dist.readers.selection.window import Window
 from firmcore_dist.readers.strangers import check_layers
+from firmcore_dist.readers.tabular.binding import condition_of
 from firmcore_dist.readers.types.spellings import refuse_mixed_spellings
 
 _MIN_SHARED_BYTES = 2**21  # less than this is not worth a second task
@@ -40,6 +42,7 @@ class Plan:
     fingerprint: Any
     reading: list[str]  # the reading that was chosen, in a user's words
     notices: list[Notice] = field(default_factory=list)
+    window: Window | None = None
     # Layers that the user asked for by name. Ingest fails if one of them has no rows.
     required_layers: list[str] = field(default_factory=list)
     declared_layers: list[str] = field(default_factory=list)  # which may turn out to be empty
@@ -71,7 +74,7 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
     Where the format allows, no split covers much more than `split_bytes` of decoded input, and
     there are at least `parallelism` of them.
     """
-    options = validated(options)
+    options, window = _with_resolved_window(validated(options))
     node_files = _node_files(options)
     paths = [edges] if isinstance(edges, str | os.PathLike) else edges
     if isinstance(paths, list | tuple) and all(isinstance(p, str | os.PathLike) for p in paths):
@@ -90,6 +93,7 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
     return Plan(
         splits=given.delayed_splits + _even_splits(datasets, split_bytes, parallelism),
         fingerprint={"edges": given.fingerprint, "side_files": side_files} if is_known else None,
+        window=window,
         reading=at_most(_MOST_READINGS, _readings(datasets)),
         notices=list(dict.fromkeys(given.notices + notices)),
         required_layers=[str(name) for name in options.get("layers", ())],
@@ -102,6 +106,16 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
         promised_rows={d.name: d.promised_rows for d in datasets if d.promised_rows is not None},
         files=given.files + [file for dataset in datasets for file in dataset.side_files],
     )
+
+
+def _with_resolved_window(options: InputOptions) -> tuple[InputOptions, Window | None]:
+    """The clock is read once, so that every file has the same window."""
+    condition_of(options)  # for its errors, which are not those of any file
+    if not (window := Window.of(options)):
+        return options, None
+    others = {key: value for key, value in options.items() if key not in WINDOW_OPTIONS}
+    bounds = {key: bound for key, bound in window.as_json().items() if bound}
+    return cast(InputOptions, others | bounds), window
 
 
 def _node_files(options: InputOptions) -> list[InputFile]:

@@ -12,8 +12,9 @@ from firmcore_dist.notices import some
 from firmcore_dist.readers.finding.context import FileContext
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular import names
+from firmcore_dist.readers.tabular.binding import tested_columns
 from firmcore_dist.readers.tabular.interpretation import Interpretation
-from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
+from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, TESTED, Preview, Roles
 from firmcore_dist.readers.types.columns import Column, with_fields
 from firmcore_dist.readers.types.families import TypeFamily, family_of, objection, remedy, type_name
 from firmcore_dist.readers.types.spellings import spelling_of
@@ -57,6 +58,10 @@ class TypedTable:
             # The period 2024 is a year, and not a number that looks like one.
             notices = [notice for notice in interpretation.notices if notice.doubt != "times"]
             interpretation = replace(interpretation, notices=notices)
+        if selection := interpretation.decoder.selection:
+            families = {role: family_of(column.kind) for role, column in chosen.items()}
+            selection = replace(selection, families=families)
+            interpretation = interpretation.with_decoder(selection=selection)
         spellings = [
             spelling_of(self.name, preview.argument(roles[role]), role, column.kind)
             for role, column in chosen.items()
@@ -88,13 +93,15 @@ class TypedTable:
 def given_columns(options: InputOptions) -> list[str]:
     """The names and positions that the options give."""
     given = [options.get(option) for option in _ONE_COLUMN_OPTIONS if option in options]
-    return [str(column).strip() for column in (*given, *options.get("layer_columns", ()))]
+    given += [*options.get("layer_columns", ()), *tested_columns(options)]
+    return [str(column).strip() for column in given]
 
 
 def _check_types(preview: Preview, roles: Roles, chosen: Mapping[str, Column]) -> None:
     for role, column in chosen.items():
         if cause := objection(column.kind, role):
             what = "layer column" if role.startswith(LAYER_COLUMN) else role.replace("_", " ")
+            what = "--where column" if role.startswith(TESTED) else what
             choices = "".join(f"\n  {choice}" for choice in _field_choices(chosen, role))
             advice = f"Give one of its fields:{choices}" if choices else remedy(role)
             raise preview.refusal(f"the {what} {preview.title(roles[role])} {cause}", advice)

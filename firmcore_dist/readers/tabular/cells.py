@@ -8,19 +8,20 @@ import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.conversions import arrow_array
+from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
-from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.batches import Batch, LeftOut
+from firmcore_dist.readers.tabular.binding import WEIGHT
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
-from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED, without_edges
+from firmcore_dist.readers.tabular.review import weights_ignored, without_edges
 
 _FEWEST_IN_FULL_MATRIX = 5  # nodes; a smaller clique is nothing strange
 _FULL_MATRIX = Notice(
     "A matrix has no 0 off its diagonal, so every pair of nodes is an edge. If it holds "
-    "correlations or distances, set the cells that are no edges to 0 first.",
+    "correlations or distances, give a threshold such as --where 'weight >= 0.5'.",
     "zeros",
 )
 
@@ -31,6 +32,7 @@ class Cells(NamedTuple):
     rows: Array
     columns: Array
     has_weights: bool = False
+    values: pa.Array | None = None
 
 
 class Symmetry:
@@ -80,26 +82,42 @@ def matrix_batches(
         yield from replace(decoder, prefixes=prefixes).batches(nodes, rejects)
     if not decoder.is_two_mode:
         for some in cells():
-            symmetry.add(some)
+            symmetry.add(_selected(name, some, decoder, Rejects(skip=True))[0])
         yield from symmetry.notices(decoder)
         pairs = len(row_ids) * (len(row_ids) - 1)
-        if len(row_ids) >= _FEWEST_IN_FULL_MATRIX and symmetry.above + symmetry.below == pairs:
+        is_full = symmetry.above + symmetry.below == pairs and not decoder.selection
+        if is_full and len(row_ids) >= _FEWEST_IN_FULL_MATRIX:
             yield _FULL_MATRIX
     # A symmetric matrix holds each edge twice, which is no repeat.
     is_halved = symmetry.holds and not decoder.keeps_directions and not decoder.is_two_mode
-    for rows, columns, has_weights in cells():
+    for some in cells():
+        (rows, columns, has_weights, _), left_out = _selected(name, some, decoder, rejects)
+        yield from left_out
         kept = rows <= columns if is_halved else slice(None)
         ends = {
             "source": row_ids.take(arrow_array(rows[kept])),
             "target": column_ids.take(arrow_array(columns[kept])),
         }
         count += len(rows)
-        yield from decoder.batches(RawRows(ends, lambda row: name), rejects)
+        yield from replace(decoder, selection=None).batches(RawRows(ends, lambda _: name), rejects)
         if has_weights:
-            yield WEIGHTS_IGNORED
+            yield weights_ignored()
     if not count:
         yield without_edges(decoder.layer)
     yield from rejects.report()
+
+
+def _selected(
+    name: str, cells: Cells, decoder: RowDecoder, rejects: Rejects
+) -> tuple[Cells, list[LeftOut]]:
+    """The cells that meet `--where`. It is these that may be symmetric."""
+    if not decoder.selection:
+        return cells, []
+    places = arrow_array(np.arange(len(cells.rows)))
+    rows = RawRows({"place": places, WEIGHT: cells.values}, lambda _: name)
+    left_out = list(decoder.select(rows, rejects))
+    kept = numpy_array(rows.columns["place"])
+    return Cells(cells.rows[kept], cells.columns[kept]), left_out
 
 
 def not_square(name: str, rows: int, columns: int) -> InputError:

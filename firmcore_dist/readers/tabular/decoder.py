@@ -12,16 +12,16 @@ import pyarrow.compute as pc
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.batches import Batch, Counted, Edges, LeftOut, Nodes
+from firmcore_dist.readers.selection.selection import FILTERED, Selection, no_time
 from firmcore_dist.readers.tabular import directions
 from firmcore_dist.readers.tabular.presence import holds_edge
-from firmcore_dist.readers.tabular.preview import LAYER_COLUMN
+from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, TESTED
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.tabular.values import normalise
 from firmcore_dist.readers.types import times
 from firmcore_dist.readers.types.arrays import Mask, is_text, numpy_mask, text_scalar
 from firmcore_dist.readers.types.encodings import decoded
 from firmcore_dist.readers.types.extensions import as_declared
-from firmcore_dist.readers.types.text import shown
 
 
 def _row_place(name: str, first_row: int, row: int) -> str:
@@ -44,6 +44,7 @@ class RowDecoder:
     has_digit_dates: bool = False  # whether 20240331 is a date, and not a Unix time
     constants: Mapping[str, str | None] = field(default_factory=dict)  # by role, from the path
     layer_labels: Mapping[str, str] = field(default_factory=dict)
+    selection: Selection | None = None
     chosen_layers: Sequence[str] | None = None
     null_values: Sequence[str] = ()
     header: Mapping[str, str] = field(default_factory=dict)  # by role; joined files repeat it
@@ -73,15 +74,28 @@ class RowDecoder:
             yield Counted(self.counts_rows_of, len(rows))
         for role, value in self.constants.items():
             rows.columns[role] = pa.repeat(text_scalar(value or ""), len(rows))
-        yield from normalise(rows, rejects)
         if self.header and all(is_text(rows.columns[role]) for role in self.header):
             yield from self._drop_headers(rows, rejects)
+        if "node" not in rows.columns:
+            yield from self.select(rows, rejects)
+        yield from normalise(rows, rejects)
         if self.null_values:
             yield from rows.leave_out(self._has_nulls(rows), "null_values")
         if "node" not in rows.columns:
             yield from self._edges(rows, rejects)
         elif len(rows):
             yield Nodes(self._ids(rows, "node"), rows.columns.get("label"))
+
+    def select(self, rows: RawRows, rejects: Rejects) -> Iterator[LeftOut]:
+        """Before any check: a row that is not wanted may be bad, as it may in a pruned file."""
+        if not self.selection:
+            return
+        wanted, undecided, cause = self.selection.judge(rows.columns)
+        for role in self.selection.roles:
+            if role.startswith(TESTED) or (role == "time" and not self.period):
+                del rows.columns[role]
+        rows.reject(undecided, cause, rejects)
+        yield from rows.leave_out(~wanted[~undecided], FILTERED)
 
     def _edges(self, rows: RawRows, rejects: Rejects) -> Iterator[Batch]:
         if "nonzero" in rows.columns:
@@ -200,16 +214,9 @@ def _all_among(rows: RawRows, names_by_role: Mapping[str, Sequence[str]]) -> Mas
 
 def _seconds(rows: RawRows, has_digit_dates: bool, rejects: Rejects) -> times.Seconds:
     column = rows.columns.pop("time")
-    if has_digit_dates:
-        seconds, expected = times.digit_dates_to_seconds(column), "a date such as 20240331"
-    else:
-        seconds, expected = times.to_seconds(column), "a Unix time or a date such as 2024-03-31"
+    seconds = times.to_seconds(column, has_digit_dates)
     unreadable = seconds == times.NO_TIME
-    rows.reject(
-        unreadable,
-        lambda row: f"the time {shown(column[row : row + 1])[0][:40]!r} is not {expected}",
-        rejects,
-    )
+    rows.reject(unreadable, lambda row: no_time(column, row, has_digit_dates), rejects)
     return seconds[~unreadable]
 
 

@@ -4,10 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.dataset import Dataset, Likeness, SizedSplit
-from firmcore_dist.readers.options import InputOptions, names_layers
+from firmcore_dist.readers.options import (
+    SELECTING_OPTIONS,
+    InputOptions,
+    flag,
+    has_window,
+    names_layers,
+)
+from firmcore_dist.readers.selection.selection import Selection
 from firmcore_dist.readers.tabular import review
+from firmcore_dist.readers.tabular.binding import bind_selection
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles
 from firmcore_dist.readers.tabular.roles import TWO_SIDES, choose_roles
@@ -51,13 +60,22 @@ class Interpretation:
             likeness=self.likeness,
             if_ends_never_meet=self.if_ends_never_meet,
             spellings=self.spellings,
+            selection=self.decoder.selection,
         )
 
 
-def base_decoder(options: InputOptions, layer: str = ONLY_LAYER) -> RowDecoder:
+def base_decoder(
+    options: InputOptions, layer: str = ONLY_LAYER, selection: Selection | None = None
+) -> RowDecoder:
     """What the options ask of any input. `layer` holds the edges that name none."""
+    if not selection and (given := [flag(key) for key in SELECTING_OPTIONS if key in options]):
+        raise InputError(
+            f"{given[-1]} chooses rows by their columns, and the input's format has no such "
+            "column. Leave it out, or give the edges as a table."
+        )
     return RowDecoder(
         layer=layer,
+        selection=selection,
         period=times.Period.parse(options["every"]) if "every" in options else None,
         chosen_layers=list(map(str, options["layers"])) if "layers" in options else None,
         null_values=list(map(str, options.get("null_values", ()))),
@@ -72,21 +90,26 @@ def interpret_edges(
     preview: Preview, options: InputOptions, layer: str = ONLY_LAYER
 ) -> Interpretation:
     """Read a table as edges. `layer` holds them if nothing in the table does."""
-    roles = choose_roles(preview, options)
+    roles, selection = bind_selection(preview, options, choose_roles(preview, options))
     notices = list(review.review_columns(preview, options, roles))
     notices += unused_extras(preview, options, roles)
     traits = [preview.describe(roles)]
     disguise = None
-    if "time" in roles:
+    if "every" in options:
         traits.append(f"a layer every {options['every']}, in UTC")
-        values = [value for value in preview.values(roles["time"]) if value]
+    elif "layer" not in roles and "layer_columns" not in options:
+        traits.append("a layer a file" if "layer_per_file" in options else "one layer")
+    if "every" in options or has_window(options):
+        time = roles["time"] if "time" in roles else roles["layer"]
+        values = [value for value in preview.values(time) if value]
         disguise = times.disguise(values)
         if disguise == times.DIGIT_DATES:
             traits.append(f"times are {disguise}")
         elif disguise:
-            notices.append(_disguised_times(values[0], disguise, preview.argument(roles["time"])))
-    elif "layer" not in roles and "layer_columns" not in options:
-        traits.append("a layer a file" if "layer_per_file" in options else "one layer")
+            notices.append(_disguised_times(values[0], disguise, preview.argument(time)))
+    has_digit_dates = disguise == times.DIGIT_DATES
+    if selection:
+        selection = replace(selection, has_digit_dates=has_digit_dates)
     if "bipartite" in options:
         traits.append("bipartite, so ids are prefixed left: and right:")
 
@@ -96,12 +119,13 @@ def interpret_edges(
     constants = {
         role: preview.partitions[str(preview.names[roles[role]])] for role in roles.keys() - stored
     }
-    decoder = base_decoder(options, constants.get("layer") or layer)
-    if constants.get("layer") and "target_layer" not in roles:
+    decoder = base_decoder(options, constants.get("layer") or layer, selection)
+    is_layer_read = "target_layer" in roles or (selection and "layer" in selection.roles)
+    if constants.get("layer") and not is_layer_read:
         del constants["layer"]
     return Interpretation(
         stored,
-        replace(decoder, constants=constants, has_digit_dates=disguise == times.DIGIT_DATES),
+        replace(decoder, constants=constants, has_digit_dates=has_digit_dates),
         "; ".join(traits),
         notices,
         lacks_layers="layer" not in roles and not names_layers(options),

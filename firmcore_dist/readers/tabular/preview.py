@@ -11,9 +11,11 @@ from firmcore_dist.readers.finding.context import FileContext
 from firmcore_dist.readers.tabular.names import plain
 
 # A column's position by its role: source, target, layer, target_layer, time, direction, nonzero,
-# node or label; or, for a column that is a layer of its own, LAYER_COLUMN and the layer's name.
+# node or label; or, for a column that is a layer of its own, LAYER_COLUMN and the layer's name;
+# or, for one that only `--where` reads, TESTED and its name there.
 Roles = dict[str, int]
 LAYER_COLUMN = "layer:"
+TESTED = "where:"
 
 _SHOWN_ROWS = 3
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -48,6 +50,13 @@ class Preview:
         found = [index for index, name in enumerate(self.names) if plain(name or "") in names]
         return [index for index in found if index not in self.extras] or found
 
+    def called(self, name: str) -> list[int]:
+        """The columns of that very name, or else of that name in any case."""
+        titles = list(enumerate(self.names))
+        return [index for index, title in titles if title == name] or [
+            index for index, title in titles if title and title.casefold() == name.casefold()
+        ]
+
     def values(self, column: int) -> list[str]:
         """A column's first values."""
         if column >= len(self.columns):
@@ -73,12 +82,19 @@ class Preview:
             return shlex.quote(name)
         return str(column + 1)
 
+    def in_condition(self, column: int) -> str:
+        """A column as `--where` names it."""
+        name = self.names[column]
+        if not name or self.names.count(name) > 1:
+            return f"#{column + 1}"
+        return name if re.fullmatch(r"[A-Za-z_]\w*", name) else '"' + name.replace('"', '""') + '"'
+
     def describe(self, roles: Roles) -> str:
         layers = [self.title(at) for role, at in roles.items() if role.startswith(LAYER_COLUMN)]
         phrases = [
             f"{role.replace('_', ' ')} = {self.title(column)}"
             for role, column in roles.items()
-            if not role.startswith(LAYER_COLUMN)
+            if not role.startswith((LAYER_COLUMN, TESTED))
         ]
         if layers:
             phrases.append(f"a layer for each of {', '.join(layers)}")

@@ -1,5 +1,6 @@
 """What to say of a table once its columns have roles: which are unused, and any doubts."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 
 from firmcore_dist.notices import Notice, some
@@ -25,6 +26,12 @@ def review_columns(preview: Preview, options: InputOptions, roles: Roles) -> Ite
         yield from _weights(preview, options, [c for c in unused if c < len(preview.columns)])
         yield from _two_kinds_of_id(preview, options, roles)
         yield from _floats_among_ids(preview, roles)
+
+
+def weights_ignored(column: str = "weight") -> Notice:
+    """With the way to a threshold. `column` is as a condition names it."""
+    example = shlex.quote(f"{column} >= 2")
+    return Notice(f"{WEIGHTS_IGNORED.text} For a threshold, give one such as --where {example}.")
 
 
 def without_edges(layer: str) -> Notice:
@@ -116,7 +123,7 @@ def _weights(preview: Preview, options: InputOptions, unused: Sequence[int]) -> 
         if (values and not are_numbers(values)) or values[:4] == _ROW_NUMBERS:
             continue
         if is_named:
-            yield WEIGHTS_IGNORED
+            yield weights_ignored(preview.in_condition(column))
         elif all(map(str.isdecimal, values)) and set(values) != {"0", "1"}:
             continue
         if "layer_columns" not in options and any(map(is_zero, preview.more_values(column))):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.options import InputOptions, flag, names_layers
+from firmcore_dist.readers.options import InputOptions, flag, has_window, names_layers
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.advice import column_advice
 from firmcore_dist.readers.tabular.directions import are_directions
@@ -27,6 +27,8 @@ def choose_roles(preview: Preview, options: InputOptions) -> Roles:
             raise preview.refusal("no column is named as the time", advice)
     elif "layer" in options or not names_layers(options):
         roles |= _named_layers(preview, roles)
+    if has_window(options) and "every" not in options:
+        roles |= _time_of_window(preview, options, roles)
     roles |= _remaining_endpoints(preview, options, roles)
     has_layers = names_layers(options) or "layer" in roles
     # Gephi's edge table has one layer, and several columns of its own.
@@ -42,6 +44,8 @@ def _given_roles(preview: Preview, options: InputOptions) -> Roles:
         for role in (*ENDS, "layer", "time", "nonzero")
         if role in options
     }
+    if "time" in roles and roles["time"] == roles.get("layer"):
+        del roles["time"]  # the layers are dates, and the window chooses among them
     for column in options.get("layer_columns", ()):
         position = _position(preview, "layer_columns", column)
         name = preview.names[position] if preview.has_own_names else None
@@ -53,11 +57,19 @@ def _given_roles(preview: Preview, options: InputOptions) -> Roles:
     return roles
 
 
+def _time_of_window(preview: Preview, options: InputOptions, taken: Roles) -> Roles:
+    """None if the time is the layer."""
+    named = {} if "time" in options else _named(preview, "time", [names.TIME], taken)
+    if not named and "time" not in options and taken.get("layer") not in preview.find(names.TIME):
+        raise preview.refusal(
+            "no column is named as the time", "Give --time COL, for --since and --until."
+        )
+    return named
+
+
 def _position(preview: Preview, option: str, column: str | int) -> int:
     titles, text = preview.names, str(column).strip()
-    matches = [index for index, name in enumerate(titles) if name == text] or [
-        index for index, name in enumerate(titles) if name and name.casefold() == text.casefold()
-    ]
+    matches = preview.called(text)
     if isinstance(column, int) and matches not in ([], [column - 1]):
         raise preview.refusal(
             f"{option}={column} may be a position, counted from 1, or a column's name",

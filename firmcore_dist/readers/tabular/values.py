@@ -1,11 +1,10 @@
 """Columns of any type as ids, layers, labels or times."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import pyarrow as pa
 
-from firmcore_dist.conversions import arrow_array, numpy_array
+from firmcore_dist.conversions import numpy_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN
@@ -13,8 +12,9 @@ from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.types.binary import binary_notices
 from firmcore_dist.readers.types.encodings import decoded
 from firmcore_dist.readers.types.families import TypeFamily, family_of, objection, remedy
+from firmcore_dist.readers.types.names import as_names, as_times
 from firmcore_dist.readers.types.numbers import are_exact_integers
-from firmcore_dist.readers.types.text import are_empty, as_text, filled_text, period_counts
+from firmcore_dist.readers.types.text import are_empty, as_text
 
 _IDS = ("source", "target", "node")
 _LAYERS = ("layer", "target_layer")
@@ -47,7 +47,7 @@ def _normalise_column(rows: RawRows, role: str, rejects: Rejects) -> None:
         rows.reject(are_empty(rows.columns[role]), lambda row: f"the {role} is empty", rejects)
         if role in _IDS and pa.types.is_floating(rows.columns[role].type):
             _floats_to_integers(rows, role, rejects)
-        convert = _times if role == "time" else _names
+        convert = as_times if role == "time" else as_names
         rows.columns[role] = convert(rows.columns[role])
 
 
@@ -60,25 +60,3 @@ def _floats_to_integers(rows: RawRows, role: str, rejects: Rejects) -> None:
         rejects,
     )
     rows.columns[role] = rows.columns[role].cast(pa.float64()).cast(pa.int64())
-
-
-def _names(array: pa.Array) -> pa.Array:
-    if array.type == pa.int64():
-        return array
-    if family_of(array.type) in (TypeFamily.INTEGER, TypeFamily.DECIMAL):
-        # A fraction, or a number past int64, becomes text.
-        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            return array.cast(pa.int64())
-    return filled_text(array)
-
-
-def _times(array: pa.Array) -> pa.Array:
-    match family_of(array.type):
-        case TypeFamily.DATE | TypeFamily.TIMESTAMP | TypeFamily.FLOAT:
-            return array
-        case TypeFamily.PERIOD:
-            frequency, counts = period_counts(array)
-            starts = frequency.starts(numpy_array(counts)).astype("datetime64[s]")
-            return arrow_array(starts.view("int64")).view(pa.timestamp("s"))
-        case _:
-            return _names(array)

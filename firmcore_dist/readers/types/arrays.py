@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmcore_dist.conversions import arrow_strings, numpy_array
@@ -14,9 +15,18 @@ def arrow_mask(mask: Mask) -> pa.Array:
     return pa.Array.from_buffers(pa.bool_(), len(mask), [None, bits])
 
 
-def numpy_mask(booleans: pa.Array) -> Mask:
-    """`booleans` holds no null."""
+def numpy_mask(booleans: pa.Array, nulls: bool = False) -> Mask:
+    """`nulls` stands for each null."""
+    if booleans.null_count:
+        booleans = pc.coalesce(booleans, arrow_mask(np.array([nulls]))[0])
     return numpy_array(booleans.cast(pa.uint8())).view(bool)
+
+
+def nulled(array: pa.Array, unwanted: Mask) -> pa.Array:
+    """With null in place of those values."""
+    if not unwanted.any():
+        return array
+    return pc.if_else(arrow_mask(unwanted), pa.nulls(1, array.type)[0], array)
 
 
 def text_scalar(value: str) -> pa.Scalar:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.types.arrays import is_text, numpy_mask
+from firmcore_dist.readers.types.arrays import arrow_mask, is_text, nulled, numpy_mask, text_scalar
 
 Seconds = NDArray[np.int64]
 NO_TIME = np.iinfo(np.int64).min
@@ -77,6 +77,13 @@ class Period:
         unit = "s" if seconds % 60 else "m" if seconds % _DAY else "D"
         return cls(unit, seconds, _FIRST_MONDAY if length[2] == "w" else 0)
 
+    def start_before(self, moment: int, periods: int) -> int:
+        """The start of the period that lies so many before the one which holds `moment`."""
+        if self.seconds:
+            return moment - (moment - self.origin) % self.seconds - periods * self.seconds
+        start = np.datetime64(moment, "s").astype(f"datetime64[{self.unit}]") - min(periods, 10**6)
+        return int(start.astype("datetime64[s]").astype(np.int64))
+
     def layers(self, seconds: Seconds) -> pa.DictionaryArray:
         """The period of each time, named after its start."""
         step = self.seconds or _DAY
@@ -86,8 +93,10 @@ class Period:
         return pa.DictionaryArray.from_arrays(steps.indices, arrow_strings(names.tolist()))
 
 
-def to_seconds(times: pa.Array) -> Seconds:
+def to_seconds(times: pa.Array, has_digit_dates: bool = False) -> Seconds:
     """Whole seconds since 1970, or NO_TIME. `times` holds no null."""
+    if has_digit_dates:
+        return _from_digit_dates(times)
     if is_text(times):
         return _parse(times)
     if pa.types.is_date(times.type):
@@ -106,8 +115,35 @@ def disguise(values: Sequence[str]) -> str | None:
     return next(fitting, None) if values else None
 
 
-def digit_dates_to_seconds(times: pa.Array) -> Seconds:
-    """As `to_seconds`, for dates such as 20040415."""
+def parse_instants(text: pa.Array) -> pa.Array:
+    """ISO dates and times as timestamps in UTC, to the microsecond. All else is null."""
+    is_date = numpy_mask(pc.match_substring_regex(text, r"^\d{4}[-/]\d\d[-/]\d\d"))
+    dates = text.filter(arrow_mask(is_date))
+    fractions = pc.extract_regex(dates, r":\d\d[.,](?P<digits>\d{1,6})").flatten()[0]
+    padded = pc.ascii_rpad(pc.coalesce(fractions, text_scalar("")), 6, "0")
+    seconds, ticks = np.full(len(text), NO_TIME), np.zeros(len(text), np.int64)
+    seconds[is_date], ticks[is_date] = _parse(dates), numpy_array(padded.cast(pa.int64()))
+    instants = arrow_array(seconds * _TICKS["us"] + ticks).view(_NAIVE)
+    return nulled(instants, seconds == NO_TIME)
+
+
+def in_one_unit(*timestamps: pa.Array) -> tuple[pa.Array, ...]:
+    """In the finest of their units. A time that it cannot hold becomes its first or last."""
+    unit = max((array.type.unit for array in timestamps), key=_TICKS.__getitem__)
+
+    def converted(array: pa.Array) -> pa.Array:
+        factor = _TICKS[unit] // _TICKS[array.type.unit]
+        if factor == 1:
+            return array
+        reach = np.iinfo(np.int64).max // factor
+        ticks = np.clip(numpy_array(array.view(pa.int64())), -reach, reach) * factor
+        return nulled(arrow_array(ticks).view(pa.timestamp(unit)), numpy_mask(array.is_null()))
+
+    return tuple(map(converted, timestamps))
+
+
+def _from_digit_dates(times: pa.Array) -> Seconds:
+    """Dates such as 20040415."""
     text = times.cast(pa.string())
     seconds = _parse(pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3"))
     return np.where(numpy_mask(pc.match_substring_regex(text, r"^\d{8}$")), seconds, NO_TIME)

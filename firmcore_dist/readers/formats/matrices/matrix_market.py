@@ -8,9 +8,10 @@ from firmcore_dist.notices import Notice
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.numbered_nodes import numbered_nodes
+from firmcore_dist.readers.tabular.binding import weight_selection
 from firmcore_dist.readers.tabular.cells import not_square
 from firmcore_dist.readers.tabular.interpretation import Interpretation, base_decoder
-from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED, weights_ignored
 from firmcore_dist.readers.tabular.roles import TWO_SIDES
 from firmcore_dist.readers.text.dialect import SPACES
 from firmcore_dist.readers.text.sheet import read_sheet
@@ -67,13 +68,14 @@ def plan(candidate: Candidate) -> Dataset:
     if not body.rows:
         body = replace(body, header=["", ""])
     roles, notices = {"source": 0, "target": 1}, []
-    if body.width > 2:
-        notices.append(WEIGHTS_IGNORED)
+    selection = weight_selection(name, options, "nonzero") if body.width == 3 else None
     if body.width == 3:
         roles["nonzero"] = 2
+    if body.width > 2 and not selection:
+        notices.append(weights_ignored() if body.width == 3 else WEIGHTS_IGNORED)
     if is_general and not is_two_mode and "directed" not in options:
         notices.append(_GENERAL)
-    decoder = base_decoder(options, candidate.own_layer)
+    decoder = base_decoder(options, candidate.own_layer, selection)
     decoder = replace(decoder, is_directed=None if is_general else False, counts_rows_of=name)
     interpretation = Interpretation(roles, decoder, f"{symmetry or 'general'}, {values}", notices)
     sides = (

@@ -16,6 +16,7 @@ from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit
 from firmcore_dist.readers.formats.matrices.npy_arrays import NpyArray, list_arrays
+from firmcore_dist.readers.tabular.binding import weight_selection
 from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_square
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import base_decoder
@@ -56,14 +57,14 @@ def plan(candidate: Candidate) -> Dataset:
             f"{name} holds no square matrix among {some(list(by_key))}. If the rows and the "
             "columns of one are two kinds of node, give --bipartite."
         )
-    splits = []
+    splits, selection = [], weight_selection(name, candidate.options)
     for key, matrix in matrices.items():
         rows, columns = matrix.shape
         if rows != columns and not is_two_mode:
             raise not_square(name, rows, columns)
         if not 0 <= min(rows, columns) <= max(rows, columns) <= MAX_NODES:
             raise InputError(f"{name} has the shape {matrix.shape}, which is out of range.")
-        decoder = base_decoder(candidate.options, _layer(candidate, key, len(matrices)))
+        decoder = base_decoder(candidate.options, _layer(candidate, key, len(matrices)), selection)
         size = _BYTES_PER_CELL * matrix.stored_cells
         splits.append(SizedSplit(MatrixSplit(name, matrix, decoder), size))
     count = "a matrix" if len(matrices) == 1 else f"{len(matrices):,} matrices"
@@ -94,8 +95,10 @@ class MatrixSplit:
 def _cells(rows: Array, columns: Array, values: Array) -> Cells:
     """Those whose value is neither 0 nor NaN."""
     is_edge = (values != 0) & ~np.isnan(values)
-    has_weights = bool((values[is_edge] != 1).any())
-    return Cells(rows[is_edge].astype(np.int64), columns[is_edge].astype(np.int64), has_weights)
+    weights = np.real(values[is_edge])
+    weights = weights.astype(np.float32 if weights.dtype == np.float32 else np.float64)
+    rows, columns = (places[is_edge].astype(np.int64) for places in (rows, columns))
+    return Cells(rows, columns, bool((values[is_edge] != 1).any()), arrow_array(weights))
 
 
 @dataclass(frozen=True)

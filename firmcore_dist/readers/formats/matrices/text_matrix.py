@@ -16,6 +16,7 @@ from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.tabular.binding import weight_selection
 from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_square
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import base_decoder
@@ -81,7 +82,7 @@ def plan(candidate: Candidate) -> Dataset:
         first[-columns:] if has_header else None,
         has_labels,
         shape=(height - has_header, columns),
-        decoder=base_decoder(options, candidate.own_layer),
+        decoder=base_decoder(options, candidate.own_layer, weight_selection(str(text), options)),
     )
     ids = "with labels" if has_header or has_labels else "its nodes numbered from 0"
     dataset = Dataset.whole(str(text), sheet.sample.size, split, f"matrix format, {ids}")
@@ -172,10 +173,11 @@ class TextMatrixSplit:
                     f"{rows.place(int(is_wrong.argmax()))}: the row does not have {width:,} cells. "
                     "Mend it: a matrix cannot skip one."
                 )
-            distinct = values.take(arrow_array(places)).unique()
+            weights = values.take(arrow_array(places))
+            distinct = weights.unique()
             _check_cells(self.text, distinct.to_pylist())
             has_weights = not numpy_mask(pc.match_substring_regex(distinct, _UNWEIGHTED)).all()
-            yield Cells(first_row + row_of, order[columns], has_weights)
+            yield Cells(first_row + row_of, order[columns], has_weights, weights)
             first_row += len(rows)
 
 

@@ -17,6 +17,7 @@ from firmcore_dist.readers.formats.networks.pajek_outline import (
     read_outline,
 )
 from firmcore_dist.readers.formats.networks.pajek_rows import PajekSplit, read_vertices
+from firmcore_dist.readers.tabular.binding import weight_selection
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.text.sections import BLOCK_BYTES, SectionedText
 
@@ -40,7 +41,8 @@ def plan(candidate: Candidate) -> Dataset:
     networks = outline.networks
     is_pajek = all(network.sections <= PAJEK_SECTIONS.keys() for network in networks)
     # The list of vertices covers both sides of a two-mode network, so no id needs a prefix.
-    decoder = replace(base_decoder(options, candidate.layer), prefixes={})
+    selection = weight_selection(str(sample.text), options)
+    decoder = replace(base_decoder(options, candidate.layer, selection), prefixes={})
 
     numberings: frozenset[str] = frozenset()
     if is_pajek and (len(networks) > 1 or candidate.file.context.is_one_of_several):

@@ -21,12 +21,13 @@ from firmcore_dist.readers.formats.networks.pajek_outline import (
     row_relations,
 )
 from firmcore_dist.readers.formats.numbered_nodes import NumberedSplit
+from firmcore_dist.readers.tabular.binding import WEIGHT
 from firmcore_dist.readers.tabular.cells import Cells, Symmetry
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.presence import holds_edge
 from firmcore_dist.readers.tabular.preview import Roles
 from firmcore_dist.readers.tabular.raw_rows import RawRows
-from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+from firmcore_dist.readers.tabular.review import weights_ignored
 from firmcore_dist.readers.text.dialect import SPACES
 from firmcore_dist.readers.text.lines import list_rows, match_lines, split_fields, take_lines
 from firmcore_dist.readers.text.sections import BLOCK_BYTES, Heading, SectionedText, Stretch
@@ -132,6 +133,11 @@ class _NetworkReader:
         if is_directed and len(self._network.vertices) > 1:
             is_directed = None  # arcs from one mode to the other lose nothing with their direction
         decoder = replace(self._decoder, layer=self._layers[relation], is_directed=is_directed)
+        if decoder.selection and (heading.name not in ("arcs", "edges") or row_relations(stretch)):
+            raise InputError(
+                f"{self._text.place(heading.offset)}: --where needs rows `u v weight`, and this "
+                "section has others. Leave it out, or give the edges as a table."
+            )
         if heading.name == "matrix":
             yield from decoder.batches(self._matrix_rows(stretch), rejects)
         elif heading.name.endswith("list"):
@@ -171,7 +177,9 @@ class _NetworkReader:
 
 
 def _layout(roles: Roles, least: int, most: int, decoder: RowDecoder) -> RowLayout:
-    weights = WEIGHTS_IGNORED if "source" in roles else None
+    weights = weights_ignored() if "source" in roles else None
+    if weights and decoder.selection:
+        roles, least, weights = roles | {WEIGHT: len(roles)}, least + 1, None
     syntax = Syntax(ord(SPACES), least, most)
     return RowLayout(syntax, len(roles), roles, decoder, _COMMENT, if_odd_width=weights)
 

@@ -18,6 +18,7 @@ from firmcore_dist.readers.formats.records.loose_values import (
     keys_of,
 )
 from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.binding import tested_columns
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation
 from firmcore_dist.readers.tabular.names import is_like_a_weight
@@ -88,4 +89,5 @@ def sparse_keys(options: InputOptions) -> list[str]:
     """The keys that the user names, and that a record may lack without stopping the run."""
     roles = ("nonzero", "layer", "time") if "skip_bad_rows" in options else ("nonzero",)
     named = [*(options.get(role) for role in roles), *options.get("layer_columns", ())]
+    named += tested_columns(options) if "skip_bad_rows" in options else []
     return [key for key in named if isinstance(key, str)]

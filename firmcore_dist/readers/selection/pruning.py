@@ -1,0 +1,115 @@
+"""Whether a condition can hold anywhere in a file or a row group, going by its statistics."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.readers.selection.evaluation import COMPARISONS, Evaluator
+from firmcore_dist.readers.selection.expressions import Call, Expression, Reference, column_names
+from firmcore_dist.readers.selection.values import Kind, Value
+from firmcore_dist.readers.types.arrays import Mask, numpy_mask
+
+# For each kind of column, the kinds that it is compared with in the order of its statistics.
+_IN_ORDER = {
+    Kind.NUMBER: (Kind.NUMBER, Kind.QUOTED),
+    Kind.TIME: (Kind.TIME, Kind.QUOTED),
+    Kind.TEXT: (Kind.TEXT, Kind.QUOTED),
+    Kind.TRUTH: (Kind.TRUTH,),
+}
+
+
+class Bounds(NamedTuple):
+    """An `Extent`, in values that a condition takes."""
+
+    low: Value
+    high: Value
+    may_have_nulls: Mask
+    may_have_values: Mask
+    is_single: Mask  # where all rows are `low`, which may be null
+
+
+class Chances(NamedTuple):
+    """For each part, whether some row may make a condition true, and whether some false."""
+
+    true: Mask
+    false: Mask
+
+    def __and__(self, other: "Chances") -> "Chances":
+        return Chances(self.true & other.true, self.false | other.false)
+
+    def __or__(self, other: "Chances") -> "Chances":
+        return Chances(self.true | other.true, self.false & other.false)
+
+    def __invert__(self) -> "Chances":
+        return Chances(self.false, self.true)
+
+
+_ANYTHING = Chances(np.ones(1, bool), np.ones(1, bool))
+
+
+def chances(condition: Expression, columns: Mapping[str, Bounds]) -> Chances:
+    """Of a column that is left out, nothing is known. Masks of one entry stand for all parts."""
+    match condition:
+        case Call("and", parts):
+            return reduce(Chances.__and__, (chances(part, columns) for part in parts))
+        case Call("or", parts):
+            return reduce(Chances.__or__, (chances(part, columns) for part in parts))
+        case Call("not", (part,)):
+            return ~chances(part, columns)
+    if not columns.keys() >= set(column_names(condition)):
+        return _ANYTHING
+    by_value, by_range = _of_single_values(condition, columns), _of_ranges(condition, columns)
+    return Chances(by_value.true & by_range.true, by_value.false & by_range.false)
+
+
+def _of_single_values(condition: Expression, columns: Mapping[str, Bounds]) -> Chances:
+    """Where each column has one value, as in a partition, the condition is simply evaluated."""
+    used = {name: columns[name] for name in column_names(condition)}
+    evaluator = Evaluator({name: bounds.low for name, bounds in used.items()})
+    truths = evaluator.truths(condition)
+    is_open = np.zeros(1, bool)
+    for doubt in (*(~b.is_single for b in used.values()), *(u.rows for u in evaluator.unreadable)):
+        is_open = is_open | doubt
+    true, false = numpy_mask(truths, nulls=False), ~numpy_mask(truths, nulls=True)
+    return Chances(true | is_open, false | is_open)
+
+
+def _of_ranges(condition: Expression, columns: Mapping[str, Bounds]) -> Chances:
+    match condition:
+        case Call("is null", (Reference(name),)):
+            return Chances(columns[name].may_have_nulls, columns[name].may_have_values)
+        case Call(operator, (first, second)) if operator in COMPARISONS:
+            left, right = _bounds(first, columns), _bounds(second, columns)
+            if left and right and _are_in_order(left.low, right.low):
+                return _of_comparison(operator, left, right)
+    return _ANYTHING
+
+
+def _of_comparison(operator: str, left: Bounds, right: Bounds) -> Chances:
+    def compared(operator: str, first: Value, second: Value, unknown: bool) -> Mask:
+        return numpy_mask(Evaluator({}).compare(operator, first, second), nulls=unknown)
+
+    has_values = left.may_have_values & right.may_have_values
+    if operator == "=":
+        overlap = compared("<=", left.low, right.high, True)
+        overlap = overlap & compared("<=", right.low, left.high, True)
+        return Chances(overlap & has_values, has_values)
+    somewhere = compared(operator, left.low, right.high, True)
+    everywhere = compared(operator, left.high, right.low, False)
+    return Chances(somewhere & has_values, ~everywhere & has_values)
+
+
+def _bounds(operand: Expression, columns: Mapping[str, Bounds]) -> Bounds | None:
+    """Those of a column or a constant. What a function makes of them is not known."""
+    if isinstance(operand, Reference):
+        return columns[operand.name]
+    if column_names(operand):
+        return None
+    value, always = Evaluator({}).value(operand), np.ones(1, bool)
+    return Bounds(value, value, ~always, always, is_single=always)
+
+
+def _are_in_order(left: Value, right: Value) -> bool:
+    return right.kind in _IN_ORDER.get(left.kind, ()) or left.kind in _IN_ORDER.get(right.kind, ())

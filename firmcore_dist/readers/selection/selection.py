@@ -1,0 +1,143 @@
+"""The rows that a run reads of one table: a condition and a window, bound to its columns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.conversions import arrow_strings
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.selection.evaluation import Evaluator
+from firmcore_dist.readers.selection.expressions import Expression
+from firmcore_dist.readers.selection.extents import Extent
+from firmcore_dist.readers.selection.pruning import Bounds, chances
+from firmcore_dist.readers.selection.values import Value
+from firmcore_dist.readers.selection.window import Window, seconds_of, spans
+from firmcore_dist.readers.types import times
+from firmcore_dist.readers.types.arrays import Mask, is_text, nulled, numpy_mask
+from firmcore_dist.readers.types.encodings import decoded
+from firmcore_dist.readers.types.families import TypeFamily, family_of
+from firmcore_dist.readers.types.text import are_empty, shown
+
+Result = TypeVar("Result")
+
+FILTERED = "filtered"  # the reason under which the other rows are counted
+_ORDERED = (
+    *(TypeFamily.INTEGER, TypeFamily.FLOAT, TypeFamily.DECIMAL, TypeFamily.BOOLEAN),
+    *(TypeFamily.DATE, TypeFamily.TIMESTAMP, TypeFamily.TEXT, TypeFamily.NULL),
+)
+
+
+class Verdict(NamedTuple):
+    wanted: Mask
+    undecided: Mask  # for a value that could not be read
+    cause: Callable[[int], str]  # of an undecided row
+
+
+@dataclass(frozen=True)
+class Selection:
+    condition: Expression | None = None
+    role_of: Mapping[str, str] = field(default_factory=dict)  # each column of the condition
+    window: Window | None = None
+    time_role: str = "time"
+    has_digit_dates: bool = False
+    null_values: Sequence[str] = ()
+    # By role, where the table declares types. Other columns are cells of text.
+    families: Mapping[str, TypeFamily | None] = field(default_factory=dict)
+    partition_keys: Mapping[str, str] = field(default_factory=dict)  # by role
+
+    @property
+    def roles(self) -> list[str]:
+        """Those that it reads."""
+        roles = [*self.role_of.values(), *([self.time_role] if self.window else [])]
+        return list(dict.fromkeys(roles))
+
+    def judge(self, columns: Mapping[str, pa.Array]) -> Verdict:
+        """`columns` are named by role. A value that cannot be read matters only if it decides."""
+        count = len(columns[self.roles[0]])
+        wanted, possible = np.ones(count, bool), np.ones(count, bool)
+        doubts: list[tuple[Mask, Callable[[int], str]]] = []
+        if self.window:
+            column = decoded(columns[self.time_role])
+            is_filled = ~are_empty(column)
+            seconds = seconds_of(column, is_filled, self.has_digit_dates)
+            is_odd = is_filled & (seconds == times.NO_TIME)
+            wanted = self.window.holds(seconds)
+            possible = wanted | is_odd
+            doubts.append((is_odd, lambda row: no_time(column, row, self.has_digit_dates)))
+        if condition := self.condition:
+            values = {name: self._value(name, columns[role]) for name, role in self.role_of.items()}
+            evaluator = Evaluator(values)
+            truths = _explained(lambda: evaluator.truths(condition))
+            wanted = wanted & numpy_mask(truths, nulls=False)
+            is_unknown = numpy_mask(truths.is_null())
+            doubts += [(odd.rows & is_unknown, odd.cause) for odd in evaluator.unreadable]
+            possible &= numpy_mask(truths, nulls=True)
+        undecided = np.zeros(count, bool)
+        for rows, _ in doubts:
+            undecided |= rows & possible
+        return Verdict(
+            wanted, undecided, lambda row: next(cause(row) for rows, cause in doubts if rows[row])
+        )
+
+    def may_match(self, extents: Mapping[str, Extent], count: int) -> Mask:
+        """Which of `count` files or row groups may hold a wanted row. `extents` go by role."""
+        extents = {role: e for role, e in extents.items() if family_of(e.low.type) in _ORDERED}
+        possible = np.ones(count, bool)
+        if self.window and (extent := extents.get(self.time_role)):
+            possible &= extent.may_have_values
+            possible &= self.window.meets(*spans(extent, self.has_digit_dates))
+        if condition := self.condition:
+            known = {name: role for name, role in self.role_of.items() if role in extents}
+            bounds = {name: self._bounds(name, extents[role]) for name, role in known.items()}
+            possible &= _explained(lambda: chances(condition, bounds)).true
+        return possible
+
+    def may_match_partitions(self, partitions: Sequence[Mapping[str, str | None]]) -> Mask:
+        """As `may_match`, for files that have these values in their folders' names."""
+        extents = {}
+        for role, key in self.partition_keys.items():
+            values = arrow_strings([partition[key] or "" for partition in partitions])
+            is_null = are_empty(values)
+            extents[role] = Extent(values, values, is_null, ~is_null)
+        return self.may_match(extents, len(partitions))
+
+    def _value(self, name: str, array: pa.Array) -> Value:
+        role = self.role_of[name]
+        # Parquet's INT96 timestamps arrive as text.
+        is_spelled = self.families.get(role) is TypeFamily.TIMESTAMP and is_text(array)
+        if role in self.families and not is_spelled:
+            return Value.of_typed(array, name, self.null_values)
+        return Value.of_cells(array, name, self.null_values)
+
+    def _bounds(self, name: str, extent: Extent) -> Bounds:
+        low, high = decoded(extent.low), decoded(extent.high)
+        # Statistics count no NaN, and know nothing of --null-values.
+        hides_nulls = pa.types.is_floating(low.type) or (bool(self.null_values) and is_text(low))
+        is_level = np.zeros(len(low), bool)
+        if not pa.types.is_null(low.type) and not pa.types.is_floating(low.type):
+            is_level = numpy_mask(pc.equal(low, high), nulls=False)
+        return Bounds(
+            self._value(name, nulled(low, ~extent.may_have_values)),
+            self._value(name, high),
+            may_have_nulls=extent.may_have_nulls | hides_nulls,
+            may_have_values=extent.may_have_values,
+            is_single=(is_level & ~extent.may_have_nulls) | ~extent.may_have_values,
+        )
+
+
+def no_time(column: pa.Array, row: int, has_digit_dates: bool) -> str:
+    expected = "a Unix time or a date such as 2024-03-31"
+    if has_digit_dates:
+        expected = "a date such as 20240331"
+    return f"the time {shown(column[row : row + 1])[0][:40]!r} is not {expected}"
+
+
+def _explained(evaluate: Callable[[], Result]) -> Result:
+    try:
+        return evaluate()
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
+        raise InputError(f"--where cannot be evaluated ({error}). Check its types.") from error

@@ -1,0 +1,155 @@
+"""What a condition computes with, and how text is read as a number, a time or a truth."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import Enum
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.readers.types import times
+from firmcore_dist.readers.types.arrays import arrow_mask, is_text, nulled, numpy_mask
+from firmcore_dist.readers.types.encodings import decoded
+from firmcore_dist.readers.types.families import TypeFamily, family_of
+from firmcore_dist.readers.types.text import are_empty, as_text
+
+NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"
+_INTEGER = r"^-?\d{1,38}$"
+_FALSE, _TRUE = ("false", "f", "no", "n", "0"), ("true", "t", "yes", "y", "1")
+
+
+class Kind(Enum):
+    NULL = "null"
+    TRUTH = "true or false"
+    NUMBER = "a number"
+    TIME = "a time"
+    TEXT = "text"
+    # These two become whatever they are compared with.
+    CELL = "a cell of text"
+    QUOTED = "quoted text"
+    OTHER = "a value of its type"
+
+
+_KINDS: dict[TypeFamily | None, Kind] = {
+    TypeFamily.NULL: Kind.NULL,
+    TypeFamily.BOOLEAN: Kind.TRUTH,
+    **dict.fromkeys((TypeFamily.INTEGER, TypeFamily.FLOAT, TypeFamily.DECIMAL), Kind.NUMBER),
+    **dict.fromkeys((TypeFamily.DATE, TypeFamily.TIMESTAMP), Kind.TIME),
+    **dict.fromkeys((TypeFamily.TEXT, TypeFamily.BINARY, TypeFamily.UUID), Kind.TEXT),
+}
+
+
+@dataclass(frozen=True)
+class Value:
+    """An entry for each row, or one for all. Its readings are null where it is not of that kind."""
+
+    array: pa.Array
+    kind: Kind
+    column: str = ""  # that it comes from
+
+    @classmethod
+    def of_constant(cls, constant: str | bool | Decimal | float | None) -> Self:
+        match constant:
+            case None:
+                return cls(pa.nulls(1), Kind.NULL)
+            case bool():
+                return cls(arrow_mask(np.array([constant])), Kind.TRUTH)
+            case str():
+                return cls(arrow_strings([constant]), Kind.QUOTED)
+            case float():
+                return cls(arrow_array(np.array([constant])), Kind.NUMBER)
+        digits = f"{constant:f}"
+        scale = len(digits.partition(".")[2])
+        fits = not scale and abs(constant) < 2**63
+        exact = pa.int64() if fits else pa.decimal256(len(digits), scale)
+        return cls(arrow_strings([digits]).cast(exact), Kind.NUMBER)
+
+    @classmethod
+    def of_typed(cls, array: pa.Array, column: str, null_values: Sequence[str] = ()) -> Self:
+        array = decoded(array)
+        family = family_of(array.type)
+        if family is TypeFamily.FLOAT:
+            wide = array.cast(pa.float32()) if array.type == pa.float16() else array
+            array = nulled(wide, are_empty(wide))
+        elif family in (TypeFamily.BINARY, TypeFamily.UUID):
+            array = as_text(array)
+        elif family is TypeFamily.TEXT and null_values:
+            array = nulled(array, numpy_mask(pc.is_in(array, arrow_strings(null_values))))
+        return cls(array, _KINDS.get(family, Kind.OTHER), column)
+
+    @classmethod
+    def of_cells(cls, array: pa.Array, column: str, null_values: Sequence[str]) -> Self:
+        """Text without a declared type. The tokenizer hands plain integers over as int64."""
+        array = decoded(array)
+        missing = are_empty(array)
+        if null_values:
+            missing = missing | numpy_mask(pc.is_in(as_text(array), arrow_strings(null_values)))
+        return cls(nulled(array, missing), Kind.CELL, column)
+
+    @cached_property
+    def text(self) -> pa.Array:
+        return self.array if is_text(self.array) else as_text(self.array)
+
+    @cached_property
+    def numbers(self) -> pa.Array:
+        """As int64, a float or a decimal."""
+        if is_text(self.array):
+            return _parsed_numbers(self.array)
+        if self.array.type == pa.uint64():
+            return self.array.cast(pa.decimal256(20, 0))
+        is_exact = pa.types.is_integer(self.array.type) or self.kind is Kind.TRUTH
+        return self.array.cast(pa.int64()) if is_exact else self.array
+
+    @cached_property
+    def instants(self) -> pa.Array:
+        """As timestamps in UTC, without a zone."""
+        if self.kind is not Kind.TIME:
+            return times.parse_instants(self.text)
+        if pa.types.is_date(self.array.type):
+            return self.array.cast(pa.timestamp("ms"))
+        return self.array.view(pa.timestamp(self.array.type.unit))
+
+    @cached_property
+    def truths(self) -> pa.Array:
+        if self.kind in (Kind.TRUTH, Kind.NULL):
+            return self.array.cast(pa.bool_())
+        if self.kind is Kind.NUMBER:
+            return as_floats(self.numbers).cast(pa.bool_())
+        places = pc.index_in(pc.ascii_lower(self.text), arrow_strings([*_FALSE, *_TRUE]))
+        return arrow_mask(np.arange(len(_FALSE) + len(_TRUE)) >= len(_FALSE)).take(places)
+
+
+def as_floats(numbers: pa.Array, kind: pa.DataType | None = None) -> pa.Array:
+    """The nearest. Arrow's own cast of a decimal can miss it, and 0.1 would then not be 0.1."""
+    if pa.types.is_decimal(numbers.type):
+        numbers = numbers.cast(pa.string())
+    return numbers.cast(kind or pa.float64(), safe=False)
+
+
+def broadcast(function: Callable[..., Any], *arrays: pa.Array) -> pa.Array:
+    """Call a function of Arrow on arrays, of which those with one entry stand for every row."""
+    if all(len(array) == 1 for array in arrays):
+        return function(*arrays)
+    return function(*(array[0] if len(array) == 1 else array for array in arrays))
+
+
+def _parsed_numbers(text: pa.Array) -> pa.Array:
+    """Integers stay exact, as long ids would be rounded to one float."""
+    text = pc.ascii_trim_whitespace(text)
+    try:
+        text[:16].cast(pa.float64())  # a cast that fails is slow, so try a few values first
+        floats = text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        is_number = numpy_mask(pc.match_substring_regex(text, NUMBER), nulls=False)
+        text = nulled(text, ~is_number)
+        floats = text.cast(pa.float64())
+    floats = nulled(floats, are_empty(floats))
+    is_rounded = (np.abs(numpy_array(floats.drop_null())) >= 2.0**53).any()
+    if is_rounded and pc.all(pc.match_substring_regex(text, _INTEGER)).as_py():
+        return text.cast(pa.decimal256(38, 0))
+    return floats

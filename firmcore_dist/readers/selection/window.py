@@ -1,0 +1,153 @@
+"""The window of time that `--since`, `--until` and `--last` describe."""
+
+import datetime
+import math
+import re
+import time
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.conversions import arrow_strings, numpy_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.options import InputOptions, Moment, flag
+from firmcore_dist.readers.selection.extents import Extent
+from firmcore_dist.readers.types import times
+from firmcore_dist.readers.types.arrays import Mask, arrow_mask, numpy_mask
+from firmcore_dist.readers.types.encodings import decoded
+from firmcore_dist.readers.types.families import TypeFamily, family_of
+from firmcore_dist.readers.types.names import as_times
+from firmcore_dist.readers.types.text import are_empty
+from firmcore_dist.wording import window_phrase
+
+_EARLIEST = -62_135_596_800  # the year 1
+_FARTHEST_ZONE = 24 * 3600
+_UNIT_BOUNDS = (-1e11, 1e11, 1e14, 1e17)  # between Unix times in s, ms, µs and ns
+
+
+@dataclass(frozen=True)
+class Window:
+    """The times from `since` up to, and without, `until`: in Unix seconds, or None for no bound."""
+
+    since: int | None
+    until: int | None
+
+    @classmethod
+    def of(cls, options: InputOptions) -> Self | None:
+        """With `last`, this may read the clock. So a run resolves its options once."""
+        since, until = (
+            _seconds(key, options[key]) if key in options else None  # type: ignore[literal-required]
+            for key in ("since", "until")
+        )
+        if "last" in options:
+            period = times.Period.parse(options["every"])
+            end = int(time.time()) if until is None else until
+            since = max(period.start_before(end, options["last"]), _EARLIEST)
+            until = period.start_before(end, 0)
+        if since is None and until is None:
+            return None
+        window = cls(since, until)
+        if since is not None and until is not None and since >= until:
+            raise InputError(f"The window {window} is empty. Give a --since before the --until.")
+        return window
+
+    def as_json(self) -> dict[str, str | None]:
+        bounds = {"since": self.since, "until": self.until}
+        return {
+            key: None if bound is None else f"{np.datetime64(bound, 's')}Z"
+            for key, bound in bounds.items()
+        }
+
+    def __str__(self) -> str:
+        return window_phrase(self.as_json())
+
+    def holds(self, seconds: times.Seconds) -> Mask:
+        return self.meets(seconds, seconds) & (seconds != times.NO_TIME)
+
+    def meets(self, first: times.Seconds, last: times.Seconds) -> Mask:
+        """Whether each span of time, with both its ends, may overlap this. NO_TIME is no bound."""
+        meets = np.ones(len(first), bool)
+        if self.since is not None:
+            meets &= (last >= self.since) | (last == times.NO_TIME)
+        if self.until is not None:
+            meets &= first < self.until
+        return meets
+
+
+def seconds_of(column: pa.Array, is_filled: Mask, has_digit_dates: bool) -> times.Seconds:
+    """NO_TIME where a value is empty or no time."""
+    seconds = np.full(len(column), times.NO_TIME)
+    if is_filled.any():
+        filled = as_times(column if is_filled.all() else column.filter(arrow_mask(is_filled)))
+        seconds[is_filled] = times.to_seconds(filled, has_digit_dates)
+    return seconds
+
+
+def spans(extent: Extent, has_digit_dates: bool) -> tuple[times.Seconds, times.Seconds]:
+    """The first and the last time that each part of a table may hold, or NO_TIME."""
+    low, high = decoded(extent.low), decoded(extent.high)
+    is_known = ~are_empty(low) & ~are_empty(high)
+    first, last = (seconds_of(bound, is_known, has_digit_dates) for bound in (low, high))
+    is_known &= (first != times.NO_TIME) & (last != times.NO_TIME)
+    match family_of(low.type):
+        case TypeFamily.TEXT:
+            # Text is ordered by its dates. Below a day, that order ignores zones.
+            days = [pc.utf8_slice_codeunits(bound, 0, 10) for bound in (low, high)]
+            is_iso = _are_dates(days[0]) & _are_dates(days[1])
+            start, end = (seconds_of(day, is_iso, False) for day in days)
+            is_single = is_known & numpy_mask(pc.equal(low, high), nulls=False)
+            is_known = is_single | ((start != times.NO_TIME) & (end != times.NO_TIME))
+            first = np.where(is_single, first, start - _FARTHEST_ZONE)
+            last = np.where(is_single, last, end + 2 * _FARTHEST_ZONE)
+        case TypeFamily.INTEGER | TypeFamily.FLOAT | TypeFamily.DECIMAL:
+            is_known &= _unit(low) == _unit(high)
+        case TypeFamily.BINARY:
+            is_known[:] = False
+    return np.where(is_known, first, times.NO_TIME), np.where(is_known, last, times.NO_TIME)
+
+
+def _are_dates(text: pa.Array) -> Mask:
+    return numpy_mask(pc.match_substring_regex(text, r"^\d{4}-\d\d-\d\d$"), nulls=False)
+
+
+def _unit(numbers: pa.Array) -> Array:
+    return np.searchsorted(
+        _UNIT_BOUNDS, numpy_array(numbers.cast(pa.float64(), safe=False)), "right"
+    )
+
+
+def _seconds(option: str, moment: Moment) -> int:
+    """Rounded up, which is exact for times in whole seconds."""
+    if isinstance(moment, str):
+        moment = _parsed(option, moment.strip())
+    if isinstance(moment, int):
+        [seconds] = times.to_seconds(arrow_strings([str(moment)])).tolist()
+        if seconds < _EARLIEST:
+            raise InputError(f"{flag(option)} {moment} is no Unix time. Write it as 2026-03-01.")
+        return seconds
+    if not isinstance(moment, datetime.datetime):
+        moment = datetime.datetime.combine(moment, datetime.time())
+    return math.ceil(moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp())
+
+
+def _parsed(option: str, text: str) -> int | datetime.datetime:
+    disguise = times.disguise([text])
+    if re.fullmatch(r"-?\d+", text) and disguise != times.DIGIT_DATES:
+        if disguise:
+            as_unix = np.datetime64(int(text), "s")
+            raise InputError(
+                f"{flag(option)} {text} looks like {disguise}. Write a date as 2026-03-01, or "
+                f"this Unix time as {as_unix}."
+            )
+        return int(text)
+    try:
+        return datetime.datetime.fromisoformat(re.sub(r"^(\d{4}-\d\d)$", r"\1-01", text))
+    except ValueError:
+        raise InputError(
+            f"{flag(option)} {text!r} is no time. Write it as 2026-03-01, 2026-03-01T06:00+01:00 "
+            "or a Unix time. For the latest days, give --last N --every day."
+        ) from None

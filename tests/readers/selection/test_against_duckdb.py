@@ -1,0 +1,137 @@
+"""Seeded conditions and windows keep the rows that DuckDB keeps, in any layout."""
+
+import datetime as dt
+import random
+from decimal import Decimal
+
+import duckdb
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+import pytest
+
+from tests.readers.support import read
+
+START = dt.datetime(2026, 2, 20)
+KINDS = ["wire", "card", "Card", "it's", "50%", "a\\b", "ünï", "cash_in"]
+ROWS = 240
+
+
+def payments(seed):
+    chance = random.Random(seed)
+
+    def column(draw, kind=None, nulls=0.15):
+        values = sorted(draw() for _ in range(ROWS))
+        if chance.random() < 0.3:
+            chance.shuffle(values)
+        return pa.array([None if chance.random() < nulls else value for value in values], kind)
+
+    def moment():
+        return START + dt.timedelta(hours=chance.randrange(0, 24 * 20, 6), seconds=seed % 2 / 4)
+
+    return pa.table(
+        {
+            "source": range(ROWS),
+            "target": [chance.randrange(ROWS) for _ in range(ROWS)],
+            "layer": [chance.choice("xyz") for _ in range(ROWS)],
+            "count": column(lambda: chance.randint(-5, 12), pa.int16()),
+            "amount": column(lambda: chance.randint(-20, 120) / 10),
+            "price": column(lambda: Decimal(chance.randint(0, 120)) / 10, pa.decimal128(9, 2)),
+            "big": column(lambda: 2**62 + chance.randrange(8)),
+            "kind": column(lambda: chance.choice(KINDS)),
+            "is paid": column(lambda: chance.random() < 0.5),
+            "day": column(lambda: moment().date()),
+            "ts": column(moment, pa.timestamp("ms")),
+        }
+    )
+
+
+def condition(chance, depth=2):
+    if depth and chance.random() < 0.6:
+        left, right = condition(chance, depth - 1), condition(chance, depth - 1)
+        forms = [f"({left}) AND ({right})", f"{left} OR {right}", f"NOT ({left})"]
+        return chance.choice([*forms, f"({left}) IS NOT TRUE", f"({right}) IS FALSE"])
+
+    def number():
+        return chance.choice([str(chance.randint(-3, 12)), str(chance.randint(-9, 99) / 10), "5e0"])
+
+    def text():
+        return "'" + chance.choice(KINDS).replace("'", "''") + "'"
+
+    def moment():
+        day = f"{START + dt.timedelta(chance.randrange(20)):%F}"
+        return chance.choice([f"'{day}'", f"DATE '{day}'", f"TIMESTAMP '{day} 06:00:00'"])
+
+    name, constant = chance.choice(
+        [
+            *((name, number) for name in ("count", "amount", "price", "source", "ABS(amount)")),
+            *((name, number) for name in ("count + 1", "count * 2 - source", "count / 4")),
+            *((name, number) for name in ("LENGTH(kind)", "COALESCE(count, 3)", "-amount")),
+            *((name, text) for name in ("kind", "LOWER(kind)", "COALESCE(kind, 'card')")),
+            *((name, moment) for name in ("ts", "day", "CAST(ts AS DATE)")),
+            ("big", lambda: str(2**62 + chance.randrange(8))),
+            ("layer", lambda: f"'{chance.choice('xyz')}'"),
+            ('"is paid"', lambda: chance.choice(["TRUE", "FALSE"])),
+        ]
+    )
+    operator, negated = chance.choice(["=", "<>", "<", "<=", ">", ">="]), chance.choice(["", "NOT"])
+    pattern = chance.choice(["c%", "%a_d", "%\\%", "50%", "_n_", "%''%"])
+    return chance.choice(
+        [
+            *[f"{name} {operator} {constant()}"] * 4,
+            f"{constant()} {operator} {name}",
+            f"{name} {negated} IN ({constant()}, {chance.choice([constant(), 'NULL'])})",
+            f"{name} {negated} BETWEEN {constant()} AND {constant()}",
+            f"{name} IS {negated} NULL",
+            f"{name} IS {negated} DISTINCT FROM {constant()}",
+            f"kind {negated} {chance.choice(['LIKE', 'ILIKE'])} '{pattern}'",
+            chance.choice([f"count {operator} amount", f"day {operator} ts", '"is paid"']),
+        ]
+    )
+
+
+def window(chance):
+    """Options, and the same in SQL."""
+    since, until = sorted(START + dt.timedelta(hours=h) for h in chance.sample(range(0, 500, 3), 2))
+    days = chance.randint(1, 9)
+    last = f"ts >= DATE '{until:%F}' - {days} AND ts < DATE '{until:%F}'"
+    options, sql = chance.choice(
+        [
+            ({"since": str(since)}, f"ts >= '{since}'"),
+            ({"until": until}, f"ts < '{until}'"),
+            ({"since": since.isoformat(), "until": until}, f"ts >= '{since}' AND ts < '{until}'"),
+            ({"until": f"{until}Z", "last": days, "every": "day"}, last),
+        ]
+    )
+    return options | {"time": "ts"}, sql
+
+
+def written(table, form, folder, seed):
+    path = folder / form
+    if form == "csv":
+        pyarrow.csv.write_csv(table, path)
+    elif form == "parquet":
+        pq.write_table(table, path, row_group_size=random.Random(seed).choice([1, 7, 60]))
+    elif form == "hive":
+        query = f"COPY (FROM 'rows') TO '{path}' (FORMAT csv, PARTITION_BY (count))"
+        duckdb.from_arrow(table).query("rows", query)
+    return table if form == "table" else path
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet", "hive", "table"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_same_rows(form, seed, tmp_path):
+    chance, table = random.Random(f"{form}{seed}"), payments(seed)
+    given = written(table, form, tmp_path, seed)
+    for _ in range(10 if form == "hive" else 50):
+        options, sql = window(chance) if chance.random() < 0.3 else ({}, "TRUE")
+        if not options or chance.random() < 0.5:
+            options["where"] = condition(chance)
+            sql += f" AND ({options['where']})"
+        layer = "strftime(ts, '%Y-%m-%d')" if "every" in options else "layer"
+        query = f"SELECT source::TEXT, target::TEXT, {layer} FROM rows WHERE {sql}"
+        expected = duckdb.from_arrow(table).query("rows", query).fetchall()
+        found = read(given, batch_bytes=chance.choice([2000, 2**16]), **options)
+        assert sorted(found.edges) == sorted(expected), options
+        if form != "hive":
+            assert found.left_out["filtered"] == ROWS - len(expected), options
