@@ -36,6 +36,12 @@ class Notice(NamedTuple):
     text: str
     doubt: Doubt | None = None
 
+    @classmethod
+    def parse(cls, line: str) -> "Notice":
+        """From its `str`, as a manifest keeps it."""
+        doubt = next((doubt for doubt in get_args(Doubt) if line.endswith(f" [{doubt}]")), None)
+        return cls(line.removesuffix(f" [{doubt}]"), doubt)
+
     def __str__(self) -> str:
         return f"{self.text} [{self.doubt}]" if self.doubt else self.text
 
@@ -97,7 +103,7 @@ def _most(doubt: Doubt | None) -> int:
 
 
 def _doubt_of(line: str) -> str | None:
-    return next((doubt for doubt in DOUBTS if line.endswith(f" [{doubt}]")), None)
+    return Notice.parse(line).doubt
 
 
 def at_most(most: int, lines: list[str]) -> list[str]:

@@ -18,7 +18,7 @@ from firmcore_dist.cluster.host import temporary_folder
 from firmcore_dist.errors import InputError
 from firmcore_dist.exports.guard import check_replaceable
 from firmcore_dist.pipeline.estimate import Workload, estimate_resources
-from firmcore_dist.pipeline.stages import Goal, build
+from firmcore_dist.pipeline.stages import Goal, Replacing, build
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.store import Store
@@ -50,10 +50,13 @@ def run(
     *,
     beta: float | Iterable[float] = 1.0,
     overwrite: bool = False,
+    refresh: bool = False,
     **options: Unpack[Options],
 ) -> Decomposition:
     """The main job: `decompose`, then write the densest core for each β to the store."""
-    return _build(edges, store, Goal(betas=checked_betas(beta)), overwrite, options)
+    return _build(
+        edges, store, Goal(betas=checked_betas(beta)), _replacing(overwrite, refresh), options
+    )
 
 
 def decompose(
@@ -62,6 +65,7 @@ def decompose(
     *,
     lam: Lambdas = None,
     overwrite: bool = False,
+    refresh: bool = False,
     **options: Unpack[Options],
 ) -> Decomposition:
     """Find every FirmCore of a multilayer graph, or with `directed=True` every FirmD-Core.
@@ -70,19 +74,23 @@ def decompose(
     each of at least λ layers (Hashemi, Behrouz and Lakshmanan, WWW 2022).
 
     Args:
-        edges: A file, folder, glob or URL, or a list of them; a pandas, Polars, Arrow or Dask
-            table; or a mapping from layer names to NetworkX graphs or SciPy sparse matrices.
+        edges: A file, folder, glob, URL, lake table or store, or a list of them; a pandas,
+            Polars, Arrow or Dask table; or a mapping from layer names to NetworkX graphs or
+            SciPy sparse matrices.
         store: The folder or URL for the results. If it is left out, a temporary folder lasts
             as long as the result does. If it holds work on the same input, that is continued.
         lam: Compute only these levels.
         overwrite: Replace a store that is there, once the new one is whole.
+        refresh: The same, but only if the input or the options have changed.
         options: See `InputOptions` and `ExecutionOptions`.
 
     Raises:
         InputError: An argument or the input is wrong.
         FirmCoreError: The job failed for another reason.
     """
-    return _build(edges, store, Goal(lams=checked_lambdas(lam)), overwrite, options)
+    return _build(
+        edges, store, Goal(lams=checked_lambdas(lam)), _replacing(overwrite, refresh), options
+    )
 
 
 def ingest(
@@ -90,10 +98,11 @@ def ingest(
     store: FilePath | None = None,
     *,
     overwrite: bool = False,
+    refresh: bool = False,
     **options: Unpack[Options],
 ) -> Decomposition:
     """Write the graph to a store, and compute no level yet. The arguments are `decompose`'s."""
-    return _build(edges, store, Goal(lams=()), overwrite, options)
+    return _build(edges, store, Goal(lams=()), _replacing(overwrite, refresh), options)
 
 
 @explained()
@@ -160,7 +169,7 @@ def estimate(
 
 @explained()
 def _build(
-    edges: Any, store: FilePath | None, goal: Goal, overwrite: bool, options: Options
+    edges: Any, store: FilePath | None, goal: Goal, replacing: Replacing, options: Options
 ) -> Decomposition:
     where = {
         key: value for key, value in options.items() if key in ExecutionOptions.__annotations__
@@ -169,9 +178,15 @@ def _build(
     execution = Execution(**cast(ExecutionOptions, where))
     root = Location.parse(store) if store is not None else _temporary_store(execution)
     built, seconds = build(
-        edges, cast(InputOptions, how), root, goal, overwrite, execution, durable=store is not None
+        edges, cast(InputOptions, how), root, goal, replacing, execution, durable=store is not None
     )
     return Decomposition(built, execution, seconds)
+
+
+def _replacing(overwrite: bool, refresh: bool) -> Replacing:
+    if overwrite:
+        return Replacing.ALWAYS
+    return Replacing.IF_STALE if refresh else Replacing.NEVER
 
 
 def _temporary_store(execution: Execution) -> Location:

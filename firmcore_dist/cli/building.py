@@ -13,6 +13,9 @@ _inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 _store = click.option(
     "-o", "--output", "store", metavar="STORE", required=True, help="A folder or URL for results."
 )
+_refresh = click.option(
+    "--refresh", is_flag=True, help="Replace the store only if the input or options have changed."
+)
 
 
 def _show(cores: "fc.Decomposition", as_json: bool) -> None:
@@ -26,11 +29,13 @@ def _show(cores: "fc.Decomposition", as_json: bool) -> None:
 @input_options
 @options.execution_options
 @options.overwrite_option
+@_refresh
 @options.json_option
 def run(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> None:
     """The main job: ingest, decompose, and find the densest subgraph.
 
-    INPUT is a file, folder, glob or URL. Run the same command again to continue after a failure.
+    INPUT is a file, folder, glob, URL, Delta or Iceberg table, or a store. Run the same command
+    again to continue after a failure.
     """
     _show(fc.run(list(inputs), store, progress=True, **settings), as_json)
 
@@ -41,6 +46,7 @@ def run(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> 
 @input_options
 @options.execution_options
 @options.overwrite_option
+@_refresh
 @options.json_option
 def ingest(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> None:
     """Turn edge lists into shards, degree vectors and adjacency."""

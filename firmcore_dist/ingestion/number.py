@@ -56,6 +56,7 @@ def number_nodes(
     sizes: Sizes,
     sides: int,
     counts_sides: bool,
+    keeps_text: bool,
 ) -> Numbering:
     workspace = task.workspace
     nodes = Interner(workspace)
@@ -95,10 +96,12 @@ def number_nodes(
         notices.append(mark)
     number_of, code_of = workspace.empty(count, np.uint32), workspace.empty(count, np.uint32)
     number_by_count(in_key_order, total_uses, number_of, code_of)
-    checksums = _write_nodes(task, draft, ids, labels, code_of, sizes.nodes_per_group)
+    text_ids = keeps_text or not pa.types.is_integer(ids.type)
+    schema = layout.nodes_schema(pa.string() if text_ids else pa.int64())
+    checksums = _write_nodes(task, draft, schema, ids, labels, code_of, sizes.nodes_per_group)
     return Numbering(
         nodes=count,
-        text_ids=not pa.types.is_integer(ids.type),
+        text_ids=text_ids,
         labelled=labels.count > 0,
         checksums=checksums,
         codes=block_codes,
@@ -136,9 +139,14 @@ class _Labels:
 
 
 def _write_nodes(
-    task: Task, draft: Location, ids: pa.Array, labels: _Labels, code_of: Array, group: int
+    task: Task,
+    draft: Location,
+    schema: pa.Schema,
+    ids: pa.Array,
+    labels: _Labels,
+    code_of: Array,
+    group: int,
 ) -> Checksums:
-    schema = layout.nodes_schema(pa.int64() if pa.types.is_integer(ids.type) else pa.string())
     with table_writer(draft / layout.NODES_FILE, schema, task.scratch, ["number"]) as writer:
         for start in range(0, len(code_of), group):
             task.checkpoint()

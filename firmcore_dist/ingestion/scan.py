@@ -19,11 +19,12 @@ from firmcore_dist.ingestion.interner import (
 )
 from firmcore_dist.ingestion.marks.ends import EndsWanted, block_ends
 from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.ingestion.stored_ids import StoredIds
 from firmcore_dist.kernels.ingest.interning import Text
 from firmcore_dist.kernels.ingest.numbering import drop_loops_and_count
 from firmcore_dist.limits import MAX_LAYERS
 from firmcore_dist.notices import Notice
-from firmcore_dist.readers.batches import Counted, Edges, LeftOut, Nodes, Split
+from firmcore_dist.readers.batches import Counted, Edges, LeftOut, Nodes, Split, StoredEdges
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.spill import Spill
 
@@ -66,16 +67,22 @@ class Scanned:
     notices: dict[Notice, None] = field(default_factory=dict)  # as a set that keeps its order
     counted: Counter[str] = field(default_factory=Counter)  # rows, by file
     listed_nodes: int = 0
+    splits_with_nodes: list[int] = field(default_factory=list)
 
     @property
     def rows(self) -> int:
         return sum(block.length + block.self_loops for block in self.blocks)
+
+    @property
+    def layer_names(self) -> set[str]:
+        return {name for block in self.blocks for name in block.layer_names}
 
     def extend(self, other: "Scanned") -> None:
         self.blocks += other.blocks
         self.notices |= other.notices
         self.counted += other.counted
         self.listed_nodes += other.listed_nodes
+        self.splits_with_nodes += other.splits_with_nodes
         for rows in other.left_out.values():
             self.leave_out(rows)
 
@@ -103,19 +110,21 @@ def scan(
     """Read one split of the input."""
     index, split = numbered
     scanned = Scanned()
-    block = _OpenBlock(task, sizes)
+    block, stored_ids = _OpenBlock(task, sizes), StoredIds(task)
 
     def close_block() -> None:
         scanned.blocks.append(block.write(folder / f"{index}-{len(scanned.blocks)}", sides, wanted))
 
     for batch in split.read(sizes.batch_bytes):
         task.checkpoint()
-        if isinstance(batch, Edges | Nodes) and block.is_full:
+        if isinstance(batch, Edges | StoredEdges | Nodes) and block.is_full:
             close_block()
             block.clear()
         match batch:
             case Edges():
                 block.add_edges(batch)
+            case StoredEdges():
+                block.add_edges(stored_ids.named(batch))
             case Nodes():
                 block.add_nodes(batch)
                 scanned.listed_nodes += len(batch.node)
@@ -126,6 +135,7 @@ def scan(
             case Notice():
                 scanned.notices[batch] = None
     close_block()
+    scanned.splits_with_nodes = [index] if scanned.listed_nodes else []
     return scanned
 
 

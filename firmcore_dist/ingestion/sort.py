@@ -9,7 +9,13 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.ingestion.shuffle import Buckets
-from firmcore_dist.kernels.ingest.shuffling import Slots, drop_repeats, group_edges, unpack_entries
+from firmcore_dist.kernels.ingest.shuffling import (
+    Slots,
+    drop_rare,
+    drop_repeats,
+    group_edges,
+    unpack_entries,
+)
 from firmcore_dist.kernels.ingest.slots import index_vertices, rank_degrees
 from firmcore_dist.kernels.sorting import sort_words
 from firmcore_dist.storage.location import Location
@@ -26,6 +32,7 @@ class SortedBucket:
     edges_by_layer: Array
     top_degree_bounds: Array
     shards: dict[str, Checksums]
+    rare_entries: int
 
 
 def sort_bucket(
@@ -34,13 +41,15 @@ def sort_bucket(
     draft: Location,
     folder: Location,
     buckets: Buckets,
+    min_count: int,
 ) -> SortedBucket:
     index, parts = numbered
     workspace = task.workspace
     first_vertex, end_vertex = map(int, buckets.bounds[index : index + 2])
     vertices = end_vertex - first_vertex
     entries, spare = _sorted_entries(task, parts, vertices, buckets)
-    distinct, slot_count = drop_repeats(entries, buckets.packing) if len(entries) else (0, 0)
+    common = drop_rare(entries, min_count) if min_count > 1 else len(entries)
+    distinct, slot_count = drop_repeats(entries[:common], buckets.packing) if common else (0, 0)
 
     slots = Slots(
         vertex=workspace.empty(slot_count, np.uint32),
@@ -83,7 +92,7 @@ def sort_bucket(
         offsets=offsets[leading_zero:],
         adjacency=neighbours,
     )
-    return SortedBucket(arrays, edges_by_layer, bounds, shards)
+    return SortedBucket(arrays, edges_by_layer, bounds, shards, rare_entries=len(entries) - common)
 
 
 def _sorted_entries(

@@ -3,10 +3,10 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import numpy as np
@@ -27,6 +27,7 @@ from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.sort import SortedBucket, sort_bucket
 from firmcore_dist.notices import NoticeBoard
 from firmcore_dist.readers.plan import Plan
+from firmcore_dist.readers.selection.selection import FILTERED
 from firmcore_dist.readers.tabular.review import without_edges
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
@@ -35,28 +36,63 @@ from firmcore_dist.store.checksums import Checksums, write_checked
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.spill import Section
+from firmcore_dist.wording import counted
+
+RARE = "rare"  # the reason under which `--min-count` counts the rows that it leaves out
 
 
-def ingest(
-    runner: Runner,
-    plan: Plan,
-    source: Source,
-    graph_id: str,
-    draft: Location,
-    sizes: Sizes,
-    board: NoticeBoard,
-) -> Manifest:
-    """Write the graph's parts into `draft`, and return the manifest that describes them."""
-    directed = bool(source.options.get("directed"))
-    sides = 2 if directed else 1
-    work = draft / "work"
+class Ingest(NamedTuple):
+    """What the steps of one ingest share."""
 
-    scanned = _scan(runner, plan, work / "blocks", sizes, sides)
-    blocks = scanned.blocks
-    layer_names = _layer_names(blocks, plan)
-    board.post([*scanned.notices, *row_marks(scanned, plan)])
-    board.post(layer_marks(layer_names, scanned.rows, plan.has_layer_column))
-    board.post(without_edges(name) for name in plan.declared_layers if name not in layer_names)
+    runner: Runner
+    source: Source
+    graph_id: str
+    draft: Location
+    sizes: Sizes
+    board: NoticeBoard
+
+    @property
+    def sides(self) -> int:
+        return 2 if self.source.options.get("directed") else 1
+
+    @property
+    def work(self) -> Location:
+        return self.draft / "work"
+
+
+def read_rows(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
+    scanned = _scan(job, plan, splits)
+    job.board.post([*scanned.notices, *row_marks(scanned, plan)])
+    return scanned
+
+
+def check_layers(job: Ingest, plan: Plan, scanned: Scanned, others: Iterable[str] = ()) -> None:
+    """`others` are layers of the input that have not been scanned."""
+    names = scanned.layer_names.union(others)
+    if not names and (filtered := scanned.left_out.get(FILTERED)):
+        window = f" The window is {plan.window}." if plan.window else ""
+        raise InputError(
+            f"The filter leaves no edges: none of {counted(filtered.rows, 'row')} meets it."
+            f"{window} Loosen --where, or give another --since or --until."
+        )
+    if unseen := [name for name in plan.required_layers if name not in names]:
+        raise InputError(
+            f"The input has no layer named {', '.join(map(repr, unseen))}. "
+            "Check the spelling; without --layers, `firmcore info` lists them all."
+        )
+    if not names:
+        raise InputError("The input holds no edges. Check that these are the right files.")
+    check_layer_count(len(names))
+    in_order = sorted(names, key=_natural_order)
+    job.board.post(layer_marks(in_order, scanned.rows, plan.has_layer_column))
+    job.board.post(without_edges(name) for name in plan.declared_layers if name not in names)
+
+
+def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -> Manifest:
+    """Write the graph's parts into the draft, and return the manifest that describes them."""
+    runner, source, graph_id, draft, sizes, board = job
+    work, sides, blocks = job.work, job.sides, scanned.blocks
+    layer_names = sorted(scanned.layer_names, key=_natural_order)
 
     number = partial(
         number_nodes,
@@ -65,17 +101,18 @@ def ingest(
         sizes=sizes,
         sides=sides,
         counts_sides=plan.may_be_two_mode,
+        keeps_text=source.options.get("id_type") == "text",
     )
     [numbering] = runner.map("Number nodes", number, [blocks], heap=runner.budget.for_tasks)
     # A header that is in doubt would show again among the nodes.
-    board.post(
-        mark for mark in numbering.notices if mark.doubt != "header" or not board.has("header")
-    )
+    marks = [m for m in numbering.notices if m.doubt != "header" or not board.has("header")]
+    # Only rows show their sides. Other marks wait for the nodes that `min_count` leaves.
+    board.post(mark for mark in marks if min_count == 1 or mark.doubt == "sides")
     board.post(numbering_marks(scanned, numbering, plan))
     buckets = Buckets(numbering.nodes, len(layer_names), sides, numbering.bounds)
 
     shuffled = _shuffle(runner, blocks, numbering, layer_names, buckets, work / "shuffled", sizes)
-    done = _sort(runner, shuffled, buckets, draft, work)
+    done = _sort(job, shuffled, buckets, min_count)
 
     spills = [bucket.arrays for bucket in done]
     arrays = assemble(runner, spills, buckets.layers, draft / layout.GRAPH, work, sizes.chunk_bytes)
@@ -88,12 +125,13 @@ def ingest(
         layout.LAYERS_FILE: _write_layers(draft, layer_names, edges_by_layer),
         layout.GRAPH_FILES: _write_inventory(draft, shards, arrays),
     }
-    edges = int(edges_by_layer.sum())
+    edges, rare = int(edges_by_layer.sum()), sum(bucket.rare_entries for bucket in done) // 2
+    left_out = {why: out.rows for why, out in scanned.left_out.items()}
     return Manifest(
         graph_id=graph_id,
         source=replace(
             source,
-            left_out={why: out.rows for why, out in scanned.left_out.items()},
+            left_out=left_out | ({RARE: rare} if rare else {}),
             warnings=board.warnings,
             notes=board.notes,
         ),
@@ -102,8 +140,8 @@ def ingest(
             layers=len(layer_names),
             edges=edges,
             self_loops=sum(block.self_loops for block in blocks),
-            duplicates=sum(block.length for block in blocks) - edges,
-            directed=directed,
+            duplicates=sum(block.length for block in blocks) - edges - rare,
+            directed=sides == 2,
         ),
         text_ids=numbering.text_ids,
         labelled=numbering.labelled,
@@ -120,33 +158,21 @@ def ingest(
     )
 
 
-def _scan(runner: Runner, plan: Plan, folder: Location, sizes: Sizes, sides: int) -> Scanned:
-    splits: list[Any] = [
+def _scan(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
+    numbered: list[Any] = [
         dask.delayed(tuple)([index, split]) if dask.is_dask_collection(split) else (index, split)
-        for index, split in enumerate(plan.splits)
+        for index, split in enumerate(splits)
     ]
-    read = partial(scan, folder=folder, sizes=sizes, sides=sides, wanted=EndsWanted.by(plan))
+    folder, wanted = job.work / "blocks", EndsWanted.by(plan)
+    read = partial(scan, folder=folder, sizes=job.sizes, sides=job.sides, wanted=wanted)
     whole = Scanned()
-    for part in runner.map("Read input", read, splits):
+    for part in job.runner.map("Read input", read, numbered):
         whole.extend(part)
     # A worker on another host cannot tell every change to a mounted file.
     for file in plan.files:
         if file.location.is_local:
             file.pin.check()
     return whole
-
-
-def _layer_names(blocks: list[Block], plan: Plan) -> list[str]:
-    names = {name for block in blocks for name in block.layer_names}
-    if unseen := [name for name in plan.required_layers if name not in names]:
-        raise InputError(
-            f"The input has no layer named {', '.join(map(repr, unseen))}. "
-            "Check the spelling; without --layers, `firmcore info` lists them all."
-        )
-    if not any(block.length or block.self_loops for block in blocks):
-        raise InputError("The input holds no edges. Check that these are the right files.")
-    check_layer_count(len(names))
-    return sorted(names, key=_natural_order)
 
 
 def _natural_order(name: str) -> tuple[list[Any], str]:
@@ -197,7 +223,7 @@ def _grouped(blocks: list[NumberedBlock], rows: int, ids: int) -> Iterator[list[
 
 
 def _sort(
-    runner: Runner, shuffled: list[Shuffled], buckets: Buckets, draft: Location, work: Location
+    job: Ingest, shuffled: list[Shuffled], buckets: Buckets, min_count: int
 ) -> list[SortedBucket]:
     unsorted = Counter(index // buckets.per_band for index in range(buckets.count))
 
@@ -205,11 +231,17 @@ def _sort(
         band = bucket[0] // buckets.per_band
         unsorted[band] -= 1
         if not unsorted[band]:
-            (work / f"shuffled/{band}").remove()
+            (job.work / f"shuffled/{band}").remove()
 
     parts = [(i, [file.bucket(i, buckets) for file in shuffled]) for i in range(buckets.count)]
-    task = partial(sort_bucket, draft=draft, folder=work / "sorted", buckets=buckets)
-    return runner.map("Sort and write shards", task, parts, on_done=remove_finished_band)
+    task = partial(
+        sort_bucket,
+        draft=job.draft,
+        folder=job.work / "sorted",
+        buckets=buckets,
+        min_count=min_count,
+    )
+    return job.runner.map("Sort and write shards", task, parts, on_done=remove_finished_band)
 
 
 def _write_layers(draft: Location, names: list[str], edges: Array) -> Checksums:

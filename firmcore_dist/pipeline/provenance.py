@@ -14,7 +14,7 @@ from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.dataset import runs
 from firmcore_dist.readers.finding.pinning import Pin
-from firmcore_dist.readers.options import JUDGING_OPTIONS, InputOptions
+from firmcore_dist.readers.options import JUDGING_OPTIONS, InputOptions, without_defaults
 from firmcore_dist.readers.plan import Plan
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.inputs import ReadFile, recorded_inputs
@@ -39,11 +39,17 @@ class Provenance:
     def __init__(self, runner: Runner, plan: Plan, options: InputOptions) -> None:
         self.source = _source(plan, options)
         self._runner = runner
+        self._stores = list(plan.stores)
         self._pins = list(dict.fromkeys(file.pin for file in plan.files))
         self._checksums: dict[Pin, str] = {}
 
-    def check_outside_stores(self) -> None:
-        """A link can lead among a store's files, which an overwrite would delete."""
+    def check_outside_stores(self, root: Location) -> None:
+        """An overwrite of `root` must delete no input. A link can lead among a store's files."""
+        if any(store.real == root.real for store in self._stores):
+            raise InputError(
+                f"{root} is both an input and the result, so a run that is repeated would not "
+                "read the same input. Give -o another store."
+            )
         territory = Territory()
         for pin in self._pins:
             if store := territory.real_owner(pin.location):
@@ -124,10 +130,7 @@ def _source(plan: Plan, options: InputOptions) -> Source:
             return value.isoformat()
         return Location.parse(value).url if isinstance(value, os.PathLike) else list(value)
 
-    given = {key: value for key, value in options.items() if value is not None}
-    given = {key: value for key, value in given.items() if key not in JUDGING_OPTIONS}
-    # A flag that is off is a flag that is left out; for `header`, off and unset differ.
-    given = {key: value for key, value in given.items() if value is not False or key == "header"}
+    given = {k: value for k, value in without_defaults(options).items() if k not in JUDGING_OPTIONS}
     fingerprint = json.dumps(plan.fingerprint, sort_keys=True).encode()
     return Source(
         fingerprint=None if plan.fingerprint is None else hashlib.sha256(fingerprint).hexdigest(),

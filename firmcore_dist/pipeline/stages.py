@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
+from enum import Enum, auto
 from typing import Any
 
 from firmcore_dist.analysis.densest.approximation import densest_cores
@@ -18,8 +19,9 @@ from firmcore_dist.cluster.memory import heap_in_use
 from firmcore_dist.cluster.progress import log_stage
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.ingestion.passes import ingest
 from firmcore_dist.ingestion.sizes import Sizes
-from firmcore_dist.ingestion.steps import ingest
+from firmcore_dist.ingestion.steps import Ingest
 from firmcore_dist.notices import NoticeBoard
 from firmcore_dist.peeling.levels import compute_levels
 from firmcore_dist.pipeline.provenance import Provenance
@@ -37,6 +39,23 @@ from firmcore_dist.version import __version__
 log = logging.getLogger(__name__)
 
 Seconds = dict[str, float]
+
+
+class Replacing(Enum):
+    """When a job replaces the store that is there."""
+
+    NEVER = auto()
+    IF_STALE = auto()
+    ALWAYS = auto()
+
+    def applies(self, root: Location, origin: Provenance) -> bool:
+        if self is not Replacing.IF_STALE:
+            return self is Replacing.ALWAYS
+        try:
+            store = Store.find(root)
+        except DamagedStoreError:
+            return True
+        return store is not None and not _is_whole_and_from(store, origin)
 
 
 @dataclass(frozen=True)
@@ -68,7 +87,7 @@ def build(
     options: InputOptions,
     root: Location,
     goal: Goal,
-    overwrite: bool,
+    replacing: Replacing,
     execution: Execution,
     durable: bool = True,
 ) -> tuple[Store, Seconds]:
@@ -80,9 +99,10 @@ def build(
             edges, options, split_bytes=sizes.split_bytes, parallelism=runner.parallelism
         )
         origin = Provenance(runner, plan, options)
-        origin.check_outside_stores()
+        origin.check_outside_stores(root)
         board = NoticeBoard(bool(options.get("strict")), options.get("accept") or ())
         board.check(plan.warnings)
+        overwrite = replacing.applies(root, origin)
         existing = _existing(root, origin, overwrite)
         if existing and not overwrite:
             board.check(existing.manifest.source.notices)
@@ -92,6 +112,7 @@ def build(
         with writing(root, durable) as writer:
             stages = _Stages(runner, writer, started)
             # Another run may have finished while this one waited for the lock.
+            overwrite = replacing.applies(root, origin)
             existing = _existing(root, origin, overwrite)
             # A killed run may have come as far as publishing this very overwrite.
             is_replaced = writer.recovered and existing and _is_whole_and_from(existing, origin)
@@ -137,8 +158,8 @@ def _existing(root: Location, origin: Provenance, overwrite: bool) -> Store | No
     if store and not overwrite:
         if difference := origin.difference(store):
             raise InputError(
-                f"{root} was made {difference}. "
-                "Give --overwrite to replace it, or choose another store."
+                f"{root} was made {difference}. Give --overwrite to replace it, or --refresh to "
+                "do so whenever it is out of date; or choose another store."
             )
         store.check_files()
     return store
@@ -171,7 +192,8 @@ class _Stages:
         board.post(plan.notices)
         with self._writer.new_draft(keep) as (graph_id, folder):
             inputs = origin.record()
-            manifest = ingest(self._runner, plan, origin.source, graph_id, folder, sizes, board)
+            job = Ingest(self._runner, origin.source, graph_id, folder, sizes, board)
+            manifest = ingest(job, plan)
             draft = with_inputs(Store(folder, manifest), inputs)
             self._writer.keep_graph(draft)
             return self._commit("ingest", draft)

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import pyarrow as pa
 
 from firmcore_dist.notices import Notice
+from firmcore_dist.store.store import Store
 
 
 class Edges(NamedTuple):
@@ -18,6 +19,13 @@ class Edges(NamedTuple):
     source: pa.Array
     target: pa.Array
     layer: pa.Array | str  # one name where the whole batch is in one layer
+
+
+class StoredEdges(NamedTuple):
+    """Edges whose ends are the numbers of a store. Ingest has the room to look their ids up."""
+
+    store: Store
+    edges: Edges
 
 
 class Nodes(NamedTuple):
@@ -42,7 +50,7 @@ class Counted(NamedTuple):
     rows: int
 
 
-Batch = Edges | Nodes | LeftOut | Notice | Counted
+Batch = Edges | StoredEdges | Nodes | LeftOut | Notice | Counted
 
 
 class Split(Protocol):

@@ -69,7 +69,7 @@ def plan_collection(found: Found, options: InputOptions) -> Collection:
     node_tables = _node_tables(attempts)
     attempts = {file: attempt for file, attempt in attempts.items() if file not in node_tables}
     _raise_an_error(attempts, found.root)
-    if not attempts and not found.tables:
+    if not attempts and not found.tables and not found.stores:
         raise InputError(f"{found.root} holds no data files. Check the path, and any --exclude.")
     if len(attempts) > 1 and any(not d.size and d.companions for d in _datasets(attempts)):
         raise InputError(

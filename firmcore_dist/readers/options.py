@@ -14,6 +14,7 @@ from firmcore_dist.notices import DOUBTS
 from firmcore_dist.readers.formats.registry import FORMATS
 
 _LISTS = ("layers", "layer_columns", "null_values", "exclude", "accept")
+_DEFAULTS = {"min_count": 1, "id_type": "auto"}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 # An ISO date or time, a Unix time, or a `date` or `datetime`.
@@ -101,7 +102,7 @@ def validated(options: InputOptions) -> InputOptions:
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     for key, value in given.items():
         _check_type(key, value)
-    given = {key: value for key, value in given.items() if value is not False or key == "header"}
+    given = dict(without_defaults(cast(InputOptions, given)))
     _check_layer_origin(given)
     if "format" in given:
         given["format"] = _format(given["format"])
@@ -121,6 +122,16 @@ def validated(options: InputOptions) -> InputOptions:
             f"Unknown encoding {given['encoding']!r}. Use a name such as cp1252 or shift_jis."
         ) from None
     return cast(InputOptions, given)
+
+
+def without_defaults(options: InputOptions) -> InputOptions:
+    """A flag that is off is a flag that is left out. For `header`, off and unset differ."""
+    kept = {
+        key: value
+        for key, value in options.items()
+        if value not in (None, _DEFAULTS.get(key)) and (value is not False or key == "header")
+    }
+    return cast(InputOptions, kept)
 
 
 def flag(key: str) -> str:

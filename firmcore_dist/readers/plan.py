@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, cast
 
 from firmcore_dist.errors import InputError
@@ -19,10 +20,14 @@ from firmcore_dist.readers.formats.node_file import plan_node_file
 from firmcore_dist.readers.lakes import tables as lake_tables
 from firmcore_dist.readers.objects import frames
 from firmcore_dist.readers.options import WINDOW_OPTIONS, InputOptions, validated
+from firmcore_dist.readers.partitions import prune_partitions
 from firmcore_dist.readers.selection.window import Window
+from firmcore_dist.readers.stores import check_options, plan_store
 from firmcore_dist.readers.strangers import check_layers
 from firmcore_dist.readers.tabular.binding import condition_of
 from firmcore_dist.readers.types.spellings import refuse_mixed_spellings
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store.store import Store
 
 _MIN_SHARED_BYTES = 2**21  # less than this is not worth a second task
 _MOST_READINGS = 10
@@ -43,6 +48,9 @@ class Plan:
     reading: list[str]  # the reading that was chosen, in a user's words
     notices: list[Notice] = field(default_factory=list)
     window: Window | None = None
+    # The inputs that are stores, each with the layers that it gives, and the splits of those.
+    stores: dict[Location, Sequence[str]] = field(default_factory=dict)
+    stored_splits: list[Split] = field(default_factory=list)
     # Layers that the user asked for by name. Ingest fails if one of them has no rows.
     required_layers: list[str] = field(default_factory=list)
     declared_layers: list[str] = field(default_factory=list)  # which may turn out to be empty
@@ -64,6 +72,7 @@ class _Input:
     fingerprint: Any
     notices: list[Notice] = field(default_factory=list)
     delayed_splits: list[Any] = field(default_factory=list)
+    stores: dict[Location, Dataset] = field(default_factory=dict)
     keeps_ids_apart: bool = False
     files: list[InputFile] = field(default_factory=list)
 
@@ -78,7 +87,7 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
     node_files = _node_files(options)
     paths = [edges] if isinstance(edges, str | os.PathLike) else edges
     if isinstance(paths, list | tuple) and all(isinstance(p, str | os.PathLike) for p in paths):
-        given = _plan_paths(paths, node_files, options)
+        given = _plan_paths(paths, node_files, options, window)
     else:
         given = _plan_object(edges, options)
     datasets = with_companions(given.datasets)
@@ -87,13 +96,18 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
     ]
     refuse_mixed_spellings(spelling for dataset in datasets for spelling in dataset.spellings)
 
+    stored = with_companions(given.stores.values())
+    splits = even_splits(datasets, split_bytes, parallelism)
+    datasets += stored
     side_files = [file.fingerprint for dataset in datasets for file in dataset.side_files]
     is_known = given.fingerprint is not None and all(version for _, _, version in side_files)
     notices = [notice for dataset in datasets for notice in dataset.notices]
     return Plan(
-        splits=given.delayed_splits + _even_splits(datasets, split_bytes, parallelism),
+        splits=given.delayed_splits + splits,
         fingerprint={"edges": given.fingerprint, "side_files": side_files} if is_known else None,
         window=window,
+        stores={root: dataset.declared_layers for root, dataset in given.stores.items()},
+        stored_splits=even_splits(stored, split_bytes, parallelism),
         reading=at_most(_MOST_READINGS, _readings(datasets)),
         notices=list(dict.fromkeys(given.notices + notices)),
         required_layers=[str(name) for name in options.get("layers", ())],
@@ -122,15 +136,18 @@ def _node_files(options: InputOptions) -> list[InputFile]:
     if "nodes" not in options:
         return []
     found = discover([options["nodes"]])
-    if found.tables:
-        raise InputError("--nodes takes files, and no lake table. Export it to Parquet.")
+    if found.tables or found.stores:
+        raise InputError("--nodes takes files, and no lake table or store. Export it to Parquet.")
     return found.files
 
 
-def _plan_paths(paths: Sequence[Any], node_files: list[InputFile], options: InputOptions) -> _Input:
+def _plan_paths(
+    paths: Sequence[Any], node_files: list[InputFile], options: InputOptions, window: Window | None
+) -> _Input:
     if not paths:
         raise InputError("The list of inputs is empty. Give at least one file.")
-    found = discover(paths, options.get("exclude", ()))
+    prune = partial(prune_partitions, options) if window or "where" in options else None
+    found = discover(paths, options.get("exclude", ()), prune)
     if "snapshot" in options and len(found.tables) != 1:
         raise InputError("--snapshot is a version of one Delta or Iceberg table. Give one table.")
     if len(found.files) > 1:
@@ -145,10 +162,17 @@ def _plan_paths(paths: Sequence[Any], node_files: list[InputFile], options: Inpu
         table_datasets, version = lake_tables.plan_table(table, options)
         datasets += table_datasets
         fingerprint.append([str(table), None, version])
+    stores = list(map(Store.open, found.stores))
+    if stores:
+        check_options(stores, options, are_alone=not datasets)
+    stored = {store.root: plan_store(store, options, window) for store in stores}
+    fingerprint += [[str(store.root), None, store.manifest.graph_id] for store in stores]
+    layer_notices = check_layers([*datasets, *stored.values()], found.root)
     return _Input(
         datasets,
         fingerprint if all(version for _, _, version in fingerprint) else None,
-        [*found.notices(), *collection.notices, *check_layers(datasets, found.root)],
+        [*found.notices(), *collection.notices, *layer_notices],
+        stores=stored,
         keeps_ids_apart=collection.keeps_ids_apart,
         files=[*collection.edges, *(d.table_file for d in datasets if d.table_file)],
     )
@@ -185,7 +209,7 @@ def _may_be_two_mode(datasets: Sequence[Dataset]) -> bool:
     return bool(datasets[0].if_ends_never_meet and likeness and not any(likeness.header))
 
 
-def _even_splits(datasets: Sequence[Dataset], split_bytes: int, parallelism: int) -> list[Split]:
+def even_splits(datasets: Sequence[Dataset], split_bytes: int, parallelism: int) -> list[Split]:
     total = max(1, sum(dataset.size for dataset in datasets))
     count = math.ceil(total / max(1, split_bytes))
     if total > _MIN_SHARED_BYTES:

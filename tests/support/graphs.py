@@ -42,3 +42,11 @@ def sides_of(subgraph):
     rows = subgraph.nodes().to_pylist()
     sides = (None,) if subgraph.r is None else ("S", "T")
     return tuple({row["node"] for row in rows if row.get("side") == side} for side in sides)
+
+
+def stored_edges(cores):
+    """(layer, source, target), all as text. An undirected edge has its lesser end first."""
+    directed = cores.info()["graph"]["directed"]
+    rows = cores.core(k=1, r=1 if directed else None, lam=1).edges().to_pylist()
+    order = list if directed else sorted
+    return sorted((row["layer"], *order([str(row["source"]), str(row["target"])])) for row in rows)

@@ -95,6 +95,20 @@ def scatter_entries(
 
 
 @borrowing_kernel
+def drop_rare(entries: Array, least: int) -> int:
+    """Close up sorted entries to those that occur at least so often. Returns their number."""
+    kept = start = 0
+    for end in range(1, len(entries) + 1):
+        if end < len(entries) and entries[end] == entries[start]:
+            continue
+        if end - start >= least:
+            entries[kept : kept + end - start] = entries[start]
+            kept += end - start
+        start = end
+    return kept
+
+
+@borrowing_kernel
 def drop_repeats(entries: Array, packing: Packing) -> tuple[int, int]:
     """Close up sorted entries. Returns the numbers of distinct entries and of slots."""
     shift = np.uint64(packing.neighbour_bits)

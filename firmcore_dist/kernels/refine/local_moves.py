@@ -15,7 +15,7 @@ _GAIN = 1 + 1e-12  # more than rounding, so that no move undoes another
 _FAR = 20.0  # a layer this many times `softness` above the weakest counts for nothing
 
 
-class Selection(NamedTuple):
+class Membership(NamedTuple):
     inside: Array  # bool, by vertex
     degree: Array  # int32, by slot: neighbours inside, whether or not its own vertex is
     edges_by_layer: Array  # int64
@@ -30,19 +30,19 @@ class Aim(NamedTuple):
 
 
 @inlined
-def _side(selection: Selection, vertex: Integer) -> Integer:
+def _side(selection: Membership, vertex: Integer) -> Integer:
     return vertex * len(selection.sizes) // len(selection.inside)
 
 
 @kernel
-def _count_move(graph: Graph, selection: Selection, vertex: Integer, change: Integer) -> None:
+def _count_move(graph: Graph, selection: Membership, vertex: Integer, change: Integer) -> None:
     selection.sizes[_side(selection, vertex)] += change
     for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
         selection.edges_by_layer[graph.slot_layer[slot]] += change * selection.degree[slot]
 
 
 @kernel
-def _tell_neighbours(graph: Graph, selection: Selection, vertex: Integer, change: Integer) -> int:
+def _tell_neighbours(graph: Graph, selection: Membership, vertex: Integer, change: Integer) -> int:
     first = graph.offsets[graph.first_slot[vertex]]
     end = graph.offsets[graph.first_slot[vertex + 1]]
     for entry in range(np.uint64(first), np.uint64(end)):
@@ -53,7 +53,7 @@ def _tell_neighbours(graph: Graph, selection: Selection, vertex: Integer, change
 
 @kernel
 def move_to(
-    graph: Graph, selection: Selection, wanted: Array, start: int, most: int
+    graph: Graph, selection: Membership, wanted: Array, start: int, most: int
 ) -> tuple[int, int]:
     steps = 0
     for vertex in range(start, len(wanted)):
@@ -67,7 +67,7 @@ def move_to(
 
 
 @kernel
-def _score(selection: Selection, aim: Aim) -> float:
+def _score(selection: Membership, aim: Aim) -> float:
     counts, sizes = selection.edges_by_layer, selection.sizes
     if not sizes[0] or not sizes[-1]:
         return 0.0
@@ -83,7 +83,7 @@ def _score(selection: Selection, aim: Aim) -> float:
 
 @kernel
 def climb(
-    graph: Graph, selection: Selection, aim: Aim, movable: Array, start: int, most: int
+    graph: Graph, selection: Membership, aim: Aim, movable: Array, start: int, most: int
 ) -> tuple[int, int]:
     """Move each movable vertex in or out, if that serves the aim."""
     score = _score(selection, aim)

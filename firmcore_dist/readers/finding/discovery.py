@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from firmcore_dist.errors import InputError
@@ -15,14 +15,20 @@ from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.territory import Territory
 
+# Takes a folder and its files by their paths from it. Gives those that are worth opening.
+Pruner = Callable[[Location, dict[str, Info]], list[str]]
+
 
 @dataclass
 class Found:
     exclude: Collection[str] = ()
+    prune: Pruner | None = None
     files: list[InputFile] = field(default_factory=list)
     # Files in a folder that are named as documents are. Only their content can tell.
     documents: list[InputFile] = field(default_factory=list)
     tables: list[Location] = field(default_factory=list)
+    stores: list[Location] = field(default_factory=list)
+    pruned: list[str] = field(default_factory=list)
     hidden: list[str] = field(default_factory=list)
     excluded: list[str] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)  # for each input, the one that holds it
@@ -38,7 +44,11 @@ class Found:
         litter = [name for name in self.hidden if not file_names.may_be_hidden_data(name)]
         notices = [
             Notice(f"Passed over, as {why}: {some(names)}.")
-            for why, names in (("hidden or unfinished", litter), ("excluded", self.excluded))
+            for why, names in (
+                ("hidden or unfinished", litter),
+                ("excluded", self.excluded),
+                ("their partitions are filtered out", self.pruned),
+            )
             if names
         ]
         if data:
@@ -50,9 +60,13 @@ class Found:
         return notices
 
 
-def discover(paths: Sequence[str | os.PathLike[str]], exclude: Collection[str] = ()) -> Found:
+def discover(
+    paths: Sequence[str | os.PathLike[str]],
+    exclude: Collection[str] = (),
+    prune: Pruner | None = None,
+) -> Found:
     """Every file once, in the order of their names."""
-    found = Found(exclude)
+    found = Found(exclude, prune)
     for location in dict.fromkeys(map(Location.parse, paths)):
         try:
             _add(location, found)
@@ -78,12 +92,13 @@ def _add(location: Location, found: Found) -> None:
     territory = Territory()
     info = listing.info_of(location)
     is_folder = info is not None and info["type"] == "directory"
-    store = location if is_folder and territory.is_store(location) else territory.owner(location)
-    if store:
+    if is_folder and territory.is_store(location):
+        found.stores.append(location)
+        return
+    if store := territory.owner(location):
         raise InputError(
-            f"{location} belongs to the store {store}, which numbers nodes its own way and which "
-            "--overwrite would replace. Give an edge list outside it; `firmcore core STORE "
-            "--lambda 1 -k 1 --edges -o FILE` exports one."
+            f"{location} belongs to the store {store}, which numbers nodes its own way. Give the "
+            "store itself as the input, or an edge list outside it."
         )
     if info is None:
         folder, names, swept = _matches(location)
@@ -96,13 +111,17 @@ def _add(location: Location, found: Found) -> None:
             {location.name: info},
             set(),
         )
-    found.folders.append(folder.url)
 
     # A store may lie in the folder that it was made from.
     own = [name for name in names if not territory.owner(folder / name)]
     if names and not own:
-        raise InputError(f"{location} holds only the files of a store. Give an edge list.")
+        found.stores += _matching_stores(location, territory)
+        return
+    found.folders.append(folder.url)
     wanted = _wanted(location, own, found, is_given=info is not None and not is_folder)
+    if found.prune and len(wanted) > 1:
+        listed, wanted = wanted, found.prune(folder, {name: names[name] for name in wanted})
+        found.pruned += sorted(set(listed).difference(wanted))
     documents = file_names.like_documents(swept.intersection(wanted))
     files = concurrently(lambda name: InputFile.at(folder / name, names[name]), wanted)
     for name, file in zip(wanted, files, strict=True):
@@ -112,6 +131,15 @@ def _add(location: Location, found: Found) -> None:
             _add_archive(file, found)
         else:
             found.files.append(file)
+
+
+def _matching_stores(pattern: Location, territory: Territory) -> list[Location]:
+    places = sorted(listing.matches(pattern), key=str) if glob.has_magic(pattern.url) else []
+    if not places or not all(map(territory.is_store, places)):
+        raise InputError(
+            f"{pattern} holds only the files of a store. Give that store itself, or an edge list."
+        )
+    return places
 
 
 def _matches(pattern: Location) -> tuple[Location, dict[str, Info], set[str]]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.selection.expressions import Call, Constant, Expression, Reference
+from firmcore_dist.readers.selection.expressions import Constant, Expression, Operation, Reference
 from firmcore_dist.readers.selection.values import NUMBER, Kind, Value, as_floats, broadcast
 from firmcore_dist.readers.types import times
 from firmcore_dist.readers.types.arrays import Mask, nulled, numpy_mask
@@ -70,10 +70,10 @@ class Evaluator:
                 return self._columns[name]
             case Constant(constant):
                 return Value.of_constant(constant)
-            case Call(function, arguments) if function in _CONNECTIVES:
+            case Operation(function, arguments) if function in _CONNECTIVES:
                 join, parts = _CONNECTIVES[function], map(self.truths, arguments)
                 return Value(reduce(lambda a, b: broadcast(join, a, b), parts), Kind.TRUTH)
-            case Call(function, arguments):
+            case Operation(function, arguments):
                 return self._call(function, *map(self.value, arguments))
 
     def compare(self, operator: str, left: Value, right: Value) -> pa.Array:

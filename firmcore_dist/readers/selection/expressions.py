@@ -18,14 +18,14 @@ class Constant:
 
 
 @dataclass(frozen=True)
-class Call:
+class Operation:
     """An operator or a function of `evaluation.py`. Of comparisons there are =, < and <=."""
 
     function: str
     arguments: tuple["Expression", ...]
 
 
-Expression = Reference | Constant | Call
+Expression = Reference | Constant | Operation
 
 
 def column_names(expression: Expression) -> list[str]:
@@ -34,7 +34,7 @@ def column_names(expression: Expression) -> list[str]:
     def visit(node: Expression) -> Iterator[str]:
         if isinstance(node, Reference):
             yield node.name
-        for argument in node.arguments if isinstance(node, Call) else ():
+        for argument in node.arguments if isinstance(node, Operation) else ():
             yield from visit(argument)
 
     return list(dict.fromkeys(visit(expression)))

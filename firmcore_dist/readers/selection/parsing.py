@@ -3,18 +3,23 @@
 import re
 from decimal import Decimal
 from functools import lru_cache
+from typing import Any
 
 import sqlglot
 from sqlglot import exp
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.selection.expressions import (
-    Call,
     Constant,
     Expression,
+    Operation,
     Reference,
     column_names,
 )
+from firmcore_dist.wording import shortened
+
+# Its class is `Expression` or `Expr`, by the release of sqlglot.
+Node = Any
 
 _DIALECT = "duckdb"
 _MOST_DIGITS = 38
@@ -54,7 +59,9 @@ def parse_condition(text: str) -> Expression:
     except sqlglot.errors.SqlglotError as error:
         details = getattr(error, "errors", None)
         place = f" at {details[0]['highlight']!r}" if details else ""
-        raise InputError(f"--where cannot parse {text!r}{place}. {_QUOTES}") from None
+        raise InputError(
+            f"--where cannot parse {shortened(text, 80)!r}{place}. {_QUOTES}"
+        ) from None
     except RecursionError:
         raise InputError("--where is nested too deeply. Use IN for a list of values.") from None
     if not column_names(condition):
@@ -62,14 +69,14 @@ def parse_condition(text: str) -> Expression:
     return condition
 
 
-def _translated(node: exp.Expression) -> Expression:
+def _translated(node: Node) -> Expression:
     parts = {name for name, part in node.args.items() if part} - _KNOWN_PARTS
     if parts - {"negate", "is_string"}:
         raise _unsupported(node)
     return _call("not", _unnegated(node)) if "negate" in parts else _unnegated(node)
 
 
-def _unnegated(node: exp.Expression) -> Expression:
+def _unnegated(node: Node) -> Expression:
     match node:
         case exp.Column() if isinstance(node.this, exp.Identifier):
             return Reference(".".join(part.name for part in node.parts))
@@ -80,7 +87,7 @@ def _unnegated(node: exp.Expression) -> Expression:
         case exp.Boolean() | exp.Null():
             return Constant(node.this)
         case exp.And() | exp.Or():
-            return Call(node.key, tuple(map(_translated, node.flatten())))
+            return Operation(node.key, tuple(map(_translated, node.flatten())))
         case exp.Cast() if node.to.this.name in _CASTS and not node.to.expressions:
             return _call(_CASTS[node.to.this.name], _translated(node.this))
         case exp.Trim() if node.expression:
@@ -92,7 +99,7 @@ def _unnegated(node: exp.Expression) -> Expression:
     return _operation(node, [_translated(operand) for operand in operands if operand])
 
 
-def _operation(node: exp.Expression, operands: list[Expression]) -> Expression:
+def _operation(node: Node, operands: list[Expression]) -> Expression:
     """Most operators are written with a few others, which keeps their treatment of nulls."""
     match node, operands:
         case exp.Paren(), [inner]:
@@ -126,15 +133,15 @@ def _operation(node: exp.Expression, operands: list[Expression]) -> Expression:
     return _call(_FUNCTIONS[type(node)], *operands)
 
 
-def _call(function: str, *arguments: Expression) -> Call:
-    return Call(function, arguments)
+def _call(function: str, *arguments: Expression) -> Operation:
+    return Operation(function, arguments)
 
 
-def _is_true(condition: Expression) -> Call:
+def _is_true(condition: Expression) -> Operation:
     return _call("coalesce", _call("and", condition), Constant(False))
 
 
-def _is_same(left: Expression, right: Expression) -> Call:
+def _is_same(left: Expression, right: Expression) -> Operation:
     are_null = _call("and", _call("is null", left), _call("is null", right))
     return _call("coalesce", _call("=", left, right), are_null)
 
@@ -149,7 +156,7 @@ def _number(digits: str) -> Decimal | float:
         raise InputError(f"--where cannot read the number {digits}. Write it as 1000.") from None
 
 
-def _unsupported(node: exp.Expression) -> InputError:
+def _unsupported(node: Node) -> InputError:
     if isinstance(node, exp.Alias):
         return InputError(f"--where does not expect {node.alias!r} there. {_QUOTES}")
     return InputError(

@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.readers.selection.evaluation import COMPARISONS, Evaluator
-from firmcore_dist.readers.selection.expressions import Call, Expression, Reference, column_names
+from firmcore_dist.readers.selection.expressions import (
+    Expression,
+    Operation,
+    Reference,
+    column_names,
+)
 from firmcore_dist.readers.selection.values import Kind, Value
 from firmcore_dist.readers.types.arrays import Mask, numpy_mask
 
@@ -20,7 +25,7 @@ _IN_ORDER = {
 }
 
 
-class Bounds(NamedTuple):
+class ValueRange(NamedTuple):
     """An `Extent`, in values that a condition takes."""
 
     low: Value
@@ -49,14 +54,14 @@ class Chances(NamedTuple):
 _ANYTHING = Chances(np.ones(1, bool), np.ones(1, bool))
 
 
-def chances(condition: Expression, columns: Mapping[str, Bounds]) -> Chances:
+def chances(condition: Expression, columns: Mapping[str, ValueRange]) -> Chances:
     """Of a column that is left out, nothing is known. Masks of one entry stand for all parts."""
     match condition:
-        case Call("and", parts):
+        case Operation("and", parts):
             return reduce(Chances.__and__, (chances(part, columns) for part in parts))
-        case Call("or", parts):
+        case Operation("or", parts):
             return reduce(Chances.__or__, (chances(part, columns) for part in parts))
-        case Call("not", (part,)):
+        case Operation("not", (part,)):
             return ~chances(part, columns)
     if not columns.keys() >= set(column_names(condition)):
         return _ANYTHING
@@ -64,7 +69,7 @@ def chances(condition: Expression, columns: Mapping[str, Bounds]) -> Chances:
     return Chances(by_value.true & by_range.true, by_value.false & by_range.false)
 
 
-def _of_single_values(condition: Expression, columns: Mapping[str, Bounds]) -> Chances:
+def _of_single_values(condition: Expression, columns: Mapping[str, ValueRange]) -> Chances:
     """Where each column has one value, as in a partition, the condition is simply evaluated."""
     used = {name: columns[name] for name in column_names(condition)}
     evaluator = Evaluator({name: bounds.low for name, bounds in used.items()})
@@ -76,18 +81,18 @@ def _of_single_values(condition: Expression, columns: Mapping[str, Bounds]) -> C
     return Chances(true | is_open, false | is_open)
 
 
-def _of_ranges(condition: Expression, columns: Mapping[str, Bounds]) -> Chances:
+def _of_ranges(condition: Expression, columns: Mapping[str, ValueRange]) -> Chances:
     match condition:
-        case Call("is null", (Reference(name),)):
+        case Operation("is null", (Reference(name),)):
             return Chances(columns[name].may_have_nulls, columns[name].may_have_values)
-        case Call(operator, (first, second)) if operator in COMPARISONS:
+        case Operation(operator, (first, second)) if operator in COMPARISONS:
             left, right = _bounds(first, columns), _bounds(second, columns)
             if left and right and _are_in_order(left.low, right.low):
                 return _of_comparison(operator, left, right)
     return _ANYTHING
 
 
-def _of_comparison(operator: str, left: Bounds, right: Bounds) -> Chances:
+def _of_comparison(operator: str, left: ValueRange, right: ValueRange) -> Chances:
     def compared(operator: str, first: Value, second: Value, unknown: bool) -> Mask:
         return numpy_mask(Evaluator({}).compare(operator, first, second), nulls=unknown)
 
@@ -101,14 +106,14 @@ def _of_comparison(operator: str, left: Bounds, right: Bounds) -> Chances:
     return Chances(somewhere & has_values, ~everywhere & has_values)
 
 
-def _bounds(operand: Expression, columns: Mapping[str, Bounds]) -> Bounds | None:
+def _bounds(operand: Expression, columns: Mapping[str, ValueRange]) -> ValueRange | None:
     """Those of a column or a constant. What a function makes of them is not known."""
     if isinstance(operand, Reference):
         return columns[operand.name]
     if column_names(operand):
         return None
     value, always = Evaluator({}).value(operand), np.ones(1, bool)
-    return Bounds(value, value, ~always, always, is_single=always)
+    return ValueRange(value, value, ~always, always, is_single=always)
 
 
 def _are_in_order(left: Value, right: Value) -> bool:

@@ -13,7 +13,7 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.readers.selection.evaluation import Evaluator
 from firmcore_dist.readers.selection.expressions import Expression
 from firmcore_dist.readers.selection.extents import Extent
-from firmcore_dist.readers.selection.pruning import Bounds, chances
+from firmcore_dist.readers.selection.pruning import ValueRange, chances
 from firmcore_dist.readers.selection.values import Value
 from firmcore_dist.readers.selection.window import Window, seconds_of, spans
 from firmcore_dist.readers.types import times
@@ -31,7 +31,7 @@ _ORDERED = (
 )
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     wanted: Mask
     undecided: Mask  # for a value that could not be read
     cause: Callable[[int], str]  # of an undecided row
@@ -55,7 +55,7 @@ class Selection:
         roles = [*self.role_of.values(), *([self.time_role] if self.window else [])]
         return list(dict.fromkeys(roles))
 
-    def judge(self, columns: Mapping[str, pa.Array]) -> Verdict:
+    def judge(self, columns: Mapping[str, pa.Array]) -> Judgement:
         """`columns` are named by role. A value that cannot be read matters only if it decides."""
         count = len(columns[self.roles[0]])
         wanted, possible = np.ones(count, bool), np.ones(count, bool)
@@ -79,7 +79,7 @@ class Selection:
         undecided = np.zeros(count, bool)
         for rows, _ in doubts:
             undecided |= rows & possible
-        return Verdict(
+        return Judgement(
             wanted, undecided, lambda row: next(cause(row) for rows, cause in doubts if rows[row])
         )
 
@@ -113,14 +113,14 @@ class Selection:
             return Value.of_typed(array, name, self.null_values)
         return Value.of_cells(array, name, self.null_values)
 
-    def _bounds(self, name: str, extent: Extent) -> Bounds:
+    def _bounds(self, name: str, extent: Extent) -> ValueRange:
         low, high = decoded(extent.low), decoded(extent.high)
         # Statistics count no NaN, and know nothing of --null-values.
         hides_nulls = pa.types.is_floating(low.type) or (bool(self.null_values) and is_text(low))
         is_level = np.zeros(len(low), bool)
         if not pa.types.is_null(low.type) and not pa.types.is_floating(low.type):
             is_level = numpy_mask(pc.equal(low, high), nulls=False)
-        return Bounds(
+        return ValueRange(
             self._value(name, nulled(low, ~extent.may_have_values)),
             self._value(name, high),
             may_have_nulls=extent.may_have_nulls | hides_nulls,

@@ -125,7 +125,7 @@ class Value:
 
 
 def as_floats(numbers: pa.Array, kind: pa.DataType | None = None) -> pa.Array:
-    """The nearest. Arrow's own cast of a decimal can miss it, and 0.1 would then not be 0.1."""
+    """The nearest, which Arrow's own cast of a decimal can miss."""
     if pa.types.is_decimal(numbers.type):
         numbers = numbers.cast(pa.string())
     return numbers.cast(kind or pa.float64(), safe=False)

@@ -40,8 +40,7 @@ class Window:
     def of(cls, options: InputOptions) -> Self | None:
         """With `last`, this may read the clock. So a run resolves its options once."""
         since, until = (
-            _seconds(key, options[key]) if key in options else None  # type: ignore[literal-required]
-            for key in ("since", "until")
+            _seconds(key, options[key]) if key in options else None for key in ("since", "until")
         )
         if "last" in options:
             period = times.Period.parse(options["every"])
@@ -54,6 +53,10 @@ class Window:
         if since is not None and until is not None and since >= until:
             raise InputError(f"The window {window} is empty. Give a --since before the --until.")
         return window
+
+    @property
+    def bounds(self) -> list[int]:
+        return [bound for bound in (self.since, self.until) if bound is not None]
 
     def as_json(self) -> dict[str, str | None]:
         bounds = {"since": self.since, "until": self.until}

@@ -84,6 +84,10 @@ class Period:
         start = np.datetime64(moment, "s").astype(f"datetime64[{self.unit}]") - min(periods, 10**6)
         return int(start.astype("datetime64[s]").astype(np.int64))
 
+    def starts(self, names: Sequence[str]) -> Seconds:
+        """Of the layers that `layers` has named so."""
+        return np.array(names, "datetime64[s]").astype(np.int64)
+
     def layers(self, seconds: Seconds) -> pa.DictionaryArray:
         """The period of each time, named after its start."""
         step = self.seconds or _DAY

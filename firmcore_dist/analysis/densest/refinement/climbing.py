@@ -8,7 +8,7 @@ from firmcore_dist.analysis.measures.density import TIE, density
 from firmcore_dist.cluster.mapped_graph import mapped_graph
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.kernels.refine import local_moves as kernels
-from firmcore_dist.kernels.refine.local_moves import Aim, Selection
+from firmcore_dist.kernels.refine.local_moves import Aim, Membership
 from firmcore_dist.store.store import Store
 
 # A hard minimum blocks every move once two layers tie, so it starts soft and hardens.
@@ -26,7 +26,7 @@ class Climber:
         counts = store.graph
         zeros = task.workspace.zeros
         vertices = counts.sides * counts.nodes
-        self._selection = Selection(
+        self._selection = Membership(
             inside=zeros(vertices, bool),
             degree=zeros(len(self._graph.slot_layer), np.int32),
             edges_by_layer=np.zeros(counts.layers, np.int64),
@@ -49,7 +49,7 @@ class Climber:
                 return
             layers = suited
 
-    def recounted_best(self) -> Selection:
+    def recounted_best(self) -> Membership:
         """The densest subgraph seen, counted afresh. It is empty unless it beat `to_beat`."""
         for array in self._selection:
             array[:] = 0

@@ -1,0 +1,93 @@
+"""An ingest takes the steps once, or with `--min-count` twice.
+
+Repeats meet only in the sort, when nodes and layers have their numbers. So the first pass writes
+the edges that are repeated, and the second reads those as it would a store. The result has no node
+and no layer that only rare rows name.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.ingestion.scan import Scanned
+from firmcore_dist.ingestion.steps import Ingest, check_layers, read_rows, write_graph
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.batches import Batch, Nodes, Split
+from firmcore_dist.readers.plan import Plan, even_splits
+from firmcore_dist.readers.stores import edge_dataset
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.store.manifest import Manifest
+from firmcore_dist.store.store import Store
+
+
+def ingest(job: Ingest, plan: Plan) -> Manifest:
+    """Write the graph's parts into the draft, and return the manifest that describes them."""
+    if min_count := job.source.options.get("min_count"):
+        return _ingest_repeated(job, plan, min_count)
+    return _ingest_once(job, plan)
+
+
+def _ingest_once(job: Ingest, plan: Plan) -> Manifest:
+    scanned = read_rows(job, plan, [*plan.splits, *plan.stored_splits])
+    check_layers(job, plan, scanned)
+    return write_graph(job, plan, scanned)
+
+
+def _ingest_repeated(job: Ingest, plan: Plan, min_count: int) -> Manifest:
+    first = job._replace(draft=job.draft / "repeated")
+    scanned = read_rows(first, plan, plan.splits)
+    _refuse_shared_layers(plan, scanned)
+    stored_layers = [name for names in plan.stores.values() for name in names]
+    check_layers(job, plan, scanned, stored_layers)
+    splits: list[Split] = [_OnlyNodes(plan.splits[index]) for index in scanned.splits_with_nodes]
+    left_out = Counter({why: out.rows for why, out in scanned.left_out.items()})
+    self_loops = duplicates = 0
+    if scanned.rows:  # or else all edges are in stores
+        repeated = Store(first.draft, write_graph(first, plan, scanned, min_count))
+        if not repeated.graph.edges and not stored_layers:
+            raise InputError(f"No edge has {min_count} rows in a layer. Give a lower --min-count.")
+        splits += _edge_splits(job, repeated)
+        left_out = Counter(repeated.manifest.source.left_out)
+        self_loops, duplicates = repeated.graph.self_loops, repeated.graph.duplicates
+
+    # This plan has nothing to check, as the first pass did that.
+    manifest = _ingest_once(job, Plan(splits, None, [], stored_splits=plan.stored_splits))
+    first.draft.remove()
+    left_out += Counter(manifest.source.left_out)
+    duplicates += manifest.graph.duplicates
+    return replace(
+        manifest,
+        source=replace(manifest.source, left_out=dict(left_out)),
+        graph=replace(manifest.graph, self_loops=self_loops, duplicates=duplicates),
+    )
+
+
+def _edge_splits(job: Ingest, repeated: Store) -> list[Split]:
+    names, counts = repeated.layer_names, repeated.layers["edges"].to_pylist()
+    if emptied := [name for name, edges in zip(names, counts, strict=True) if not edges]:
+        job.board.post([Notice(f"Layers that --min-count leaves no edges in: {some(emptied)}.")])
+    decoders = {layer: RowDecoder(layer=name) for layer, name in enumerate(names)}
+    datasets = [edge_dataset(repeated, decoders)]
+    return even_splits(datasets, job.sizes.split_bytes, job.runner.parallelism)
+
+
+def _refuse_shared_layers(plan: Plan, scanned: Scanned) -> None:
+    seen = scanned.layer_names
+    for root, names in plan.stores.items():
+        if shared := sorted(seen.intersection(names)):
+            raise InputError(
+                f"{root} has not kept its rare rows, so --min-count cannot count them with other "
+                f"rows of the same layers: {some(shared)}. Give the rows that it was made from."
+            )
+        seen.update(names)
+
+
+@dataclass(frozen=True)
+class _OnlyNodes:
+    """Listed nodes exist whether or not they have edges."""
+
+    split: Split
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        return (batch for batch in self.split.read(batch_bytes) if isinstance(batch, Nodes))

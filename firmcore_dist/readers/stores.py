@@ -1,0 +1,170 @@
+"""A store as an input: its edges are read from its shards, and nothing is parsed again."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+
+from firmcore_dist.conversions import numpy_array
+from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.batches import Batch, Edges, LeftOut, Nodes, StoredEdges
+from firmcore_dist.readers.candidate import COLUMN_OPTIONS
+from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
+from firmcore_dist.readers.options import InputOptions, flag, has_window, names_layers
+from firmcore_dist.readers.selection.selection import FILTERED
+from firmcore_dist.readers.selection.window import Window
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.types import times
+from firmcore_dist.store.store import Shard, Store
+
+_BYTES_PER_ROW = 16
+# A store keeps no columns and no repeats, so it meets these only if it was made with them.
+_BUILT_IN = ("every", "where", "min_count", "bipartite")
+_FOR_COLUMNS = (*COLUMN_OPTIONS, "layer_per_file", "null_values")
+
+
+@dataclass(frozen=True)
+class ShardSplit:
+    store: Store
+    shards: Sequence[Shard]
+    decoders: dict[int, RowDecoder]  # by layer
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        for shard in self.shards:
+            file = self.store.shard_table(shard)
+            for batch in file.batches(max(1, batch_bytes // _BYTES_PER_ROW)):
+                ends = {end: batch[end].cast(pa.int64()) for end in ("source", "target")}
+                if not all(map(self._are_nodes, ends.values())):
+                    raise DamagedStoreError(f"{file.place} names an unknown node")
+                rows = RawRows(ends, str)
+                for read in self.decoders[shard.layer].batches(rows, Rejects(skip=False)):
+                    yield StoredEdges(self.store, read) if isinstance(read, Edges) else read
+
+    def _are_nodes(self, column: pa.Array) -> bool:
+        numbers = numpy_array(column)
+        return bool(((numbers >= 0) & (numbers < self.store.graph.nodes)).all())
+
+
+@dataclass(frozen=True)
+class NodeSplit:
+    store: Store
+    groups: range
+    only_labelled: bool
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        for group in self.store.node_groups(self.groups, ("node", "label")):
+            kept = group.drop_null() if self.only_labelled else group
+            for batch in kept.to_batches(max(1, batch_bytes // _BYTES_PER_ROW)):
+                yield Nodes(*batch.columns)
+
+
+@dataclass(frozen=True)
+class CountsSplit:
+    """Reports what was left out without being read."""
+
+    left_out: Sequence[LeftOut]
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        return iter(self.left_out)
+
+
+def check_options(stores: Sequence[Store], options: InputOptions, are_alone: bool) -> None:
+    """Raise if an option would pass these stores by, or read the other inputs differently."""
+    for store in stores:
+        made_with = store.manifest.source.options
+        # Beside files, an option for columns is for the files.
+        for key in _BUILT_IN + _FOR_COLUMNS if are_alone else _BUILT_IN:
+            if key in options and str(made_with.get(key)) != str(options.get(key)):
+                raise InputError(
+                    f"{store.root} was not made with this {flag(key)}, and a store keeps only its "
+                    "edges. Give the rows that it was made from; or, to apply the option to new "
+                    "files alone, `ingest` them into a store first, and then give both stores."
+                )
+        if made_with.get("bipartite") and "bipartite" not in options and not are_alone:
+            raise InputError(f"{store.root} has ids such as left:1. Give --bipartite.")
+        if has_window(options) and "every" not in options:
+            raise InputError(
+                f"{store.root} keeps no times, so a window can only choose among its layers. "
+                "Give the --every that it was made with, or name the layers with --layers."
+            )
+
+
+def plan_store(store: Store, options: InputOptions, window: Window | None) -> Dataset:
+    """The layers of a store that the options keep, with its nodes."""
+    store.check_files(("nodes", "layers", "edges"))
+    names, counts = store.layer_names, store.layers["edges"].to_pylist()
+    reasons = _reasons_to_leave_out(store, options, window)
+    kept = [layer for layer, reason in enumerate(reasons) if not reason]
+    left_out = [LeftOut(why, edges) for why, edges in zip(reasons, counts, strict=True) if why]
+    as_named = [ONLY_LAYER] * len(names) if "single_layer" in options else names
+    decoder = RowDecoder(keeps_directions="directed" in options, is_directed=store.graph.directed)
+    edges = edge_dataset(store, {layer: replace(decoder, layer=as_named[layer]) for layer in kept})
+    nodes = _node_dataset(store, only_labelled=len(kept) < len(names))
+    counted = Dataset.whole(edges.name, 0, CountsSplit(left_out), "")
+    return replace(
+        edges,
+        reading=f"a store; {len(kept):,} of its {len(names):,} layers",
+        # A doubt about how it was read is a doubt about all that is made from it.
+        notices=list(map(Notice.parse, store.manifest.source.warnings)),
+        lacks_layers=names == [ONLY_LAYER] and not names_layers(options),
+        declared_layers=[as_named[layer] for layer in kept],
+        companions=[nodes, counted],
+    )
+
+
+def edge_dataset(store: Store, decoders: dict[int, RowDecoder]) -> Dataset:
+    """The edges of the layers that have a decoder."""
+    shards = [shard for shard in store.edge_shards() if shard.layer in decoders]
+    edges, shard_counts = store.layers["edges"].to_pylist(), Counter(s.layer for s in shards)
+    sizes = [_BYTES_PER_ROW * edges[shard.layer] // shard_counts[shard.layer] for shard in shards]
+
+    def cut(longest: int) -> list[SizedSplit]:
+        parts = [slice(run.start, run.stop) for run in runs(sizes, longest)]
+        return [
+            SizedSplit(
+                ShardSplit(store, shards[part], {s.layer: decoders[s.layer] for s in shards[part]}),
+                sum(sizes[part]),
+            )
+            for part in parts
+        ]
+
+    return Dataset(str(store.root), sum(sizes), cut, "")
+
+
+def _node_dataset(store: Store, only_labelled: bool) -> Dataset:
+    """Where layers are left out, so are the nodes that only they name."""
+    if only_labelled and not store.manifest.labelled:
+        return Dataset.without_rows(str(store.root))
+    step, count = store.manifest.nodes_per_group, store.graph.nodes
+    sizes = [_BYTES_PER_ROW * min(step, count - first) for first in range(0, count, step)]
+
+    def cut(longest: int) -> list[SizedSplit]:
+        return [
+            SizedSplit(NodeSplit(store, run, only_labelled), sum(sizes[run.start : run.stop]))
+            for run in runs(sizes, longest)
+        ]
+
+    return Dataset(str(store.root), sum(sizes), cut, "")
+
+
+def _reasons_to_leave_out(store: Store, options: InputOptions, window: Window | None) -> list[str]:
+    """For each layer; empty for one that is kept."""
+    names = store.layer_names
+    is_inside = [True] * len(names)
+    if window:
+        period = times.Period.parse(options["every"])
+        if any(period.start_before(bound, 0) != bound for bound in window.bounds):
+            raise InputError(
+                f"The window {window} cuts through a layer of {store.root}. Give a --since and "
+                "an --until at which a period starts."
+            )
+        is_inside = window.holds(period.starts(names)).tolist()
+    chosen = set(map(str, options.get("layers", names)))
+    return [
+        FILTERED if not inside else "" if name in chosen else "other_layers"
+        for name, inside in zip(names, is_inside, strict=True)
+    ]
