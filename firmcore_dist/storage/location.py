@@ -1,11 +1,10 @@
-"""Files on any fsspec file system, written whole or not at all."""
+"""Files on a disk or behind an fsspec driver, written whole or not at all."""
 
 import errno
 import os
 import re
 import shutil
 import tempfile
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -13,17 +12,13 @@ from dataclasses import dataclass
 from typing import IO, Any, Self
 
 import fsspec
+from fsspec.caching import BaseCache
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.storage.retries import (
-    DISK_FULL_CODES,
-    retrying,
-)
+from firmcore_dist.storage import drivers, uploads, urls
+from firmcore_dist.storage.read_ahead import GrowingReadAhead
+from firmcore_dist.storage.retries import DISK_FULL_CODES, retrying
 
-_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://")
-_SECRET = re.compile(
-    r"://[^/@]*:[^/@]*@|[?&][\w-]*(signature|sig|token|secret|key|credential|password)=", re.I
-)
 _PRIVATE_FILE = re.compile(r"(^|/)\.[0-9a-f]{32}\.tmp$")
 
 
@@ -36,17 +31,7 @@ class Location:
     @classmethod
     def parse(cls, name: str | os.PathLike[str]) -> Self:
         """Resolve a user's path or URL, so that it means the same on every worker."""
-        text = os.fspath(name).removeprefix("file://")
-        if not text:
-            raise InputError("A path is empty. Give a file, a folder or a URL.")
-        if not _SCHEME.match(text):
-            return cls(os.path.abspath(os.path.expanduser(text)))
-        if _SECRET.search(text):
-            raise InputError(
-                "A URL holds a credential, which would end up in tasks and logs. Remove it, "
-                "and set it in the environment of this process and of each worker."
-            )
-        return cls(text.rstrip("/"))
+        return cls(urls.resolved(os.fspath(name)))
 
     def __truediv__(self, name: str) -> "Location":
         return Location(f"{self.url}/{name}")
@@ -59,8 +44,13 @@ class Location:
         return self.url
 
     @property
+    def scheme(self) -> str:
+        """Such as `s3`; empty for a local path."""
+        return urls.scheme_of(self.url)
+
+    @property
     def is_local(self) -> bool:
-        return not _SCHEME.match(self.url)
+        return not self.scheme
 
     @property
     def name(self) -> str:
@@ -77,27 +67,12 @@ class Location:
 
     @property
     def fs(self) -> Any:
-        """The file system, without the listing cache that would hide other writers' files."""
-        if self.is_local:
-            return fsspec.filesystem("file")
-        scheme = self.url.partition("://")[0]
-        options: dict[str, Any] = (
-            {} if scheme in ("http", "https") else {"use_listings_cache": False}
-        )
-        if scheme == "s3":
-            options["max_concurrency"] = 1  # or it asks for a file's size before each read
-        try:
-            return fsspec.core.url_to_fs(self.url, **options)[0]
-        except ImportError as error:
-            remedy = "Install the `s3` extra of firmcore-dist" if scheme == "s3" else error
-            raise InputError(f"No driver for {scheme}:// is installed. {remedy}.") from error
-        except ValueError as error:
-            raise InputError(f"Cannot use {self}: {error}. Check the URL.") from error
+        return fsspec.filesystem("file") if self.is_local else drivers.file_system(self.url)
 
     @property
     def path(self) -> str:
         """The name that `fs` knows this by."""
-        return self.url if self.is_local else self.fs._strip_protocol(self.url)
+        return self.url if self.is_local else drivers.path_in_driver(self.url)
 
     def exists(self) -> bool:
         return retrying(lambda: self.fs.exists(self.path))
@@ -114,13 +89,19 @@ class Location:
         own = self.path.rstrip("/")
         return sorted(p.rstrip("/").rpartition("/")[2] for p in paths if p.rstrip("/") != own)
 
-    def open(self) -> IO[bytes]:
+    def open(self, reads_ahead: bool = True) -> IO[bytes]:
         if self.is_local:
             return open(self.url, "rb")
-        file = retrying(lambda: self.fs.open(self.path, "rb", block_size=2**22))
-        if isinstance(file, fsspec.spec.AbstractBufferedFile):
-            fetch = file.cache.fetcher
-            file.cache.fetcher = lambda start, end: retrying(lambda: fetch(start, end))
+        file = retrying(lambda: self.fs.open(self.path, "rb", cache_type="none"))
+        if isinstance(file, fsspec.spec.AbstractBufferedFile) and hasattr(file, "cache"):
+            request = file.cache.fetcher
+
+            def fetch(start: int, stop: int) -> bytes:
+                return retrying(lambda: request(start, min(stop, file.size)))
+
+            file.cache = (
+                GrowingReadAhead(fetch, file.size) if reads_ahead else BaseCache(0, fetch, file.size)
+            )
         return file
 
     def read(self) -> bytes:
@@ -159,6 +140,20 @@ class Location:
                 return b""
             raise
 
+    def check_writable(self) -> None:
+        """Raise if no file can be written at a URL of this kind."""
+        if self.scheme in drivers.WEB:
+            raise InputError(f"{self} is on the web, which can only be read. Give another place.")
+
+    def check_can_hold_store(self) -> None:
+        """A store is published by renaming local folders, or by copying within remote storage."""
+        self.check_writable()
+        if self.scheme in drivers.FILE_SERVERS:
+            raise InputError(
+                f"A store cannot be written over {self.scheme}://, which cannot copy files in "
+                "place. Write it to a folder or to object storage, and copy it when it is finished."
+            )
+
     def write(self, data: bytes) -> None:
         with self.create() as file:
             file.write(data)
@@ -167,21 +162,11 @@ class Location:
         """Write, or raise FileExistsError if someone else was first."""
         self._make_parent()
         if not self.is_local:
-            self._put(lambda: self._put_new(data))
+            self._put(lambda: uploads.upload_new(self.fs, self.path, data))
             return
         # fsspec would look first and write then, which two processes can both do.
         with open(self.url, "xb", buffering=0) as file, _removed_on_error(self.url, self.url):
             file.write(data)
-
-    def _put_new(self, data: bytes) -> None:
-        try:
-            self.fs.pipe_file(self.path, data, mode="create")
-        except OSError as error:
-            if error.errno != errno.ENOSYS:  # S3's 501: the server has no conditional writes
-                raise
-            if self.exists():
-                raise FileExistsError(self.url) from None
-            self.fs.pipe_file(self.path, data)
 
     @contextmanager
     def create(self, scratch: str | None = None) -> Iterator[IO[bytes]]:
@@ -189,10 +174,11 @@ class Location:
 
         A remote file is spooled in `scratch`: s3fs would publish a partial object on error.
         """
+        self.check_writable()
         if self.is_local:
             self._make_parent()
         folder = os.path.dirname(self.url) if self.is_local else scratch or tempfile.gettempdir()
-        private = os.path.join(folder, f".{uuid.uuid4().hex}.tmp")
+        private = os.path.join(folder, uploads.private_name())
         with _removed_on_error(private, self.url if self.is_local else folder):
             with open(private, "xb", opener=None if self.is_local else _for_owner) as file:
                 yield file
@@ -214,13 +200,11 @@ class Location:
 
     def _upload(self, path: str) -> None:
         self._make_parent()
-        # One small part at a time: s3fs's default buffers half a gigabyte.
-        options = {"chunksize": 2**24, "max_concurrency": 1} if "s3" in self.fs.protocol else {}
-        self.fs.put_file(path, self.path, **options)
+        uploads.upload(self.fs, self.scheme, path, self.path)
 
     def _make_parent(self) -> None:
-        # An object store has no folders, and s3fs would create a mistyped bucket.
-        if "s3" not in self.fs.protocol:
+        # An object store has no folders, and its driver would create a mistyped bucket.
+        if self.scheme not in drivers.OBJECT_STORES:
             self.fs.makedirs(self.path.rpartition("/")[0], exist_ok=True)
 
     def files(self) -> dict[str, int]:
@@ -266,6 +250,8 @@ class Location:
         """Copy one file within an object store, where the copy appears whole."""
         target._make_parent()
         retrying(lambda: self.fs.cp_file(self.path, target.path))
+        if self.scheme in drivers.AZURE:
+            retrying(lambda: drivers.wait_for_azure_copy(self.fs, target.path))
 
     def _below(self, name: str) -> "Location":
         return self / name if name else self

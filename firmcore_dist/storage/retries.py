@@ -13,7 +13,6 @@ _RETRY_SECONDS = 20
 _LASTING_ERRORS = (
     FileNotFoundError,
     FileExistsError,
-    PermissionError,
     IsADirectoryError,
     NotADirectoryError,
 )
@@ -26,20 +25,35 @@ _LASTING_CODES = (
     errno.ELOOP,
     errno.ENOSYS,
 )
-_NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
+_NETWORK_LIBRARIES = (
+    *("botocore", "aiobotocore", "aiohttp"),
+    *("azure", "gcsfs", "google", "paramiko", "ftplib"),
+)
+_REFUSED_STATUSES = (401, 403)
 
 
 def is_storage_error(error: BaseException) -> bool:
-    """Whether a file system raised this. s3fs lets its libraries' own errors through."""
+    """Whether a file system raised this. Drivers let their libraries' own errors through."""
     library = type(error).__module__.partition(".")[0]
     return isinstance(error, OSError) or library in _NETWORK_LIBRARIES
+
+
+def is_refusal(error: BaseException) -> bool:
+    """Whether storage wants other credentials, in any driver's words."""
+    statuses = (getattr(error, name, None) for name in ("status", "status_code", "code"))
+    return is_storage_error(error) and (
+        isinstance(error, PermissionError)
+        or re.search("Credential|Authentication|error_perm", type(error).__name__) is not None
+        or any(status in _REFUSED_STATUSES for status in statuses)
+    )
 
 
 def _may_pass(error: Exception) -> bool:
     return is_storage_error(error) and not (
         isinstance(error, _LASTING_ERRORS)
         or getattr(error, "errno", None) in _LASTING_CODES
-        or re.search("Credentials|Validation|FileExpired", type(error).__name__)
+        or is_refusal(error)
+        or re.search("Validation|FileExpired|ResourceNotFound", type(error).__name__)
     )
 
 

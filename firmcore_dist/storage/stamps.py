@@ -6,7 +6,10 @@ from typing import Any, NamedTuple, Self
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 
-_VERSION_KEYS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
+_VERSION_KEYS = (
+    *("ETag", "etag", "generation"),
+    *("mtime", "LastModified", "last_modified", "modify", "created"),
+)
 
 
 class Stamp(NamedTuple):

@@ -15,8 +15,10 @@ from typing import IO, Any, Self
 import pyarrow as pa
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.finding import file_servers
 from firmcore_dist.readers.finding.context import FileContext
 from firmcore_dist.readers.finding.pinning import Pin
+from firmcore_dist.storage.drivers import FILE_SERVERS, WEB
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 from firmcore_dist.storage.stamps import Stamp
@@ -60,6 +62,8 @@ class InputFile:
         info = info or retrying(lambda: location.fs.info(location.path))
         if info.get("islink"):
             info = location.fs.info(location.path) | {"mtime": location.fs.modified(location.path)}
+        if location.scheme in FILE_SERVERS and info["type"] != "file":
+            info = file_servers.followed(location)
         if location.is_local and info["type"] == "other":
             raise InputError(f"{location} is a stream, which cannot be read twice. Save it first.")
         listed = Stamp.of_info(info)
@@ -82,7 +86,7 @@ class InputFile:
     @property
     def is_on_web(self) -> bool:
         """A web server need not send parts of a file, so text is read from one in a single pass."""
-        return self.location.url.startswith(("http://", "https://"))
+        return self.location.scheme in WEB
 
     @property
     def fingerprint(self) -> list[Any]:
@@ -102,7 +106,7 @@ class InputFile:
         return start
 
     def _stored_start(self, count: int) -> bytes:
-        # An open remote file would fetch megabytes.
+        # One request, where opening a remote file takes two more.
         return self.location.read_range(0, min(count, self.size)) if self.size else b""
 
     def members(self) -> list[Self]:
@@ -157,6 +161,8 @@ class InputFile:
     def _open_stored(self) -> IO[bytes]:
         if self.is_on_web and self.container not in ("zip", "Parquet"):
             return retrying(lambda: self.location.fs.open(self.location.path, block_size=0))
+        if self.container == "Parquet":
+            return self.location.open(reads_ahead=False)  # Arrow knows just what it needs
         return self.location.open()
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from fsspec.utils import glob_translate
 
+from firmcore_dist.readers.finding import file_servers
+from firmcore_dist.storage.drivers import FILE_SERVERS
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 
@@ -23,6 +25,8 @@ def info_of(location: Location) -> Info | None:
 
 def files_below(folder: Location, walked: tuple[str, ...] = ()) -> dict[str, Info]:
     """By their paths from `folder`. `walked` has the real paths of the folders that led here."""
+    if folder.scheme in FILE_SERVERS:
+        return file_servers.files_below(folder)
     everything = retrying(lambda: folder.fs.find(folder.path, detail=True))
     walked = (*walked, os.path.realpath(folder.url))
     files = {}
@@ -45,21 +49,30 @@ def fixed_part(pattern: Location) -> Location:
 
 def matches(pattern: Location) -> dict[Location, Info]:
     """Files and folders; with `**`, files only."""
-    if not pattern.is_local:
-        found = retrying(lambda: pattern.fs.glob(pattern.path, detail=True))
-        scheme = pattern.url.removesuffix(pattern.path)
-        return {
-            Location(scheme + path): info
-            for path, info in found.items()
-            if info["type"] != "directory" or "**" not in pattern.path
-        }
+    is_deep = "**" in pattern.url
+    if pattern.scheme in FILE_SERVERS and not is_deep:
+        return file_servers.matches(fixed_part(pattern), pattern)
+    if pattern.scheme not in ("", *FILE_SERVERS):
+        return _matches_by_driver(pattern)
     # fsspec does not follow links, and Python's `**` follows them round in circles.
-    if "**" not in pattern.url:
+    if not is_deep:
         places = map(Location, glob.glob(pattern.url, include_hidden=True))
         return {place: info_of(place) or pattern.fs.info(place.url) for place in places}
     folder, form = fixed_part(pattern), re.compile(glob_translate(pattern.url))
     files = {folder / name: info for name, info in files_below(folder).items()}
     return {place: info for place, info in files.items() if form.match(place.url)}
+
+
+def _matches_by_driver(pattern: Location) -> dict[Location, Info]:
+    # A driver's paths need not start as its URLs do, but they end alike.
+    ending = pattern.url.removeprefix(fixed_part(pattern).url).lstrip("/")
+    url_start, path_start = pattern.url.removesuffix(ending), pattern.path.removesuffix(ending)
+    found = retrying(lambda: pattern.fs.glob(pattern.path, detail=True))
+    return {
+        Location(url_start + path.removeprefix(path_start).rstrip("/")): info
+        for path, info in found.items()
+        if info["type"] != "directory" or "**" not in pattern.path
+    }
 
 
 def _is_local_folder(location: Location) -> bool:

@@ -67,6 +67,8 @@ class Pin:
         if not self.location.is_local:
             # Some servers quote an ETag in one kind of answer, and not in another.
             is_same = str(now.version).strip('"') == str(self.stamp.version).strip('"')
+            # A file server tells the time in whole seconds.
+            is_same &= now.size == self.stamp.size
         elif socket.gethostname() == self.host:
             is_same = now == self.stamp
         else:

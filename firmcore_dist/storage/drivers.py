@@ -1,0 +1,93 @@
+"""fsspec's drivers: finding the one for a URL, and what sets them apart."""
+
+import threading
+import time
+from typing import Any
+
+import fsspec
+from fsspec.asyn import sync
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.storage.urls import scheme_of
+
+S3 = ("s3", "s3a")
+GCS = ("gs", "gcs")
+AZURE = ("az", "abfs", "abfss")
+# They have no folders, and an object appears whole.
+OBJECT_STORES = (*S3, *GCS, *AZURE)
+SFTP = ("sftp", "ssh")
+# They write in place and can rename, but cannot copy.
+FILE_SERVERS = (*SFTP, "ftp")
+WEB = ("http", "https")
+
+_EXTRAS = {"s3": (*S3, *WEB), "gcs": GCS, "azure": AZURE}
+_COPY_PAUSE_SECONDS = 0.5
+# Each thread has its own connection, and sshd drops some if many are being made at once.
+_connecting = threading.Lock()
+
+
+def file_system(url: str) -> Any:
+    """Without the listing cache that would hide other writers' files."""
+    scheme, driver = scheme_of(url), _driver(url)
+    try:
+        options = driver._get_kwargs_from_urls(url)
+        if scheme in SFTP:
+            return _connected(driver, options)
+        if scheme not in WEB:
+            options["use_listings_cache"] = False
+        if scheme in S3:
+            options["max_concurrency"] = 1  # or it asks for a file's size before each read
+        return driver(**options)
+    except ImportError as error:
+        raise _not_installed(scheme, error) from error
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot use {url}: {error}. Check the URL, and the driver's settings in the "
+            "environment."
+        ) from error
+
+
+def path_in_driver(url: str) -> str:
+    """Some drivers parse a name as they would a web address, and cut it short at ? or #."""
+    scheme, driver = scheme_of(url), _driver(url)
+    if scheme not in (*FILE_SERVERS, *AZURE):
+        return driver._strip_protocol(url)
+    authority, _, name = url.partition("://")[2].partition("/")
+    if scheme in FILE_SERVERS:
+        return f"/{name}"
+    if "#" in name:
+        raise InputError(f"The Azure driver cannot reach {url}, as it has a #. Use another name.")
+    return f"{authority.partition('@')[0]}/{name}".rstrip("/")
+
+
+def wait_for_azure_copy(fs: Any, path: str) -> None:
+    """Azure may answer before it has copied, and adlfs does not wait."""
+    blob = fs.service_client.get_blob_client(*path.split("/", 1))
+    while (copy := sync(fs.loop, blob.get_blob_properties).copy).status == "pending":
+        time.sleep(_COPY_PAUSE_SECONDS)
+    if copy.status not in ("success", None):
+        raise OSError(f"the copy to {path} has {copy.status}: {copy.status_description}")
+
+
+def _driver(url: str) -> Any:
+    scheme = scheme_of(url)
+    try:
+        return fsspec.get_filesystem_class("abfs" if scheme in AZURE else scheme)
+    except ImportError as error:
+        raise _not_installed(scheme, error) from error
+    except ValueError as error:
+        raise InputError(f"Cannot use {url}: {error}. Check the URL.") from error
+
+
+def _connected(driver: Any, options: dict[str, Any]) -> Any:
+    with _connecting:
+        fs = driver(**options)
+        if fs.ftp.sock.closed:  # fsspec would keep it for ever
+            fs._connect()
+        return fs
+
+
+def _not_installed(scheme: str, error: ImportError) -> InputError:
+    extra = next((extra for extra, schemes in _EXTRAS.items() if scheme in schemes), None)
+    remedy = f"Install the `{extra}` extra of firmcore-dist" if extra else str(error).rstrip(".")
+    return InputError(f"No driver for {scheme}:// is installed. {remedy}.")
