@@ -2,8 +2,11 @@
 
 import glob
 import os
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+
+from fsspec.utils import glob_translate
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice, some
@@ -13,6 +16,7 @@ from firmcore_dist.readers.finding.listing import Info
 from firmcore_dist.readers.finding.table_markers import is_table, refuse_table
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.urls import within_zip
 from firmcore_dist.store.territory import Territory
 
 # Takes a folder and its files by their paths from it. Gives those that are worth opening.
@@ -67,9 +71,13 @@ def discover(
 ) -> Found:
     """Every file once, in the order of their names."""
     found = Found(exclude, prune)
-    for location in dict.fromkeys(map(Location.parse, paths)):
+    chains = (within_zip(os.fspath(path)) for path in paths)
+    for location, members in dict.fromkeys((Location.parse(url), part) for url, part in chains):
         try:
-            _add(location, found)
+            if members is None:
+                _add(location, found)
+            else:
+                _add_members(location, members, found)
         except (PermissionError, FileNotFoundError, IsADirectoryError) as error:
             raise InputError(
                 f"Cannot read {location} ({error}). Check its permissions, and any links in it."
@@ -128,7 +136,7 @@ def _add(location: Location, found: Found) -> None:
         if name in documents:
             found.documents.append(file)
         elif file.container == "zip":
-            _add_archive(file, found)
+            _add_archive(file, file.members(), found)
         else:
             found.files.append(file)
 
@@ -183,8 +191,25 @@ def _wanted(holder: Location, names: Sequence[str], found: Found, is_given: bool
     return wanted
 
 
-def _add_archive(archive: InputFile, found: Found) -> None:
-    members = {str(member.member): member for member in archive.members()}
+def _add_members(location: Location, pattern: str, found: Found) -> None:
+    """Those of a zip archive that a name, a folder or a glob stands for."""
+    info = listing.info_of(location)
+    archive = InputFile.at(location, info) if info and info["type"] == "file" else None
+    if not archive or archive.container != "zip":
+        raise InputError(f"There is no zip archive at {location}. Give one after zip://…::.")
+    found.folders.append(location.parent.url)
+    members = archive.members()
+    if named := [member for member in members if member.member == pattern]:
+        found.files += named
+        return
+    form = re.compile(f"{glob_translate(pattern)}|{glob_translate(f'{pattern}/**'.lstrip('/'))}")
+    if not (matching := [member for member in members if form.match(str(member.member))]):
+        raise InputError(f"No file in {location} matches {pattern}. Check the pattern.")
+    _add_archive(archive, matching, found)
+
+
+def _add_archive(archive: InputFile, files: Sequence[InputFile], found: Found) -> None:
+    members = {str(member.member): member for member in files}
     is_workbook = "[Content_Types].xml" in members or "mimetype" in members
     is_npz = archive.name.lower().endswith(".npz") and all(n.endswith(".npy") for n in members)
     if is_workbook or is_npz:
