@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from firmcore_dist.errors import FirmCoreError
-from firmcore_dist.storage.retries import DISK_FULL_CODES, is_storage_error
+from firmcore_dist.storage.retries import DISK_FULL_CODES, is_refusal, is_storage_error
 
 _AGAIN = "then run the same command again: finished stages and levels are kept"
 
@@ -40,9 +40,9 @@ def _explanation(error: Exception) -> str | None:
         )
     if code == errno.EROFS:
         return f"{file or 'A folder'} is on a read-only file system. Choose a writable place."
-    if isinstance(error, PermissionError) or "Credentials" in type(error).__name__:
+    if is_refusal(error):
         return (
-            f"Access was refused ({error}). Check the permissions; for object storage, set "
+            f"Access was refused ({error}). Check the permissions; for remote storage, set "
             "the credentials in the environment of this process and of each worker."
         )
     if is_storage_error(error):

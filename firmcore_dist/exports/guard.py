@@ -19,6 +19,7 @@ _ANY_WRITE_BIT = 0o222
 
 def check_replaceable(target: Location, root: Location | None = None) -> None:
     """Raise unless a result may be written at `target`. It comes from the store at `root`."""
+    target.check_writable()
     check_outside_stores(target)
     # A part may be a link to another disk, where nothing shows whose it is.
     if root and any(_is_within(target.real, (root / part).real) for part in layout.PARTS):

@@ -30,6 +30,7 @@ _LITTER = {".DS_Store", "lost+found"}
 
 def check_writable(root: Location) -> None:
     """Refuse a place that holds anything but a store, finished or not."""
+    root.check_can_hold_store()
     if root.is_local:
         for path in (Path(root.url), *Path(root.url).parents):
             if path.is_file():
