@@ -4,6 +4,7 @@ import logging
 import os
 import threading
 import uuid
+from collections import Counter
 
 import pytest
 import s3fs
@@ -17,6 +18,7 @@ _FAILURE = b"<Error><Code>InternalError</Code><Message>Try again.</Message></Err
 class S3Server:
     def __init__(self):
         self.requests = []
+        self.sent = Counter()  # bytes in the answers, by path
         self.fails = None  # or a function of the method and the path
         self.before = None  # the same, but it may make requests of its own
         self.has_conditional_writes = True
@@ -49,7 +51,9 @@ class S3Server:
             if is_stopped or (self.fails and self.fails(method, path)):
                 start_response("500 Internal Server Error", [("Content-Type", "text/xml")])
                 return [_FAILURE]
-            return list(self._moto(request, start_response))
+            answer = list(self._moto(request, start_response))
+            self.sent[path] += sum(map(len, answer))
+            return answer
 
     def close(self):
         self._server.shutdown()
@@ -74,6 +78,7 @@ def bucket(s3_server, monkeypatch):
     name = f"bucket-{uuid.uuid4().hex[:8]}"
     s3fs.S3FileSystem().mkdir(name)
     s3_server.requests.clear()
+    s3_server.sent.clear()
     yield f"s3://{name}"
     s3_server.fails = None
     s3_server.has_conditional_writes = True
