@@ -100,7 +100,9 @@ class Location:
                 return retrying(lambda: request(start, min(stop, file.size)))
 
             file.cache = (
-                GrowingReadAhead(fetch, file.size) if reads_ahead else BaseCache(0, fetch, file.size)
+                GrowingReadAhead(fetch, file.size)
+                if reads_ahead
+                else BaseCache(0, fetch, file.size)
             )
         return file
 

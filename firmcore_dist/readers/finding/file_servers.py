@@ -15,7 +15,7 @@ Entries = dict[str, dict[str, Any]]
 
 
 def files_below(folder: Location) -> Entries:
-    files = {}
+    files: Entries = {}
     for name, entry in _entries(folder).items():
         if entry["type"] == "directory":
             files |= {f"{name}/{path}": info for path, info in files_below(folder / name).items()}

@@ -1,56 +1,26 @@
-"""Parquet files, split by row groups.
+"""Planning a Parquet file: its columns, what they mean, and which row groups are wanted."""
 
-Sizes and examples come from a few rows, not from the footer's column statistics: asking pyarrow
-for those of a damaged file aborts the process.
-"""
-
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import accumulate
 
 import pyarrow as pa
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.candidate import Candidate
-from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
+from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.finding.file_names import is_named_for_nodes
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.lakes.glance import FileReading, Inspector
 from firmcore_dist.readers.lakes.parquet_file import Origin, ParquetReader, open_parquet
-from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.lakes.parquet_splits import Cutter
+from firmcore_dist.readers.options import SELECTING_OPTIONS, InputOptions
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview
-from firmcore_dist.readers.typed_table import SAMPLE_ROWS, TypedTable, given_columns
-from firmcore_dist.readers.types.arrays import row_bytes
+from firmcore_dist.readers.typed_table import Sampler, TypedTable, given_columns
 from firmcore_dist.readers.types.columns import Column, range_index, schema_columns
-from firmcore_dist.readers.types.families import family_of
 
-_USUAL_TEXT_BYTES = 20
-
-
-@dataclass(frozen=True)
-class ParquetSplit:
-    file: InputFile
-    row_groups: range
-    first_row: int
-    origins: Mapping[str, Origin]  # by role
-    has_fixed_width: bool
-    decoder: RowDecoder
-
-    def read(self, batch_bytes: int) -> Iterator[Batch]:
-        batches = self._record_batches(batch_bytes)
-        return self.decoder.read(batches, str(self.file), self.first_row)
-
-    def _record_batches(self, batch_bytes: int) -> Iterator[pa.RecordBatch]:
-        with open_parquet(self.file) as parquet:
-            read = partial(parquet.batches, self.origins, self.row_groups, self.first_row)
-            width = 8 * len(self.origins)
-            if not self.has_fixed_width and (sample := next(read(SAMPLE_ROWS), None)):
-                width = row_bytes(sample)
-            for batch in read(max(1, batch_bytes // width)):
-                batch.validate(full=True)  # the reader does not check that text is UTF-8
-                yield batch
+_LONGEST_GLANCE = 2**20  # a longer footer takes more time to decode than first rows do to fetch
 
 
 def recognises(candidate: Candidate) -> bool:
@@ -64,7 +34,7 @@ def plan(candidate: Candidate) -> Dataset:
             "else download or export it again."
         )
     interpret = partial(interpret_edges, options=candidate.options, layer=candidate.layer)
-    return plan_parquet(candidate.file, interpret, candidate.options)
+    return plan_parquet(candidate.file, interpret, candidate.options, holds_edges=True)
 
 
 def plan_parquet(
@@ -73,6 +43,7 @@ def plan_parquet(
     options: InputOptions,
     schema: Sequence[str] | None = None,
     partitions: Mapping[str, str | None] | None = None,
+    holds_edges: bool = False,
 ) -> Dataset:
     """Plan from the footer. A table format may supply the columns and the partition values."""
     partitions = partitions or file.partitions
@@ -89,29 +60,31 @@ def plan_parquet(
             top = origins[column.position]
             return top if isinstance(top, range) else (*top, *column.path)
 
-        def sample(column: Column) -> pa.Array:
-            if not family_of(column.kind):
-                return pa.nulls(min(SAMPLE_ROWS, sum(counts)))
-            return parquet.first_values(origin(column), SAMPLE_ROWS)
-
-        table = TypedTable(str(file), columns, sample, partitions=partitions, context=file.context)
-        interpretation, chosen = table.interpret(choose, options)
-        by_role = {role: origin(column) for role, column in chosen.items()}
-        _check_unique(file, parquet.schema.names, by_role)
-    are_fixed = [pa.types.is_primitive(column.kind) for column in chosen.values()]
-    width = sum(8 if is_fixed else _USUAL_TEXT_BYTES for is_fixed in are_fixed)
-    first_rows, decoder = list(accumulate(counts, initial=0)), interpretation.decoder
-
-    def cut(longest: int) -> list[SizedSplit]:
-        return [
-            SizedSplit(
-                ParquetSplit(file, run, first_rows[run.start], by_role, all(are_fixed), decoder),
-                width * (first_rows[run.stop] - first_rows[run.start]),
+        def interpret(sample: Sampler) -> tuple[Interpretation, dict[str, Column]]:
+            table = TypedTable(
+                str(file), columns, sample, partitions=partitions, context=file.context
             )
-            for run in runs([width * count for count in counts], longest)
-        ]
+            return table.interpret(choose, options)
 
-    return interpretation.dataset(str(file), width * sum(counts), cut, "Parquet")
+        inspector = Inspector(parquet, columns, origin, interpret)
+        reading = _inspect(inspector, file, options) if holds_edges else inspector.look()
+        by_role = {role: origin(column) for role, column in reading.columns.items()}
+        _check_unique(file, parquet.schema.names, by_role)
+    cutter = Cutter(
+        file, reading, by_role, counts, None if file.location.is_local else parquet.footer
+    )
+    return reading.interpretation.dataset(str(file), cutter.size, cutter.cut, "Parquet")
+
+
+def _inspect(inspector: Inspector, file: InputFile, options: InputOptions) -> FileReading:
+    """Look at first rows where that is cheap, or where bounds cannot tell edges from nodes."""
+    is_selective = any(key in options for key in SELECTING_OPTIONS)
+    is_dear = not file.location.is_local and len(inspector.parquet.footer) <= _LONGEST_GLANCE
+    if (is_dear or is_selective) and not is_named_for_nodes(file):
+        reading = inspector.glance()
+        if is_dear or not reading.wanted.any():
+            return reading
+    return inspector.look()
 
 
 def _columns(

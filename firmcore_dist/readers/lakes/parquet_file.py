@@ -2,50 +2,88 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import IO
+from functools import cached_property
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from firmcore_dist.conversions import arrow_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.dataset import runs
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.finding.replay import Replay
 from firmcore_dist.readers.lakes import int96
+from firmcore_dist.readers.lakes.footers.fetching import fetch_footer
+from firmcore_dist.readers.lakes.footers.statistics import Statistics
 from firmcore_dist.readers.selection.extents import Extent
 from firmcore_dist.readers.types.columns import field_values
-from firmcore_dist.readers.types.extensions import as_declared
+from firmcore_dist.readers.types.extensions import as_declared, declared_type, extension_name
+from firmcore_dist.readers.types.families import value_type
 
 # A column's name and then those of fields; or the numbers of an index that only the footer has.
 Origin = tuple[str, ...] | range
 
 _READ_BUFFER_BYTES = 2**18
+_SAMPLE_BUFFER_BYTES = 2**15
+# Each read of a remote file is a request. This much is shared among the columns that are read.
+_REMOTE_BUFFER_BYTES = 2**23
 
 
 class ParquetReader:
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
-        self._file = self._open("ns")
+    def __init__(self, stream: IO[bytes], footer: bytes, is_remote: bool) -> None:
+        self.footer = footer
+        self._is_remote = is_remote
+        self._replay = Replay(stream)
+        self._source = pa.PythonFile(self._replay if is_remote else stream, "r")
+        self._file = pq.ParquetFile(pa.BufferReader(footer), arrow_extensions_enabled=True)
+        self._writer = self._file.metadata.created_by or ""
+        self._extents: dict[Origin, Extent | None] = {}
         self.schema = self._with_intervals(self._file.schema_arrow)
-        groups = map(self._file.metadata.row_group, range(self._file.num_row_groups))
+        groups = list(map(self._file.metadata.row_group, range(self._file.num_row_groups)))
         self.row_counts = [group.num_rows for group in groups]
+        self._group_bytes = [max(0, group.total_byte_size) for group in groups]
 
     def first_values(self, origin: Origin, count: int) -> pa.Array:
         """None of a column that is missing, or whose name is not its alone."""
         if isinstance(origin, range) or self.schema.names.count(origin[0]) == 1:
-            for batch in self.batches({"": origin}, range(len(self.row_counts)), 0, count):
+            groups = range(len(self.row_counts))
+            for batch in self._batches({"": origin}, groups, 0, count, is_sample=True):
                 return batch.column(0)
         return pa.nulls(0)
 
     def extents(self, origins: Mapping[str, Origin]) -> dict[str, Extent]:
-        """By role, with an entry for each row group. A role without statistics is left out."""
-        return {}
+        """By role, with an entry for each row group. A role without statistics is left out.
+
+        The bounds of a dictionary have the type of its values.
+        """
+        for origin in set(origins.values()) - self._extents.keys():
+            self._extents[origin] = self._extent(origin) if isinstance(origin, tuple) else None
+        return {role: e for role, origin in origins.items() if (e := self._extents[origin])}
 
     def batches(
         self, origins: Mapping[str, Origin], groups: range, first_row: int, rows: int
     ) -> Iterator[pa.RecordBatch]:
-        """The columns are named by role, as `origins` are."""
+        """The columns are named by role, as `origins` are.
+
+        A remote file is not fetched again for a caller who takes one batch, and then starts over.
+        """
+        self._replay.record()
+        for batch in self._batches(origins, groups, first_row, rows):
+            yield batch
+            self._replay.stop()
+
+    def _batches(
+        self,
+        origins: Mapping[str, Origin],
+        groups: range,
+        first_row: int,
+        rows: int,
+        is_sample: bool = False,
+    ) -> Iterator[pa.RecordBatch]:
         paths = {role: path for role, path in origins.items() if isinstance(path, tuple)}
-        for count, columns in self._stored(paths, groups, rows):
+        for count, columns in self._stored(paths, groups, rows, is_sample):
             for role, origin in origins.items():
                 if isinstance(origin, range):
                     part = origin[first_row : first_row + count]
@@ -54,17 +92,17 @@ class ParquetReader:
             yield pa.RecordBatch.from_arrays([columns[role] for role in origins], list(origins))
 
     def _stored(
-        self, paths: Mapping[str, tuple[str, ...]], groups: range, rows: int
+        self, paths: Mapping[str, tuple[str, ...]], groups: range, rows: int, is_sample: bool
     ) -> Iterator[tuple[int, dict[str, pa.Array]]]:
         """Each batch's length and columns. An INT96 column may have to be read in two units."""
         wide = {role: path for role, path in paths.items() if self._is_int96(path)}
-        batches = self._read(self._open("s") if wide else self._file, paths, groups, rows)
-        needs_mending = int96.has_negative_clocks(self._file.metadata.created_by or "")
+        batches = self._read("s" if wide else "ns", paths, groups, rows, is_sample)
+        needs_mending = int96.has_negative_clocks(self._writer)
         twice = {role: path for role, path in wide.items() if role != "time" or needs_mending}
         if not twice:
             yield from batches
             return
-        again = self._read(self._file, twice, groups, rows)
+        again = self._read("ns", twice, groups, rows, is_sample)
         for (count, columns), (_, fine) in zip(batches, again, strict=True):
             for role, nanoseconds in fine.items():
                 if needs_mending:
@@ -74,16 +112,52 @@ class ParquetReader:
             yield count, columns
 
     def _read(
-        self, file: pq.ParquetFile, paths: Mapping[str, tuple[str, ...]], groups: range, rows: int
+        self,
+        int96_unit: str,
+        paths: Mapping[str, tuple[str, ...]],
+        groups: range,
+        rows: int,
+        is_sample: bool,
     ) -> Iterator[tuple[int, dict[str, pa.Array]]]:
         """Arrow stops early, without an error, where a damaged page holds too few values."""
         missing = sum(self.row_counts[group] for group in groups)
         leaves = [".".join(path) for path in paths.values()]
-        for batch in file.iter_batches(rows, groups, leaves, use_threads=False):
-            missing -= batch.num_rows
-            yield batch.num_rows, {role: _values(batch, path) for role, path in paths.items()}
+        for run, buffering in self._stretches(groups, len(leaves), is_sample):
+            file = self._open(int96_unit, buffering)
+            for batch in file.iter_batches(rows, run, leaves, use_threads=False):
+                missing -= batch.num_rows
+                yield batch.num_rows, {role: _values(batch, path) for role, path in paths.items()}
         if missing:
             raise pa.ArrowInvalid("it does not hold as many rows as its footer says")
+
+    def _stretches(
+        self, groups: range, leaves: int, is_sample: bool
+    ) -> Iterator[tuple[range, dict[str, Any]]]:
+        """Row groups that are read together, and how.
+
+        Arrow fetches no byte outside the columns that it reads. With pre-buffering it joins
+        neighbours into one request, but loads them whole, so that is for small row groups only.
+        """
+        if not self._is_remote or is_sample:
+            size = _SAMPLE_BUFFER_BYTES if self._is_remote else _READ_BUFFER_BYTES
+            yield groups, {"buffer_size": size, "pre_buffer": False}
+            return
+        sizes = [self._group_bytes[group] for group in groups]
+        size = max(_REMOTE_BUFFER_BYTES // max(1, leaves), _READ_BUFFER_BYTES)
+        for run in runs(sizes, _REMOTE_BUFFER_BYTES // 2):
+            is_small = 0 < sum(sizes[run.start : run.stop]) <= _REMOTE_BUFFER_BYTES
+            yield groups[run.start : run.stop], {"buffer_size": size, "pre_buffer": is_small}
+
+    def _extent(self, path: tuple[str, ...]) -> Extent | None:
+        leaves = self._file.reader.column_paths
+        if leaves.count(list(path)) != 1 or (kind := _plain_type(self.schema, path)) is None:
+            return None
+        position = leaves.index(list(path))
+        return self._statistics.extent(position, self._file.schema[position], kind)
+
+    @cached_property
+    def _statistics(self) -> Statistics:
+        return Statistics(self.footer, self._writer, self.row_counts)
 
     def _with_intervals(self, schema: pa.Schema) -> pa.Schema:
         """Arrow passes Parquet's intervals off as bytes."""
@@ -101,22 +175,40 @@ class ParquetReader:
         leaves = self._file.reader.column_paths
         return self._file.schema[leaves.index(list(path))] if list(path) in leaves else None
 
-    def _open(self, int96_unit: str) -> pq.ParquetFile:
-        # Without a buffer size, or with pre-buffering, Arrow loads a row group's columns whole.
+    def _open(self, int96_unit: str, buffering: Mapping[str, Any]) -> pq.ParquetFile:
         return pq.ParquetFile(
-            self._stream,
-            buffer_size=_READ_BUFFER_BYTES,
-            pre_buffer=False,
+            self._source,
+            metadata=self._file.metadata,
             page_checksum_verification=True,
             coerce_int96_timestamp_unit=int96_unit,
             arrow_extensions_enabled=True,
+            **buffering,
         )
 
 
 @contextmanager
-def open_parquet(file: InputFile) -> Iterator[ParquetReader]:
+def open_parquet(file: InputFile, footer: bytes | None = None) -> Iterator[ParquetReader]:
+    """`footer` is that of an earlier reader of the file, if it is at hand."""
     with file.open() as stream:
-        yield ParquetReader(stream)
+        footer = footer or fetch_footer(file, stream)
+        try:
+            parquet = ParquetReader(stream, footer, is_remote=not file.location.is_local)
+        except pa.ArrowNotImplementedError as error:
+            raise InputError(
+                f"{file} has a column of a type that Arrow cannot read, such as Polars' Int128 "
+                f"({error}). Export it again without that column, or with it as text or Int64."
+            ) from error
+        yield parquet
+
+
+def _plain_type(schema: pa.Schema, path: tuple[str, ...]) -> pa.DataType | None:
+    """None for an extension type, whose order may be any, and for a name that is not unique."""
+    kind = pa.struct(schema)
+    for name in path:
+        if not pa.types.is_struct(kind) or kind.get_field_index(name) < 0:
+            return None
+        kind = value_type(declared_type(kind.field(name)))
+    return None if extension_name(kind) else kind
 
 
 def _values(batch: pa.RecordBatch, path: tuple[str, ...]) -> pa.Array:

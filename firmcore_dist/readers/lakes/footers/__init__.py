@@ -1,0 +1,1 @@
+"""A Parquet file's footer: fetching it, and the statistics in it that can be trusted."""
