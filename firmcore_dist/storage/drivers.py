@@ -30,7 +30,9 @@ def file_system(url: str) -> Any:
     """Without the listing cache that would hide other writers' files."""
     scheme, driver = scheme_of(url), _driver(url)
     try:
-        options = driver._get_kwargs_from_urls(url)
+        # In a file server's URL, a ? or a # is part of a name.
+        server = "/".join(url.split("/")[:3]) if scheme in FILE_SERVERS else url
+        options = driver._get_kwargs_from_urls(server)
         if scheme in SFTP:
             return _connected(driver, options)
         if scheme not in WEB:

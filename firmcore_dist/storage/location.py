@@ -1,6 +1,7 @@
 """Files on a disk or behind an fsspec driver, written whole or not at all."""
 
 import errno
+import io
 import os
 import re
 import shutil
@@ -12,12 +13,11 @@ from dataclasses import dataclass
 from typing import IO, Any, Self
 
 import fsspec
-from fsspec.caching import BaseCache
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.storage import drivers, uploads, urls
-from firmcore_dist.storage.read_ahead import GrowingReadAhead
-from firmcore_dist.storage.retries import DISK_FULL_CODES, retrying
+from firmcore_dist.storage.read_ahead import cache_for
+from firmcore_dist.storage.retries import DISK_FULL_CODES, is_missing, retrying
 
 _PRIVATE_FILE = re.compile(r"(^|/)\.[0-9a-f]{32}\.tmp$")
 
@@ -92,18 +92,11 @@ class Location:
     def open(self, reads_ahead: bool = True) -> IO[bytes]:
         if self.is_local:
             return open(self.url, "rb")
+        if self.scheme == "memory":
+            return io.BytesIO(self.read())  # fsspec gives all readers one file, and one position
         file = retrying(lambda: self.fs.open(self.path, "rb", cache_type="none"))
         if isinstance(file, fsspec.spec.AbstractBufferedFile) and hasattr(file, "cache"):
-            request = file.cache.fetcher
-
-            def fetch(start: int, stop: int) -> bytes:
-                return retrying(lambda: request(start, min(stop, file.size)))
-
-            file.cache = (
-                GrowingReadAhead(fetch, file.size)
-                if reads_ahead
-                else BaseCache(0, fetch, file.size)
-            )
+            file.cache = cache_for(file.cache.fetcher, file.size, reads_ahead)
         return file
 
     def read(self) -> bytes:
@@ -193,11 +186,13 @@ class Location:
     def _put(self, request: Callable[[], None]) -> None:
         try:
             retrying(request)
-        except FileNotFoundError as error:
-            if error.filename:  # the spool, and not the target
+        except Exception as error:
+            is_spool = os.path.isabs(getattr(error, "filename", None) or "")
+            if is_spool or not is_missing(error):
                 raise
+            cause = str(error).partition("\n")[0]
             raise InputError(
-                f"Cannot write {self} ({error}). Create the bucket, or check the URL."
+                f"Cannot write {self} ({cause}). Create the bucket, or check the URL."
             ) from error
 
     def _upload(self, path: str) -> None:
@@ -224,6 +219,8 @@ class Location:
             return _sizes_below(self.url)
         own = self.path
         found = retrying(lambda: self.fs.find(own, detail=True))
+        if isinstance(found, list):  # adlfs's answer for a file
+            return {"": self.size()}
         return {path[len(own) + 1 :]: info["size"] for path, info in found.items()}
 
     def remove(self) -> None:

@@ -4,12 +4,23 @@ from collections.abc import Callable
 
 from fsspec.caching import BaseCache
 
+from firmcore_dist.storage.retries import retrying
+
 _LEAST_BYTES = 2**15
 _MOST_BYTES = 2**23
 _SHARE = 8
 
 
-class GrowingReadAhead(BaseCache):  # type: ignore[misc]
+def cache_for(request: Callable[[int, int], bytes], size: int, reads_ahead: bool) -> BaseCache:
+    """What an open file of fsspec's reads through. Each request for a range is retried."""
+
+    def fetch(start: int, stop: int) -> bytes:
+        return retrying(lambda: request(start, min(stop, size)))
+
+    return _GrowingReadAhead(fetch, size) if reads_ahead else BaseCache(0, fetch, size)
+
+
+class _GrowingReadAhead(BaseCache):  # type: ignore[misc]
     """Asks for an eighth of what has been read since the last jump, if that is more than is wanted.
 
     fsspec's own reads a whole block ahead, even for a look at a file's first line.
@@ -30,6 +41,6 @@ class GrowingReadAhead(BaseCache):  # type: ignore[misc]
             self._block_start = self._last_jump = held = start
         if stop > held:
             ahead = min(max((held - self._last_jump) // _SHARE, _LEAST_BYTES), _MOST_BYTES)
-            added = self.fetcher(held, min(max(stop, held + ahead), self.size))
+            added = self.fetcher(held, max(stop, held + ahead))
             self._block, self._block_start = self._block[start - self._block_start :] + added, start
         return self._block[start - self._block_start : stop - self._block_start]

@@ -11,7 +11,6 @@ _RETRY_PAUSES = (0.1, 0.5, 2, 5)
 # Drivers retry too, and a task is retried around its requests. This bounds the product.
 _RETRY_SECONDS = 20
 _LASTING_ERRORS = (
-    FileNotFoundError,
     FileExistsError,
     IsADirectoryError,
     NotADirectoryError,
@@ -48,12 +47,18 @@ def is_refusal(error: BaseException) -> bool:
     )
 
 
+def is_missing(error: BaseException) -> bool:
+    """adlfs lets Azure's own error through where a container is missing."""
+    return isinstance(error, FileNotFoundError) or type(error).__name__ == "ResourceNotFoundError"
+
+
 def _may_pass(error: Exception) -> bool:
     return is_storage_error(error) and not (
         isinstance(error, _LASTING_ERRORS)
         or getattr(error, "errno", None) in _LASTING_CODES
+        or is_missing(error)
         or is_refusal(error)
-        or re.search("Validation|FileExpired|ResourceNotFound", type(error).__name__)
+        or re.search("Validation|FileExpired", type(error).__name__)
     )
 
 

@@ -1,6 +1,7 @@
 """What a file system tells of a file, by which a change to it shows without reading it."""
 
 import os
+from datetime import datetime
 from typing import Any, NamedTuple, Self
 
 from firmcore_dist.storage.location import Location
@@ -32,5 +33,7 @@ class Stamp(NamedTuple):
     @classmethod
     def of_info(cls, info: dict[str, Any]) -> Self:
         """From what fsspec lists."""
+        if isinstance(created := info.get("created"), datetime):
+            info = info | {"created": created.timestamp()}  # as memory:// has it in a listing
         version = next((str(info[key]) for key in _VERSION_KEYS if info.get(key)), None)
         return cls(info["size"] or 0, version)
