@@ -22,6 +22,7 @@ Doubt = Literal[
     "sides",
     "times",
     "twins",
+    "version",
     "zeros",
 ]
 DOUBTS: tuple[str, ...] = get_args(Doubt)

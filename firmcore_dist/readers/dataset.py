@@ -49,7 +49,7 @@ class Dataset:
     declared_layers: Sequence[str] = ()  # that it names, and may have no edges in
     has_layer_column: bool = False
     side_files: list[InputFile] = field(default_factory=list)  # other files that it draws on
-    table_file: InputFile | None = None  # its own, if a table's log named that and not the user
+    table_files: Sequence[InputFile] = ()  # its own, if a table's log named them and not the user
     companions: list["Dataset"] = field(default_factory=list)  # the nodes or edges in those
     likeness: Likeness | None = None  # where the source and the target are columns
     # The warning to give if no source turns out to be a target, unless that is to be expected.

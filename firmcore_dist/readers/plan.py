@@ -15,7 +15,7 @@ from firmcore_dist.readers.collection import plan_collection
 from firmcore_dist.readers.dataset import Chain, Dataset, runs, with_companions
 from firmcore_dist.readers.finding.discovery import discover
 from firmcore_dist.readers.finding.files import InputFile
-from firmcore_dist.readers.finding.table_markers import refuse_table_files
+from firmcore_dist.readers.finding.table_markers import refuse_mixed_versions, refuse_table_files
 from firmcore_dist.readers.formats.node_file import plan_node_file
 from firmcore_dist.readers.lakes import tables as lake_tables
 from firmcore_dist.readers.objects import frames
@@ -150,6 +150,7 @@ def _plan_paths(
     found = discover(paths, options.get("exclude", ()), prune)
     if "snapshot" in options and len(found.tables) != 1:
         raise InputError("--snapshot is a version of one Delta or Iceberg table. Give one table.")
+    refuse_mixed_versions(found.tables)
     if len(found.files) > 1:
         found.files = [file for file in found.files if file not in node_files]
     found.documents = [file for file in found.documents if file not in node_files]
@@ -174,7 +175,7 @@ def _plan_paths(
         [*found.notices(), *collection.notices, *layer_notices],
         stores=stored,
         keeps_ids_apart=collection.keeps_ids_apart,
-        files=[*collection.edges, *(d.table_file for d in datasets if d.table_file)],
+        files=[*collection.edges, *(file for d in datasets for file in d.table_files)],
     )
 
 

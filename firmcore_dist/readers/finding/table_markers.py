@@ -1,14 +1,18 @@
 """Telling files that belong to a lake table, whose log says which of their rows count."""
 
+import glob
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
+
+ICEBERG_CATALOG = "iceberg://"
+ICEBERG_METADATA = re.compile(r"(\.gz)?\.metadata\.json(\.gz)?$")
 
 # A table format keeps deleted and uncommitted rows in its Parquet files.
 _TABLE_MARKERS = {
@@ -19,12 +23,47 @@ _TABLE_MARKERS = {
     "Lance": re.compile(r"(^|/)_versions/[^/]*\.manifest$"),
     "Spark streaming": re.compile(r"(^|/)_spark_metadata/"),
 }
+_REMEDIES = {
+    "Delta Lake": "Give the folder that holds its _delta_log.",
+    "Iceberg": "Give the folder that holds its metadata folder.",
+}
+_UNSUPPORTED = "That format is not supported: export the table to plain Parquet."
 
 
 def is_table(location: Location) -> bool:
     """Whether an input names a lake table that can be read."""
-    is_on_web = location.url.startswith(("http://", "https://"))  # which may answer to any name
-    return not is_on_web and (location / "_delta_log").exists()
+    return any(table_formats(location))
+
+
+def table_formats(location: Location) -> Iterator[str]:
+    """As `--format` names them. A table may keep a log in each."""
+    if location.url.startswith(ICEBERG_CATALOG):
+        yield "iceberg"
+    elif ICEBERG_METADATA.search(location.name):
+        if not glob.has_magic(location.name):
+            yield "iceberg"
+    elif not location.url.startswith(("http://", "https://")):  # which may answer to any name
+        if (location / "_delta_log").exists():
+            yield "delta"
+        if _has_iceberg_metadata(location):
+            yield "iceberg"
+
+
+def _has_iceberg_metadata(folder: Location) -> bool:
+    # Whoever may read a file need not be allowed to list what lies below its name.
+    try:
+        return any(map(ICEBERG_METADATA.search, (folder / "metadata").children()))
+    except (NotADirectoryError, PermissionError):
+        return False
+
+
+def refuse_mixed_versions(tables: Sequence[Location]) -> None:
+    """As a shell makes of `metadata/*.json`. Together they would bring deleted rows back."""
+    for file in (table for table in tables if ICEBERG_METADATA.search(table.name)):
+        for other in tables:
+            folder = other.parent if ICEBERG_METADATA.search(other.name) else other / "metadata"
+            if other != file and folder == file.parent:
+                raise InputError(f"{file} and {other} are versions of one table. Give only one.")
 
 
 def refuse_table_files(files: Iterable[InputFile]) -> None:
@@ -64,12 +103,7 @@ def _refuse_table_folder(folder: Location) -> None:
 def refuse_table(folder: Location, names: Iterable[str], otherwise: str = "") -> None:
     for kind, marker in _TABLE_MARKERS.items():
         if any(map(marker.search, names)):
-            remedy = (
-                "Give the folder that holds its _delta_log."
-                if kind == "Delta Lake"
-                else "That format is not supported: export the table to plain Parquet."
-            )
             raise InputError(
                 f"{folder} holds files of a table in the {kind} format, which may include deleted "
-                f"rows. {remedy} {otherwise}".strip()
+                f"rows. {_REMEDIES.get(kind, _UNSUPPORTED)} {otherwise}".strip()
             )

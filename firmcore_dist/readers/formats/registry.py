@@ -8,7 +8,8 @@ command line starts quickly.
 # Each name's module. A file goes to the first that recognises it, and `csv` takes the rest.
 FORMATS = {
     "parquet": "firmcore_dist.readers.lakes.parquet",
-    "delta": "firmcore_dist.readers.lakes.delta",
+    "delta": "firmcore_dist.readers.lakes.tables",
+    "iceberg": "firmcore_dist.readers.lakes.tables",
     "npy": "firmcore_dist.readers.formats.matrices.numpy_files",
     "excel": "firmcore_dist.readers.formats.records.workbook",
     "feather": "firmcore_dist.readers.formats.records.feather",

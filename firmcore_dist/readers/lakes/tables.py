@@ -1,11 +1,49 @@
 """Lake tables, whose logs say which files and rows count."""
 
+from importlib.util import find_spec
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.lakes.delta import plan_delta
+from firmcore_dist.readers.finding.table_markers import table_formats
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.storage.location import Location
+
+_TITLES = {"delta": "a Delta table", "iceberg": "an Iceberg table"}
+_LIBRARIES = {"delta": ("deltalake", "pyroaring"), "iceberg": ("pyiceberg",)}
+
+
+def plan(candidate: Candidate) -> Dataset:
+    """`plan_table` takes tables. A file that ends up here is none."""
+    name = candidate.options["format"]
+    log = "_delta_log" if name == "delta" else "metadata folder"
+    raise InputError(f"{candidate.file} is not {_TITLES[name]}. Give the folder with the {log}.")
 
 
 def plan_table(location: Location, options: InputOptions) -> tuple[list[Dataset], str]:
     """The table's datasets, and its identity and version."""
-    return plan_delta(location, options)
+    name = _format(location, options)
+    from firmcore_dist.readers.lakes.snapshots.planning import plan_snapshot
+
+    if name == "delta":
+        from firmcore_dist.readers.lakes.delta.log import open_snapshot
+    else:
+        from firmcore_dist.readers.lakes.iceberg.scan import open_snapshot
+
+    snapshot = open_snapshot(location, options.get("snapshot"))
+    return [plan_snapshot(snapshot, options)], snapshot.version
+
+
+def _format(location: Location, options: InputOptions) -> str:
+    """A table may keep a log in each format."""
+    formats = list(table_formats(location))
+    name = options.get("format", formats[0])
+    if name not in formats or options.get("layer_per_file"):
+        raise InputError(
+            f"{location} is {_TITLES[formats[0]]}. Leave out --format and --layer-per-file."
+        )
+    if not all(map(find_spec, _LIBRARIES[name])):
+        raise InputError(
+            f"{location} is {_TITLES[name]}. Install the `{name}` extra of firmcore-dist."
+        )
+    return name

@@ -1,6 +1,6 @@
 """What one table is taken to mean: its columns' roles, its decoder, and what to tell the user."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -38,6 +38,7 @@ class Interpretation:
     likeness: Likeness | None = None
     if_ends_never_meet: str | None = None
     spellings: list[Spelling] = field(default_factory=list)
+    partition_keys: Mapping[str, str] = field(default_factory=dict)  # by role
 
     def with_decoder(self, **changes: Any) -> Self:
         return replace(self, decoder=replace(self.decoder, **changes))
@@ -116,9 +117,8 @@ def interpret_edges(
     stored = {role: column for role, column in roles.items() if column < len(preview.columns)}
     if not stored:
         raise preview.refusal("every chosen column is a partition key", "Choose a stored column.")
-    constants = {
-        role: preview.partitions[str(preview.names[roles[role]])] for role in roles.keys() - stored
-    }
+    keys = {role: str(preview.names[at]) for role, at in roles.items() if role not in stored}
+    constants = {role: preview.partitions[key] for role, key in keys.items()}
     decoder = base_decoder(options, constants.get("layer") or layer, selection)
     is_layer_read = "target_layer" in roles or (selection and "layer" in selection.roles)
     if constants.get("layer") and not is_layer_read:
@@ -133,6 +133,7 @@ def interpret_edges(
         if_ends_never_meet=None
         if "bipartite" in options
         else review.if_ends_never_meet(preview, roles),
+        partition_keys=keys,
     )
 
 

@@ -1,6 +1,5 @@
 """Parquet, lake tables, and tables and graphs in memory."""
 
-import json
 import pickle
 
 import deltalake
@@ -145,31 +144,11 @@ def test_a_delta_table_is_read_at_its_latest_version(tmp_path):
             read(around_the_log)
 
 
-def test_rows_deleted_by_a_vector_are_not_read(tmp_path):
-    deltalake.write_deltalake(
-        tmp_path, TABLE, configuration={"delta.enableDeletionVectors": "true"}
-    )
-    assert read(tmp_path).edges == EDGES
-
-    log = tmp_path / "_delta_log" / f"{0:020}.json"
-    actions = [json.loads(line) for line in log.read_text().splitlines()]
-    row_zero = "^Bg9^0rr910000000000iXQKl0rr91000005c8Xg00000"  # a Roaring bitmap in Z85
-    vector = {"storageType": "i", "pathOrInlineDv": row_zero, "sizeInBytes": 34, "cardinality": 1}
-    next(action["add"] for action in actions if "add" in action)["deletionVector"] = vector
-    log.write_text("\n".join(map(json.dumps, actions)))
-    with pytest.raises(InputError, match="uses deletionVectors"):
-        read(tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("marker", "kind"), [("metadata/v1.metadata.json", "Iceberg"), (".hoodie/a.commit", "Hudi")]
-)
-def test_other_table_formats_are_refused(marker, kind, write, tmp_path):
-    write("{}", marker)
-    files = tmp_path / "data" if kind == "Iceberg" else tmp_path
-    pq.write_to_dataset(TABLE, files, ["layer"])
-    for path in (tmp_path, files / "*" / "*.parquet"):
-        with pytest.raises(InputError, match=f"{kind} format"):
+def test_other_table_formats_are_refused(write, tmp_path):
+    write("{}", ".hoodie/a.commit")
+    pq.write_to_dataset(TABLE, tmp_path, ["layer"])
+    for path in (tmp_path, tmp_path / "*" / "*.parquet"):
+        with pytest.raises(InputError, match="Hudi format"):
             read(path)
 
 

@@ -1,0 +1,1 @@
+"""Apache Iceberg. pyiceberg plans the scan; tasks read the files and the deletes."""

@@ -1,0 +1,192 @@
+"""One snapshot of an Iceberg table, as pyiceberg plans its scan."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+from functools import partial
+
+import pyarrow as pa
+from pyiceberg.catalog.noop import NoopCatalog
+from pyiceberg.io.pyarrow import schema_to_pyarrow
+from pyiceberg.manifest import DataFile, FileFormat
+from pyiceberg.table import DataScan, FileScanTask, Table
+from pyiceberg.table.metadata import TableMetadata
+from pyiceberg.types import NestedField, StructType
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.finding.table_markers import ICEBERG_CATALOG, ICEBERG_METADATA
+from firmcore_dist.readers.lakes.iceberg.catalog import committed_metadata
+from firmcore_dist.readers.lakes.iceberg.delete_files import PositionDeletes, vectors_by_data_file
+from firmcore_dist.readers.lakes.iceberg.file_io import ReadOnlyIO, is_within
+from firmcore_dist.readers.lakes.iceberg.folder import current_metadata
+from firmcore_dist.readers.lakes.iceberg.metadata import MetadataFile, read_metadata
+from firmcore_dist.readers.lakes.iceberg.statistics import ColumnFacts
+from firmcore_dist.readers.lakes.snapshots.deletes import Deletes
+from firmcore_dist.readers.lakes.snapshots.fields import FieldKey
+from firmcore_dist.readers.lakes.snapshots.paths import listed_location, missing, pinned
+from firmcore_dist.readers.lakes.snapshots.snapshot import ColumnPath, ListedFile, Snapshot
+from firmcore_dist.readers.selection.extents import Extent
+from firmcore_dist.storage.concurrency import concurrently
+from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.retries import is_storage_error
+
+_MOST_SNAPSHOTS = 3
+_COMPACT = "Compact the table with the engine that wrote it, as Spark's rewrite_data_files does."
+
+
+class IcebergSnapshot(Snapshot):
+    def __init__(self, location: Location, found: MetadataFile, snapshot_id: int | None) -> None:
+        self.location, self._metadata = location, found.content
+        written = listed_location(found.content.location)
+        # A catalog is the authority on where its table lies.
+        home = written if location.url.startswith(ICEBERG_CATALOG) else _home(found, written)
+        self._io = ReadOnlyIO(move=(written, home))
+        table = Table((), found.content, found.location.url, self._io, NoopCatalog(""))
+        scan = table.scan(snapshot_id=snapshot_id)
+        self._schema, snapshot = scan.projection(), scan.snapshot()
+        tasks = self._planned(scan)
+        self._data_files = [task.file for task in tasks]
+
+        number = snapshot.snapshot_id if snapshot else "none"
+        self.title = f"Iceberg table, snapshot {number}"
+        # Renaming a column makes no snapshot. pyiceberg makes up a UUID where there is none.
+        identity = self._metadata.table_uuid if _has_uuid(self._metadata) else location
+        self.version = f"{identity}@{number}/{self._schema.schema_id}"
+        self.schema = schema_to_pyarrow(self._schema, include_field_ids=False)
+        self.files = self._listed(tasks)
+        # Which metadata is current does not matter to a snapshot that is given.
+        doubts = found.notices if snapshot_id is None else ()
+        self.notices = [*doubts, *self._whereabouts(found.location, written, home)]
+
+    def keys(self, path: ColumnPath) -> tuple[FieldKey, ...]:
+        mapping = self._metadata.name_mapping()
+        keys, mapped = [], [] if mapping is None else mapping.root
+        for field in self._fields(path):
+            own = [entry for entry in mapped if entry.field_id == field.field_id]
+            names = tuple(name for entry in own for name in entry.names)
+            keys.append(FieldKey(field.field_id, None if mapping is None else names))
+            mapped = [child for entry in own for child in entry.fields]
+        return tuple(keys)
+
+    def fallbacks(self, path: ColumnPath, kind: pa.DataType) -> pa.Array:
+        return self._facts(path, kind).fallbacks(self._data_files)
+
+    def extent(self, path: ColumnPath, kind: pa.DataType) -> Extent:
+        return self._facts(path, kind).extent(self._data_files)
+
+    def _facts(self, path: ColumnPath, kind: pa.DataType) -> ColumnFacts:
+        return ColumnFacts(list(self._fields(path))[-1], kind, self._metadata.specs())
+
+    def _fields(self, path: ColumnPath) -> Iterator[NestedField]:
+        holder: object = self._schema.as_struct()
+        for name in path:
+            assert isinstance(holder, StructType)
+            field = next(field for field in holder.fields if field.name == name)
+            yield field
+            holder = field.field_type
+
+    def _planned(self, scan: DataScan) -> list[FileScanTask]:
+        try:
+            return list(scan.plan_files())
+        except FileNotFoundError as error:
+            raise missing(Location(error.filename), self.location) from None
+        except Exception as error:  # Avro that is damaged fails in many ways
+            if is_storage_error(error) or isinstance(error, InputError | MemoryError):
+                raise
+            if "equality deletes" in str(error):
+                raise self._unsupported("equality deletes", _COMPACT) from None
+            raise InputError(
+                f"pyiceberg cannot read the manifests of {self.location} ({error!r}). Restore its "
+                "metadata folder, or give an earlier --snapshot."
+            ) from error
+
+    def _listed(self, tasks: Sequence[FileScanTask]) -> list[ListedFile]:
+        delete_files = sorted({f for task in tasks for f in task.delete_files}, key=_path)
+        self._refuse_formats(self._data_files, "data", FileFormat.PARQUET)
+        self._refuse_formats(delete_files, "delete", FileFormat.PARQUET, FileFormat.PUFFIN)
+        finders = dict(zip(delete_files, concurrently(self._finder, delete_files), strict=True))
+        return [
+            ListedFile(
+                self._io.locate(task.file.file_path),
+                task.file.file_size_in_bytes,
+                task.file.record_count,
+                [
+                    deletes
+                    for file in sorted(task.delete_files, key=_path)
+                    if (deletes := finders[file](task.file.file_path))
+                ],
+            )
+            for task in tasks
+        ]
+
+    def _finder(self, delete_file: DataFile) -> Callable[[str], Deletes | None]:
+        """Gives what this file deletes from the data file with a given path."""
+        file = pinned(self._io.locate(delete_file.file_path), self.location)
+        if delete_file.file_format == FileFormat.PUFFIN:
+            return vectors_by_data_file(file.location, file.size).get
+        return partial(PositionDeletes, file)
+
+    def _refuse_formats(self, files: Sequence[DataFile], what: str, *known: FileFormat) -> None:
+        if unknown := sorted({f.file_format.name for f in files if f.file_format not in known}):
+            remedy = f"Set its write.format.default to parquet. {_COMPACT}"
+            raise self._unsupported(f"{' and '.join(unknown)} {what} files", remedy)
+        if any(file.key_metadata for file in files):
+            raise self._unsupported(f"encrypted {what} files", "Export it to plain Parquet.")
+
+    def _unsupported(self, what: str, remedy: str) -> InputError:
+        return InputError(
+            f"The Iceberg table {self.location} has {what}, which are not supported. {remedy}"
+        )
+
+    def _whereabouts(
+        self, metadata: Location, written: Location, home: Location
+    ) -> Iterator[Notice]:
+        """Which copy of the table is read, wherever there may be two."""
+        if home != written:
+            yield Notice(f"The table was written at {written}. Its copy at {home} is read.")
+        elif not is_within(metadata.real, home.real):
+            yield Notice(f"{metadata.name} describes the table at {home}, which is read.")
+        if outside := [file.location for file in self.files if not is_within(file.location, home)]:
+            fact = f"Files outside {home} are read, as its metadata lists them: {outside[0]}"
+            more = f" and {len(outside) - 1:,} more." if outside[1:] else "."
+            yield Notice(fact + more, None if home == written else "files")
+
+
+def open_snapshot(location: Location, number: int | None) -> Snapshot:
+    """The current one, unless a snapshot's id is given."""
+    if location.url.startswith(ICEBERG_CATALOG):
+        found = committed_metadata(location)
+    elif ICEBERG_METADATA.search(location.name):
+        found = read_metadata(location)
+    else:
+        found = current_metadata(location)
+    if number is not None and not found.content.snapshot_by_id(number):
+        raise InputError(
+            f"{location} has no snapshot {number}; it may have expired. Leave out --snapshot"
+            f"{''.join(_choices(found.content))}."
+        )
+    return IcebergSnapshot(location, found, number)
+
+
+def _choices(metadata: TableMetadata) -> Iterator[str]:
+    for snapshot in sorted(metadata.snapshots, key=lambda s: -s.timestamp_ms)[:_MOST_SNAPSHOTS]:
+        made = datetime.fromtimestamp(snapshot.timestamp_ms / 1000, UTC)
+        yield f", or give {snapshot.snapshot_id} ({made:%Y-%m-%d %H:%M} UTC)"
+
+
+def _home(found: MetadataFile, written: Location) -> Location:
+    """Where the table lies now. A copy's metadata still has the paths of the original."""
+    folder = listed_location(found.location.url).parent
+    if folder.name != "metadata" or folder.parent.real == written.real:
+        return written
+    # `write.metadata.path` keeps the metadata away from its table.
+    lists = (listed_location(snapshot.manifest_list) for snapshot in found.content.snapshots)
+    return written if any(file.parent.real == folder.real for file in lists) else folder.parent
+
+
+def _has_uuid(metadata: TableMetadata) -> bool:
+    return "table_uuid" in metadata.model_fields_set
+
+
+def _path(file: DataFile) -> str:
+    return file.file_path

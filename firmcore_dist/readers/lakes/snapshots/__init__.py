@@ -1,0 +1,1 @@
+"""Reading one version of a lake table, whichever format its log has."""

@@ -1,0 +1,184 @@
+"""Planning a table from its log: one reading of its schema, and splits for the files it needs."""
+
+import math
+import shlex
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.conversions import arrow_array, arrow_strings
+from firmcore_dist.readers.dataset import Dataset, SizedSplit
+from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.lakes.snapshots.deletes import known_count
+from firmcore_dist.readers.lakes.snapshots.fields import FieldKey
+from firmcore_dist.readers.lakes.snapshots.live_rows import TableColumn, extent_of_constants
+from firmcore_dist.readers.lakes.snapshots.paths import pinned
+from firmcore_dist.readers.lakes.snapshots.sampling import TableSampler
+from firmcore_dist.readers.lakes.snapshots.snapshot import ListedFile, Snapshot
+from firmcore_dist.readers.lakes.snapshots.splits import DataFileSplit, RuledOut
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.decoder import RowDecoder
+from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
+from firmcore_dist.readers.typed_table import TypedTable
+from firmcore_dist.readers.types.arrays import Mask, nulled, numpy_mask
+from firmcore_dist.readers.types.columns import Column, schema_columns
+from firmcore_dist.readers.types.families import TypeFamily, family_of
+from firmcore_dist.readers.types.spellings import spelling_of
+from firmcore_dist.storage.concurrency import concurrently
+
+_NAMING_ROLES = ("source", "target", "layer", "target_layer")
+_USUAL_TEXT_BYTES = 20
+_COUNTING_BYTES = 2**16  # what it costs to count one file's live rows, as if in bytes read
+
+
+class _Values(NamedTuple):
+    """Where a role's values come from, in each of the table's files."""
+
+    keys: tuple[FieldKey, ...]
+    fallbacks: pa.Array
+
+    def in_file(self, index: int) -> TableColumn:
+        # A slice would be pickled with the whole array.
+        return TableColumn(self.keys, self.fallbacks.take(arrow_array(np.array([index]))))
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What the table is taken to mean, from which each file's split follows."""
+
+    snapshot: Snapshot
+    interpretation: Interpretation
+    chosen: Mapping[str, Column]  # by role, but for partitions
+    values: Mapping[str, _Values]  # by role
+
+    def may_match(self) -> Mask:
+        """Which files may hold a wanted row."""
+        snapshot, selection = self.snapshot, self.interpretation.decoder.selection
+        if not selection or not snapshot.files:
+            return np.ones(len(snapshot.files), bool)
+        extents = {
+            role: snapshot.extent(snapshot.path_of(column), column.kind)
+            if (column := self.chosen.get(role))
+            else extent_of_constants(self.values[role].fallbacks)
+            for role in selection.roles
+        }
+        return selection.may_match(extents, len(snapshot.files))
+
+    def decoded_size(self, listed: ListedFile) -> int:
+        kinds = [column.kind for column in self.chosen.values()]
+        width = sum(8 if pa.types.is_primitive(kind) else _USUAL_TEXT_BYTES for kind in kinds)
+        return listed.size if listed.rows is None else width * listed.rows
+
+    def splits(self, index: int, file: InputFile, longest: int) -> list[SizedSplit]:
+        listed = self.snapshot.files[index]
+        columns = {role: values.in_file(index) for role, values in self.values.items()}
+        decoder = replace(self.interpretation.decoder, constants={})
+        # A layer that is only a partition's value needs no column.
+        is_plain = "layer" not in (*self.chosen, *self.interpretation.decoder.constants)
+        if is_plain and "layer" in columns and (name := _text(columns["layer"].fallback[0])):
+            decoder = replace(decoder, layer=name)
+            del columns["layer"]
+        size = self.decoded_size(listed)
+        shares = max(1, math.ceil(size / longest))
+        split = partial(DataFileSplit, file, columns, listed.deletes, decoder)
+        return [SizedSplit(split(share, shares), size // shares) for share in range(shares)]
+
+
+def plan_snapshot(snapshot: Snapshot, options: InputOptions) -> Dataset:
+    reading = _interpret(snapshot, options)
+    may_match, listed = reading.may_match(), snapshot.files
+    opened = [at for at, file in enumerate(listed) if may_match[at] or file.rows is None]
+    opened.sort(key=lambda at: listed[at].location.url)
+    pins = concurrently(lambda at: pinned(listed[at].location, snapshot.location), opened)
+    files = dict(zip(opened, pins, strict=True))
+    wanted = [at for at in opened if may_match[at]]
+    counters = _counters(
+        [(listed[at], files.get(at)) for at in np.flatnonzero(~may_match).tolist()]
+    )
+
+    def cut(longest: int) -> list[SizedSplit]:
+        return counters + [part for at in wanted for part in reading.splits(at, files[at], longest)]
+
+    size = sum(reading.decoded_size(listed[at]) for at in wanted) + sum(c.size for c in counters)
+    dataset = reading.interpretation.dataset(str(snapshot.location), size, cut, snapshot.title)
+    return replace(dataset, table_files=pins).noting(*snapshot.notices)
+
+
+def _interpret(snapshot: Snapshot, options: InputOptions) -> _Reading:
+    partitions = snapshot.partitions
+    examples = {key: next(filter(None, map(_text, partitions[key])), None) for key in partitions}
+    name, columns = str(snapshot.location), schema_columns(snapshot.schema)
+    with ExitStack() as open_files:
+        sampler = TableSampler(snapshot, open_files)
+        table = TypedTable(name, columns, sampler.first_values, partitions=examples)
+        interpretation, chosen = table.interpret(partial(interpret_edges, options=options), options)
+        kinds = {role: _type_for(role, column, sampler) for role, column in chosen.items()}
+
+    values = {
+        role: _Values(snapshot.keys(path), snapshot.fallbacks(path, kinds[role]))
+        for role, path in zip(chosen, map(snapshot.path_of, chosen.values()), strict=True)
+    }
+    for role, key in interpretation.partition_keys.items():
+        values[role] = _Values((), _partition_values(role, partitions[key]))
+    spellings = [spelling_of(name, shlex.quote(c.name), r, kinds[r]) for r, c in chosen.items()]
+    interpretation = replace(
+        interpretation,
+        decoder=_with_partition_types(interpretation, partitions, values),
+        spellings=list(filter(None, spellings)),
+    )
+    return _Reading(snapshot, interpretation, chosen, values)
+
+
+def _type_for(role: str, column: Column, sampler: TableSampler) -> pa.DataType:
+    """A timestamp's name shows its unit and zone. It is the one that it has in plain Parquet."""
+    if role in _NAMING_ROLES and family_of(column.kind) is TypeFamily.TIMESTAMP:
+        stored = sampler.stored_type(column)
+        return stored if pa.types.is_timestamp(stored) else column.kind
+    return column.kind
+
+
+def _partition_values(role: str, values: pa.Array) -> pa.Array:
+    """Layers and ids are named as Python prints them, such as `True`."""
+    if role not in _NAMING_ROLES or family_of(values.type) is TypeFamily.TEXT:
+        return values
+    return nulled(arrow_strings(list(map(_text, values))), numpy_mask(values.is_null()))
+
+
+def _with_partition_types(
+    interpretation: Interpretation,
+    partitions: Mapping[str, pa.Array],
+    values: Mapping[str, _Values],
+) -> RowDecoder:
+    """A condition takes a partition's values as typed, unlike the names of folders."""
+    decoder = interpretation.decoder
+    if not decoder.selection:
+        return decoder
+    families = {
+        role: family_of(partitions[key].type)
+        for role, key in interpretation.partition_keys.items()
+        if values[role].fallbacks.type == partitions[key].type
+    }
+    selection = replace(decoder.selection, families={**decoder.selection.families, **families})
+    return replace(decoder, selection=selection)
+
+
+def _counters(ruled_out: list[tuple[ListedFile, InputFile | None]]) -> list[SizedSplit]:
+    """Splits that count the live rows of these files. Mostly the log tells, and one will do."""
+    known, counters = 0, []
+    for listed, file in ruled_out:
+        deleted = known_count(listed.deletes)
+        if listed.rows is not None and deleted is not None:
+            known += listed.rows - deleted
+        else:
+            split = RuledOut(file or listed.rows or 0, listed.deletes)
+            counters.append(SizedSplit(split, _COUNTING_BYTES))
+    return [SizedSplit(RuledOut(known), 0), *counters] if known else counters
+
+
+def _text(value: pa.Scalar) -> str:
+    return str(value.as_py()) if value.is_valid else ""
