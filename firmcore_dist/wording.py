@@ -3,7 +3,9 @@
 import os
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
 
 
 def counted(count: int, noun: str) -> str:
@@ -104,7 +106,7 @@ def dropped_phrase(graph: Mapping[str, Any], left_out: Mapping[str, int]) -> str
     return ", ".join(parts)
 
 
-def sampled(values: Sequence[int], most: int) -> list[int]:
+def sampled(values: Sequence[Item], most: int) -> list[Item]:
     """At most `most` of the values: the first, the last, and ever fewer towards the last."""
     return [values[place - 1] for place in spread(len(values), most)]
 
