@@ -1,0 +1,1 @@
+"""What differs between two stores, by their users' ids."""

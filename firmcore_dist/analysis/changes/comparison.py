@@ -1,0 +1,118 @@
+"""The steps of a comparison: match the nodes, compare each level, and fetch the changed rows."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.analysis.changes.levels import LevelPair, changed_indices, compare_level
+from firmcore_dist.analysis.changes.pair import StorePair
+from firmcore_dist.analysis.changes.roster import Roster, difference_schema
+from firmcore_dist.analysis.changes.turnover import densest_turnover
+from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.store import layout
+
+# Changed rows reach the client in rounds of about this size, so that it never holds them all.
+_ROUND_BYTES = 2**25
+
+
+class Scope(NamedTuple):
+    """What to compare, and how many nodes to name in each list."""
+
+    lams: list[int]
+    betas: list[float]
+    movers: int
+    members: int
+
+    @staticmethod
+    def of(
+        pair: StorePair,
+        lams: list[int] | None = None,
+        betas: list[float] | None = None,
+        movers: int = 10,
+        members: int = 10,
+    ) -> "Scope":
+        """Raises unless both stores can answer. Call it before a cluster is started."""
+        pair.check_alike()
+        return Scope(pair.require_levels(lams), pair.require_betas(betas), movers, members)
+
+
+class Comparison:
+    """A runner serves one of these, as its hosts keep the tables that the tasks work out."""
+
+    def __init__(self, runner: Runner, pair: StorePair, scope: Scope) -> None:
+        self._runner, self._pair = runner, pair
+        old, new = pair
+        for store in pair:
+            if not store.draft:
+                runner.require_reachable(store.root / layout.NODES_FILE)
+        whole_budget = runner.budget.for_tasks
+        [nodes] = runner.map("Match nodes", _count_nodes, [pair.with_only()], heap=whole_budget)
+        self._levels = [LevelPair(lam, pair.with_only(lam)) for lam in scope.lams]
+        compare = partial(compare_level, movers=scope.movers, members=scope.members)
+        self._changes = runner.map("Compare levels", compare, self._levels)
+        densest = partial(densest_turnover, pair=pair, most_named=scope.members)
+        self.summary: dict[str, Any] = {
+            "old": {"store": old.root.url, "graph": asdict(old.graph)},
+            "new": {"store": new.root.url, "graph": asdict(new.graph)},
+            "nodes": {"added": nodes - old.graph.nodes, "removed": nodes - new.graph.nodes},
+            "layers": {
+                "added": _without(new.layer_names, old.layer_names),
+                "removed": _without(old.layer_names, new.layer_names),
+            },
+            "levels": [change.summary for change in self._changes],
+            "densest": runner.map("Compare densest", densest, scope.betas),
+        }
+
+    def changed_rows(self) -> pa.RecordBatchReader:
+        """`node`, `lam`, `side` if directed, `old` and `new`. It needs the runner to be open."""
+        batches = (
+            batch
+            for pieces in self._rounds()
+            for fetched in self._runner.map("Fetch changes", _fetch, pieces)
+            for batch in fetched
+        )
+        return pa.RecordBatchReader.from_batches(_row_schema(self._pair), batches)
+
+    def _rounds(self) -> Iterator[list[tuple[LevelPair, list[int]]]]:
+        """For each round, some levels and the numbers of their batches."""
+        batches, total = [], 0
+        for position, change in enumerate(self._changes):
+            for number, size in enumerate(change.batch_bytes):
+                batches.append((total // _ROUND_BYTES, position, number))
+                total += size
+        for _, in_round in groupby(batches, key=lambda batch: batch[0]):
+            yield [
+                (self._levels[position], [number for *_, number in of_level])
+                for position, of_level in groupby(in_round, key=lambda batch: batch[1])
+            ]
+
+
+def _count_nodes(task: Task, pair: StorePair) -> int:
+    return Roster(task, pair).nodes
+
+
+def _fetch(task: Task, piece: tuple[LevelPair, list[int]]) -> list[pa.RecordBatch]:
+    level, numbers = piece
+    batches, columns = changed_indices(task, level), _row_schema(level.stores).names
+    return [_with_lam(batches[number], level.lam).select(columns) for number in numbers]
+
+
+def _with_lam(batch: pa.RecordBatch, lam: int) -> pa.RecordBatch:
+    return batch.append_column("lam", arrow_array(np.full(len(batch), lam, np.int32)))
+
+
+def _row_schema(pair: StorePair) -> pa.Schema:
+    node, *rest = (field for field in difference_schema(pair) if field.name != "label")
+    return pa.schema([node, ("lam", pa.int32()), *rest])
+
+
+def _without(names: list[str], others: list[str]) -> list[str]:
+    unwanted = set(others)
+    return [name for name in names if name not in unwanted]

@@ -1,0 +1,101 @@
+"""One list of the nodes of two stores, matched by id.
+
+A node's place in it is its number in the new store. The nodes that only the old store has come
+after those, in their own order.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.changes.host_tables import host_table
+from firmcore_dist.analysis.changes.pair import StorePair
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.ingestion.interner import Interner
+from firmcore_dist.store import layout
+from firmcore_dist.store.store import Store
+
+# Batches of vertices of one store, with a value for each. A vertex may come more than once.
+VertexValues = Iterable[tuple[Array, Array]]
+
+_PLACES_SCHEMA = pa.schema([("place", pa.uint32())])
+
+
+class Roster:
+    """It lies in the host's scratch folder, so only the first task there does the matching."""
+
+    def __init__(self, task: Task, pair: StorePair) -> None:
+        self._task, self._pair = task, pair
+        [places] = host_table(task, "places", _PLACES_SCHEMA, self._match())
+        self._old_places = numpy_array(places["place"])
+        self._names = host_table(task, "names", _names_schema(pair), self._list_names())
+        self.nodes = sum(map(len, self._names))
+
+    def differences(self, old: VertexValues, new: VertexValues) -> Iterator[pa.RecordBatch]:
+        """A row for each vertex whose largest value differs, in order of place and then side.
+
+        A vertex that a store does not give has the value 0 there.
+        """
+        old_values = self._by_place(self._pair.old, old, self._old_places)
+        new_values = self._by_place(self._pair.new, new)
+        schema, start = difference_schema(self._pair), 0
+        for names in self._names:
+            self._task.checkpoint()
+            block = slice(start, start + len(names))
+            start = block.stop
+            before, after = old_values[block], new_values[block]
+            rows, sides = np.nonzero(before != after)
+            if not len(rows):
+                continue
+            columns = names.take(arrow_array(rows)).columns
+            if self._pair.directed:
+                columns.append(arrow_strings(layout.SIDES).take(arrow_array(sides)))
+            columns += [arrow_array(values[rows, sides]) for values in (before, after)]
+            yield pa.RecordBatch.from_arrays(columns, schema=schema)
+
+    def _by_place(self, store: Store, given: VertexValues, places: Array | None = None) -> Array:
+        """A row for each place, and a column for each side."""
+        width = store.graph.sides
+        largest = self._task.workspace.zeros(self.nodes * width, np.int32)
+        for vertices, values in given:
+            self._task.checkpoint()
+            sides, numbers = np.divmod(vertices, store.graph.nodes)
+            rows = numbers if places is None else places[numbers].astype(np.int64)
+            np.maximum.at(largest, rows * width + sides, values)
+        return largest.reshape(-1, width)
+
+    def _match(self) -> Iterator[pa.RecordBatch]:
+        """The place of each node of the old store."""
+        old, new = self._pair
+        interner = Interner(self._task.workspace)
+        places = self._task.workspace.empty(max(old.graph.nodes, new.graph.nodes), np.uint32)
+        for store in (new, old):
+            for group, nodes in enumerate(store.node_groups()):
+                self._task.checkpoint()
+                ids = nodes["node"].combine_chunks().cast(self._pair.node_type)
+                interner.add(ids, places[group * store.manifest.nodes_per_group :][: len(ids)])
+        yield pa.record_batch([arrow_array(places[: old.graph.nodes])], schema=_PLACES_SCHEMA)
+
+    def _list_names(self) -> Iterator[pa.RecordBatch]:
+        old, new = self._pair
+        schema = _names_schema(self._pair)
+        for nodes in new.node_groups(columns=schema.names):
+            yield from nodes.cast(schema).to_batches()
+        for group, nodes in enumerate(old.node_groups(columns=schema.names)):
+            places = self._old_places[group * old.manifest.nodes_per_group :][: len(nodes)]
+            gone = np.flatnonzero(places >= new.graph.nodes)
+            yield from nodes.take(arrow_array(gone)).cast(schema).to_batches()
+
+
+def difference_schema(pair: StorePair) -> pa.Schema:
+    """`node`; `label` and `side` where the graphs have them; `old` and `new`."""
+    side = [("side", pa.string())] if pair.directed else []
+    return pa.schema([*_names_schema(pair), *side, ("old", pa.int32()), ("new", pa.int32())])
+
+
+def _names_schema(pair: StorePair) -> pa.Schema:
+    label = [("label", pa.string())] if pair.labelled else []
+    return pa.schema([("node", pair.node_type), *label])
