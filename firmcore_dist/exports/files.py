@@ -2,7 +2,6 @@
 
 import logging
 import os
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,7 +10,7 @@ import pyarrow.parquet as pq
 
 from firmcore_dist.aliases import FilePath
 from firmcore_dist.errors import InputError
-from firmcore_dist.exports.guard import check_replaceable
+from firmcore_dist.exports.guard import check_replaceable, check_writable
 from firmcore_dist.storage.location import Location
 
 log = logging.getLogger(__name__)
@@ -35,12 +34,9 @@ def output_file(
             f"Cannot tell a format from {file.name!r}. End it in {' or '.join(endings)}."
         )
     check_replaceable(file, None if store is None else Location.parse(store))
-    if file.is_local:
-        if os.path.isdir(file.url):
-            raise InputError(f"{file} is a folder. Give the name of a file.")
-        folder = next(parent for parent in Path(file.url).parents if os.path.exists(parent))
-        if not (folder.is_dir() and os.access(folder, os.W_OK)):
-            raise InputError(f"{folder} is not a folder that can be written to. Give another path.")
+    if file.is_local and os.path.isdir(file.url):
+        raise InputError(f"{file} is a folder. Give the name of a file.")
+    check_writable(file)
     return file
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -21,17 +22,45 @@ def check_replaceable(target: Location, root: Location | None = None) -> None:
     """Raise unless a result may be written at `target`. It comes from the store at `root`."""
     target.check_writable()
     check_outside_stores(target)
-    # A part may be a link to another disk, where nothing shows whose it is.
-    if root and any(_is_within(target.real, (root / part).real) for part in layout.PARTS):
-        raise InputError(f"{target} would be part of the store {root}. Give a path outside it.")
+    if root:
+        check_outside_parts(target, root)
     if not _is_file(target):
         return
     if target.is_local and _is_read_only(target):
         raise InputError(f"{target} is read-only. Give another path, or make it writable.")
-    if table := _delta_table_of(target.real):
+    if target.real.name.endswith(".parquet") and (table := delta_table_around(target.real)):
         raise InputError(f"{target} belongs to the Delta table {table}. Give a path outside it.")
     if root and _is_input(target, Store.open(root)):
         raise InputError(f"{target} is an input of the store {root}. Give another path.")
+
+
+def check_outside_parts(target: Location, root: Location) -> None:
+    """A part may be a link to another disk, where nothing shows whose it is."""
+    if any(_is_within(target.real, (root / part).real) for part in layout.PARTS):
+        raise InputError(f"{target} would be part of the store {root}. Give a path outside it.")
+
+
+def check_writable(target: Location) -> None:
+    """Raise if a local `target` could not be created."""
+    if target.is_local:
+        folder = next(parent for parent in Path(target.url).parents if os.path.exists(parent))
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{folder} is not a folder that can be written to. Give another path.")
+
+
+def delta_table_around(place: Location) -> Location | None:
+    for folder in lineage(place.parent):
+        with suppress(PermissionError):
+            if (folder / "_delta_log").exists():
+                return folder
+    return None
+
+
+def lineage(folder: Location) -> Iterator[Location]:
+    """A folder, and each one above it."""
+    while folder.name:
+        yield folder
+        folder = folder.parent
 
 
 def _is_within(place: Location, folder: Location) -> bool:
@@ -50,18 +79,6 @@ def _is_file(target: Location) -> bool:
 def _is_read_only(file: Location) -> bool:
     """A rename replaces a file whatever its mode, and the superuser has access to any."""
     return not os.access(file.url, os.W_OK) or not os.stat(file.url).st_mode & _ANY_WRITE_BIT
-
-
-def _delta_table_of(file: Location) -> Location | None:
-    if not file.name.endswith(".parquet"):
-        return None
-    folder = file.parent
-    while folder.name:
-        with suppress(PermissionError):
-            if (folder / "_delta_log").exists():
-                return folder
-        folder = folder.parent
-    return None
 
 
 def _is_input(file: Location, store: Store) -> bool:

@@ -1,0 +1,1 @@
+"""The core index as rows of a Delta table."""
