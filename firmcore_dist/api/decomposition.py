@@ -23,6 +23,7 @@ from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
 from firmcore_dist.exports.files import output_file
 from firmcore_dist.pipeline.stages import Goal, Seconds, extend
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import FORMAT_VERSION, GraphCounts
 from firmcore_dist.store.store import Store
@@ -269,18 +270,46 @@ class Decomposition:
         """The report's figures, for Plotly: `cores.plot.grid()`, `cores.plot.beta()` and so on."""
         from firmcore_dist.api.plots import Plots
 
-        return Plots(self._store, self._execution)
+        return Plots(self._store, self._execution, store_of)
 
     @explained()
-    def report(self, path: FilePath, *, beta: float | Iterable[float] | None = None) -> None:
-        """Write an HTML report that needs no network. `beta` is by default what `run` was given."""
+    def report(
+        self,
+        path: FilePath,
+        *,
+        beta: float | Iterable[float] | None = None,
+        against: "Decomposition | FilePath | None" = None,
+    ) -> None:
+        """Write an HTML report that needs no network. `beta` is by default what `run` was given.
+
+        With `against`, an older result or store, it also draws what has changed since.
+        """
         from firmcore_dist.report.page import report_html
 
         file = output_file(path, self.store, (".html", ".htm"))
-        store = self._store()
+        store, old = self._store(), None if against is None else store_of(against)
+        if old:
+            output_file(path, old.root.url, (".html", ".htm"))
         stored = [subgraph["beta"] for subgraph in store.manifest.densest] or [1.0]
         betas = checked_betas(stored if beta is None else beta, store.graph.layers)
-        file.write(report_html(store, self._execution, betas).encode(errors="replace"))
+        file.write(report_html(store, self._execution, betas, old).encode(errors="replace"))
+
+    @explained()
+    def export(
+        self, table: FilePath, *, tag: str, format: str = "delta", lam: Lambdas = None
+    ) -> dict[str, Any]:
+        """Add `core_index` to a Delta table in one commit, with a column `tag`.
+
+        The table is created if need be, and the rows that already have this tag are replaced.
+        The result has `table`, `tag`, `rows` and the table's new `version`.
+        """
+        from firmcore_dist.exports.delta.commit import export_index
+
+        if format != "delta":
+            raise InputError(f"Cannot export to the format {format!r}. Give 'delta'.")
+        store = self._store()
+        lams = store.require_levels(checked_lambdas(lam))
+        return export_index(store, lams, Location.parse(table), tag)
 
     def _repr_html_(self) -> str:
         from firmcore_dist.report.notebook import store_html
@@ -313,6 +342,17 @@ class Decomposition:
                 f"{question} is defined for undirected graphs. Ingest without --directed."
             )
         return self._store()
+
+
+def store_of(source: Decomposition | FilePath) -> Store:
+    """For the rest of this package, as is `execution_of`. Neither is public."""
+    if isinstance(source, Decomposition):
+        return source._store()
+    return Store.open(Location.parse(source))
+
+
+def execution_of(source: Decomposition | FilePath) -> Execution:
+    return source._execution if isinstance(source, Decomposition) else Execution()
 
 
 def _level(store: Store, lam: int) -> dict[str, Any]:

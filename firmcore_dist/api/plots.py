@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from firmcore_dist.analysis.changes.pair import StorePair
 from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.analysis.measures.trend import trends
 from firmcore_dist.api.arguments import integer
@@ -13,6 +14,7 @@ from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
 from firmcore_dist.extras import optional
 from firmcore_dist.report import portrait
+from firmcore_dist.report.changes import compared
 from firmcore_dist.report.figures import bars, cores
 from firmcore_dist.report.figures.network import network_figure
 from firmcore_dist.report.figures.theme import Json
@@ -25,8 +27,13 @@ from firmcore_dist.store.store import Store
 class Plots:
     """Each method returns a `plotly.graph_objects.Figure`. Get this from `Decomposition.plot`."""
 
-    def __init__(self, current_store: Callable[[], Store], execution: Execution) -> None:
-        self._store, self._execution = current_store, execution
+    def __init__(
+        self,
+        current_store: Callable[[], Store],
+        execution: Execution,
+        other_store: Callable[[Any], Store],
+    ) -> None:
+        self._store, self._execution, self._other_store = current_store, execution, other_store
 
     @explained()
     def layers(self) -> Any:
@@ -79,6 +86,12 @@ class Plots:
         store, edges = source.store, source.core.edges_by_layer
         drawing = portrait.drawing(store, source.members(), edges, len(subgraph.layers))
         return _plotly(network_figure(drawing, store.layer_names, store.graph.directed))
+
+    @explained()
+    def changes(self, against: Any) -> Any:
+        """For each λ, the largest k and who rose and fell, since an older result or store."""
+        pair = StorePair(self._other_store(against), self._store())
+        return _plotly(compared(pair, self._execution, [1.0]).figure)
 
     @explained()
     def stages(self) -> Any:

@@ -15,6 +15,8 @@ import click
 
 from firmcore_dist.cli import building, questions
 from firmcore_dist.cli.densest import densest
+from firmcore_dist.cli.diff import diff
+from firmcore_dist.cli.export import export
 from firmcore_dist.cli.printing import printable, warning_line
 from firmcore_dist.cli.verify import verify
 from firmcore_dist.errors import FirmCoreError, InputError
@@ -46,7 +48,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[*building.COMMANDS, densest, *questions.COMMANDS, verify],
+    commands=[*building.COMMANDS, densest, *questions.COMMANDS, diff, export, verify],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="firmcore")

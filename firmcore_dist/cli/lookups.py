@@ -15,7 +15,7 @@ from firmcore_dist.wording import fitted, shown_name
 _level_option = click.option(
     "--lambda", "lam", type=int, metavar="L", required=True, help="Number of layers."
 )
-_levels_option = click.option(
+levels_option = click.option(
     "--lambda", "lam", type=options.NumberList(int, "1,3"), metavar="L,…", help="Only these levels."
 )
 
@@ -30,7 +30,7 @@ def core_options(command: Command) -> Command:
 @click.command()
 @options.store_argument
 @click.argument("node")
-@_levels_option
+@levels_option
 @options.json_option
 def node(store: str, node: str, lam: list[int] | None, as_json: bool) -> None:
     """Give one node's core index for each λ. NODE is an id or a label."""
@@ -94,7 +94,7 @@ def community(
 
 @click.command()
 @options.store_argument
-@_levels_option
+@levels_option
 @click.option(
     "--outliers", type=int, default=10, metavar="N", show_default=True, help="Most for each λ."
 )

@@ -136,13 +136,19 @@ def _prune_lines(result: printing.Result) -> Iterator[str]:
     metavar="B,…",
     help="Show the densest subgraph for these β. Default: those of the run.",
 )
+@click.option("--against", metavar="OLD", help="Also draw what changed since this store.")
 @options.execution_options
 @options.json_option
 def report(
-    store: str, output: str, beta: list[float] | None, as_json: bool, **execution: Any
+    store: str,
+    output: str,
+    beta: list[float] | None,
+    against: str | None,
+    as_json: bool,
+    **execution: Any,
 ) -> None:
     """Draw the results in one HTML file that needs no network."""
-    fc.open(store, progress=True, **execution).report(output, beta=beta)
+    fc.open(store, progress=True, **execution).report(output, beta=beta, against=against)
     printing.show({"report": output}, as_json, _report_lines)
 
 

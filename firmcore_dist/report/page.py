@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from firmcore_dist.analysis.changes.pair import StorePair
 from firmcore_dist.analysis.densest.approximation import densest_cores
 from firmcore_dist.analysis.lookups.cores import Core
 from firmcore_dist.analysis.lookups.members import all_members, core_members
@@ -11,6 +12,7 @@ from firmcore_dist.analysis.measures.trend import trends
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.extras import optional
+from firmcore_dist.report.changes import compared
 from firmcore_dist.report.figures.bars import cohesion_figure, layers_figure, stages_figure
 from firmcore_dist.report.figures.cores import beta_figure, edge_density_figure, grid_figure
 from firmcore_dist.report.figures.network import network_figure
@@ -42,9 +44,12 @@ class Densest(NamedTuple):
     network: Json
 
 
-def report_html(store: Store, execution: Execution, betas: list[float]) -> str:
+def report_html(
+    store: Store, execution: Execution, betas: list[float], old: Store | None = None
+) -> str:
     library = optional("plotly.offline", "report").get_plotlyjs()
     optional("networkx", "report")
+    changes = compared(StorePair(old, store), execution, betas[:_MOST_BETAS]) if old else None
     results = None
     if filled_levels(store):
         with execution.runner() as runner:
@@ -57,6 +62,7 @@ def report_html(store: Store, execution: Execution, betas: list[float]) -> str:
         most_layers=MOST_LAYERS,
         stages_figure=stages_figure(store),
         results=results,
+        changes=changes,
         library=library,
         version=__version__,
     )

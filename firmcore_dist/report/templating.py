@@ -6,6 +6,7 @@ from typing import Any
 import jinja2
 
 from firmcore_dist import wording
+from firmcore_dist.report import changes_in_words
 
 
 def render(template: str, **values: Any) -> str:
@@ -21,7 +22,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["say"] = wording
+    environment.globals |= {"say": wording, "words": changes_in_words}
     environment.filters |= {"count": "{:,}".format, "figure": wording.figure}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

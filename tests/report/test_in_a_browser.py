@@ -79,3 +79,27 @@ def test_names_are_text_in_a_directed_report(open_report, tmp_path, monkeypatch)
     assert "<i> %{z}" in point_at(page, "grid", 1, 2)
     core = extracted_by_a_click(page)
     assert (core["k"], core["r"], core["lam"]) == (1, 2, 1)
+
+
+def test_what_changed(open_report, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for store, names, layers in (
+        ("<i> old", ["a", "b", "<b>gone</b>"], ["kept", LAYER]),
+        ("new", ["a", "b", "c", NODE], ["kept", "{{ 7 * 7 }}", "third"]),
+    ):
+        fc.run(edge_table([(at, u, v) for at in layers for u in names for v in names]), store)
+    firmcore_json("report", "new", "--against", "<i> old", "-o", "report.html")
+    page = open_report(tmp_path / "report.html")
+    assert page.locator("img, #changes i, #findings i, #changes li b").count() == 0
+    assert "Since <i> old, cores have changed in 3 of 3 levels" in page.inner_text("#findings")
+    assert f"Went: {LAYER}." in page.inner_text("#changes")
+    assert page.locator(".pane:visible .entered li").all_text_contents() == [NODE, "c"]
+    assert page.locator(".pane:visible .left li").all_text_contents() == ["<b>gone</b>"]
+    assert "before: 0" in point_at(page, "changes", 3, 0)
+
+    page.select_option("#changes select", "3")
+    assert "Before: none. Now: 4 nodes (k = 3, λ = 3)." in page.inner_text("#changes")
+    command = shlex.split(page.text_content("#changes .command code"))
+    assert firmcore_json(*command[1:])["nodes"] == {"added": 2, "removed": 1}
+    rose, fell = fc.open("new").plot.changes("<i> old").data[2:]
+    assert (rose.y, fell.y) == ((4, 4, 4), (-1, -1, 0))

@@ -1,0 +1,124 @@
+"""The `diff` command, and its one screen."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+import firmcore_dist as fc
+from firmcore_dist import wording
+from firmcore_dist.cli import options
+from firmcore_dist.cli.lookups import levels_option
+from firmcore_dist.cli.printing import Result, one_line, show, table_lines
+from firmcore_dist.report import changes_in_words as words
+from firmcore_dist.wording import counted
+
+_MOST_LEVELS = 6
+_MOST_BETAS = 2
+_WIDTH = 80
+
+
+@click.command()
+@click.argument("old")
+@click.argument("new")
+@levels_option
+@click.option(
+    "--beta",
+    type=options.NumberList(float, "0.5,1,2"),
+    metavar="B,…",
+    help="Compare the densest subgraphs for these β. Default: those of both runs.",
+)
+@click.option(
+    "--movers", default=10, metavar="N", show_default=True, help="Most to name for each λ."
+)
+@click.option(
+    "--members",
+    default=10,
+    metavar="N",
+    show_default=True,
+    help="Most to name of those who entered a core, and of those who left.",
+)
+@options.file_option
+@options.execution_options
+@options.json_option
+def diff(old: str, new: str, as_json: bool, **settings: Any) -> None:
+    """Tell what changed from the store OLD to the store NEW.
+
+    FILE gets every core index that changed. A node that a store lacks has the index 0 there.
+    """
+    result = fc.diff(old, new, progress=True, **settings)
+    show(result, as_json, partial(_lines, output=settings["output"]))
+
+
+def _lines(result: Result, output: str | None) -> Iterator[str]:
+    for age in ("old", "new"):
+        yield f"{age.capitalize()}: {wording.graph_phrase(result[age]['graph'])}"
+    yield words.nodes_sentence(result)
+    for verb, key in (("came", "added"), ("went", "removed")):
+        if names := result["layers"][key]:
+            heading = f"The layers differ: {len(names):,} {verb}: "
+            yield heading + one_line(wording.fitted(names, _WIDTH - len(heading)))
+    yield ""
+    yield from _level_lines(result)
+    yield ""
+    yield from _densest_lines(result["densest"])
+    if output:
+        rows = sum(level["rose"] + level["fell"] for level in result["levels"])
+        yield f"Wrote {counted(rows, 'row')} to {one_line(output)}."
+    elif words.changed_levels(result):
+        yield "Give -o FILE.csv for every index that changed, or --json for more names."
+
+
+def _level_lines(result: Result) -> Iterator[str]:
+    changed = words.changed_levels(result)
+    compared = counted(len(result["levels"]), "level")
+    if not changed:
+        yield f"No core index changed in {compared}."
+        return
+    shown = wording.sampled(changed, _MOST_LEVELS)
+    some = f", such as these {len(shown)}" if len(shown) < len(changed) else ""
+    yield f"Cores changed in {len(changed):,} of {compared}{some}:"
+    yield from table_lines([_row(level, words.index_name(result)) for level in shown])
+    first = shown[0]
+    movers = [words.mover(row) for row in first["movers"]]
+    yield from _names(f"Biggest movers for λ = {first['lam']}", movers, len(movers))
+    yield from _turnover_lines(first["innermost"], " its innermost core")
+
+
+def _row(level: Result, index_name: str) -> Result:
+    innermost = level["innermost"]
+    return {
+        "lam": level["lam"],
+        f"largest {index_name}": words.arrow(level["old_max_k"], level["new_max_k"]),
+        "rose": level["rose"],
+        "fell": level["fell"],
+        "entered innermost": innermost["entered"],
+        "left": innermost["left"],
+    }
+
+
+def _densest_lines(subgraphs: list[Result]) -> Iterator[str]:
+    if not subgraphs:
+        yield "Densest subgraphs are not compared: a store lacks levels. `decompose` adds them."
+    for densest in subgraphs[:_MOST_BETAS]:
+        yield f"Densest for β = {densest['beta']:g}: {words.densest_phrase(densest)}"
+        if densest is subgraphs[0]:
+            yield from _turnover_lines(densest)
+    if len(subgraphs) > _MOST_BETAS:
+        yield f"Give --json for the other {len(subgraphs) - _MOST_BETAS:,} β."
+
+
+def _turnover_lines(turnover: Result, core: str = "") -> Iterator[str]:
+    for verb in ("entered", "left"):
+        names = [words.member(row) for row in turnover[f"{verb}_nodes"]]
+        yield from _names(f"{verb.capitalize()}{core}", names, turnover[verb])
+
+
+def _names(heading: str, names: list[str], total: int) -> Iterator[str]:
+    """A line with as many of the names as fit."""
+    for most in range(min(len(names), _WIDTH // 3), 0, -1):
+        line = one_line(f"  {heading}: {wording.listed(names, most, total)}")
+        if len(line) <= _WIDTH or most == 1:
+            yield wording.shortened(line, _WIDTH)
+            return
