@@ -2,12 +2,17 @@
 
 import random
 import re
+import tempfile
 from functools import partial
 from pathlib import Path
+
+import deltalake
 
 import firmcore_dist as fc
 from firmcore_dist.storage.location import Location
 from tests.support.commands import firmcore
+from tests.support.graphs import sorted_rows
+from tests.support.paths import ROOT
 
 COMMANDS = [
     "info",
@@ -64,6 +69,22 @@ def _edge_stream(store, _):
     return [row for batch in batches for row in batch.to_pylist()]
 
 
+def _diff(store, folder):
+    file = Path(folder, "answer.csv")
+    try:
+        return fc.diff(
+            ROOT / "tests/store/format_1/undirected", store, output=file
+        ), file.read_text()
+    finally:
+        file.unlink(missing_ok=True)
+
+
+def _export(store, _):
+    with tempfile.TemporaryDirectory() as table:
+        fc.open(store).export(table, tag="t")
+        return sorted_rows(deltalake.DeltaTable(table).to_pyarrow_dataset().to_table())
+
+
 def _lazy(frame):
     return frame.compute(scheduler="sync").to_csv()
 
@@ -77,6 +98,8 @@ QUESTIONS = {command: partial(ask_command, command) for command in COMMANDS} | {
     "to_dask()": lambda store, _: _lazy(fc.open(store).to_dask()),
     "to_dask(edges)": lambda store, _: _lazy(fc.open(store).core(2, lam=1).to_dask(edges=True)),
     "to_networkx()": lambda store, _: sorted(fc.open(store).bff().to_networkx().edges),
+    "diff()": _diff,
+    "export()": _export,
 }
 
 
