@@ -55,10 +55,8 @@ def _lines(result: Result, output: str | None) -> Iterator[str]:
     for age in ("old", "new"):
         yield f"{age.capitalize()}: {wording.graph_phrase(result[age]['graph'])}"
     yield words.nodes_sentence(result)
-    for verb, key in (("came", "added"), ("went", "removed")):
-        if names := result["layers"][key]:
-            heading = f"The layers differ: {len(names):,} {verb}: "
-            yield heading + one_line(wording.fitted(names, _WIDTH - len(heading)))
+    for verb, names in words.layer_changes(result).items():
+        yield from _names(f"{counted(len(names), 'layer')} {verb}", names, len(names))
     yield ""
     yield from _level_lines(result)
     yield ""
@@ -82,7 +80,7 @@ def _level_lines(result: Result) -> Iterator[str]:
     yield from table_lines([_row(level, words.index_name(result)) for level in shown])
     first = shown[0]
     movers = [words.mover(row) for row in first["movers"]]
-    yield from _names(f"Biggest movers for λ = {first['lam']}", movers, len(movers))
+    yield from _names(f"  Biggest movers for λ = {first['lam']}", movers, len(movers))
     yield from _turnover_lines(first["innermost"], " its innermost core")
 
 
@@ -112,13 +110,13 @@ def _densest_lines(subgraphs: list[Result]) -> Iterator[str]:
 def _turnover_lines(turnover: Result, core: str = "") -> Iterator[str]:
     for verb in ("entered", "left"):
         names = [words.member(row) for row in turnover[f"{verb}_nodes"]]
-        yield from _names(f"{verb.capitalize()}{core}", names, turnover[verb])
+        yield from _names(f"  {verb.capitalize()}{core}", names, turnover[verb])
 
 
 def _names(heading: str, names: list[str], total: int) -> Iterator[str]:
     """A line with as many of the names as fit."""
     for most in range(min(len(names), _WIDTH // 3), 0, -1):
-        line = one_line(f"  {heading}: {wording.listed(names, most, total)}")
+        line = one_line(f"{heading}: {wording.listed(names, most, total)}")
         if len(line) <= _WIDTH or most == 1:
             yield wording.shortened(line, _WIDTH)
             return

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from firmcore_dist.wording import counted, figure, shortened, shown_name
+from firmcore_dist.wording import called, counted, figure, shortened, shown_name
 
 Figures = dict[str, Any]
 
@@ -35,6 +35,14 @@ def nodes_sentence(diff: Figures) -> str:
     if added == diff["new"]["graph"]["nodes"]:
         return "They have no node in common. Check that both spell their ids alike."
     return f"{counted(added, 'node')} came and {removed:,} went."
+
+
+def layer_changes(diff: Figures) -> dict[str, list[str]]:
+    """The names of the layers that "came" and that "went", if any did."""
+    by_verb = {"came": diff["layers"]["added"], "went": diff["layers"]["removed"]}
+    return {
+        verb: [called("layer", name) for name in names] for verb, names in by_verb.items() if names
+    }
 
 
 def densest_phrase(densest: Figures) -> str:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from firmcore_dist.analysis.changes.host_tables import host_table
 from firmcore_dist.analysis.changes.pair import StorePair, has_cores
 from firmcore_dist.analysis.changes.roster import Roster, difference_schema
-from firmcore_dist.analysis.changes.tally import Tally, movement
+from firmcore_dist.analysis.changes.shortlist import Shortlist, movement
 from firmcore_dist.analysis.changes.turnover import turnover
 from firmcore_dist.analysis.lookups.cores import find_core
 from firmcore_dist.analysis.lookups.nodes import vertex_cores
@@ -28,7 +28,7 @@ class LevelChange(NamedTuple):
 def compare_level(task: Task, level: LevelPair, movers: int, members: int) -> LevelChange:
     lam, pair = level
     batches = changed_indices(task, level)
-    moved, rose = Tally(movers), 0
+    moved, rose = Shortlist(movers), 0
     for batch in batches:
         task.checkpoint()
         change = movement(batch)

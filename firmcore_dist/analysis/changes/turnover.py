@@ -7,7 +7,7 @@ import numpy as np
 
 from firmcore_dist.analysis.changes.pair import StorePair
 from firmcore_dist.analysis.changes.roster import Roster, VertexValues
-from firmcore_dist.analysis.changes.tally import Tally, movement
+from firmcore_dist.analysis.changes.shortlist import Shortlist, movement
 from firmcore_dist.analysis.densest.approximation import densest_cores
 from firmcore_dist.analysis.lookups.cores import Core
 from firmcore_dist.analysis.lookups.members import index_rows, is_target, least_values
@@ -25,7 +25,7 @@ def turnover(
     figures: Callable[[Core], dict[str, Any]] = counts,
 ) -> dict[str, Any]:
     """`cores` are the old store's and the new one's; None where it has no such core."""
-    entered, left = Tally(most_named), Tally(most_named)
+    entered, left = Shortlist(most_named), Shortlist(most_named)
     if any(cores):
         for batch in Roster(task, pair).differences(*map(_membership, pair, cores)):
             entered.add(batch, movement(batch) > 0)

@@ -45,8 +45,8 @@ def test_the_screen_and_the_file(stores):
         "Old: 3 nodes and 6 edges in 2 layers",
         "New: 4 nodes and 8 edges in 3 layers",
         "2 nodes came and 1 went.",
-        "The layers differ: 2 came: thu and wed",
-        "The layers differ: 1 went: mon",
+        "2 layers came: thu and wed",
+        "1 layer went: mon",
         "",
         "Cores changed in 3 of 3 levels:",
         "  λ  largest k  rose  fell  entered innermost  left",
@@ -129,13 +129,14 @@ def test_a_store_of_the_first_release(kind):
     old = ROOT / "tests" / "store" / "format_1" / kind
     before = contents(old)
     new = fc.run(write_edges("edges.csv"), directed=kind == "directed")
-    fc.diff(old, new, output="changes.parquet")
-    expected = frame_rows(joined_changes(old, new.store))
+    fc.diff(old, new, lam=[1, 2], output="changes.parquet")
+    expected = frame_rows(joined_changes(old, new.store, lam=[1, 2]))
     assert sorted_rows(pq.read_table("changes.parquet")) == expected
     assert contents(old) == before
 
 
-def test_on_s3_and_workers_that_share_no_disk(bucket, s3_server, tmp_path, tiny_partitions):
+def test_on_s3_and_workers_that_share_no_disk(bucket, s3_server, tmp_path, monkeypatch):
+    monkeypatch.setattr("firmcore_dist.analysis.changes.comparison._ROUND_BYTES", 500)
     stores = [f"{bucket}/old", f"{bucket}/new"]
     for seed, store in enumerate(stores):
         local = fc.run(write_edges("edges.csv", seed), str(seed))
@@ -158,7 +159,7 @@ def test_reports_of_graphs_that_are_the_same_empty_or_directed(tmp_path):
     empty, full = (fc.run(edge_table([("l", 1, v)]), directed=True) for v in (1, 2))
     for new, old, finding in (
         (empty, empty, "No core index has changed"),
-        (empty, full, "For λ = 1, 0 rose and 2 fell. Furthest moved 1 (S) (-1) and 2 (T) (-1)."),
+        (empty, full, "2 fell. The biggest movers are 1 (S) (-1) and 2 (T) (-1)."),
     ):
         new.report("report.html", against=old)
         assert finding in (tmp_path / "report.html").read_text()

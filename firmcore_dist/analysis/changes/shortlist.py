@@ -10,7 +10,7 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.conversions import arrow_array, numpy_array
 
 
-class Tally:
+class Shortlist:
     """Keeps the `most` rows that moved furthest. Ties go to the lower id, and then to side S."""
 
     def __init__(self, most: int) -> None:
