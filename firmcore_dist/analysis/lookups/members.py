@@ -17,7 +17,8 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array, true_positions
 from firmcore_dist.errors import DamagedStoreError
-from firmcore_dist.kernels.lookups.matching import match_in_order
+from firmcore_dist.ingestion.interner import text_of
+from firmcore_dist.kernels.lookups.matching import match_in_order, match_text_in_order
 from firmcore_dist.kernels.peel.indices import top_degrees
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
@@ -86,9 +87,13 @@ def least_values(store: Store, thresholds: tuple[int, ...]) -> dict[str, int]:
 
 def _places(wanted: pa.Array, ids: pa.Array) -> Array | None:
     """Where each of `wanted` is in `ids`, or None if one is missing. Hashing `ids` is slow."""
-    if len(wanted) >= _WORTH_A_KERNEL and ids.type == pa.int64():
+    if len(wanted) >= _WORTH_A_KERNEL:
         places = np.empty(len(wanted), np.int64)
-        if match_in_order(numpy_array(wanted), numpy_array(ids), places):
+        if ids.type == pa.int64():
+            is_in_order = match_in_order(numpy_array(wanted), numpy_array(ids), places)
+        else:
+            is_in_order = match_text_in_order(text_of(wanted), text_of(ids), places)
+        if is_in_order:
             return places
     candidates = np.arange(len(ids))
     if len(wanted) < len(ids) // 4:
