@@ -26,12 +26,12 @@ def called(kind: str, name: str) -> str:
     return f"{kind} {name}" if name.isdigit() else name
 
 
-def listed(names: Sequence[str], most: int, total: int | None = None) -> str:
+def listed(names: Sequence[str], most: int, total: int | None = None, width: int = 30) -> str:
     """`a, b and c`, or the first few and how many more there are."""
     total = len(names) if total is None else total
     if total == most + 1:
         most = total  # "1 more" would take the room of that name
-    shown = [shortened(name, 30) for name in names[:most]]
+    shown = [shortened(name, width) for name in names[:most]]
     if total != len(shown):
         shown.append(f"{total - len(shown):,} more")
     parts = [", ".join(shown[:-1]), *shown[-1:]]
