@@ -116,7 +116,7 @@ def _turnover_lines(turnover: Result, core: str = "") -> Iterator[str]:
 def _names(heading: str, names: list[str], total: int) -> Iterator[str]:
     """A line with as many of the names as fit."""
     for most in range(min(len(names), _WIDTH // 3), 0, -1):
-        line = one_line(f"{heading}: {wording.listed(names, most, total)}")
+        line = one_line(f"{heading}: {wording.listed(names, most, total, words.NAME_WIDTH)}")
         if len(line) <= _WIDTH or most == 1:
             yield wording.shortened(line, _WIDTH)
             return

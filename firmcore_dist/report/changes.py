@@ -56,6 +56,6 @@ def _finding(diff: Figures, changed: list[Figures], old_name: str) -> Finding:
     first, levels = changed[0], counted(len(diff["levels"]), "level")
     detail = f"For λ = {first['lam']}, {first['rose']:,} rose and {first['fell']:,} fell."
     if movers := [words.mover(row) for row in first["movers"][:3]]:
-        detail += f" The biggest movers are {listed(movers, 3)}."
+        detail += f" The biggest movers are {listed(movers, 3, width=words.NAME_WIDTH)}."
     headline = f"Since {old_name}, cores have changed in {len(changed):,} of {levels}."
     return Finding("changes", headline, detail)

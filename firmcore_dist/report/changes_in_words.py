@@ -6,6 +6,8 @@ from firmcore_dist.wording import called, counted, figure, shortened, shown_name
 
 Figures = dict[str, Any]
 
+NAME_WIDTH = 50  # a UUID, its side and its change
+
 
 def changed_levels(diff: Figures) -> list[Figures]:
     """A directed innermost core can change though no node's largest k = r does."""
@@ -52,10 +54,10 @@ def densest_phrase(densest: Figures) -> str:
     return f"ρ {old} → {new}; {densest['entered']:,} entered and {densest['left']:,} left"
 
 
-def member(row: Figures, width: int = 26) -> str:
+def member(row: Figures, width: int = 36) -> str:
     side = f" ({row['side']})" if "side" in row else ""
     return shortened(shown_name(row), width) + side
 
 
 def mover(row: Figures) -> str:
-    return f"{member(row, 14)} ({row['new'] - row['old']:+,})"
+    return f"{member(row)} ({row['new'] - row['old']:+,})"

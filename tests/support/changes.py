@@ -7,7 +7,7 @@ from tests.support.graphs import sides_of
 
 
 def joined_changes(old, new, lam=None):
-    """A frame of `node`, `lam`, `side` if directed, `old` and `new`, in order of node, λ and side."""
+    """A frame of `node`, `lam`, `side` if directed, `old` and `new`, sorted in that order."""
     frames = [fc.open(store).to_pandas(lam) for store in (old, new)]
     keys = [key for key in ("node", "lam", "side") if key in frames[0]]
     is_text = any(frame["node"].dtype != "int64" for frame in frames)

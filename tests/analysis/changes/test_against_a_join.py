@@ -46,7 +46,9 @@ def check_turnover(found, cores, spell):
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("ids", SPELLINGS)
 @pytest.mark.parametrize("case", range(2))
-def test_every_figure_and_row(case, ids, directed, tmp_path, request):
+def test_every_figure_and_row(case, ids, directed, tmp_path, request, monkeypatch):
+    if case:
+        monkeypatch.setattr("firmcore_dist.analysis.lookups.members._WORTH_A_KERNEL", 1)
     if case != directed:
         request.getfixturevalue("tiny_partitions")
     old, new = stores = two_stores(10 * list(SPELLINGS).index(ids) + case, ids, directed)
