@@ -139,6 +139,7 @@ def test_what_a_killed_export_leaves_is_in_no_table(first, second, table, monkey
     first.export(table, tag="t")
     killed(second)
     assert rows_in(table) == tagged({"t": first})
+    assert len(opened(table).vacuum(0, enforce_retention_duration=False, full=True)) == 2
 
 
 def test_a_store_that_fails_halfway_changes_nothing(example_store, table, monkeypatch):
@@ -183,6 +184,14 @@ def test_a_commit_whose_answer_is_lost_is_not_made_again(first, table, monkeypat
     monkeypatch.setattr(commit, "_attempt", unanswered)
     assert [first.export(table, tag="t")["version"] for _ in range(2)] == [0, 1]
     assert rows_in(table) == tagged({"t": first})
+
+
+def test_a_damaged_log_is_reported_in_one_line(first, table):
+    first.export(table, tag="t")
+    (Location(table) / "_delta_log" / f"{0:020}.json").write(b"{x")
+    result = firmcore("export", first.store, "-o", table, "--tag", "t")
+    assert result.exit_code == 1
+    assert result.stderr.startswith("Error: Cannot export") and result.stderr.count("\n") == 1
 
 
 def test_tables_that_are_refused(first, tmp_path):

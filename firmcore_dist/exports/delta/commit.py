@@ -2,7 +2,10 @@
 
 import json
 import random
+import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
@@ -22,24 +25,34 @@ from firmcore_dist.store.store import Store
 
 _ATTEMPTS = 10
 _LONGEST_PAUSE = 0.2  # seconds
+# deltalake's messages come with colours, and may end in a Rust backtrace.
+_DECORATION = re.compile(r"\x1b\[\d+m|\n +0: .*", re.DOTALL)
 
 
 def export_index(store: Store, lams: list[int], place: Location, tag: str) -> dict[str, Any]:
     """The figures that `firmcore export --json` prints."""
-    deltalake = delta_library()
     _check_tag(tag)
     check_place(place, store)
-    try:
+    with _failures_explained(place):
         schema = row_schema(open_table(place), place, store)
-        files = write_index(store, lams, schema, place)
+    files = write_index(store, lams, schema, place)
+    with _failures_explained(place):
         version = _commit(store, place, schema, files, tag)
-    except deltalake.exceptions.DeltaError as error:
-        raise FirmCoreError(
-            f"deltalake failed on {place} ({error}). Check the table and its storage, "
-            "and run the same command again."
-        ) from error
     rows = sum(file.rows for file in files)
     return {"table": place.url, "tag": tag, "rows": rows, "version": version}
+
+
+@contextmanager
+def _failures_explained(place: Location) -> Iterator[None]:
+    failures = (delta_library().exceptions.DeltaError, OSError)
+    try:
+        yield
+    except failures as error:
+        cause = " ".join(_DECORATION.sub("", str(error)).split())
+        raise FirmCoreError(
+            f"Cannot export to {place} ({cause}). Check the table, its storage and the "
+            "credentials, and then run the same command again."
+        ) from error
 
 
 def _check_tag(tag: Any) -> None:
