@@ -11,35 +11,10 @@ from distributed import Client
 import firmcore_dist as fc
 from firmcore_dist.cluster.distributed_runner import DistributedRunner
 from firmcore_dist.storage.location import Location
-from tests.support.clusters import StockCluster
 from tests.support.commands import COMMAND, firmcore
-from tests.support.faults import Traps
 from tests.support.processes import Background, wait_until
 from tests.support.s3 import SECRET
 from tests.support.stores import LAYERS, contents, scratch_left_in, tables, write_edges
-
-
-@pytest.fixture(scope="module")
-def shared_cluster(tmp_path_factory, s3_server):
-    folder = tmp_path_factory.mktemp("cluster")
-    traps = Traps(folder / "traps")
-    with StockCluster(folder, s3_server.environment | traps.environment) as cluster:
-        cluster.traps = traps
-        cluster.start_scheduler()
-        for _ in range(2):
-            cluster.start_worker("--preload", "tests.support.faults", "--nthreads", "2")
-        yield cluster
-
-
-@pytest.fixture
-def cluster(shared_cluster, bucket):
-    with Client(shared_cluster.address, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=180)
-    # What a killed worker left stays until its host gets another task.
-    older = set(scratch_left_in(*shared_cluster.scratch_folders))
-    shared_cluster.is_clear = lambda: set(scratch_left_in(*shared_cluster.scratch_folders)) <= older
-    yield shared_cluster
-    shared_cluster.traps.release()
 
 
 @pytest.fixture

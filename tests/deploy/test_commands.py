@@ -6,14 +6,18 @@ workers also get options that bind them to loopback.
 
 import os
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import yaml
+from deltalake import DeltaTable
 
 from firmcore_dist.storage.location import Location
 from tests.support.clusters import StockCluster
+from tests.support.graphs import sorted_rows
 from tests.support.paths import ROOT
 from tests.support.processes import TOOLS, Background, has_ended, wait_until
 from tests.support.stores import tables, write_edges
@@ -85,12 +89,29 @@ def test_the_dask_job(container, pods, bucket, clean, tmp_path):
     assert tables(f"{bucket}/cores") == clean.tables
 
 
-def test_the_cron_job_writes_a_dated_store(container, bucket, clean, tmp_path):
-    before = datetime.now(UTC).date().isoformat()
-    run_to_the_end(tmp_path, **container("nightly"))
-    [date] = Location(f"{bucket}/nightly").children()
-    assert before <= date <= datetime.now(UTC).date().isoformat()
-    assert tables(f"{bucket}/nightly/{date}") == clean.tables
+def test_the_cron_job(container, bucket, s3_server, tmp_path):
+    job = container("nightly")
+    job["env"] |= {"PATH": f"{ROOT / 'deploy'}:{TOOLS}:{os.environ['PATH']}"}
+    today = datetime.now(UTC).date()
+    days = [today - timedelta(ago) for ago in (2, 1)]
+    rows = [f"{u},{v},{days[0]},100" for u, v in ("12", "21")]
+    rows += [f"{u},{v},{days[1]},{amount}" for u, v in ("23", "32") for amount in (5, 100)]
+    Location(f"{bucket}/edges/part-0.csv").write(
+        "\n".join(["source,target,ts,amount", *rows]).encode()
+    )
+
+    yesterday = job["command"][-1].replace("$(date -u +%F)", str(days[1]))
+    output = run_to_the_end(tmp_path, command=["sh", "-c", yesterday], env=job["env"])
+    assert "Nothing to compare with" in output
+    run_to_the_end(tmp_path, **job)
+    if datetime.now(UTC).date() != today:
+        pytest.skip("midnight has passed")
+    changes = Location(f"{bucket}/nightly/changes/{today}.parquet").read()
+    assert sorted_rows(pq.read_table(pa.BufferReader(changes))) == [("3", 1, 0, 1)]
+    options = s3_server.environment | {"allow_http": "true"}
+    index = DeltaTable(f"{bucket}/core_index", storage_options=options).to_pyarrow_table()
+    tagged = [(str(days[1]), node) for node in "12"] + [(str(today), node) for node in "123"]
+    assert sorted_rows(index.select(["tag", "node"])) == tagged
 
 
 def test_compose(image, storage, edges, bucket, clean, tmp_path):

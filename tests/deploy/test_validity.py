@@ -26,7 +26,7 @@ def check(tool, *arguments):
     "command",
     [
         "hadolint deploy/Dockerfile",
-        "shellcheck deploy/slurm.sbatch",
+        "shellcheck deploy/slurm.sbatch deploy/nightly.sh",
         "check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml",
     ],
 )

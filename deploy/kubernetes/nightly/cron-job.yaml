@@ -1,4 +1,4 @@
-# Each night, a store named after the date. One pod does the work, so no operator is needed.
+# Each night, deploy/nightly.sh for that date. One pod does the work, so no operator is needed.
 apiVersion: batch/v1
 kind: CronJob
 metadata:
@@ -34,8 +34,8 @@ spec:
                 - sh
                 - -c
                 - >-
-                  exec firmcore run "$FIRMCORE_INPUT" --json
-                  --output "$FIRMCORE_NIGHTLY_STORES/$(date -u +%F)"
+                  exec nightly.sh "$(date -u +%F)" --time ts --every day --last 30
+                  --where "amount >= 100" --min-count 2 --id-type text
               envFrom:
                 - configMapRef: {name: firmcore-settings}
                 - secretRef: {name: firmcore-storage}
