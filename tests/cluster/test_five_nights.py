@@ -7,14 +7,14 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from tests.support.lakes import NEW_YEAR, DeltaLake, IcebergLake, payments
 
 import firmcore_dist as fc
 from firmcore_dist.storage.location import Location
 from tests.support.commands import COMMAND, firmcore_json
 from tests.support.graphs import sorted_rows
+from tests.support.lakes import NEW_YEAR, DeltaLake, IcebergLake, payments
 from tests.support.processes import Background
-from tests.support.stores import contents, tables
+from tests.support.stores import contents
 
 DAYS = 3
 
@@ -47,9 +47,9 @@ class Nights:
         firmcore_json("export", self.store, "-o", self.table.input, "--format=delta", "--tag", tag)
 
         fresh = self._fresh_run(day)
-        assert tables(self.store)["core_index"] == tables(fresh.store)["core_index"]
-        assert tables(self.store)["cores"] == tables(fresh.store)["cores"]
-        index = fresh.core_index()
+        index, stored = fresh.core_index(), fc.open(self.store)
+        assert sorted_rows(stored.core_index()) == sorted_rows(index)
+        assert stored.cores() == fresh.cores()
         if self.indices:
             self._check_diff(list(self.indices.values())[-1], index)
         self.indices[tag] = index

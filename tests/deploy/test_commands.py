@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import yaml
-from deltalake import DeltaTable
 
 from firmcore_dist.storage.location import Location
 from tests.support.clusters import StockCluster
 from tests.support.graphs import sorted_rows
+from tests.support.lakes import DeltaLake
 from tests.support.paths import ROOT
 from tests.support.processes import TOOLS, Background, has_ended, wait_until
 from tests.support.stores import tables, write_edges
@@ -89,7 +89,7 @@ def test_the_dask_job(container, pods, bucket, clean, tmp_path):
     assert tables(f"{bucket}/cores") == clean.tables
 
 
-def test_the_cron_job(container, bucket, s3_server, tmp_path):
+def test_the_cron_job(container, bucket, tmp_path):
     job = container("nightly")
     job["env"] |= {"PATH": f"{ROOT / 'deploy'}:{TOOLS}:{os.environ['PATH']}"}
     today = datetime.now(UTC).date()
@@ -108,8 +108,7 @@ def test_the_cron_job(container, bucket, s3_server, tmp_path):
         pytest.skip("midnight has passed")
     changes = Location(f"{bucket}/nightly/changes/{today}.parquet").read()
     assert sorted_rows(pq.read_table(pa.BufferReader(changes))) == [("3", 1, 0, 1)]
-    options = s3_server.environment | {"allow_http": "true"}
-    index = DeltaTable(f"{bucket}/core_index", storage_options=options).to_pyarrow_table()
+    index = DeltaLake(f"{bucket}/core_index").rows()
     tagged = [(str(days[1]), node) for node in "12"] + [(str(today), node) for node in "123"]
     assert sorted_rows(index.select(["tag", "node"])) == tagged
 

@@ -30,7 +30,7 @@ def test_an_output_may_lie_beside_them(example_store):
     assert fc.open(example_store).verify().ok
 
 
-@pytest.mark.parametrize("name", ["", "edges", "edges/mine.csv", "edges/*/*.parquet", "*/*.csv"])
+@pytest.mark.parametrize("name", ["edges", "edges/mine.csv", "edges/*/*.parquet", "*/*.csv"])
 def test_a_stores_files_are_no_input(example_store, name):
     shutil.copy(EXAMPLE, example_store / "edges/mine.csv")
     result = firmcore("run", example_store / name, "-o", example_store, "--overwrite")

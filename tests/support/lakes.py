@@ -9,6 +9,7 @@ import datetime
 import json
 import os
 import struct
+import tempfile
 import uuid
 import zlib
 from urllib.parse import unquote
@@ -74,7 +75,9 @@ def _write_parquet(rows, place, **settings):
 
 def _positions(rows, condition):
     numbered = rows.append_column("position", pa.array(range(len(rows))))
-    return numbered.filter(condition)["position"].to_pylist()
+    # deltalake rewrites text as views, which Arrow cannot filter.
+    plain = [f.with_type(pa.string()) if f.type == pa.string_view() else f for f in numbered.schema]
+    return numbered.cast(pa.schema(plain)).filter(condition)["position"].to_pylist()
 
 
 def _vector(positions):
@@ -107,6 +110,12 @@ class DeltaLake:
 
     def rows(self, where="true"):
         """By deltalake's own scan."""
+        if not self.location.is_local:
+            # The scan holds the GIL, so a server in this process could not answer it.
+            with tempfile.TemporaryDirectory() as copy:
+                for name in self.location.files():
+                    (_place(copy) / name).write((self.location / name).read())
+                return DeltaLake(copy).rows(where)
         query = deltalake.QueryBuilder().register("edges", self.table)
         return pa.table(query.execute(f"SELECT * FROM edges WHERE {where}").read_all())
 

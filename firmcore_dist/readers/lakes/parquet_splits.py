@@ -25,7 +25,7 @@ _CARRIED_BYTES = 2**23
 _FOOTERS_IN_A_SPLIT = 20  # a split that must fetch its footer reads that many times as much
 
 
-class Stretch(NamedTuple):
+class GroupRun(NamedTuple):
     row_groups: range
     first_row: int
 
@@ -36,19 +36,19 @@ class ParquetSplit:
     origins: Mapping[str, Origin]  # by role
     has_fixed_width: bool
     decoder: RowDecoder
-    stretches: Sequence[Stretch]
+    group_runs: Sequence[GroupRun]
     footer: bytes | None = field(repr=False)
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         with open_parquet(self.file, self.footer) as parquet:
             rows = max(1, batch_bytes // self._row_bytes(parquet))
-            for groups, first_row in self.stretches:
+            for groups, first_row in self.group_runs:
                 batches = map(_validated, parquet.batches(self.origins, groups, first_row, rows))
                 yield from self.decoder.read(batches, str(self.file), first_row)
 
     def _row_bytes(self, parquet: ParquetReader) -> int:
         if not self.has_fixed_width:
-            for sample in parquet.batches(self.origins, *self.stretches[0], SAMPLE_ROWS):
+            for sample in parquet.batches(self.origins, *self.group_runs[0], SAMPLE_ROWS):
                 return row_bytes(sample)
         return 8 * len(self.origins)
 
@@ -99,8 +99,8 @@ class Cutter:
         splits = [SizedSplit(PrunedRows(self._pruned_rows), 0)] if self._pruned_rows else []
         for share in shares:
             groups = _consecutive(self._groups[share])
-            stretches = [Stretch(run, self._first_rows[run.start]) for run in groups]
-            splits.append(SizedSplit(self._split(stretches, footer), sum(self._sizes[share])))
+            group_runs = [GroupRun(run, self._first_rows[run.start]) for run in groups]
+            splits.append(SizedSplit(self._split(group_runs, footer), sum(self._sizes[share])))
         return splits
 
 

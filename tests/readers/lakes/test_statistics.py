@@ -1,4 +1,4 @@
-"""The extents of row groups are right or unknown, whoever wrote the footer and whatever befell it."""
+"""The extents of row groups are right or unknown, whoever wrote or damaged the footer."""
 
 import random
 import subprocess

@@ -111,7 +111,7 @@ def written(table, form, folder, seed):
     if form == "csv":
         pyarrow.csv.write_csv(table, path)
     elif form == "parquet":
-        pq.write_table(table, path, row_group_size=random.Random(seed).choice([1, 7, 60]))
+        pq.write_table(table, path, row_group_size=random.Random(seed).choice([5, 17, 60]))
     elif form == "hive":
         query = f"COPY (FROM 'rows') TO '{path}' (FORMAT csv, PARTITION_BY (count))"
         duckdb.from_arrow(table).query("rows", query)

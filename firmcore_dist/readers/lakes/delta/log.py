@@ -30,6 +30,8 @@ class DeltaSnapshot(Snapshot):
     def __init__(self, location: Location, table: deltalake.DeltaTable) -> None:
         metadata = table.metadata()
         actions = pa.table(table.get_add_actions())
+        if "deletion_vector" not in actions.column_names:
+            _refuse_hidden_vectors(location, table)
         self._actions = actions.sort_by(
             [("modification_time", "descending"), ("path", "ascending")]
         )
@@ -130,4 +132,15 @@ def _refuse_unknown_features(location: Location, table: deltalake.DeltaTable) ->
         raise InputError(
             f"The Delta table {location} uses {' and '.join(sorted(unknown))}, which is not "
             "supported. Export it to plain Parquet, or to a table without that feature."
+        )
+
+
+def _refuse_hidden_vectors(location: Location, table: deltalake.DeltaTable) -> None:
+    """Before 1.7, deltalake lists files without their deletion vectors."""
+    if "deletionVectors" not in (table.protocol().reader_features or ()):
+        return
+    if not hasattr(table, "deletion_vectors") or any(map(len, table.deletion_vectors())):
+        raise InputError(
+            f"The Delta table {location} has deletion vectors, which need deltalake 1.7 or later. "
+            "Run `pip install --upgrade deltalake`."
         )

@@ -25,7 +25,7 @@ _FIRST_SOUND_RELEASES = {"parquet-mr": (1, 10), "parquet-cpp": (6, 0)}
 _RELEASE = re.compile(r"(parquet-mr|parquet-cpp)(?:-arrow)?(?: version (\d+)\.(\d+))?")
 
 
-class _Chunk(NamedTuple):
+class _ColumnChunk(NamedTuple):
     """One column in one row group. None is unknown."""
 
     low: bytes | None = None
@@ -73,10 +73,10 @@ class Statistics:
         )
 
 
-def _chunk(metadata: Struct | None, rows: int, takes_old_fields: bool) -> _Chunk:
+def _chunk(metadata: Struct | None, rows: int, takes_old_fields: bool) -> _ColumnChunk:
     """Nothing is known of one that contradicts itself."""
     if _at(metadata, _NUM_VALUES) != rows:
-        return _Chunk()
+        return _ColumnChunk()
     low, high, nulls = (_at(metadata, _STATISTICS, field) for field in (_MIN, _MAX, _NULL_COUNT))
     if low is None and high is None and takes_old_fields:
         low, high = (_at(metadata, _STATISTICS, field) for field in (_OLD_MIN, _OLD_MAX))
@@ -84,7 +84,7 @@ def _chunk(metadata: Struct | None, rows: int, takes_old_fields: bool) -> _Chunk
         low = high = None
     if type(nulls) is not int or not 0 <= nulls <= rows:
         nulls = None
-    return _Chunk() if nulls == rows and low is not None else _Chunk(low, high, nulls)
+    return _ColumnChunk() if nulls == rows and low is not None else _ColumnChunk(low, high, nulls)
 
 
 def _at(value: Any, *steps: int) -> Any:

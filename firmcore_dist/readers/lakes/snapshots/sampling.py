@@ -32,7 +32,7 @@ class TableSampler:
                 if (values := rows.columns[""]).null_count < len(values):
                     return values
                 break
-        return pa.nulls(0)
+        return pa.nulls(1 if self._snapshot.files else 0)  # an empty cell, so no advice names it
 
     def stored_type(self, column: Column) -> pa.DataType:
         kinds = (live.stored_type("") for live in self._holders(column))
