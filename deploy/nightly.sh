@@ -18,14 +18,28 @@ step() {
   wait $!
 }
 
-eve=$(date -u -d "$night - 1 day" +%F)
-store=$FIRMCORE_NIGHTLY_STORES/$night
-previous=$FIRMCORE_NIGHTLY_STORES/$eve
+# Compares the store of this date with that of the day before, if both are there.
+compare() {
+  old=$FIRMCORE_NIGHTLY_STORES/$(date -u -d "$1 - 1 day" +%F)
+  new=$FIRMCORE_NIGHTLY_STORES/$1
+  for store in "$new" "$old"; do
+    # Status 2 is a store that is absent. Any other failure is left for `diff` to report.
+    firmcore info "$store" >/dev/null 2>&1 || if [ $? = 2 ]; then
+      echo "No changes for $1: there is no store at $store."
+      return
+    fi
+  done
+  step firmcore diff "$old" "$new" -o "$FIRMCORE_NIGHTLY_STORES/changes/night=$1/changes.parquet"
+}
 
+if [ "$(date -u -d "$night" +%F 2>/dev/null)" != "$night" ]; then
+  echo "$night is no date. Give it as YYYY-MM-DD." >&2
+  exit 2
+fi
+
+store=$FIRMCORE_NIGHTLY_STORES/$night
 step firmcore run "$FIRMCORE_INPUT" "$@" --until "$night" -o "$store" --refresh --strict
 step firmcore export "$store" -o "$FIRMCORE_INDEX_TABLE" --format delta --tag "$night"
-if firmcore info "$previous" >/dev/null; then
-  step firmcore diff "$previous" "$store" -o "$FIRMCORE_NIGHTLY_STORES/changes/$night.parquet"
-else
-  echo "Nothing to compare with: $eve has no finished store." >&2
-fi
+compare "$night"
+# A backfill changes what the next night is compared with.
+compare "$(date -u -d "$night + 1 day" +%F)"

@@ -54,6 +54,10 @@ def diff(old: str, new: str, as_json: bool, **settings: Any) -> None:
 def _lines(result: Result, output: str | None) -> Iterator[str]:
     for age in ("old", "new"):
         yield f"{age.capitalize()}: {wording.graph_phrase(result[age]['graph'])}"
+        if window := result[age]["window"]:
+            yield f"     {wording.window_phrase(window)}"
+    flags = words.other_options(result)
+    yield from _names("They were read with different options", flags, len(flags))
     yield words.nodes_sentence(result)
     for verb, names in words.layer_changes(result).items():
         yield from _names(f"{counted(len(names), 'layer')} {verb}", names, len(names))

@@ -12,6 +12,7 @@ from firmcore_dist.aliases import FilePath
 from firmcore_dist.errors import InputError
 from firmcore_dist.exports.guard import check_replaceable, check_writable
 from firmcore_dist.storage.location import Location
+from firmcore_dist.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -52,9 +53,9 @@ def write_rows(rows: pa.RecordBatchReader, location: Location) -> None:
             writer.write_batch(batch)
     if escaped:
         log.warning(
-            "%d names in %s got a leading apostrophe, so that no spreadsheet runs them as "
+            "%s in %s got a leading apostrophe, so that no spreadsheet runs them as "
             "formulas. A .parquet file keeps every name exactly.",
-            escaped,
+            counted(escaped, "name"),
             location,
         )
 

@@ -29,6 +29,7 @@ from firmcore_dist.notices import NoticeBoard
 from firmcore_dist.readers.plan import Plan
 from firmcore_dist.readers.selection.selection import FILTERED
 from firmcore_dist.readers.tabular.review import without_edges
+from firmcore_dist.readers.types.times import Period
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray, write_group_metadata
@@ -86,6 +87,9 @@ def check_layers(job: Ingest, plan: Plan, scanned: Scanned, others: Iterable[str
     in_order = sorted(names, key=_natural_order)
     job.board.post(layer_marks(in_order, scanned.rows, plan.has_layer_column))
     job.board.post(without_edges(name) for name in plan.declared_layers if name not in names)
+    every = job.source.options.get("every")
+    if plan.window and every and not plan.required_layers:
+        job.board.post(plan.window.gaps(Period.parse(every), names))
 
 
 def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -> Manifest:

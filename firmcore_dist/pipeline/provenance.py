@@ -82,15 +82,18 @@ class Provenance:
         ]
 
     def _was_rewritten(self, store: Store) -> bool:
-        """Whether a file has other bytes, although its size and time are as they were.
+        """Whether the bytes differ, although sizes, times and tables' versions are as they were.
 
         A stamp that differs is only a reason to look: a chmod, a copy or a remount does that too.
         """
-        recorded = {file.url: file for file in recorded_inputs(store) or ()}
+        if (inputs := recorded_inputs(store)) is None:
+            return False
+        recorded = {file.url: file for file in inputs}
         suspects = {}
         for pin in self._pins:
-            file = recorded.get(pin.location.url)
-            if file and file.checksum and file.stamp != pin.stamp:
+            if not (file := recorded.get(pin.location.url)):
+                return True  # as when a table is restored, and reaches the same version anew
+            if file.checksum and file.stamp != pin.stamp:
                 suspects[pin] = file.checksum
         self._compute_checksums(suspects)
         return any(self._checksums[pin] != checksum for pin, checksum in suspects.items())

@@ -22,7 +22,7 @@ from firmcore_dist.readers.objects import frames
 from firmcore_dist.readers.options import WINDOW_OPTIONS, InputOptions, validated
 from firmcore_dist.readers.partitions import prune_partitions
 from firmcore_dist.readers.selection.window import Window
-from firmcore_dist.readers.stores import check_options, plan_store
+from firmcore_dist.readers.stores import check_options, plan_store, unapplied_options
 from firmcore_dist.readers.strangers import check_layers
 from firmcore_dist.readers.tabular.binding import condition_of
 from firmcore_dist.readers.types.spellings import refuse_mixed_spellings
@@ -169,10 +169,11 @@ def _plan_paths(
     stored = {store.root: plan_store(store, options, window) for store in stores}
     fingerprint += [[str(store.root), None, store.manifest.graph_id] for store in stores]
     layer_notices = check_layers([*datasets, *stored.values()], found.root)
+    unapplied = unapplied_options(stores, options) if datasets else ()
     return _Input(
         datasets,
         fingerprint if all(version for _, _, version in fingerprint) else None,
-        [*found.notices(), *collection.notices, *layer_notices],
+        [*found.notices(), *collection.notices, *layer_notices, *unapplied],
         stores=stored,
         keeps_ids_apart=collection.keeps_ids_apart,
         files=[*collection.edges, *(file for d in datasets for file in d.table_files)],

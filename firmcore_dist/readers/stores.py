@@ -1,8 +1,10 @@
 """A store as an input: its edges are read from its shards, and nothing is parsed again."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pyarrow as pa
 
@@ -15,11 +17,13 @@ from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
 from firmcore_dist.readers.options import InputOptions, flag, has_window, names_layers
 from firmcore_dist.readers.selection.selection import FILTERED
 from firmcore_dist.readers.selection.window import Window
+from firmcore_dist.readers.tabular.binding import condition_of
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.types import times
 from firmcore_dist.store.store import Shard, Store
+from firmcore_dist.wording import window_phrase
 
 _BYTES_PER_ROW = 16
 # A store keeps no columns and no repeats, so it meets these only if it was made with them.
@@ -78,12 +82,16 @@ def check_options(stores: Sequence[Store], options: InputOptions, are_alone: boo
         made_with = store.manifest.source.options
         # Beside files, an option for columns is for the files.
         for key in _BUILT_IN + _FOR_COLUMNS if are_alone else _BUILT_IN:
-            if key in options and str(made_with.get(key)) != str(options.get(key)):
+            own = made_with.get(key)
+            if key in options and _meaning(key, own) != _meaning(key, options.get(key)):
+                other = "" if own is None else f" but with {own!r}"
                 raise InputError(
-                    f"{store.root} was not made with this {flag(key)}, and a store keeps only its "
-                    "edges. Give the rows that it was made from; or, to apply the option to new "
-                    "files alone, `ingest` them into a store first, and then give both stores."
+                    f"{store.root} was not made with this {flag(key)}{other}, and a store keeps "
+                    "only its edges. Give the rows that it was made from; or, to apply the option "
+                    "to new files alone, `ingest` them into a store, and then give both stores."
                 )
+        if are_alone and len(stores) == 1:
+            _check_window(store, options)
         if made_with.get("bipartite") and "bipartite" not in options and not are_alone:
             raise InputError(f"{store.root} has ids such as left:1. Give --bipartite.")
         if has_window(options) and "every" not in options:
@@ -91,6 +99,41 @@ def check_options(stores: Sequence[Store], options: InputOptions, are_alone: boo
                 f"{store.root} keeps no times, so a window can only choose among its layers. "
                 "Give the --every that it was made with, or name the layers with --layers."
             )
+
+
+def _meaning(option: str, value: Any) -> object:
+    """Equal for two spellings of one condition or period."""
+    if value is not None and option == "where":
+        return condition_of({"where": value})
+    return times.Period.parse(value) if value is not None and option == "every" else str(value)
+
+
+def _check_window(store: Store, options: InputOptions) -> None:
+    """Resolved bounds are ISO text, which sorts as time does."""
+    if not (own := store.manifest.source.window):
+        return
+    since, until = options.get("since"), options.get("until")
+    starts_earlier = since and own["since"] and str(since) < own["since"]
+    ends_later = until and own["until"] and str(until) > own["until"]
+    if starts_earlier or ends_later:
+        raise InputError(
+            f"{store.root} holds only the rows with {window_phrase(own)}. Give a window within "
+            "that, or the other rows too."
+        )
+
+
+def unapplied_options(stores: Sequence[Store], options: InputOptions) -> Iterator[Notice]:
+    """For stores beside files, which are then filtered differently."""
+    for store in stores:
+        made_with = store.manifest.source.options
+        for key in ("where", "min_count"):
+            if key in made_with and key not in options:
+                given = f"{flag(key)} {shlex.quote(str(made_with[key]))}"
+                yield Notice(
+                    f"{store.root} was made with {given}, and the other input is read without it. "
+                    f"To treat both alike, give {given}.",
+                    "rows",
+                )
 
 
 def plan_store(store: Store, options: InputOptions, window: Window | None) -> Dataset:

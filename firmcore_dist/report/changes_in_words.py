@@ -47,6 +47,10 @@ def layer_changes(diff: Figures) -> dict[str, list[str]]:
     }
 
 
+def other_options(diff: Figures) -> list[str]:
+    return ["--" + option["name"].replace("_", "-") for option in diff["options"]]
+
+
 def densest_phrase(densest: Figures) -> str:
     old, new = (figure(densest[age]["density"] if densest[age] else 0) for age in ("old", "new"))
     if not has_turnover(densest):

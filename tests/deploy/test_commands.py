@@ -6,6 +6,7 @@ workers also get options that bind them to loopback.
 
 import os
 import re
+import subprocess
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -101,16 +102,22 @@ def test_the_cron_job(container, bucket, tmp_path):
     )
 
     yesterday = job["command"][-1].replace("$(date -u +%F)", str(days[1]))
-    output = run_to_the_end(tmp_path, command=["sh", "-c", yesterday], env=job["env"])
-    assert "Nothing to compare with" in output
-    run_to_the_end(tmp_path, **job)
+    assert f"No changes for {today}" in run_to_the_end(tmp_path, **job)
+    run_to_the_end(tmp_path, command=["sh", "-c", yesterday], env=job["env"])  # a backfill
     if datetime.now(UTC).date() != today:
         pytest.skip("midnight has passed")
-    changes = Location(f"{bucket}/nightly/changes/{today}.parquet").read()
+    changes = Location(f"{bucket}/nightly/changes/night={today}/changes.parquet").read()
     assert sorted_rows(pq.read_table(pa.BufferReader(changes))) == [("3", 1, 0, 1)]
     index = DeltaLake(f"{bucket}/core_index").rows()
     tagged = [(str(days[1]), node) for node in "12"] + [(str(today), node) for node in "123"]
     assert sorted_rows(index.select(["tag", "node"])) == tagged
+
+
+@pytest.mark.parametrize("night", ["20260331", "2026-03", "2026-02-30", "2026-03-31T00:00"])
+def test_the_nightly_script_takes_one_spelling_of_a_date(night, container):
+    settings = os.environ | container("nightly")["env"]
+    result = subprocess.run([ROOT / "deploy/nightly.sh", night], env=settings, capture_output=True)
+    assert (result.returncode, b"YYYY-MM-DD" in result.stderr) == (2, True)
 
 
 def test_compose(image, storage, edges, bucket, clean, tmp_path):

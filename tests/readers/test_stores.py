@@ -11,6 +11,7 @@ from tests.support.paths import EXAMPLE
 from tests.support.stores import drop_checksums
 
 DAILY = {"time": "ts", "every": "day"}
+LATE = "The last has none: its data may not have arrived."
 
 
 def csv_of(rows, path):
@@ -117,3 +118,36 @@ def test_a_store_is_not_its_own_input(example_store, tmp_path):
     (tmp_path / "link").symlink_to(example_store)
     result = firmcore("run", tmp_path / "link", EXAMPLE, "-o", example_store, "--overwrite")
     assert result.exit_code == 2 and "both an input and the result" in result.stderr
+
+
+def test_a_store_alone_has_no_rows_outside_its_window(tmp_path):
+    window = {"since": "2026-03-02", "until": "2026-03-03T01:30"}
+    old = fc.ingest(days(tmp_path / "old.csv", 1, 2, 3), **DAILY, **window)
+    for wider in ({"since": "2026-03-01"}, {"until": "2026-03-04", "last": 1}):
+        with pytest.raises(fc.InputError, match="holds only the rows with 2026-03-02 ≤ time"):
+            fc.ingest(old.store, **DAILY, **wider)
+    assert fc.ingest(old.store, **DAILY, until="2026-03-03", last=1).layers == ["2026-03-02"]
+
+
+def test_options_are_compared_by_their_meaning(tmp_path):
+    old = fc.ingest(days(tmp_path / "old.csv", 1), where="source>0", **DAILY)
+    inputs = [old.store, days(tmp_path / "new.csv", 2)]
+    both = fc.ingest(inputs, where="source > 0", time="ts", every="1d", strict=True)
+    assert both.info()["graph"]["edges"] == 2 + 3
+    with pytest.raises(fc.InputError, match="To treat both alike, give --where 'source>0'"):
+        fc.ingest(inputs, strict=True, **DAILY)
+
+
+@pytest.mark.parametrize(
+    ("every", "since", "until", "note"),
+    [
+        ("day", "2026-03-03", "2026-03-05", None),
+        ("day", "2026-03-01", "2026-03-05", "Only 3 of the window's 4 periods have rows."),
+        ("day", 20260303, "2026-03-06", f"Only 2 of the window's 3 periods have rows. {LATE}"),
+        ("month", "2026-01-31", "2026-04-01", "Only 1 of the window's 3 periods have rows."),
+    ],
+)
+def test_periods_without_rows_are_noted(every, since, until, note, tmp_path):
+    file = days(tmp_path / "e.csv", 1, 3, 4)
+    notes = fc.ingest(file, every=every, since=since, until=until, strict=True).info()["notes"]
+    assert [line for line in notes if "periods" in line] == ([note] if note else [])

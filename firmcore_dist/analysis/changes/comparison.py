@@ -17,6 +17,7 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.store import layout
+from firmcore_dist.store.store import Store
 
 # Changed rows reach the client in rounds of about this size, so that it never holds them all.
 _ROUND_BYTES = 2**25
@@ -59,8 +60,9 @@ class Comparison:
         self._changes = runner.map("Compare levels", compare, self._levels)
         densest = partial(densest_turnover, pair=pair, most_named=scope.members)
         self.summary: dict[str, Any] = {
-            "old": {"store": old.root.url, "graph": asdict(old.graph)},
-            "new": {"store": new.root.url, "graph": asdict(new.graph)},
+            "old": _description(old),
+            "new": _description(new),
+            "options": _other_options(old.manifest.source.options, new.manifest.source.options),
             "nodes": {"added": nodes - old.graph.nodes, "removed": nodes - new.graph.nodes},
             "layers": {
                 "added": _without(new.layer_names, old.layer_names),
@@ -92,6 +94,18 @@ class Comparison:
                 (self._levels[position], [number for *_, number in of_level])
                 for position, of_level in groupby(in_round, key=lambda batch: batch[1])
             ]
+
+
+def _description(store: Store) -> dict[str, Any]:
+    window = store.manifest.source.window
+    return {"store": store.root.url, "graph": asdict(store.graph), "window": window}
+
+
+def _other_options(old: dict[str, Any], new: dict[str, Any]) -> list[dict[str, Any]]:
+    """Those of reading that differ, but for the ones that are meant to move from run to run."""
+    names = sorted((old.keys() | new.keys()) - {"since", "until", "snapshot"})
+    both = [{"name": name, "old": old.get(name), "new": new.get(name)} for name in names]
+    return [option for option in both if option["old"] != option["new"]]
 
 
 def _count_nodes(task: Task, pair: StorePair) -> int:

@@ -13,7 +13,7 @@ from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.finding import file_names, listing
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.finding.listing import Info
-from firmcore_dist.readers.finding.table_markers import is_table, refuse_table
+from firmcore_dist.readers.finding.table_markers import is_table, refuse_log_folder, refuse_table
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.urls import within_zip
@@ -111,6 +111,7 @@ def _add(location: Location, found: Found) -> None:
     if info is None:
         folder, names, swept = _matches(location)
     elif is_folder:
+        refuse_log_folder(location)
         folder, names = location, _folder(location)
         swept = set(names)
     else:

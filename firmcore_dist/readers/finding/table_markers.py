@@ -57,6 +57,12 @@ def _has_iceberg_metadata(folder: Location) -> bool:
         return False
 
 
+def refuse_log_folder(folder: Location) -> None:
+    """Its JSON would be taken for edges."""
+    if folder.name in ("_delta_log", "metadata") and is_table(folder.parent):
+        raise InputError(f"{folder} is the log of a table. Give the table, {folder.parent}.")
+
+
 def refuse_mixed_versions(tables: Sequence[Location]) -> None:
     """As a shell makes of `metadata/*.json`. Together they would bring deleted rows back."""
     for file in (table for table in tables if ICEBERG_METADATA.search(table.name)):
@@ -69,7 +75,8 @@ def refuse_mixed_versions(tables: Sequence[Location]) -> None:
 def refuse_table_files(files: Iterable[InputFile]) -> None:
     """Stop if Parquet files were picked out of a table, however deep in it they lie."""
     parquet = (file for file in files if file.container == "Parquet" and not file.is_on_web)
-    folders = {file.location.url.rpartition("/")[0] for file in parquet}
+    places = (place for file in parquet for place in (file.location, file.location.real))
+    folders = {place.url.rpartition("/")[0] for place in places}
     by_depth: dict[int, set[str]] = defaultdict(set)
     for folder in folders:
         for ancestor in _ancestors(folder):

@@ -30,8 +30,8 @@ def recognises(candidate: Candidate) -> bool:
 def plan(candidate: Candidate) -> Dataset:
     if candidate.file.container != "Parquet":
         raise InputError(
-            f"{candidate.file} does not start as Parquet does. Unpack it if it is compressed, or "
-            "else download or export it again."
+            f"{candidate.file} does not start as Parquet does. Unpack it if it is compressed or "
+            "in an archive, or else download or export it again."
         )
     interpret = partial(interpret_edges, options=candidate.options, layer=candidate.layer)
     return plan_parquet(candidate.file, interpret, candidate.options, holds_edges=True)

@@ -214,7 +214,8 @@ def _mismatch(value: Value, expected: Kind) -> InputError:
     if not value.column:
         found = repr(value.text[0].as_py()) if len(value.text) == 1 else value.kind.value
     remedy = {
-        Kind.TIME: "Write a time in quotes, as '2026-03-01'. A Unix time needs --since or --until.",
+        Kind.TIME: "Write a time as '2026-03-01'. For a column of numbers, such as Unix times or "
+        "20260301, compare it with a number, or give --since or --until.",
         Kind.NUMBER: "Write a number as 1000 or 0.5.",
     }.get(expected, "Write a comparison, such as amount >= 100.")
     return InputError(f"--where needs {expected.value}, and not {found}. {remedy}")

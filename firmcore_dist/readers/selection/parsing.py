@@ -71,7 +71,7 @@ def parse_condition(text: str) -> Expression:
 
 def _translated(node: Node) -> Expression:
     parts = {name for name, part in node.args.items() if part} - _KNOWN_PARTS
-    if parts - {"negate", "is_string"}:
+    if parts - {"negate", "is_string", "safe"}:  # older releases of sqlglot mark a division safe
         raise _unsupported(node)
     return _call("not", _unnegated(node)) if "negate" in parts else _unnegated(node)
 

@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 import time
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from firmcore_dist.aliases import Array
 from firmcore_dist.conversions import arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.options import InputOptions, Moment, flag
 from firmcore_dist.readers.selection.extents import Extent
 from firmcore_dist.readers.types import times
@@ -67,6 +69,18 @@ class Window:
 
     def __str__(self) -> str:
         return window_phrase(self.as_json())
+
+    def gaps(self, period: times.Period, layers: Collection[str]) -> Iterator[Notice]:
+        """Periods without rows are no layers. That is normal at weekends, and so only a note."""
+        if self.since is None or self.until is None:
+            return
+        total = period.count_between(self.since, self.until - 1)
+        if len(layers) < total:
+            is_late = period.starts(list(layers)).max() < period.start_before(self.until - 1, 0)
+            yield Notice(
+                f"Only {len(layers):,} of the window's {total:,} periods have rows."
+                + (" The last has none: its data may not have arrived." if is_late else "")
+            )
 
     def holds(self, seconds: times.Seconds) -> Mask:
         return self.meets(seconds, seconds) & (seconds != times.NO_TIME)
@@ -125,8 +139,8 @@ def _unit(numbers: pa.Array) -> Array:
 
 def _seconds(option: str, moment: Moment) -> int:
     """Rounded up, which is exact for times in whole seconds."""
-    if isinstance(moment, str):
-        moment = _parsed(option, moment.strip())
+    if isinstance(moment, str | int):
+        moment = _parsed(option, str(moment).strip())
     if isinstance(moment, int):
         [seconds] = times.to_seconds(arrow_strings([str(moment)])).tolist()
         if seconds < _EARLIEST:

@@ -84,6 +84,13 @@ class Period:
         start = np.datetime64(moment, "s").astype(f"datetime64[{self.unit}]") - min(periods, 10**6)
         return int(start.astype("datetime64[s]").astype(np.int64))
 
+    def count_between(self, first: int, last: int) -> int:
+        """How many periods hold these moments, or any between them."""
+        if self.seconds:
+            return (last - self.start_before(first, 0)) // self.seconds + 1
+        ends = np.array([first, last], "datetime64[s]").astype(f"datetime64[{self.unit}]")
+        return int(np.diff(ends.astype(np.int64))[0]) + 1
+
     def starts(self, names: Sequence[str]) -> Seconds:
         """Of the layers that `layers` has named so."""
         return np.array(names, "datetime64[s]").astype(np.int64)

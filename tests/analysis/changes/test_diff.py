@@ -165,3 +165,12 @@ def test_reports_of_graphs_that_are_the_same_empty_or_directed(tmp_path):
         assert finding in (tmp_path / "report.html").read_text()
     with pytest.raises(fc.InputError, match="is directed"):
         full.report("report.html", against=fc.run(EXAMPLE))
+
+
+def test_windows_and_options_that_differ_are_named(tmp_path):
+    (tmp_path / "e.csv").write_text("source,target,ts\n1,2,2026-03-01\n2,3,2026-03-02\n")
+    fc.run("e.csv", "old", every="day", until="2026-03-02")
+    fc.run("e.csv", "new", every="day", until="2026-03-03", where="source > 1")
+    assert fc.diff("old", "new")["options"] == [{"name": "where", "old": None, "new": "source > 1"}]
+    screen = firmcore("diff", "old", "new").stdout
+    assert "time < 2026-03-03 (UTC)\nThey were read with different options: --where\n" in screen

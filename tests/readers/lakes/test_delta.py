@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
 
+import firmcore_dist as fc
 from firmcore_dist.errors import InputError
 from tests.readers.support import edges, plan, read
 from tests.support.lakes import NEW_YEAR, DeltaLake, delta_field, payments, triples
@@ -213,3 +214,35 @@ def test_a_vector_that_databricks_wrote(tmp_path):
     assert found(lake.input, source="value", target="hub") == [
         (str(value), "h", "all") for value in range(1, 9)
     ]
+
+
+@pytest.mark.parametrize("ids", [[Decimal("1.00"), Decimal("2.50")], [1.0, 2.0], [True, False]])
+def test_an_id_has_one_name_as_a_partition_and_in_a_column(ids, delta):
+    rows = pa.table({"source": ids, "target": ids[::-1]})
+    assert found(delta.append(rows, partition_by=["source"]).input) == found(rows)
+
+
+def test_bytes_in_a_partition_are_no_ids(delta):
+    delta.append(pa.table({"source": [b"a"], "target": [b"b"]}), partition_by=["source"])
+    with pytest.raises(InputError, match="without that partition"):
+        plan(delta.input)
+
+
+def test_a_restored_table_that_reaches_the_same_version_is_other_input(delta, tmp_path):
+    delta.append(pa.table({"source": [1], "target": [2]}))
+    backup = shutil.copytree(delta.input, tmp_path / "backup")
+    for node in (3, 4):
+        delta.append(pa.table({"source": [1], "target": [node]}))
+        result = fc.run(delta.input, tmp_path / "store", refresh=True)
+        assert sorted(result.core_index()["node"].to_pylist()) == [1, 2, node]
+        shutil.rmtree(delta.input)
+        shutil.copytree(backup, delta.input)
+
+
+def test_parts_of_a_table_are_refused(delta, tmp_path):
+    delta.append(ROWS)
+    with pytest.raises(InputError, match=f"Give the table, {delta.input}"):
+        plan(f"{delta.input}/_delta_log")
+    (tmp_path / "link.parquet").symlink_to(next(Path(delta.input).glob("*.parquet")))
+    with pytest.raises(InputError, match="may include deleted rows"):
+        plan(tmp_path / "link.parquet", layer="kind")

@@ -92,7 +92,7 @@ def test_files_without_ids_go_by_the_name_mapping(iceberg, tmp_path):
     assert (result.edges, result.warnings) == (edges("1 2 old"), [])
     assert "Files outside" in result.notes
     lake.table.transaction().remove_properties("schema.name-mapping.default").commit_transaction()
-    with pytest.raises(InputError, match="no field ids, and its table has no name mapping"):
+    with pytest.raises(InputError, match="no field ids, and its table has no valid name mapping"):
         read(lake.input, target="to.id", layer="kind")
 
 
@@ -188,3 +188,12 @@ def test_on_an_object_store(scheme, bucket, iceberg):
         result = read(place, layer="kind")
         assert sorted(result.edges) == expected
         assert "copy" not in result.notes
+
+
+def test_a_malformed_name_mapping_harms_only_files_without_ids(iceberg):
+    lake = iceberg(PAIR)
+    with lake.table.transaction() as change:
+        change.set_properties({"schema.name-mapping.default": "{"})
+    assert found(lake.input) == [("1", "2", "all")]
+    with pytest.raises(InputError, match="no valid name mapping"):
+        found(lake.add_file(PAIR).input)

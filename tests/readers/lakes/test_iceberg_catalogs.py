@@ -12,7 +12,6 @@ from werkzeug import Request, Response
 from werkzeug.serving import make_server
 
 import firmcore_dist as fc
-from firmcore_dist.errors import InputError
 from tests.readers.support import plan
 from tests.support.lakes import payments
 from tests.support.stores import contents
@@ -51,9 +50,10 @@ def rest_catalog(iceberg, monkeypatch):
     server.server_close()
 
 
-def refusal(address):
-    with pytest.raises(InputError) as raised:
+def refusal(address, kind=fc.InputError):
+    with pytest.raises(fc.FirmCoreError) as raised:
         plan(address)
+    assert type(raised.value) is kind
     return "".join(traceback.format_exception(raised.value))
 
 
@@ -69,11 +69,11 @@ def test_no_task_log_or_store_has_them(rest_catalog, tmp_path, caplog):
 
 def test_no_error_has_them(rest_catalog, monkeypatch):
     monkeypatch.setenv("PYICEBERG_CATALOG__REST__TOKEN", f"{SECRET}-old")
-    assert "ForbiddenError" in refusal(ADDRESS) and SECRET not in refusal(ADDRESS)
+    failure = refusal(ADDRESS, fc.FirmCoreError)  # whose status tells a scheduler to retry
+    assert "ForbiddenError" in failure and SECRET not in failure
     monkeypatch.setenv("PYICEBERG_CATALOG__REST__URI", f"unknown://ada:{SECRET}@127.0.0.1:9/x")
-    assert "pyiceberg --catalog rest describe" in refusal(ADDRESS) and SECRET not in refusal(
-        ADDRESS
-    )
+    failure = refusal(ADDRESS, fc.FirmCoreError)
+    assert "pyiceberg --catalog rest describe" in failure and SECRET not in failure
     file = Path(rest_catalog.location.url, "metadata", "v9.metadata.json")
     file.write_text(json.dumps({"format-version": 2, "properties": {"a": SECRET[-12:]}}))
     assert "Field required" in refusal(file) and SECRET[-12:] not in refusal(file)

@@ -16,6 +16,7 @@ from firmcore_dist.readers.lakes.snapshots.fields import FieldKey, stored_fields
 from firmcore_dist.readers.lakes.snapshots.snapshot import ColumnPath, ListedFile, Snapshot
 from firmcore_dist.readers.selection.extents import Extent
 from firmcore_dist.storage.delta_options import delta_storage_options
+from firmcore_dist.storage.drivers import FILE_SERVERS
 from firmcore_dist.storage.location import Location
 
 # The reader features that are applied here, or that leave the rows as they are.
@@ -84,6 +85,11 @@ class DeltaSnapshot(Snapshot):
 
 def open_snapshot(location: Location, number: int | None) -> Snapshot:
     """The latest, unless a version's number is given."""
+    if location.scheme in FILE_SERVERS:
+        raise InputError(
+            f"deltalake cannot read a table over {location.scheme}://. Copy {location} to a disk "
+            "or to object storage."
+        )
     try:
         with _log_address(location) as address:
             table = _load(location, address, number)
@@ -139,7 +145,8 @@ def _refuse_hidden_vectors(location: Location, table: deltalake.DeltaTable) -> N
     """Before 1.7, deltalake lists files without their deletion vectors."""
     if "deletionVectors" not in (table.protocol().reader_features or ()):
         return
-    if not hasattr(table, "deletion_vectors") or any(map(len, table.deletion_vectors())):
+    can_tell = hasattr(table, "deletion_vectors")
+    if not can_tell or any(batch.num_rows for batch in table.deletion_vectors()):
         raise InputError(
             f"The Delta table {location} has deletion vectors, which need deltalake 1.7 or later. "
             "Run `pip install --upgrade deltalake`."

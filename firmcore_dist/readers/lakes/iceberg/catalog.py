@@ -8,7 +8,7 @@ from pyiceberg.catalog import load_catalog
 from pyiceberg.io import PY_IO_IMPL
 from pyiceberg.utils.config import Config
 
-from firmcore_dist.errors import InputError
+from firmcore_dist.errors import FirmCoreError, InputError
 from firmcore_dist.readers.finding.table_markers import ICEBERG_CATALOG
 from firmcore_dist.readers.lakes.iceberg.file_io import ReadOnlyIO
 from firmcore_dist.readers.lakes.iceberg.metadata import MetadataFile
@@ -32,32 +32,35 @@ def committed_metadata(address: Location) -> MetadataFile:
             with load_catalog(catalog, **properties) as opened:
                 table = opened.load_table(name)
             return MetadataFile(listed_location(table.metadata_location), table.metadata)
-        problem = (
+        raise InputError(
             f"pyiceberg knows no catalog {catalog!r}. Describe it in ~/.pyiceberg.yaml, or set "
             f"PYICEBERG_CATALOG__{catalog.upper().replace('-', '_')}__URI."
         )
     except Exception as error:  # each kind of catalog raises its own driver's errors
-        problem = _problem(error, catalog, name)
+        failure = _failure(error, catalog, name)
     # Outside the handler, so that no traceback shows the original error either.
-    raise InputError(f"Cannot read {address}: {problem}")
+    raise type(failure)(f"Cannot read {address}: {failure}")
 
 
-def _problem(error: Exception, catalog: str, name: str) -> str:
+def _failure(error: Exception, catalog: str, name: str) -> FirmCoreError:
     """In our own words, since a driver's or a server's may quote a password or a token."""
     command = f"pyiceberg --catalog {shlex.quote(catalog)}"
     match error:
         case exceptions.NoSuchTableError() | exceptions.NoSuchNamespaceError():
-            return f"the catalog has no table {name}. `{command} list NAMESPACE` lists its tables."
+            return InputError(
+                f"the catalog has no table {name}. `{command} list NAMESPACE` lists its tables."
+            )
         case exceptions.NotInstalledError() | ModuleNotFoundError() | InputError():
-            return str(error)
+            return InputError(str(error))
         case FileNotFoundError(filename=str(file)) if file.endswith(".metadata.json"):
-            return (
+            return InputError(
                 f"its metadata file {file} is missing. Storage is reached with the settings of "
                 "the environment, such as AWS_ENDPOINT_URL, and not the catalog's: check those."
             )
-        case _:
-            return (
+        case _:  # such as an outage, which a scheduled job should retry
+            return FirmCoreError(
                 f"loading it failed with {type(error).__name__}, whose text is withheld as it may "
-                f"hold credentials. To see it, run `{command} describe {shlex.quote(name)}`. If "
+                "hold credentials. If the catalog or the storage was down, run the same command "
+                f"again. Otherwise `{command} describe {shlex.quote(name)}` shows the error; if "
                 "that works, give this process the storage's credentials in its environment."
             )

@@ -1,5 +1,6 @@
 """Iceberg's files of deleted positions: Parquet in version 2, and Puffin in version 3."""
 
+import json
 from array import array
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,7 +8,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import pyarrow.compute as pc
-from pyiceberg.table.puffin import MAGIC_BYTES, PuffinFile
 from pyroaring import BitMap64
 
 from firmcore_dist.conversions import numpy_array
@@ -51,19 +51,24 @@ def _positions_by_data_file(file: InputFile) -> Mapping[str, BitMap64]:
 
 
 def vectors_by_data_file(file: Location, size: int) -> dict[str, Deletes]:
-    """From a Puffin file's footer. pyiceberg drops the offsets that the manifest has."""
+    """From a Puffin file's footer, which is JSON.
+
+    pyiceberg drops the offsets that the manifest has, and its own reader needs the whole file.
+    """
+    if size <= _TRAILER_BYTES:
+        raise _unreadable(file, "it is cut short")
     try:
-        length = int.from_bytes(file.read_range(size - _TRAILER_BYTES, 4), "little")
-        length = min(size, length + _TRAILER_BYTES)
-        footer = PuffinFile(MAGIC_BYTES + file.read_range(size - length, length)).footer
+        end = size - _TRAILER_BYTES
+        length = min(end, int.from_bytes(file.read_range(end, 4), "little"))
+        footer = json.loads(file.read_range(end - length, length))
         return {
-            blob.properties["referenced-data-file"]: StoredVector(
-                file, blob.offset, blob.length, int(blob.properties["cardinality"])
+            blob["properties"]["referenced-data-file"]: StoredVector(
+                file, blob["offset"], blob["length"], int(blob["properties"]["cardinality"])
             )
-            for blob in footer.blobs
-            if blob.type == "deletion-vector-v1"
+            for blob in footer["blobs"]
+            if blob["type"] == "deletion-vector-v1"
         }
-    except (ValueError, KeyError) as error:
+    except (ValueError, KeyError, TypeError) as error:
         raise _unreadable(file, "it has no plain Puffin footer") from error
 
 

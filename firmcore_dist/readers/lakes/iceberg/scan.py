@@ -59,7 +59,10 @@ class IcebergSnapshot(Snapshot):
         self.notices = [*doubts, *self._whereabouts(found.location, written, home)]
 
     def keys(self, path: ColumnPath) -> tuple[FieldKey, ...]:
-        mapping = self._metadata.name_mapping()
+        try:
+            mapping = self._metadata.name_mapping()
+        except ValueError:
+            mapping = None  # only files without field ids need it, and those are then refused
         keys, mapped = [], [] if mapping is None else mapping.root
         for field in self._fields(path):
             own = [entry for entry in mapped if entry.field_id == field.field_id]

@@ -100,8 +100,8 @@ class LiveRows:
             return stored_fields(column.keys, self._parquet.schema)
         except UnknownFieldsError:
             raise InputError(
-                f"{self._file} has no field ids, and its table has no name mapping, so nothing "
-                "tells which column is which. Set the table's property "
+                f"{self._file} has no field ids, and its table has no valid name mapping, so "
+                "nothing tells which column is which. Set the table's property "
                 "schema.name-mapping.default, or rewrite its data files."
             ) from None
 

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.conversions import arrow_array, arrow_strings
+from firmcore_dist.errors import InputError
 from firmcore_dist.readers.dataset import Dataset, SizedSplit
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.lakes.snapshots.deletes import known_count
@@ -24,6 +25,7 @@ from firmcore_dist.readers.lakes.snapshots.splits import DataFileSplit, RuledOut
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
+from firmcore_dist.readers.tabular.roles import ENDS
 from firmcore_dist.readers.typed_table import TypedTable
 from firmcore_dist.readers.types.arrays import Mask, nulled, numpy_mask
 from firmcore_dist.readers.types.columns import Column, schema_columns
@@ -31,7 +33,8 @@ from firmcore_dist.readers.types.families import TypeFamily, family_of
 from firmcore_dist.readers.types.spellings import spelling_of
 from firmcore_dist.storage.concurrency import concurrently
 
-_NAMING_ROLES = ("source", "target", "layer", "target_layer")
+_LAYER_ROLES = ("layer", "target_layer")
+_NAMING_ROLES = (*ENDS, *_LAYER_ROLES)
 _USUAL_TEXT_BYTES = 20
 _COUNTING_BYTES = 2**16  # what it costs to count one file's live rows, as if in bytes read
 
@@ -124,8 +127,13 @@ def _interpret(snapshot: Snapshot, options: InputOptions) -> _Reading:
         for role, path in zip(chosen, map(snapshot.path_of, chosen.values()), strict=True)
     }
     for role, key in interpretation.partition_keys.items():
-        values[role] = _Values((), _partition_values(role, partitions[key]))
-    spellings = [spelling_of(name, shlex.quote(c.name), r, kinds[r]) for r, c in chosen.items()]
+        values[role] = _Values((), _partition_values(name, role, key, partitions[key]))
+    titles = {role: column.name for role, column in chosen.items()}
+    titles.update(interpretation.partition_keys)
+    spellings = [
+        spelling_of(name, shlex.quote(title), role, values[role].fallbacks.type)
+        for role, title in titles.items()
+    ]
     interpretation = replace(
         interpretation,
         decoder=_with_partition_types(interpretation, partitions, values),
@@ -142,9 +150,15 @@ def _type_for(role: str, column: Column, sampler: TableSampler) -> pa.DataType:
     return column.kind
 
 
-def _partition_values(role: str, values: pa.Array) -> pa.Array:
-    """Layers and ids are named as Python prints them, such as `True`."""
-    if role not in _NAMING_ROLES or family_of(values.type) is TypeFamily.TEXT:
+def _partition_values(table: str, role: str, key: str, values: pa.Array) -> pa.Array:
+    """Layers are named as Python prints them, such as `True`. Ids must match those of columns."""
+    family = family_of(values.type)
+    if role in ENDS and family is TypeFamily.BINARY:
+        raise InputError(
+            f"{table} is partitioned by the {role} {key!r}, whose bytes each writer escapes in its "
+            "own way. Write the table again without that partition."
+        )
+    if role not in _LAYER_ROLES or family is TypeFamily.TEXT:
         return values
     return nulled(arrow_strings(list(map(_text, values))), numpy_mask(values.is_null()))
 
