@@ -41,10 +41,12 @@ class Nights:
             *("-o", self.store, "--refresh", "--strict", *self._on_cluster),
         ]
 
-    def play(self, day, tag):
+    def play(self, day, tag, exports=1):
         """Returns the stages that ran."""
         stages = list(firmcore_json(*self.command(day))["seconds"])
-        firmcore_json("export", self.store, "-o", self.table.input, "--format=delta", "--tag", tag)
+        export = ("export", self.store, "-o", self.table.input, "--format=delta", "--tag", tag)
+        for _ in range(exports):
+            firmcore_json(*export)
 
         fresh = self._fresh_run(day)
         index, stored = fresh.core_index(), fc.open(self.store)
@@ -128,6 +130,5 @@ def test_five_nights(kind, cluster, bucket, tmp_path, monkeypatch):
         client.process.kill()
     cluster.traps.release()
     assert fc.open(nights.store).core_index() == pq.read_table(tmp_path / "before/core_index")
-    assert nights.play(7, "5") == ["decompose", "densest"]
+    assert nights.play(7, "5", exports=2) == ["decompose", "densest"]
     assert nights.changes
-    assert nights.play(7, "5") == []

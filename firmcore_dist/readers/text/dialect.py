@@ -29,7 +29,10 @@ class Row(NamedTuple):
     @property
     def width(self) -> int:
         """The number of fields, without empty ones at the end."""
-        return max((index + 1 for index, field in enumerate(self.fields) if field), default=0)
+        width = len(self.fields)
+        while width and not self.fields[width - 1]:
+            width -= 1
+        return width
 
 
 def describe(delimiter: str) -> str:

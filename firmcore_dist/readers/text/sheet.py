@@ -27,7 +27,7 @@ class Sheet:
     header: list[str] | None = None
     notices: list[Notice] = field(default_factory=list)
 
-    @property
+    @cached_property
     def width(self) -> int:
         if self.header:
             return len(self.header)

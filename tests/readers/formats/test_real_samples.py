@@ -57,5 +57,6 @@ def test_a_directed_graph_passes_strict():
     assert outcome.counts[2] == expected_summary("slashdot-directed")["edges"]
 
 
+@pytest.mark.slow
 def test_a_folder_of_sparse_matrices():
     assert ingest(shared("data/side-effects"), "--strict").counts == (645, 1317, 4_649_441)

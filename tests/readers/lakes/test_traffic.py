@@ -142,7 +142,7 @@ def test_a_file_that_is_replaced_after_its_footer_was_read(lake, written):
         list(split.read(2**16))
 
 
-@pytest.mark.parametrize("has_file_a_day", [False, True])
+@pytest.mark.parametrize("has_file_a_day", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_month_of_a_year(has_file_a_day, lake, written, tmp_path):
     rows = 4000
     days = np.datetime64("2025-01-01", "s") + np.arange(365 * rows) * 86400 // rows

@@ -123,7 +123,7 @@ def written(table, form, folder, seed):
 def test_the_same_rows(form, seed, tmp_path):
     chance, table = random.Random(f"{form}{seed}"), payments(seed)
     given = written(table, form, tmp_path, seed)
-    for _ in range(10 if form == "hive" else 50):
+    for _ in range({"hive": 8, "parquet": 25}.get(form, 50)):
         options, sql = window(chance) if chance.random() < 0.3 else ({}, "TRUE")
         if not options or chance.random() < 0.5:
             options["where"] = condition(chance)

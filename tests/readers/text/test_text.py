@@ -12,7 +12,7 @@ import pytest
 
 import firmcore_dist as fc
 from firmcore_dist.errors import InputError
-from firmcore_dist.readers.text import blocks
+from firmcore_dist.readers.text import blocks, sheet
 from tests.readers.support import edges, plan, read
 
 HEADER = "source,target,layer\n"
@@ -261,3 +261,11 @@ def test_hours_written_as_digits_get_a_warning(tmp_path, caplog):
     (tmp_path / "hours.csv").write_text("source,target,t\n1,2,2019010112\n2,3,2020020112\n")
     fc.ingest(tmp_path / "hours.csv", time="t", every="month")
     assert "look like YYYYMMDDHH" in caplog.text
+
+
+def test_planning_does_not_measure_the_sample_again_for_each_row(tmp_path, monkeypatch):
+    calls, measure = [], sheet.usual_width
+    monkeypatch.setattr(sheet, "usual_width", lambda rows: calls.append(1) or measure(rows))
+    (tmp_path / "e.txt").write_text("".join(f"{n} {n + 1} {n % 3} {n % 5}\n" for n in range(5000)))
+    plan(tmp_path / "e.txt", source=1, target=2, layer=3)
+    assert 0 < len(calls) < 10

@@ -110,9 +110,9 @@ def _paper_format(candidate: Candidate) -> Lookalike | None:
 
 def _muxviz(sheet: Sheet) -> Lookalike | None:
     """Rows `node layer node layer weight`, of which most stay within one layer."""
-    rows = [row.fields for row in sheet.more_rows if row.width == sheet.width]
-    if sheet.width not in (4, 5) or not rows or not all(map(is_number, sheet.rows[0].fields)):
+    if sheet.width not in (4, 5) or not sheet.rows or not all(map(is_number, sheet.rows[0].fields)):
         return None
+    rows = [row.fields for row in sheet.more_rows if row.width == sheet.width]
     sources, layers, targets = ({row[column] for row in rows} for column in range(3))
     is_within = 2 * sum(row[1] == row[3] for row in rows) > len(rows)
     # One constant twice may as well be a layer and a weight.
