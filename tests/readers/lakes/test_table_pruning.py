@@ -149,7 +149,7 @@ def test_dates_as_digits_are_told_even_if_the_newest_file_has_none(delta):
 
 @pytest.mark.parametrize("name", ["delta", "iceberg"])
 def test_30_days_of_365_fetch_little_of_the_table(name, bucket, s3_server, iceberg):
-    """A file holds a week, which keeps the test quick but costs more than a file a day."""
+    """A file holds a week, which keeps the test quick, though the window cuts through one."""
     rows = payments(range(365), rows_a_day=1500, nodes=10**6)
     rows = rows.append_column("week", pa.array(np.arange(len(rows)) // (7 * 1500)))
     if name == "delta":
