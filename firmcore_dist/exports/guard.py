@@ -36,7 +36,7 @@ def check_replaceable(target: Location, root: Location | None = None) -> None:
 
 def check_outside_parts(target: Location, root: Location) -> None:
     """A part may be a link to another disk, where nothing shows whose it is."""
-    if any(_is_within(target.real, (root / part).real) for part in layout.PARTS):
+    if any(target.real.is_within((root / part).real) for part in layout.PARTS):
         raise InputError(f"{target} would be part of the store {root}. Give a path outside it.")
 
 
@@ -61,10 +61,6 @@ def lineage(folder: Location) -> Iterator[Location]:
     while folder.name:
         yield folder
         folder = folder.parent
-
-
-def _is_within(place: Location, folder: Location) -> bool:
-    return place.url.startswith(f"{folder}/")
 
 
 def _is_file(target: Location) -> bool:

@@ -74,6 +74,10 @@ class Location:
         """The name that `fs` knows this by."""
         return self.url if self.is_local else drivers.path_in_driver(self.url)
 
+    def is_within(self, folder: "Location") -> bool:
+        """By their names alone, whatever links there are."""
+        return self.url.startswith(f"{folder}/")
+
     def exists(self) -> bool:
         return retrying(lambda: self.fs.exists(self.path))
 

@@ -93,7 +93,7 @@ def _folded_unicode(names: pa.Array) -> pa.Array:
 
 
 def _without_fraction(names: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(names, r"^(-?\d+)\.0+$", r"\1")
+    return pc.replace_substring_regex(names, r"^(-?\d+)\.0$", r"\1")
 
 
 def _unpadded(names: pa.Array) -> pa.Array:

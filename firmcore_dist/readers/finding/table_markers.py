@@ -9,6 +9,7 @@ from contextlib import suppress
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.storage.concurrency import concurrently
+from firmcore_dist.storage.drivers import WEB
 from firmcore_dist.storage.location import Location
 
 ICEBERG_CATALOG = "iceberg://"
@@ -42,7 +43,7 @@ def table_formats(location: Location) -> Iterator[str]:
     elif ICEBERG_METADATA.search(location.name):
         if not glob.has_magic(location.name):
             yield "iceberg"
-    elif not location.url.startswith(("http://", "https://")):  # which may answer to any name
+    elif location.scheme not in WEB:  # which may answer to any name
         if (location / "_delta_log").exists():
             yield "delta"
         if _has_iceberg_metadata(location):

@@ -1,7 +1,6 @@
 """Planning a Parquet file: its columns, what they mean, and which row groups are wanted."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import pyarrow as pa
@@ -12,7 +11,7 @@ from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.file_names import is_named_for_nodes
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.lakes.glance import FileReading, Inspector
-from firmcore_dist.readers.lakes.parquet_file import Origin, ParquetReader, open_parquet
+from firmcore_dist.readers.lakes.parquet_file import Origin, open_parquet
 from firmcore_dist.readers.lakes.parquet_splits import Cutter
 from firmcore_dist.readers.options import SELECTING_OPTIONS, InputOptions
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
@@ -41,15 +40,14 @@ def plan_parquet(
     file: InputFile,
     choose: Callable[[Preview], Interpretation],
     options: InputOptions,
-    schema: Sequence[str] | None = None,
-    partitions: Mapping[str, str | None] | None = None,
     holds_edges: bool = False,
 ) -> Dataset:
-    """Plan from the footer. A table format may supply the columns and the partition values."""
-    partitions = partitions or file.partitions
+    """Plan from the footer."""
+    partitions = file.partitions
     with open_parquet(file) as parquet:
         counts = parquet.row_counts
-        columns, origins = _columns(parquet, schema)
+        columns = schema_columns(parquet.schema)
+        origins: list[Origin] = [(name,) for name in parquet.schema.names]
         # A partition key keeps its position, which is right after the stored columns.
         is_by_position = bool(partitions) and any(map(str.isdecimal, given_columns(options)))
         if not is_by_position and (index := range_index(parquet.schema, sum(counts))):
@@ -85,20 +83,6 @@ def _inspect(inspector: Inspector, file: InputFile, options: InputOptions) -> Fi
         if is_dear or not reading.wanted.any():
             return reading
     return inspector.look()
-
-
-def _columns(
-    parquet: ParquetReader, names: Sequence[str] | None
-) -> tuple[list[Column], list[Origin]]:
-    """A table format may name columns that were added after this file was written."""
-    columns = schema_columns(parquet.schema)
-    if names:
-        stored = dict(zip(parquet.schema.names, columns, strict=True))
-        columns = [
-            replace(stored[name], position=at) if name in stored else Column(name, pa.null(), at)
-            for at, name in enumerate(names)
-        ]
-    return columns, [(name,) for name in names or parquet.schema.names]
 
 
 def _check_unique(file: InputFile, stored: list[str], origins: Mapping[str, Origin]) -> None:

@@ -1,7 +1,7 @@
 """A Parquet file's row groups, shared among tasks. Those that are ruled out are only counted."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate, groupby
@@ -18,6 +18,7 @@ from firmcore_dist.readers.selection.selection import FILTERED
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.typed_table import SAMPLE_ROWS
 from firmcore_dist.readers.types.arrays import row_bytes
+from firmcore_dist.readers.types.columns import Column
 
 _USUAL_TEXT_BYTES = 20
 # About how many bytes of remote footers may travel in an input's tasks, which need them again.
@@ -73,7 +74,7 @@ class Cutter:
         remote_footer: bytes | None,
     ) -> None:
         are_fixed = [pa.types.is_primitive(column.kind) for column in reading.columns.values()]
-        width = sum(8 if is_fixed else _USUAL_TEXT_BYTES for is_fixed in are_fixed)
+        width = usual_row_bytes(reading.columns.values())
         self._first_rows = list(accumulate(row_counts, initial=0))
         self._groups = [group for group, is_wanted in enumerate(reading.wanted) if is_wanted]
         self._sizes = [width * row_counts[group] for group in self._groups]
@@ -98,13 +99,18 @@ class Cutter:
         footer = self._footer if len(shares) <= self._most_carriers else None
         splits = [SizedSplit(PrunedRows(self._pruned_rows), 0)] if self._pruned_rows else []
         for share in shares:
-            groups = _consecutive(self._groups[share])
+            groups = consecutive(self._groups[share])
             group_runs = [GroupRun(run, self._first_rows[run.start]) for run in groups]
             splits.append(SizedSplit(self._split(group_runs, footer), sum(self._sizes[share])))
         return splits
 
 
-def _consecutive(numbers: Sequence[int]) -> Iterator[range]:
+def usual_row_bytes(columns: Iterable[Column]) -> int:
+    """When decoded. It is a guess, from their types alone."""
+    return sum(8 if pa.types.is_primitive(column.kind) else _USUAL_TEXT_BYTES for column in columns)
+
+
+def consecutive(numbers: Sequence[int]) -> Iterator[range]:
     for _, run in groupby(enumerate(numbers), lambda placed: placed[1] - placed[0]):
         members = [number for _, number in run]
         yield range(members[0], members[-1] + 1)

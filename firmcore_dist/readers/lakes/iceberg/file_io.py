@@ -22,7 +22,7 @@ class ReadOnlyIO(iceberg_io.FileIO):
 
     def locate(self, uri: str) -> Location:
         place = listed_location(uri)
-        if self._move and is_within(place, self._move[0]):
+        if self._move and place.is_within(self._move[0]):
             return Location(self._move[1].url + place.url.removeprefix(self._move[0].url))
         return place
 
@@ -53,7 +53,3 @@ class _WholeFile(iceberg_io.InputFile):
         except FileNotFoundError as error:
             error.filename = self._place.url  # object stores leave it out
             raise
-
-
-def is_within(place: Location, folder: Location) -> bool:
-    return place.url.startswith(f"{folder}/")

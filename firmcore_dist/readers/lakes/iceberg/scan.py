@@ -17,7 +17,7 @@ from firmcore_dist.notices import Notice
 from firmcore_dist.readers.finding.table_markers import ICEBERG_CATALOG, ICEBERG_METADATA
 from firmcore_dist.readers.lakes.iceberg.catalog import committed_metadata
 from firmcore_dist.readers.lakes.iceberg.delete_files import PositionDeletes, vectors_by_data_file
-from firmcore_dist.readers.lakes.iceberg.file_io import ReadOnlyIO, is_within
+from firmcore_dist.readers.lakes.iceberg.file_io import ReadOnlyIO
 from firmcore_dist.readers.lakes.iceberg.folder import current_metadata
 from firmcore_dist.readers.lakes.iceberg.metadata import MetadataFile, read_metadata
 from firmcore_dist.readers.lakes.iceberg.statistics import ColumnFacts
@@ -147,9 +147,9 @@ class IcebergSnapshot(Snapshot):
         """Which copy of the table is read, wherever there may be two."""
         if home != written:
             yield Notice(f"The table was written at {written}. Its copy at {home} is read.")
-        elif not is_within(metadata.real, home.real):
+        elif not metadata.real.is_within(home.real):
             yield Notice(f"{metadata.name} describes the table at {home}, which is read.")
-        if outside := [file.location for file in self.files if not is_within(file.location, home)]:
+        if outside := [file.location for file in self.files if not file.location.is_within(home)]:
             fact = f"Files outside {home} are read, as its metadata lists them: {outside[0]}"
             more = f" and {len(outside) - 1:,} more." if outside[1:] else "."
             yield Notice(fact + more, None if home == written else "files")

@@ -15,6 +15,7 @@ from firmcore_dist.conversions import arrow_array, arrow_strings
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.dataset import Dataset, SizedSplit
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.lakes.parquet_splits import usual_row_bytes
 from firmcore_dist.readers.lakes.snapshots.deletes import known_count
 from firmcore_dist.readers.lakes.snapshots.fields import FieldKey
 from firmcore_dist.readers.lakes.snapshots.live_rows import TableColumn, extent_of_constants
@@ -35,7 +36,6 @@ from firmcore_dist.storage.concurrency import concurrently
 
 _LAYER_ROLES = ("layer", "target_layer")
 _NAMING_ROLES = (*ENDS, *_LAYER_ROLES)
-_USUAL_TEXT_BYTES = 20
 _COUNTING_BYTES = 2**16  # what it costs to count one file's live rows, as if in bytes read
 
 
@@ -73,8 +73,7 @@ class _Reading:
         return selection.may_match(extents, len(snapshot.files))
 
     def decoded_size(self, listed: ListedFile) -> int:
-        kinds = [column.kind for column in self.chosen.values()]
-        width = sum(8 if pa.types.is_primitive(kind) else _USUAL_TEXT_BYTES for kind in kinds)
+        width = usual_row_bytes(self.chosen.values())
         return listed.size if listed.rows is None else width * listed.rows
 
     def splits(self, index: int, file: InputFile, longest: int) -> list[SizedSplit]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +10,7 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.readers.batches import Batch, LeftOut
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.lakes.parquet_file import open_parquet
+from firmcore_dist.readers.lakes.parquet_splits import consecutive
 from firmcore_dist.readers.lakes.snapshots.deletes import Deletes, all_positions
 from firmcore_dist.readers.lakes.snapshots.live_rows import LiveRows, TableColumn
 from firmcore_dist.readers.selection.selection import FILTERED
@@ -56,10 +56,7 @@ class DataFileSplit:
         """Those with rows whose middle falls in this share, in consecutive runs."""
         middles = counts.cumsum() - (counts + 1) // 2
         are_own = (counts > 0) & (middles * self.shares // max(1, counts.sum()) == self.share)
-        for is_own, run in groupby(range(len(counts)), are_own.__getitem__):
-            if is_own:
-                groups = list(run)
-                yield range(groups[0], groups[-1] + 1)
+        return consecutive(np.flatnonzero(are_own).tolist())
 
     def _row_bytes(self, live: LiveRows, groups: range) -> int:
         kinds = [self.columns[role].fallback.type for role in live.stored]
