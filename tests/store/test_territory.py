@@ -39,6 +39,14 @@ def test_a_stores_files_are_no_input(example_store, name):
     assert (example_store / "edges/mine.csv").exists()
 
 
+def test_a_store_with_a_foreign_file_is_not_rebuilt_from_itself(example_store):
+    shutil.copy(EXAMPLE, example_store / "edges/mine.csv")
+    result = firmcore("run", example_store, "-o", example_store, "--overwrite")
+    assert result.exit_code == 1
+    assert "store is damaged" in result.stderr
+    assert (example_store / "edges/mine.csv").exists()
+
+
 @pytest.mark.parametrize("pattern", ["", "*", "**"])
 def test_a_store_may_lie_in_its_input_folder(tmp_path, pattern):
     shutil.copy(EXAMPLE, tmp_path)

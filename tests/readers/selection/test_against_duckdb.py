@@ -111,7 +111,7 @@ def written(table, form, folder, seed):
     if form == "csv":
         pyarrow.csv.write_csv(table, path)
     elif form == "parquet":
-        pq.write_table(table, path, row_group_size=random.Random(seed).choice([5, 17, 60]))
+        pq.write_table(table, path, row_group_size=random.Random(seed).choice([1, 7, 60]))
     elif form == "hive":
         query = f"COPY (FROM 'rows') TO '{path}' (FORMAT csv, PARTITION_BY (count))"
         duckdb.from_arrow(table).query("rows", query)
@@ -123,7 +123,7 @@ def written(table, form, folder, seed):
 def test_the_same_rows(form, seed, tmp_path):
     chance, table = random.Random(f"{form}{seed}"), payments(seed)
     given = written(table, form, tmp_path, seed)
-    for _ in range({"hive": 8, "parquet": 25}.get(form, 50)):
+    for _ in range(10 if form == "hive" else 50):
         options, sql = window(chance) if chance.random() < 0.3 else ({}, "TRUE")
         if not options or chance.random() < 0.5:
             options["where"] = condition(chance)
