@@ -14,6 +14,8 @@ TINY_SIZES = Sizes(
     bucket_entries=60,
     chunk_bytes=256,
     nodes_per_group=4,
+    part_ids=16,
+    least_read_bytes=12,
 )
 
 

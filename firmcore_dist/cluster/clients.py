@@ -1,9 +1,10 @@
 """Starting a cluster on this machine, or connecting to one that is running."""
 
+import asyncio
 import logging
 import signal
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 
 import dask
@@ -93,3 +94,15 @@ def connect(address: str) -> Client:
             f"Cannot connect to {address} ({error}). Give an address such as tcp://host:8786; "
             "tls:// also needs Dask's TLS settings."
         ) from error
+
+
+def blocking_twin(client: Client) -> Client:
+    """A client of the same scheduler as an asynchronous one."""
+    with suppress(RuntimeError):  # no loop runs in this thread
+        if asyncio.get_running_loop() is client.loop.asyncio_loop:
+            raise InputError(
+                "The active Dask client is asynchronous, and this call would block its event "
+                "loop. Make the call in a thread, as in "
+                "`await asyncio.to_thread(fc.decompose, edges, store)`."
+            )
+    return Client(client.scheduler.address, security=client.security, set_as_default=False)

@@ -4,19 +4,19 @@ import asyncio
 import logging
 import queue
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from dask.delayed import Delayed
-from distributed import Client, KilledWorker
+from distributed import Client, Future, KilledWorker, wait
 
 from firmcore_dist.cluster.clients import WAIT_SETTING, patience
-from firmcore_dist.cluster.host import STOP_SECONDS, Job, close_host, heap_budget
+from firmcore_dist.cluster.host import STOP_SECONDS, Job, budget_here, close_host
 from firmcore_dist.cluster.memory import Budget
-from firmcore_dist.cluster.progress import StepProgress
-from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.progress import Report, StepProgress
+from firmcore_dist.cluster.runner import Graph, Key, Result, Runner
 from firmcore_dist.cluster.task import Outcome
 from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.storage.location import Location
@@ -29,12 +29,18 @@ _FETCH_SECONDS = 30
 class DistributedRunner(Runner):
     def __init__(self, client: Client, job: Job, bars: bool) -> None:
         self._client = client
-        workers = self._wait_for_workers()
-        self._check_versions(job.version)
-        budgets = [
-            Budget(heap_budget(job.memory, worker["memory_limit"]), worker["nthreads"])
-            for worker in workers
-        ]
+        with self._asking_scheduler():
+            # An adaptive cluster starts workers only for a task, and keeps one that has a result.
+            bait = client.submit(int, pure=False)
+        try:
+            budgets: list[Budget] = []
+            while not budgets:
+                self._wait_for_workers()
+                self._check_versions(job.version)
+                with self._asking_scheduler():
+                    budgets = list(client.run(_budget, job, on_error="ignore").values())
+        finally:
+            bait.release()
         smallest = min(budgets, key=lambda budget: budget.share)
         super().__init__(job, smallest, sum(budget.threads for budget in budgets), bars)
 
@@ -48,24 +54,22 @@ class DistributedRunner(Runner):
         except (OSError, CancelledError) as error:
             raise _scheduler_lost() from error
 
-    def _workers(self) -> list[dict[str, Any]]:
+    def _has_workers(self) -> bool:
         with self._asking_scheduler():
-            return list(self._client.scheduler_info(n_workers=-1)["workers"].values())
+            return bool(self._client.nthreads())
 
-    def _wait_for_workers(self) -> list[dict[str, Any]]:
+    def _wait_for_workers(self) -> None:
+        if self._has_workers():
+            return
+        log.info("The cluster has no workers. Waiting up to %g s for one.", patience())
         deadline = time.monotonic() + patience()
-        workers = self._workers()
-        if not workers:
-            log.info("The cluster has no workers. Waiting up to %g s for one.", patience())
-        while not workers:
+        while not self._has_workers():
             if time.monotonic() > deadline:
                 raise FirmCoreError(
                     f"The cluster had no workers for {patience():g} s. Start some and run the "
                     f"command again, or wait longer, as with {WAIT_SETTING}=10m."
                 )
             time.sleep(0.2)
-            workers = self._workers()
-        return workers
 
     def _check_versions(self, wanted: str) -> None:
         # A nested function is sent as code, so it runs where the package is missing.
@@ -105,59 +109,97 @@ class DistributedRunner(Runner):
 
     def _listener(self, name: str, progress: StepProgress) -> str:
         with self._asking_scheduler():
-            self._client.subscribe_topic(name, lambda event: progress.update(*event[1]))
+            self._client.subscribe_topic(name, lambda event: progress.update(Report(*event[1])))
         return name
 
-    def _compute(
-        self, name: str, tasks: list[Delayed], finished: Callable[[Outcome], None]
-    ) -> None:
-        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    def _compute(self, graph: Graph, keys: list[Key], finished: Callable[[Outcome], None]) -> None:
+        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         with self._asking_scheduler():
-            pending = set(self._client.compute(tasks))
+            pending = set(self._client.get(graph, keys, sync=False))
         try:
             for future in pending:
                 future.add_done_callback(ended.put)
             while pending:
-                try:
-                    future = ended.get(timeout=1)
-                except queue.Empty:
+                futures = _all_waiting(ended)
+                if not futures:
                     self._wait_for_workers()
-                    continue
-                outcome = self._outcome(future)
-                if outcome is None:
-                    future.add_done_callback(ended.put)
-                    continue
-                # Released first: Dask must not recompute it from files that `finished` deletes.
-                pending.remove(future)
-                future.release()
-                finished(outcome)
+                for future, outcome in zip(futures, self._results(futures), strict=True):
+                    if outcome is None:
+                        future.add_done_callback(ended.put)
+                        continue
+                    # Released first: Dask must not recompute it from files that are spent.
+                    pending.remove(future)
+                    future.release()
+                    finished(outcome)
         finally:
             # Releasing a task cancels it, and does not wait for a scheduler that may be gone.
             with suppress(Exception):
                 for future in pending:
                     future.release()
-                self._client.unsubscribe_topic(name)
+                self._client.unsubscribe_topic(keys[0][0])
 
-    def _outcome(self, future: Any) -> Outcome | None:
-        """None if the task's worker died before handing it over, so that Dask runs it again."""
-        if future.status == "error":
-            error = future.exception()
-            if not isinstance(error, KilledWorker):
-                raise error.with_traceback(future.traceback())
-            step = error.task[0].rpartition("-")[0].replace("_", " ")
-            raise FirmCoreError(
-                f"Workers died {error.allowed_failures + 1} times in the step {step!r}. "
-                "If they ran out of memory, lower --memory; then run the command again."
-            ) from error
-        if future.status in ("pending", "lost"):
-            return None
+    def _start(self, action: Callable[[], Result]) -> Callable[[], Result]:
+        with self._asking_scheduler():
+            future = self._client.submit(action, key=f"Clear_up-{uuid.uuid4().hex}", priority=1)
+
+        def result() -> Any:
+            while (value := self._results([future])[0]) is None:
+                self._wait_for_workers()
+                with self._asking_scheduler(), suppress(TimeoutError):
+                    wait([future], timeout=1)
+            return value
+
+        return result
+
+    def _results(self, futures: list[Future]) -> list[Any]:
+        """None for a task whose worker died before handing it over, so that Dask runs it again.
+
+        They are fetched together: one at a time, the client falls behind short tasks.
+        """
+        for future in futures:
+            _raise_if_failed(future)
+        ready = {f.key: f for f in futures if f.status not in ("pending", "lost")}
+        values = {}
         with self._asking_scheduler():
             try:
-                return future.result(timeout=_FETCH_SECONDS)
+                if ready:
+                    values = self._client.sync(self._gather, ready, callback_timeout=_FETCH_SECONDS)
             except Exception as error:
-                if future.status == "error" or isinstance(error, TimeoutError):
-                    return None
-                raise
+                has_failed = any(future.status == "error" for future in futures)
+                if not (has_failed or isinstance(error, TimeoutError)):
+                    raise
+        return [values.get(future.key) for future in futures]
+
+    async def _gather(self, futures: dict[Any, Future]) -> dict[Any, Any]:
+        return await self._client.gather(futures, asynchronous=True)
+
+
+def _all_waiting(ended: "queue.SimpleQueue[Future]") -> list[Future]:
+    """Empty if nothing ends within a second."""
+    futures = []
+    with suppress(queue.Empty):
+        futures.append(ended.get(timeout=1))
+        while True:
+            futures.append(ended.get_nowait())
+    return futures
+
+
+def _raise_if_failed(future: Future) -> None:
+    if future.status != "error":
+        return
+    error = future.exception()
+    if not isinstance(error, KilledWorker):
+        raise error.with_traceback(future.traceback())
+    name = error.task if isinstance(error.task, str) else error.task[0]
+    step = name.rpartition("-")[0].replace("_", " ")
+    raise FirmCoreError(
+        f"Workers died {error.allowed_failures + 1} times in the step {step!r}. "
+        "If they ran out of memory, lower --memory; then run the command again."
+    ) from error
+
+
+def _budget(job: Job, dask_worker: Any) -> Budget:
+    return budget_here(job, dask_worker)
 
 
 def _scheduler_lost() -> FirmCoreError:

@@ -51,7 +51,7 @@ class Execution:
         if self.workers and not memory:
             memory = default_budget() // self.workers
         scratch = os.path.abspath(self.scratch) if self.scratch else None
-        threads = max(CPU_COUNT // (self.workers or 1), 1)
+        threads = max(thread_count() // (self.workers or 1), 1)
         job = Job(uuid.uuid4().hex[:16], memory, scratch, threads)
 
         client = None if self.workers or self.scheduler else _active_client()
@@ -65,7 +65,17 @@ class Execution:
             client = stack.enter_context(clients.local_client(self.workers, job))
         elif client is None:
             client = stack.enter_context(clients.connect(address))
+        elif client.asynchronous:
+            client = stack.enter_context(clients.blocking_twin(client))
         return distributed_runner.DistributedRunner(client, job, self.progress)
+
+
+def thread_count() -> int:
+    """The cores that this process may use, unless Dask's setting `num_workers` says otherwise."""
+    setting = dask.config.get("num_workers", None) or CPU_COUNT
+    if not isinstance(setting, int) or setting < 1:
+        raise InputError(f"DASK_NUM_WORKERS is {setting!r}. Give a number of threads, such as 4.")
+    return setting
 
 
 def _active_client() -> Any:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -61,11 +62,14 @@ def current_worker() -> Any:
     return None
 
 
-def heap_budget(memory: int | None, worker_limit: int | None) -> int:
-    """The user's budget if there is one, within what the worker's own limit allows."""
-    if not worker_limit:
-        return memory or default_budget()
-    return min(memory or worker_limit, int(worker_limit * _HEAP_SHARE))
+def budget_here(job: Job, worker: Any = None) -> Budget:
+    """The user's budget if there is one, within what a worker's own limit allows."""
+    if worker is None:
+        return Budget(job.memory or default_budget(), job.threads)
+    total = job.memory or default_budget()
+    if limit := worker.memory_manager.memory_limit:
+        total = min(total, int(limit * _HEAP_SHARE))
+    return Budget(total, worker.state.nthreads)
 
 
 @cache
@@ -80,14 +84,16 @@ class Host:
     def __init__(self, job: Job) -> None:
         worker = current_worker()
         limit = worker.memory_manager.memory_limit if worker else None
-        threads = worker.state.nthreads if worker else job.threads
-        self.budget = Budget(heap_budget(job.memory, limit), threads)
+        self.budget = budget_here(job, worker)
+        threads = self.budget.threads
+        self.spare_threads = ThreadPoolExecutor(threads, thread_name_prefix="firmcore-task-helper")
         self.gate = _gate(self.budget.for_tasks)
         default_scratch = os.path.dirname(worker.local_directory) if worker else temporary_folder()
         self.scratch = Scratch(job.scratch or default_scratch, job.id, job.scratch is not None)
         # How much a task may touch of mapped files between two checkpoints.
         self.mapped_allowance = int(limit * _MAPPED_SHARE) // threads if limit else None
-        self.peak_heap = 0
+        self._peak_heap = 0
+        self._latest_heap = heap_in_use()
         self.tasks = 0
         self.last_used = time.monotonic()
         self.closed = threading.Event()
@@ -104,6 +110,11 @@ class Host:
                 self._mapped[array] = self.scratch.map(array, checkpoint)
             return self._mapped[array]
 
+    def take_peak_heap(self) -> int:
+        """The largest sample since the last call. A task may be too short to have one."""
+        peak, self._peak_heap = self._peak_heap, 0
+        return peak or self._latest_heap
+
     def keep_below_limit(self) -> None:
         if self._release_at and psutil.Process().memory_info().rss > self._release_at:
             release_pages()
@@ -113,12 +124,14 @@ class Host:
             # Between tasks too: Dask gives no task to a worker that it has paused.
             self.keep_below_limit()
             if self.tasks:
-                self.peak_heap = max(self.peak_heap, heap_in_use())
+                self._latest_heap = heap_in_use()
+                self._peak_heap = max(self._peak_heap, self._latest_heap)
             elif time.monotonic() - self.last_used > _IDLE_SECONDS:
                 _close_idle(_IDLE_SECONDS)
 
     def close(self) -> None:
         self.closed.set()
+        self.spare_threads.shutdown(wait=False)
         self._mapped = {}
         self.scratch.leave()
 

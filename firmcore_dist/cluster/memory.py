@@ -18,7 +18,8 @@ BASELINE = 224 * MIB
 SMALLEST_TASK = 96 * MIB
 SMALLEST_BUDGET = BASELINE + SMALLEST_TASK
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,28 @@ def parse_budget(memory: int | str) -> int:
 
 def default_budget() -> int:
     """Half of what this process may use. The rest is page cache for the mapped graph."""
-    limits = [psutil.virtual_memory().total, resource.getrlimit(resource.RLIMIT_DATA)[0]]
-    for file in _CGROUP_LIMITS:
+    limits = [psutil.virtual_memory().total]
+    # Linux does not enforce RLIMIT_RSS, but SLURM sets it to the limit that it does enforce.
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_DATA, resource.RLIMIT_RSS)]
+    for file in _cgroup_limit_files():
         with suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
+            limits.append(int(file.read_text()))
     return min(limit for limit in limits if limit > 0) // 2
+
+
+def _cgroup_limit_files() -> Iterator[Path]:
+    """Those of this process's group and of all above it, in both versions of cgroups."""
+    try:
+        lines = _OWN_CGROUPS.read_text().splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        for group in (own := Path(path.lstrip("/")), *own.parents):
+            if not controllers:
+                yield from (_CGROUP_ROOT / group / name for name in ("memory.max", "memory.high"))
+            elif "memory" in controllers.split(","):
+                yield _CGROUP_ROOT / "memory" / group / "memory.limit_in_bytes"
 
 
 def heap_in_use() -> int:
@@ -76,6 +94,7 @@ class Gate:
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
         self._free = capacity
+        self.admitted = 0
         self._changed = threading.Condition()
 
     @contextmanager
@@ -86,9 +105,11 @@ class Gate:
             while not self._changed.wait_for(lambda: self._free >= granted, timeout=0.5):
                 while_waiting()
             self._free -= granted
+            self.admitted += 1
         try:
             yield granted
         finally:
             with self._changed:
                 self._free += granted
+                self.admitted -= 1
                 self._changed.notify_all()

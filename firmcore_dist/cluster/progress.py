@@ -2,9 +2,13 @@
 
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple
+
+from firmcore_dist.kernels.caching.announcing import say_once
 
 log = logging.getLogger(__name__)
 
@@ -19,16 +23,34 @@ def log_stage(stage: str, seconds: float) -> None:
     log.info("Finished the stage %s in %.2f s.", stage, seconds)
 
 
+class Report(NamedTuple):
+    """How far one task has come."""
+
+    position: int
+    done: float  # from 0 to 1
+    compiling: str | None = None  # the kernel that it waits for
+
+
 class StepProgress:
-    """Adds up how far each task of a step has come."""
+    """Adds up the reports of a step's tasks."""
 
-    def __init__(self, tasks: int, show: Callable[[float], None]) -> None:
+    def __init__(self, tasks: int, show: Callable[[float, str], None]) -> None:
         self._done = [0.0] * tasks
+        self._total = 0.0
+        self._compiling: dict[int, str] = {}
         self._show = show
+        self._lock = threading.Lock()
 
-    def update(self, position: int, done: float) -> None:
-        self._done[position] = max(self._done[position], done)
-        self._show(sum(self._done))
+    def update(self, report: Report) -> None:
+        position, done, kernel = report
+        with self._lock:
+            self._total += max(done - self._done[position], 0)
+            self._done[position] = max(done, self._done[position])
+            self._compiling.pop(position, None)
+            if kernel:
+                say_once()
+                self._compiling[position] = f"compiling {kernel}"
+            self._show(self._total, next(reversed(self._compiling.values()), ""))
 
 
 @contextmanager
@@ -41,12 +63,13 @@ def _bar(label: str, tasks: int) -> Iterator[StepProgress]:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[note]}", markup=False),
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
     ) as display:
-        bar = display.add_task(label, total=tasks)
-        yield StepProgress(tasks, lambda done: display.update(bar, completed=done))
+        bar = display.add_task(label, total=tasks, note="")
+        yield StepProgress(tasks, lambda done, note: display.update(bar, completed=done, note=note))
 
 
 @contextmanager
@@ -54,11 +77,12 @@ def _lines(label: str, tasks: int) -> Iterator[StepProgress]:
     started = time.monotonic()
     shown = started
 
-    def show(done: float) -> None:
+    def show(done: float, note: str) -> None:
         nonlocal shown
         if time.monotonic() - shown > _LINE_SECONDS:
             shown = time.monotonic()
-            log.info("%s: %.0f%% after %.0f s", label, 100 * done / tasks, shown - started)
+            line = f"{label}: {done / tasks:.0%} after {shown - started:.0f} s"
+            log.info("%s", f"{line}, {note}" if note else line)
 
     yield StepProgress(tasks, show)
     plural = "" if tasks == 1 else "s"

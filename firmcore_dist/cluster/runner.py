@@ -1,11 +1,11 @@
 """The client's side of a job: the same Dask tasks on this process's threads or on a cluster."""
 
-import time
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,25 +13,18 @@ import dask
 import dask.threaded
 from dask.delayed import Delayed
 
-from firmcore_dist.cluster.host import Job, close_host, heap_budget, temporary_folder
+from firmcore_dist.cluster.host import Job, budget_here, close_host, temporary_folder
 from firmcore_dist.cluster.memory import Budget
-from firmcore_dist.cluster.progress import StepProgress, step_progress
+from firmcore_dist.cluster.progress import Report, StepProgress, step_progress
 from firmcore_dist.cluster.scratch import remove_abandoned
-from firmcore_dist.cluster.task import Call, Outcome, Task
+from firmcore_dist.cluster.steps import StepLog
+from firmcore_dist.cluster.task import Call, Outcome, Task, remove_files
 from firmcore_dist.storage.location import Location
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Step:
-    """What one `Runner.map` cost."""
-
-    label: str
-    tasks: int
-    seconds: float
-    peak_heap_bytes: int
+Key = tuple[str, int]
+Graph = dict[Any, Any]
 
 
 class Runner(ABC):
@@ -41,7 +34,7 @@ class Runner(ABC):
         self.job = job
         self.budget = budget  # of the smallest worker
         self.parallelism = parallelism  # threads on all workers together
-        self.steps: list[Step] = []
+        self.steps = StepLog()
         self._bars = bars
 
     def map(
@@ -51,45 +44,48 @@ class Runner(ABC):
         items: Sequence[Item],
         *,
         heap: int | None = None,
-        on_done: Callable[[Item], None] | None = None,
+        spends: Callable[[Item], Iterable[Location]] = lambda item: (),
     ) -> list[Result]:
         """Call `function(task, item)` for each item, as one Dask task each.
 
         Items and results are small: locations and summaries. A task may run twice, even at the
         same time. It waits until `heap` bytes of its worker's budget are free (by default one
         thread's share); if the whole budget is less, its workspace spills.
+
+        A worker removes each file or folder that an item `spends`, once all such items are done.
         """
         results: list[Any] = [None] * len(items)
         if not items:
             return results
-        started = time.perf_counter()
-        peak_heap = 0
+        peak_heap, times, removals = 0, [], []
+        users = Counter(file for item in items for file in spends(item))
         name = f"{label.replace(' ', '_')}-{uuid.uuid4().hex}"
 
         def finished(outcome: Outcome) -> None:
             nonlocal peak_heap
             results[outcome.position] = outcome.value
             peak_heap = max(peak_heap, outcome.peak_heap)
-            progress.update(outcome.position, 1)
-            if on_done:
-                on_done(items[outcome.position])
+            progress.update(Report(outcome.position, 1))
+            times.append(outcome.seconds)
+            spent = list(spends(items[outcome.position]))
+            users.subtract(spent)
+            if unused := [file for file in spent if not users[file]]:
+                removals.append(self._start(partial(remove_files, unused)))
 
         with step_progress(label, len(items), self._bars) as progress:
             listener = self._listener(name, progress)
-            tasks = [
-                # Dask starts with the highest key, and the first items are the longest.
-                _delayed(Call(self.job, function, at, heap, listener), item, (name, -at))
-                for at, item in enumerate(items)
-            ]
+            calls = (Call(self.job, function, at, heap, listener) for at in range(len(items)))
+            graph, keys = _task_graph(name, calls, items)
+            self.steps.begin()
             try:
-                self._compute(name, tasks, finished)
+                self._compute(graph, keys, finished)
+                times += (removal() for removal in removals)
             except BaseException:
                 # The other tasks must stop writing before the caller clears up or unlocks.
                 self._end_job()
                 self.job = replace(self.job, id=uuid.uuid4().hex[:16])
                 raise
-        seconds = round(time.perf_counter() - started, 4)
-        self.steps.append(Step(label, len(items), seconds, peak_heap))
+        self.steps.end(label, len(items), times, peak_heap)
         return results
 
     def require_reachable(self, file: Location) -> None:  # noqa: B027
@@ -103,28 +99,35 @@ class Runner(ABC):
         """Stop the job's tasks, and clear its scratch files."""
 
     @abstractmethod
-    def _listener(self, name: str, progress: StepProgress) -> Callable[[int, float], None] | str:
+    def _listener(self, name: str, progress: StepProgress) -> Callable[[Report], None] | str:
         """Where the tasks of a step send their progress."""
 
     @abstractmethod
-    def _compute(
-        self, name: str, tasks: list[Delayed], finished: Callable[[Outcome], None]
-    ) -> None:
+    def _compute(self, graph: Graph, keys: list[Key], finished: Callable[[Outcome], None]) -> None:
         """Run the tasks, and call `finished` in this thread as each ends."""
 
+    @abstractmethod
+    def _start(self, action: Callable[[], Result]) -> Callable[[], Result]:
+        """Start one task beside those of a step. The function that is returned waits for it."""
 
-def _delayed(call: Call, item: Any, key: tuple[str, int]) -> Delayed:
-    if isinstance(item, Delayed):
-        return dask.delayed(call, name=key[0], traverse=False)(item, dask_key_name=key)
-    # Bound beforehand, as Dask would search an argument for collections and keys.
-    return Delayed(key, {key: (partial(call, item),)})
+
+def _task_graph(name: str, calls: Iterable[Call], items: Sequence[Any]) -> tuple[Graph, list[Key]]:
+    # Dask starts with the highest key, and the first items are the longest.
+    keys = [(name, -position) for position in range(len(items))]
+    graph: Graph = {}
+    if delayed := [item for item in items if isinstance(item, Delayed)]:
+        graph |= dask.delayed(delayed).dask
+    for key, call, item in zip(keys, calls, items, strict=True):
+        # Bound beforehand, as Dask would search an argument for collections and keys.
+        graph[key] = (call, item.key) if isinstance(item, Delayed) else (partial(call, item),)
+    return graph, keys
 
 
 class ThreadRunner(Runner):
     """Dask's threaded scheduler. The kernels release the GIL, and no port is opened."""
 
     def __init__(self, job: Job, bars: bool) -> None:
-        budget = Budget(heap_budget(job.memory, None), job.threads)
+        budget = budget_here(job)
         threads = min(job.threads, budget.for_tasks // budget.share)
         super().__init__(job, budget, threads, bars)
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="firmcore-task")
@@ -138,16 +141,16 @@ class ThreadRunner(Runner):
     def _end_job(self) -> None:
         close_host(self.job.id)
 
-    def _listener(self, name: str, progress: StepProgress) -> Callable[[int, float], None]:
+    def _listener(self, name: str, progress: StepProgress) -> Callable[[Report], None]:
         return progress.update
 
-    def _compute(
-        self, name: str, tasks: list[Delayed], finished: Callable[[Outcome], None]
-    ) -> None:
+    def _compute(self, graph: Graph, keys: list[Key], finished: Callable[[Outcome], None]) -> None:
         def after_task(key: Any, result: Any, *_: Any) -> None:
             if isinstance(result, Outcome):
                 finished(result)
 
         callbacks = [(None, None, None, after_task, None)]
-        # Given the scheduler by name, Dask would import distributed to look for a client.
-        dask.compute(*tasks, scheduler=dask.threaded.get, pool=self._pool, callbacks=callbacks)
+        dask.threaded.get(graph, keys, pool=self._pool, callbacks=callbacks)
+
+    def _start(self, action: Callable[[], Result]) -> Callable[[], Result]:
+        return self._pool.submit(action).result

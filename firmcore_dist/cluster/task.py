@@ -1,16 +1,20 @@
 """The worker's side of a task: its memory, its files, and its chance to stop."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from firmcore_dist.cluster.host import Host, Job, Stopped, current_worker, enter_host, leave_host
-from firmcore_dist.cluster.memory import MIB, heap_in_use
+from firmcore_dist.cluster.memory import MIB
+from firmcore_dist.cluster.progress import Report
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.errors import FirmCoreError
+from firmcore_dist.kernels.caching.announcing import listening
+from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 from firmcore_dist.store.arrays import StoredArray
 from firmcore_dist.version import __version__
@@ -33,6 +37,19 @@ class Task:
         self._report = report
         self._reported_at = time.monotonic()
 
+    @property
+    def threads(self) -> int:
+        """Its share of the process's threads, its own included. It grows as other tasks end."""
+        return max(self._host.budget.threads // self._host.gate.admitted, 1)
+
+    @property
+    def most_threads(self) -> int:
+        return self._host.budget.threads
+
+    def beside(self, action: Callable[[], Any]) -> Future[Any]:
+        """Start `action` on a thread that no task is using."""
+        return self._host.spare_threads.submit(action)
+
     def mapped(self, array: StoredArray) -> NDArray[Any]:
         """A stored array, checked and memory-mapped once for all the tasks of this process."""
         return self._host.mapped(array, self.checkpoint)
@@ -50,6 +67,15 @@ class Outcome(NamedTuple):
     position: int
     value: Any
     peak_heap: int
+    seconds: float
+
+
+def remove_files(places: Sequence[Location]) -> float:
+    """Returns the seconds that it took."""
+    started = time.perf_counter()
+    for place in places:
+        place.remove()
+    return time.perf_counter() - started
 
 
 @dataclass(frozen=True)
@@ -61,7 +87,7 @@ class Call:
     position: int
     heap: int | None
     # Progress goes to a function in the client's process, or to a topic on a cluster.
-    listener: Callable[[int, float], None] | str
+    listener: Callable[[Report], None] | str
 
     def __call__(self, item: Any) -> Outcome:
         if self.job.version != __version__:
@@ -83,18 +109,19 @@ class Call:
             if host.closed.is_set() or (state and state.state == "cancelled"):
                 raise Stopped
 
-        def report(done: float) -> None:
+        def report(done: float, compiling: str | None = None) -> None:
             if isinstance(self.listener, str):
-                worker.log_event(self.listener, (self.position, done))
+                worker.log_event(self.listener, (self.position, done, compiling))
             else:
-                self.listener(self.position, done)
+                self.listener(Report(self.position, done, compiling))
 
-        def attempt() -> Any:
+        def attempt() -> tuple[Any, float]:
             with host.gate.admit(self.heap or host.budget.share, stop_if_asked) as heap:
                 stop_if_asked()
-                return self.function(Task(host, heap, stop_if_asked, report), item)
+                started = time.perf_counter()
+                value = self.function(Task(host, heap, stop_if_asked, report), item)
+                return value, time.perf_counter() - started
 
-        value = retrying(attempt)
-        peak_heap = max(host.peak_heap, heap_in_use())
-        host.peak_heap = 0
-        return Outcome(self.position, value, peak_heap)
+        with listening(lambda kernel: report(0.0, kernel)):
+            value, seconds = retrying(attempt)
+        return Outcome(self.position, value, host.take_peak_heap(), seconds)

@@ -1,4 +1,4 @@
-"""Steps 5 and 6: join the buckets' arrays into Zarr chunks, then link entries to slots.
+"""Join the buckets' arrays into Zarr chunks, then link entries to slots.
 
 A bucket knows its neighbours as vertices. Their slots are known only once every bucket has been
 sorted, so adjacency is written after the arrays that describe the slots.
@@ -64,7 +64,7 @@ def assemble(
     ) -> dict[str, StoredArray]:
         plans = [_plan(folder, dtype, buckets, chunk_bytes) for folder, dtype in dtypes.items()]
         all_chunks = [chunk for _, chunks in plans for chunk in chunks]
-        checksums = iter(runner.map(label, writer, all_chunks))
+        checksums = iter(runner.map(label, writer, all_chunks, spends=_last_read_files))
         return {
             array.folder.name: array.with_checksums(islice(checksums, len(chunks)))
             for array, chunks in plans
@@ -78,6 +78,11 @@ def assemble(
     link = partial(_link_chunk, arrays=dict(arrays))
     arrays |= write("Write adjacency", link, adjacency)
     return {name: array.shape for name, array in arrays.items() if name != "directory"}
+
+
+def _last_read_files(chunk: Chunk) -> set[Location]:
+    is_last = chunk.array.folder.name == "adjacency"
+    return {piece.values.file for piece in chunk.pieces if is_last}
 
 
 def _plan(

@@ -57,14 +57,12 @@ class Interner:
             out = codes[start : start + _STEP]
             self._make_room(self.count + len(some))
             if self._names is None:
-                keys = read_only(numpy_array(some).view(np.uint64))
-                self.count = intern_keys(self._table, self.count, keys, out)
+                self.count = intern_keys(self._table, self.count, keys_of(some), out)
                 continue
+            some = some.cast(pa.large_string())
             text = text_of(some)
-            keys = np.empty(len(some), np.uint64)
-            hash_text(text, keys)
             names = self._names.with_room(self.count, text)
-            self.count = intern_text(self._table, names, self.count, text, keys, out)
+            self.count = intern_text(self._table, names, self.count, text, keys_of(some), out)
 
     def ids(self) -> pa.Array:
         """The ids in order of their codes, without a copy."""
@@ -74,7 +72,13 @@ class Interner:
 
     def codes_by_key(self) -> Array:
         """The codes in an order that depends on the ids alone, and not on when they came."""
-        keys = self._workspace.copy(self._table.keys[: self.count])
+        hashes = keys_of(self.ids())
+        if not np.array_equal(hashes, self._table.keys[: self.count]):
+            # Equal hashes: the one that came later has another key, so its text must decide.
+            table = pa.table({"hash": arrow_array(hashes), "id": self.ids()})
+            order = pc.sort_indices(table, [("hash", "ascending"), ("id", "ascending")])
+            return numpy_array(order).astype(np.uint32)
+        keys = self._workspace.copy(hashes)
         bits = int(keys.max(initial=0)).bit_length()
         sort_words(keys, self._workspace.empty(self.count, np.uint64), bits)
         codes = self._workspace.empty(self.count, np.uint32)
@@ -135,8 +139,18 @@ def text_of(values: pa.Array) -> Text:
     )
 
 
-def arrow_text(text: Text, count: int) -> pa.Array:
-    buffers = [None, pa.py_buffer(text.offsets), pa.py_buffer(text.data)]
+def keys_of(ids: pa.Array) -> Array:
+    """An integer is its own key, and text has its hash."""
+    if pa.types.is_integer(ids.type):
+        return read_only(numpy_array(ids).view(np.uint64))
+    keys = np.empty(len(ids), np.uint64)
+    hash_text(text_of(ids), keys)
+    return read_only(keys)
+
+
+def arrow_text(text: Text, count: int, is_valid: Array | None = None) -> pa.Array:
+    validity = None if is_valid is None else pa.py_buffer(np.packbits(is_valid, bitorder="little"))
+    buffers = [validity, pa.py_buffer(text.offsets), pa.py_buffer(text.data)]
     return pa.Array.from_buffers(pa.large_string(), count, buffers)
 
 

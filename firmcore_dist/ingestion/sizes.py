@@ -4,11 +4,18 @@ from dataclasses import dataclass
 
 from firmcore_dist.cluster.memory import MIB, Budget
 from firmcore_dist.cluster.task import BUFFERS
+from firmcore_dist.limits import TASKS_PER_STEP
+from firmcore_dist.storage.location import Location
 
 # A task's heap for each row of a block, cell of its dictionary, and entry of a bucket.
 _BYTES_PER_ROW = 64
 _BYTES_PER_CELL = 40
 _BYTES_PER_ENTRY = 32
+
+_MOST_PARTS = 256  # each reads from every block
+_ENTRIES_PER_SHARD = 2**14  # a smaller shard costs more as a file than as data
+_FEWEST_SHUFFLED_ROWS = 2**20
+_REMOTE_READ_FACTOR = 32
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,8 @@ class Sizes:
     bucket_entries: int  # adjacency entries that one task sorts, but for a single hub
     chunk_bytes: int = 32 * MIB  # of a Zarr array
     nodes_per_group: int = 2**18  # of a Parquet row group
+    part_ids: int = 2**18  # that one task numbers, until there are as many parts as may be
+    least_read_bytes: int = 2**15  # below this, a read from a disk costs more than a copy does
 
     @classmethod
     def for_budget(cls, budget: Budget) -> "Sizes":
@@ -40,9 +49,20 @@ class Sizes:
         """Up to this many ids, a block's dictionary may have twice the room that it needs."""
         return min(self.block_ids, 2**21)
 
-    def entries_per_bucket(self, entries: int) -> int:
-        """Small buckets sort faster, but each costs a read from every block."""
-        return min(self.bucket_entries, max(entries // 256, 2**21))
+    def parts_for(self, ids: int) -> int:
+        return min(-(-ids // self.part_ids), _MOST_PARTS)
+
+    def rows_per_shuffle(self, rows: int, threads: int) -> int:
+        share = max(rows // TASKS_PER_STEP, _FEWEST_SHUFFLED_ROWS)
+        return min(self.block_rows, rows // threads, share)
+
+    def entries_per_bucket(self, entries: int, layers: int, sides: int) -> int:
+        """On all sides together. Small buckets sort faster, but each costs reads and shards."""
+        wanted = max(entries // 256, 2**21, layers * _ENTRIES_PER_SHARD)
+        return min(self.bucket_entries, sides * wanted)
+
+    def least_read(self, folder: Location) -> int:
+        return self.least_read_bytes * (1 if folder.is_local else _REMOTE_READ_FACTOR)
 
 
 def _power_of_two_within(limit: int) -> int:

@@ -1,4 +1,4 @@
-"""Step 4: sort a bucket, drop its repeats, write its Parquet shards, and find its degrees."""
+"""Sort a bucket, drop its repeats, write its Parquet shards, and find its degrees."""
 
 from dataclasses import dataclass
 
@@ -8,21 +8,23 @@ import pyarrow as pa
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array
-from firmcore_dist.ingestion.shuffle import Buckets
-from firmcore_dist.kernels.ingest.shuffling import (
+from firmcore_dist.ingestion.shuffling.bands import Band
+from firmcore_dist.ingestion.shuffling.buckets import Buckets
+from firmcore_dist.kernels.ingest.buckets import (
     Slots,
     drop_rare,
     drop_repeats,
     group_edges,
     unpack_entries,
 )
+from firmcore_dist.kernels.ingest.shuffling import PADDING, widen_entries
 from firmcore_dist.kernels.ingest.slots import index_vertices, rank_degrees
 from firmcore_dist.kernels.sorting import sort_words
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.checksums import Checksums
 from firmcore_dist.store.parquet import table_writer
-from firmcore_dist.store.spill import Section, Spill
+from firmcore_dist.store.spill import Spill
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,15 @@ class SortedBucket:
 
 def sort_bucket(
     task: Task,
-    numbered: tuple[int, list[Section]],
+    pieces: Band,
     draft: Location,
     folder: Location,
     buckets: Buckets,
     min_count: int,
 ) -> SortedBucket:
-    index, parts = numbered
-    workspace = task.workspace
-    first_vertex, end_vertex = map(int, buckets.bounds[index : index + 2])
-    vertices = end_vertex - first_vertex
-    entries, spare = _sorted_entries(task, parts, vertices, buckets)
+    [index], workspace = pieces.buckets, task.workspace
+    first_vertex, vertices = buckets.vertices(index).start, len(buckets.vertices(index))
+    entries, spare = _sorted_entries(task, pieces, buckets)
     common = drop_rare(entries, min_count) if min_count > 1 else len(entries)
     distinct, slot_count = drop_repeats(entries[:common], buckets.packing) if common else (0, 0)
 
@@ -95,20 +95,19 @@ def sort_bucket(
     return SortedBucket(arrays, edges_by_layer, bounds, shards, rare_entries=len(entries) - common)
 
 
-def _sorted_entries(
-    task: Task, parts: list[Section], vertices: int, buckets: Buckets
-) -> tuple[Array, Array]:
+def _sorted_entries(task: Task, pieces: Band, buckets: Buckets) -> tuple[Array, Array]:
     """The bucket's entries in order, and a spare array of the same size."""
-    length = sum(part.length for part in parts)
+    [index] = pieces.buckets
+    width = buckets.entry_bytes(index)
+    length = int(pieces.sizes.sum()) // width
     entries = task.workspace.empty(length, np.uint64)
     spare = task.workspace.empty(length, np.uint64)
     filled = 0
-    for part in parts:
-        task.checkpoint()
-        filled += len(part.read_into(entries[filled:]))
-    owner_bits = (vertices - 1).bit_length()
-    layer_bits, neighbour_bits = buckets.packing
-    sort_words(entries, spare, owner_bits + layer_bits + neighbour_bits)
+    for packed, _ in pieces.read(task):
+        count = (len(packed) - PADDING) // width
+        widen_entries(packed, width, entries[filled : filled + count])
+        filled += count
+    sort_words(entries, spare, buckets.entry_bits(index))
     task.checkpoint()
     return entries, spare
 

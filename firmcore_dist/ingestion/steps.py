@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,15 +13,23 @@ import pyarrow as pa
 
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_strings
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.assemble import assemble
-from firmcore_dist.ingestion.marks.ends import EndsWanted
+from firmcore_dist.ingestion.blocks import check_layer_count
+from firmcore_dist.ingestion.columns import is_text
 from firmcore_dist.ingestion.marks.layers import layer_marks
+from firmcore_dist.ingestion.marks.nodes import node_marks
 from firmcore_dist.ingestion.marks.rows import numbering_marks, row_marks
-from firmcore_dist.ingestion.number import Numbering, number_nodes
-from firmcore_dist.ingestion.scan import Block, Scanned, check_layer_count, scan
-from firmcore_dist.ingestion.shuffle import Buckets, NumberedBlock, Shuffled, shuffle
+from firmcore_dist.ingestion.numbering.by_dictionary import number_by_dictionary
+from firmcore_dist.ingestion.numbering.by_range import bounded_range, number_by_range
+from firmcore_dist.ingestion.numbering.node_table import NodeTable
+from firmcore_dist.ingestion.numbering.result import NumberedBlock
+from firmcore_dist.ingestion.scan import Scanned, scan
+from firmcore_dist.ingestion.shuffling.bands import Band, regroup
+from firmcore_dist.ingestion.shuffling.buckets import Buckets
+from firmcore_dist.ingestion.shuffling.shuffle import BlockGroup, Shuffle, group_blocks
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.sort import SortedBucket, sort_bucket
 from firmcore_dist.notices import NoticeBoard
@@ -36,7 +43,6 @@ from firmcore_dist.store.arrays import ChunkedArray, write_group_metadata
 from firmcore_dist.store.checksums import Checksums, write_checked
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
-from firmcore_dist.store.spill import Section
 from firmcore_dist.wording import counted
 
 RARE = "rare"  # the reason under which `--min-count` counts the rows that it leaves out
@@ -98,25 +104,21 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
     work, sides, blocks = job.work, job.sides, scanned.blocks
     layer_names = sorted(scanned.layer_names, key=_natural_order)
 
-    number = partial(
-        number_nodes,
-        draft=draft,
-        folder=work / "codes",
-        sizes=sizes,
-        sides=sides,
-        counts_sides=plan.may_be_two_mode,
-        keeps_text=source.options.get("id_type") == "text",
-    )
-    [numbering] = runner.map("Number nodes", number, [blocks], heap=runner.budget.for_tasks)
-    # A header that is in doubt would show again among the nodes.
-    marks = [m for m in numbering.notices if m.doubt != "header" or not board.has("header")]
-    # Only rows show their sides. Other marks wait for the nodes that `min_count` leaves.
-    board.post(mark for mark in marks if min_count == 1 or mark.doubt == "sides")
+    if span := bounded_range(blocks):
+        numbering = number_by_range(runner, blocks, span, work / "nodes", sizes)
+    else:
+        numbering = number_by_dictionary(runner, blocks, work / "nodes", sizes)
+    if min_count == 1:  # or else these wait for the nodes that it leaves
+        # A header that is in doubt would show again among the nodes.
+        marks = node_marks(numbering.facts, *numbering.census)
+        board.post([m for m in marks if m.doubt != "header" or not board.has("header")])
     board.post(numbering_marks(scanned, numbering, plan))
-    buckets = Buckets(numbering.nodes, len(layer_names), sides, numbering.bounds)
+    text_ids = numbering.facts.are_text or source.options.get("id_type") == "text"
+    node_table = NodeTable(numbering.parts, text_ids, sizes.nodes_per_group)
 
-    shuffled = _shuffle(runner, blocks, numbering, layer_names, buckets, work / "shuffled", sizes)
-    done = _sort(job, shuffled, buckets, min_count)
+    buckets = Buckets.plan(numbering.census, len(layer_names), sides, sizes)
+    node_checksums, bands = _shuffle(job, numbering.blocks, layer_names, buckets, node_table)
+    done = _sort(job, regroup(runner, bands, work / "regrouped", sizes), buckets, min_count)
 
     spills = [bucket.arrays for bucket in done]
     arrays = assemble(runner, spills, buckets.layers, draft / layout.GRAPH, work, sizes.chunk_bytes)
@@ -125,7 +127,7 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
     edges_by_layer = np.sum([bucket.edges_by_layer for bucket in done], axis=0)
     shards = {name: shard for bucket in done for name, shard in bucket.shards.items()}
     checksums = {
-        layout.NODES_FILE: numbering.checksums,
+        layout.NODES_FILE: node_checksums,
         layout.LAYERS_FILE: _write_layers(draft, layer_names, edges_by_layer),
         layout.GRAPH_FILES: _write_inventory(draft, shards, arrays),
     }
@@ -147,8 +149,8 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
             duplicates=sum(block.length for block in blocks) - edges - rare,
             directed=sides == 2,
         ),
-        text_ids=numbering.text_ids,
-        labelled=numbering.labelled,
+        text_ids=text_ids,
+        labelled=any(is_text(part.spill, "label") for part in numbering.parts),
         nodes_per_group=sizes.nodes_per_group,
         top_degree_bounds=_top_degree_bounds(done, buckets),
         arrays=arrays,
@@ -167,8 +169,7 @@ def _scan(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
         dask.delayed(tuple)([index, split]) if dask.is_dask_collection(split) else (index, split)
         for index, split in enumerate(splits)
     ]
-    folder, wanted = job.work / "blocks", EndsWanted.by(plan)
-    read = partial(scan, folder=folder, sizes=job.sizes, sides=job.sides, wanted=wanted)
+    read = partial(scan, folder=job.work / "blocks", sizes=job.sizes)
     whole = Scanned()
     for part in job.runner.map("Read input", read, numbered):
         whole.extend(part)
@@ -186,58 +187,28 @@ def _natural_order(name: str) -> tuple[list[Any], str]:
 
 
 def _shuffle(
-    runner: Runner,
-    blocks: list[Block],
-    numbering: Numbering,
-    layer_names: list[str],
-    buckets: Buckets,
-    folder: Location,
-    sizes: Sizes,
-) -> list[Shuffled]:
-    layer_number = {name: number for number, name in enumerate(layer_names)}
-    numbered = []
-    for block, codes in zip(blocks, numbering.codes, strict=True):
-        layers = np.array([layer_number[name] for name in block.layer_names], np.uint16)
-        numbered.append(NumberedBlock(block, codes, layers))
-
-    def remove_files(group: tuple[int, list[NumberedBlock]]) -> None:
-        for block, codes, _ in group[1]:
-            for file in (block.dictionary.file, block.rows.file, codes.file):
-                file.remove()
-
-    rows = min(sizes.block_rows, sum(block.length for block in blocks) // runner.parallelism)
-    groups = list(enumerate(_grouped(numbered, rows, sizes.block_ids)))
-    task = partial(shuffle, folder=folder, number_of=numbering.number_of, buckets=buckets)
-    return runner.map("Shuffle edges", task, groups, on_done=remove_files)
+    job: Ingest, blocks: list[NumberedBlock], layers: list[str], buckets: Buckets, nodes: NodeTable
+) -> tuple[Checksums, list[Band]]:
+    """Also writes nodes/, which takes about as long as a task of the shuffle."""
+    rows = sum(numbered.block.length for numbered in blocks)
+    groups = group_blocks(blocks, layers, job.sizes.rows_per_shuffle(rows, job.runner.parallelism))
+    shuffle = Shuffle(buckets, job.work / "shuffled")
+    checksums, *starts = job.runner.map(
+        "Shuffle edges",
+        partial(_shuffle_or_write_nodes, shuffle=shuffle, draft=job.draft),
+        [nodes, *groups],
+        spends=lambda item: [job.work / "nodes", *getattr(item, "files", ())],
+    )
+    return checksums, shuffle.written(starts)
 
 
-def _grouped(blocks: list[NumberedBlock], rows: int, ids: int) -> Iterator[list[NumberedBlock]]:
-    """Small blocks together, so that many small files do not mean as many reads for each bucket."""
-    group: list[NumberedBlock] = []
-    group_rows, group_ids = 0, 0
-    for numbered in blocks:
-        group_rows += numbered.block.length
-        group_ids += numbered.codes.length
-        if group and (group_rows > rows or group_ids > ids):
-            yield group
-            group = []
-            group_rows, group_ids = numbered.block.length, numbered.codes.length
-        group.append(numbered)
-    yield group
+def _shuffle_or_write_nodes(
+    task: Task, item: BlockGroup | NodeTable, shuffle: Shuffle, draft: Location
+) -> Any:
+    return item.write(task, draft) if isinstance(item, NodeTable) else shuffle.write(task, item)
 
 
-def _sort(
-    job: Ingest, shuffled: list[Shuffled], buckets: Buckets, min_count: int
-) -> list[SortedBucket]:
-    unsorted = Counter(index // buckets.per_band for index in range(buckets.count))
-
-    def remove_finished_band(bucket: tuple[int, list[Section]]) -> None:
-        band = bucket[0] // buckets.per_band
-        unsorted[band] -= 1
-        if not unsorted[band]:
-            (job.work / f"shuffled/{band}").remove()
-
-    parts = [(i, [file.bucket(i, buckets) for file in shuffled]) for i in range(buckets.count)]
+def _sort(job: Ingest, bands: list[Band], buckets: Buckets, min_count: int) -> list[SortedBucket]:
     task = partial(
         sort_bucket,
         draft=job.draft,
@@ -245,7 +216,8 @@ def _sort(
         buckets=buckets,
         min_count=min_count,
     )
-    return job.runner.map("Sort and write shards", task, parts, on_done=remove_finished_band)
+    items = [bucket for band in bands for bucket in band.each_bucket()]
+    return job.runner.map("Sort and write shards", task, items, spends=lambda item: [item.folder])
 
 
 def _write_layers(draft: Location, names: list[str], edges: Array) -> Checksums:
@@ -267,7 +239,7 @@ def _write_inventory(
 def _top_degree_bounds(done: list[SortedBucket], buckets: Buckets) -> list[int]:
     """The largest Top-λ degree for each λ; for a directed graph, the lesser of the two sides'."""
     by_side = np.zeros((buckets.sides, buckets.layers), np.int64)
-    for bucket, first_vertex in zip(done, buckets.bounds, strict=False):
-        side = by_side[int(first_vertex) // buckets.nodes]
+    for index, bucket in enumerate(done):
+        side = by_side[index // buckets.per_side]
         np.maximum(side, bucket.top_degree_bounds, out=side)
     return by_side.min(axis=0).tolist()

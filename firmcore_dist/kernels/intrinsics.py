@@ -84,6 +84,16 @@ def trailing_zeros(typing_context: Any, word: Any) -> Any:
 
 
 @_instruction
+def leading_zeros(typing_context: Any, word: Any) -> Any:
+    """The number of clear bits above the highest set one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], cgutils.false_bit)
+
+    return word(word), generate
+
+
+@_instruction
 def compare_block(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     """Two words whose bits tell which of 64 int32s from `index` on equal, and exceed, `value`."""
 

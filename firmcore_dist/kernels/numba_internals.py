@@ -1,5 +1,6 @@
 """The parts of numba that it does not promise to keep. Without them kernels are only slower."""
 
+import pickle
 import threading
 from typing import Any
 
@@ -14,6 +15,13 @@ try:
 except ImportError:
     CPUTargetOptions = None
 
+try:
+    from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
+    from numba.core.serialize import dumps
+except ImportError:
+    CompileResult = None
+
 COMPILER_LOCK = global_compiler_lock
 
 
@@ -22,6 +30,26 @@ def known(**options: bool) -> dict[str, bool]:
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
-def can_lock_cache(dispatcher: Any) -> bool:
-    """If not, each process compiles for itself: an unlocked cache can be corrupted."""
-    return all(hasattr(dispatcher, name) for name in ("enable_caching", "compile"))
+def can_cache(dispatcher: Any) -> bool:
+    """If not, each process compiles for itself."""
+    has_hooks = all(hasattr(dispatcher, name) for name in ("_cache", "compile", "targetctx"))
+    return has_hooks and all(hasattr(CompileResult, name) for name in ("_reduce", "_rebuild"))
+
+
+def set_cache(dispatcher: Any, cache: Any) -> None:
+    dispatcher._cache = cache
+
+
+def processor(context: Any) -> tuple[str, str, str]:
+    """The platform, name and features of the processor that this process compiles for."""
+    return context.codegen().magic_tuple()
+
+
+def dump(compiled: Any) -> bytes:
+    return dumps(compiled._reduce())
+
+
+def load(code: bytes, context: Any) -> Any:
+    """numba would first import all that its compiler needs. Compiled code needs only its runtime."""
+    rtsys.initialize(context)
+    return CompileResult._rebuild(context, *pickle.loads(code))

@@ -28,6 +28,10 @@ def trailing_zeros(word: np.uint64) -> np.uint64:
     return np.uint64(lowest_one.bit_length() - 1)
 
 
+def leading_zeros(word: np.uint64) -> np.uint64:
+    return np.uint64(64 - int(word).bit_length())
+
+
 def compare_block(array: Array, index: Integer, value: Integer) -> tuple[np.uint64, np.uint64]:
     block = array[index : index + 64]
     return _as_word(block == value), _as_word(block > value)

@@ -162,7 +162,9 @@ def _ingest_task_heap(load: Workload, sizes: Sizes, block_rows: int, block_ids: 
     shuffling = _SHUFFLE_PER_ROW * block_rows + per_id * block_ids
 
     entries = 2 * load.rows
-    bucket = max(min(sizes.entries_per_bucket(entries), entries), load.largest_degree)
+    bucket = max(
+        min(sizes.entries_per_bucket(entries, load.layers, 1), entries), load.largest_degree
+    )
     sorting = _SORT_PER_ENTRY * bucket + _SORT_PER_SLOT * min(bucket, load.slots)
     return max(scanning, shuffling, sorting)
 

@@ -3,7 +3,6 @@
 import logging
 import platform
 import sys
-import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
@@ -15,7 +14,6 @@ from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph, densest_row
 from firmcore_dist.analysis.measures.cohesion import describe
 from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.cluster.execution import Execution
-from firmcore_dist.cluster.memory import heap_in_use
 from firmcore_dist.cluster.progress import log_stage
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.errors import DamagedStoreError, InputError
@@ -94,10 +92,11 @@ def build(
     """Bring the store at `root` to `goal` for this input, doing only what is not done yet."""
     check_writable(root)
     with execution.runner() as runner:
-        started, sizes = time.perf_counter(), Sizes.for_budget(runner.budget)
+        sizes = Sizes.for_budget(runner.budget)
         plan = plan_input(
             edges, options, split_bytes=sizes.split_bytes, parallelism=runner.parallelism
         )
+        runner.steps.end_on_client("Plan")
         origin = Provenance(runner, plan, options)
         origin.check_outside_stores(root)
         board = NoticeBoard(bool(options.get("strict")), options.get("accept") or ())
@@ -110,7 +109,7 @@ def build(
             log.info("%s is up to date.", root)
             return existing, {}
         with writing(root, durable) as writer:
-            stages = _Stages(runner, writer, started)
+            stages = _Stages(runner, writer)
             # Another run may have finished while this one waited for the lock.
             overwrite = replacing.applies(root, origin)
             existing = _existing(root, origin, overwrite)
@@ -139,7 +138,7 @@ def extend(
     if _is_done(store, goal) and not overwrite:
         return store, {}
     with execution.runner() as runner, writing(store.root) as writer:
-        stages = _Stages(runner, writer, time.perf_counter())
+        stages = _Stages(runner, writer)
         return stages.complete(store.reopened(), goal, overwrite), stages.seconds
 
 
@@ -176,10 +175,9 @@ def _is_whole_and_from(store: Store, origin: Provenance) -> bool:
 class _Stages:
     """Runs stages under the store's lock, and notes in the manifest what each cost."""
 
-    def __init__(self, runner: Runner, writer: StoreWriter, started: float) -> None:
+    def __init__(self, runner: Runner, writer: StoreWriter) -> None:
         runner.require_reachable(writer.lock.file)
         self._runner, self._writer = runner, writer
-        self._started = started
         self.seconds: Seconds = {}
 
     def ingest(
@@ -229,12 +227,11 @@ class _Stages:
         return self._commit("densest", store)
 
     def _commit(self, stage: str, store: Store) -> Store:
-        steps, self._runner.steps = self._runner.steps, []
-        self.seconds[stage] = round(time.perf_counter() - self._started, 4)
-        self._started = time.perf_counter()
+        steps = self._runner.steps.take()
+        self.seconds[stage] = round(sum(step.seconds for step in steps), 4)
         record = {
             "seconds": self.seconds[stage],
-            "peak_heap_bytes": max([step.peak_heap_bytes for step in steps] or [heap_in_use()]),
+            "peak_heap_bytes": max(step.peak_heap_bytes for step in steps),
             "finished_at": datetime.now(UTC).isoformat(timespec="seconds"),
             "versions": _versions(),
             "steps": [asdict(step) for step in steps],

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, cast
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.limits import TASKS_PER_STEP
 from firmcore_dist.notices import Notice, at_most, some
 from firmcore_dist.readers.batches import Split
 from firmcore_dist.readers.collection import plan_collection
@@ -30,8 +31,8 @@ from firmcore_dist.storage.location import Location
 from firmcore_dist.store.store import Store
 
 _MIN_SHARED_BYTES = 2**21  # less than this is not worth a second task
+_AMPLE_BYTES = 2**24  # and this much is worth a task even if no core is waiting for it
 _MOST_READINGS = 10
-_MOST_TWO_MODE_BYTES = 2**25
 _FILE_OPTIONS = (
     *("layer_per_file", "format", "header", "delimiter", "comment", "encoding"),
     *("skip_lines", "exclude", "snapshot"),
@@ -204,8 +205,8 @@ def _plan_object(edges: Any, options: InputOptions) -> _Input:
 
 
 def _may_be_two_mode(datasets: Sequence[Dataset]) -> bool:
-    """One small table without a header. Telling costs a pass over its rows."""
-    if len(datasets) != 1 or datasets[0].size > _MOST_TWO_MODE_BYTES:
+    """One table without a header."""
+    if len(datasets) != 1:
         return False
     likeness = datasets[0].likeness
     return bool(datasets[0].if_ends_never_meet and likeness and not any(likeness.header))
@@ -213,7 +214,7 @@ def _may_be_two_mode(datasets: Sequence[Dataset]) -> bool:
 
 def even_splits(datasets: Sequence[Dataset], split_bytes: int, parallelism: int) -> list[Split]:
     total = max(1, sum(dataset.size for dataset in datasets))
-    count = math.ceil(total / max(1, split_bytes))
+    count = max(math.ceil(total / max(1, split_bytes)), min(total // _AMPLE_BYTES, TASKS_PER_STEP))
     if total > _MIN_SHARED_BYTES:
         count = math.ceil(count / parallelism) * parallelism
     target = math.ceil(total / count)

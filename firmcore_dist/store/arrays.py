@@ -4,6 +4,7 @@ Chunks are uncompressed and all present. Each has a checksum, because Zarr reads
 as zeros and the kernels do not check bounds.
 """
 
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -109,18 +110,25 @@ class StoredArray:
 def write_group_metadata(
     root: Location, arrays: Mapping[str, ChunkedArray]
 ) -> dict[str, Checksums]:
-    """Describe the arrays to Zarr. It builds the documents; they are stored like any file."""
-    import zarr
-
-    documents: dict[str, Any] = {}
-    group = zarr.create_group(zarr.storage.MemoryStore(documents), zarr_format=3)
+    """Describe the arrays to Zarr. Importing it for that would be a sixth of a small job."""
+    node = {"attributes": {}, "zarr_format": 3}
+    documents = {f"{layout.GRAPH}/zarr.json": node | {"node_type": "group"}}
     for name, array in arrays.items():
-        group.create_array(
-            name,
-            shape=(array.length,),
-            chunks=(array.chunk_length,),
-            dtype=array.dtype,
-            compressors=None,
-        )
-    files = {f"{layout.GRAPH}/{key}": document.to_bytes() for key, document in documents.items()}
-    return {name: write_checked(root / name, data) for name, data in files.items()}
+        documents[f"{layout.GRAPH}/{name}/zarr.json"] = {
+            "shape": [array.length],
+            "data_type": array.dtype,
+            "chunk_grid": {
+                "name": "regular",
+                "configuration": {"chunk_shape": [array.chunk_length]},
+            },
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "fill_value": 0,
+            "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
+            **node,
+            "node_type": "array",
+            "storage_transformers": [],
+        }
+    return {
+        name: write_checked(root / name, json.dumps(document, indent=2).encode())
+        for name, document in documents.items()
+    }

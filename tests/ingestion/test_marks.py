@@ -6,7 +6,6 @@ import pyarrow as pa
 import pytest
 
 import firmcore_dist as fc
-from firmcore_dist.ingestion.marks import nodes, twins
 from tests.support.advice import ingest
 
 RING = [(f"n{i}", f"n{(i + 1) % 200}", "p") for i in range(200)]
@@ -20,10 +19,7 @@ def warnings_of(rows, **options):
     return "\n".join(fc.ingest(table, **options).info()["warnings"])
 
 
-@pytest.fixture(autouse=True)
-def small_pieces(monkeypatch, any_partitions):
-    monkeypatch.setattr(nodes, "_PIECE", 7)
-    monkeypatch.setattr(twins, "_PIECE", 7)
+pytestmark = pytest.mark.usefixtures("any_partitions")
 
 
 MISREAD = {
@@ -36,6 +32,7 @@ MISREAD = {
     "spaces": ([*RING, ("n7 ", "n9", "p")], "'n7' and 'n7 '"),
     "unicode": ([*RING, ("Émile", "e\u0301mile", "p")], "differ only"),
     "floats": ([*NUMBERS, *((f"{i}.0", 1, "p") for i in range(9))], r"'0' and '0\.0'"),
+    "two decimals": ([*NUMBERS, ("7.00", 9, "p")], r"'7' and '7\.00'"),
     "leading zeros": ([*NUMBERS, ("007", 9, "p")], "'007' and '7'"),
     "a header": ([*RING, ("From", "To", "p")], "'From' and 'To' are nodes"),
     "text among numbers": ([*NUMBERS, ("gene1", "gene2", "p")], "but 'gene1', 'gene2'"),

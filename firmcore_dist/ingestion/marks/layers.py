@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from firmcore_dist.conversions import arrow_strings
 from firmcore_dist.ingestion.marks.nodes import SURE_NULLS, null_notice
-from firmcore_dist.ingestion.marks.twins import twins
+from firmcore_dist.ingestion.marks.twins import twin_layers
 from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.tabular.preview import is_number
 
@@ -17,7 +16,7 @@ _OTHER_ORIGINS = "give another column with --layer, or --single-layer in its pla
 
 
 def layer_marks(names: Sequence[str], rows: int, are_from_a_column: bool) -> Iterator[Notice]:
-    yield from filter(None, [twins("layers", arrow_strings(names))])
+    yield from filter(None, [twin_layers(names).notice("layers")])
     if not are_from_a_column:
         return
     yield from (null_notice("layer", name) for name in names if name in _NULLS)

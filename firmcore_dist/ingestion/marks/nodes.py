@@ -1,15 +1,17 @@
 """Nodes that were not meant to be: null markers, words of a header, and twins."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.cluster.task import Task
-from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
-from firmcore_dist.ingestion.marks.twins import twin_nodes
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array, true_positions
+from firmcore_dist.ingestion.marks.ends import IdsAtEnd
+from firmcore_dist.ingestion.marks.twins import Twins
+from firmcore_dist.kernels.ingest.tallying import BOTH, FLAG_BITS, SOURCE, TARGET
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.options import list_argument
 from firmcore_dist.readers.tabular.names import ENDPOINTS
@@ -38,7 +40,6 @@ _HUB_SHARE = 0.01  # of the nodes, which are those with most edges
 _FEWEST_HUB_EDGES = 3
 _MOST_STRANGERS = 4
 _FEWEST_INTEGERS = 20
-_PIECE = 2**18
 
 _HEADER_PAIRS = [
     (case(source), case(target))
@@ -54,14 +55,54 @@ _SUSPECTS = [
 ]
 
 
-def node_marks(task: Task, ids: pa.Array, uses: Array) -> list[Notice]:
-    """`uses` has the number of rows that each of `ids` is in."""
-    if pa.types.is_integer(ids.type):
-        return list(_negative_null(numpy_array(ids), uses))
-    suspects = _suspects(task, ids, uses)
-    notices = [*_nulls(suspects, uses), *_header(suspects)]
-    notices = notices or list(_text_among_integers(ids))
-    return [*notices, *filter(None, [twin_nodes(task, ids)])]
+class NodeFacts(NamedTuple):
+    """What the checks need to know of some nodes. It is small, however many they are."""
+
+    are_text: bool
+    ends_meet: bool  # whether any source is also a target
+    # The entries of ids that are suspect by their spelling, or of a few that are negative.
+    suspects: dict[str, int]
+    strangers: Sequence[str] = ()  # a few that are no whole numbers
+    sources: IdsAtEnd = IdsAtEnd()
+    targets: IdsAtEnd = IdsAtEnd()
+    twins: Twins = Twins()
+
+    @classmethod
+    def of(cls, ids: pa.Array, tallies: Array) -> "NodeFacts":
+        def entries(rows: Array) -> dict[str, int]:
+            names = map(str, ids.take(arrow_array(rows)).to_pylist())
+            return dict(zip(names, (tallies[rows] >> FLAG_BITS).tolist(), strict=True))
+
+        flags = tallies.astype(np.uint8)
+        ends_meet = bool((flags & BOTH == BOTH).any())
+        if pa.types.is_integer(ids.type):
+            numbers = numpy_array(ids)
+            sources, targets = (IdsAtEnd.of(numbers[flags & end != 0]) for end in (SOURCE, TARGET))
+            negative = entries(np.flatnonzero(numbers < 0)[:2])
+            return cls(False, ends_meet, negative, sources=sources, targets=targets)
+        is_suspect = pc.is_in(ids, value_set=arrow_strings(_SUSPECTS).cast(ids.type))
+        strangers = true_positions(pc.invert(pc.ascii_is_decimal(ids)))[: _MOST_STRANGERS + 1]
+        return cls(True, ends_meet, entries(true_positions(is_suspect)), list(entries(strangers)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["NodeFacts"]) -> "NodeFacts":
+        return cls(
+            are_text=any(part.are_text for part in parts),
+            ends_meet=any(part.ends_meet for part in parts),
+            suspects=dict(sorted(item for part in parts for item in part.suspects.items())),
+            strangers=sorted(name for part in parts for name in part.strangers),
+            sources=IdsAtEnd.joined([part.sources for part in parts]),
+            targets=IdsAtEnd.joined([part.targets for part in parts]),
+        )
+
+
+def node_marks(facts: NodeFacts, entries: Array, nodes: Array) -> list[Notice]:
+    """So many `nodes` have each number of `entries`."""
+    if not facts.are_text:
+        return list(_negative_null(facts.suspects, entries, nodes))
+    notices = [*_nulls(facts.suspects, entries, nodes), *_header(facts.suspects)]
+    notices = notices or list(_text_among_integers(facts.strangers, int(nodes.sum())))
+    return [*notices, *filter(None, [facts.twins.notice("nodes")])]
 
 
 def null_notice(role: str, name: str, fact: str = "") -> Notice:
@@ -72,41 +113,30 @@ def null_notice(role: str, name: str, fact: str = "") -> Notice:
     )
 
 
-def _suspects(task: Task, ids: pa.Array, uses: Array) -> dict[str, int]:
-    """The uses of the ids that are suspect by their spelling."""
-    words = arrow_strings(_SUSPECTS).cast(ids.type)
-    found: dict[str, int] = {}
-    for start in range(0, len(ids), _PIECE):
-        task.checkpoint()
-        matches = pc.is_in(ids.slice(start, _PIECE), value_set=words)
-        if matches.true_count:
-            places = start + numpy_array(pc.indices_nonzero(matches)).astype(np.int64)
-            names = ids.take(arrow_array(places)).to_pylist()
-            found |= zip(names, uses[places].tolist(), strict=True)
-    return dict(sorted(found.items()))
-
-
-def _nulls(suspects: dict[str, int], uses: Array) -> Iterator[Notice]:
+def _nulls(suspects: dict[str, int], entries: Array, nodes: Array) -> Iterator[Notice]:
     for name, count in suspects.items():
         word = _unprefixed(name)
-        if count and (word in SURE_NULLS or (word in _POSSIBLE_NULLS and _is_hub(count, uses))):
-            yield _null_node(name, count, uses)
+        is_null = word in SURE_NULLS or (word in _POSSIBLE_NULLS and _is_hub(count, entries, nodes))
+        if count and is_null:
+            yield _null_node(name, count, entries)
 
 
-def _negative_null(ids: Array, uses: Array) -> Iterator[Notice]:
-    lowest = int(ids.argmin())
-    if ids[lowest] in _NEGATIVE_NULLS and np.count_nonzero(ids < 0) == 1 < len(ids) - 2:
-        yield _null_node(str(ids[lowest]), int(uses[lowest]), uses)
+def _negative_null(negative: dict[str, int], entries: Array, nodes: Array) -> Iterator[Notice]:
+    if len(negative) == 1 < nodes.sum() - 2:
+        [(name, count)] = negative.items()
+        if int(name) in _NEGATIVE_NULLS:
+            yield _null_node(name, count, entries)
 
 
-def _null_node(name: str, count: int, uses: Array) -> Notice:
-    rank = ", and the graph's hub" if count == uses.max() > 1 else ""
+def _null_node(name: str, count: int, entries: Array) -> Notice:
+    rank = ", and the graph's hub" if count == entries.max() > 1 else ""
     return null_notice("node", name, f" (in {count:,} of the rows{rank})")
 
 
-def _is_hub(count: int, uses: Array) -> bool:
-    is_among_first = np.count_nonzero(uses > count) <= _HUB_SHARE * len(uses)
-    return bool(is_among_first and count >= _FEWEST_HUB_EDGES and count > uses.mean())
+def _is_hub(count: int, entries: Array, nodes: Array) -> bool:
+    is_among_first = nodes[entries > count].sum() <= _HUB_SHARE * nodes.sum()
+    is_above_mean = count > np.average(entries, weights=nodes)
+    return bool(is_among_first and count >= _FEWEST_HUB_EDGES and is_above_mean)
 
 
 def _header(suspects: dict[str, int]) -> Iterator[Notice]:
@@ -120,16 +150,8 @@ def _header(suspects: dict[str, int]) -> Iterator[Notice]:
             )
 
 
-def _text_among_integers(ids: pa.Array) -> Iterator[Notice]:
-    strangers: list[str] = []
-    for start in range(0, len(ids), _PIECE):
-        piece = ids.slice(start, _PIECE)
-        is_other = pc.invert(pc.ascii_is_decimal(piece))
-        if len(strangers) + is_other.true_count > _MOST_STRANGERS:
-            return
-        strangers += piece.filter(is_other).to_pylist()
-    if strangers and len(ids) >= _FEWEST_INTEGERS:
-        strangers.sort()
+def _text_among_integers(strangers: Sequence[str], nodes: int) -> Iterator[Notice]:
+    if 0 < len(strangers) <= _MOST_STRANGERS and nodes >= _FEWEST_INTEGERS:
         yield Notice(
             f"All ids are whole numbers but {', '.join(repr(name[:40]) for name in strangers)}. "
             "If that is a header, a total or a missing value, give "

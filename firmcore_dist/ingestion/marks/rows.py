@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from firmcore_dist.ingestion.number import Numbering
+from firmcore_dist.ingestion.marks.ends import counted_twice
+from firmcore_dist.ingestion.numbering.result import Numbering
 from firmcore_dist.ingestion.scan import Scanned
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.plan import Plan
@@ -38,7 +39,10 @@ def row_marks(scanned: Scanned, plan: Plan) -> Iterator[Notice]:
 
 
 def numbering_marks(scanned: Scanned, numbering: Numbering, plan: Plan) -> Iterator[Notice]:
-    if plan.if_ends_never_meet and not numbering.ends_meet and scanned.rows > _FEW_ROWS:
+    facts = numbering.facts
+    if plan.may_be_two_mode:
+        yield from filter(None, [counted_twice(facts.sources, facts.targets)])
+    if plan.if_ends_never_meet and not facts.ends_meet and scanned.rows > _FEW_ROWS:
         yield Notice(plan.if_ends_never_meet, "sides")
     if plan.if_ends_never_meet and numbering.nodes <= 2 and scanned.rows >= _FEWEST_ROWS_OF_LOOPS:
         yield Notice(

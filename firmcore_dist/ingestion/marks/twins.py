@@ -1,23 +1,41 @@
 """Names that differ only in case, Unicode form, surrounding spaces or how a number is written."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmcore_dist.aliases import Array
-from firmcore_dist.cluster.task import Task
-from firmcore_dist.conversions import arrow_array
-from firmcore_dist.ingestion.interner import text_of
-from firmcore_dist.kernels.ingest.interning import hash_text
-from firmcore_dist.kernels.sorting import sort_words
+from firmcore_dist.cluster.workspace import Workspace
+from firmcore_dist.conversions import arrow_array, arrow_strings
+from firmcore_dist.ingestion.interner import Interner
 from firmcore_dist.notices import Notice
 
-_PIECE = 2**18
-# Enough to tell names apart, since those with equal keys are then compared.
-_KEY_BITS = 55
-_MOST_COMPARED = 1000
+_WHOLE = r"^(-?\d+)\.0+$"
+
+
+class Twins(NamedTuple):
+    groups: int = 0  # of names that are alike
+    example: Sequence[str] = ()  # the least of all those names, and its least twin
+
+    @classmethod
+    def joined(cls, parts: Sequence["Twins"]) -> "Twins":
+        examples = [part.example for part in parts if part.groups]
+        return cls(sum(part.groups for part in parts), min(examples, default=(), key=list))
+
+    def notice(self, kind: str) -> Notice | None:
+        if not self.groups:
+            return None
+        # Names that differ only in Unicode form would print the same.
+        first, second = map(repr if all(map(str.isascii, self.example)) else ascii, self.example)
+        more = self.groups - 1
+        return Notice(
+            f"The {kind} {first} and {second} differ only in case, Unicode form, spaces or zeros"
+            f"{f', and {more:,} more are like them' if more else ''}. Names are read as they are "
+            "written, so spell each one way in the input.",
+            "twins",
+        )
 
 
 def folded(names: pa.Array) -> pa.Array:
@@ -26,60 +44,37 @@ def folded(names: pa.Array) -> pa.Array:
     names = pc.ascii_lower(names)
     is_padded = pc.or_(pc.starts_with(names, " "), pc.ends_with(names, " "))
     names = _where(names, is_padded, pc.ascii_trim_whitespace)
-    names = _where(names, pc.ends_with(names, ".0"), _without_fraction)
+    names = _where(names, pc.ends_with(names, "0"), _without_fraction)
     return _where(names, pc.and_(pc.starts_with(names, "0"), pc.ascii_is_decimal(names)), _unpadded)
 
 
-def twin_nodes(task: Task, ids: pa.Array) -> Notice | None:
-    keys, has_variants = task.workspace.empty(len(ids), np.uint64), False
-    for start in range(0, len(ids), _PIECE):
-        task.checkpoint()
-        piece, piece_keys = ids.slice(start, _PIECE), keys[start : start + _PIECE]
-        plain = folded(piece)
-        has_variants = has_variants or not plain.equals(piece)
-        hash_text(text_of(plain), piece_keys)
-        piece_keys >>= np.uint64(64 - _KEY_BITS)
-    if not has_variants:
-        return None
-    repeated, count = _repeated(task, keys)
-    if not count:
-        return None
-    pieces = (keys[start : start + _PIECE] for start in range(0, len(keys), _PIECE))
-    suspects = np.concatenate(
-        [at * _PIECE + np.flatnonzero(np.isin(piece, repeated)) for at, piece in enumerate(pieces)]
-    )
-    return twins("nodes", ids.take(arrow_array(suspects)), others=max(count - len(repeated), 0))
+def variants(names: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """The names that folding changes, and what it makes of them."""
+    plain = folded(names)
+    is_changed = pc.not_equal(names, plain)
+    return names.filter(is_changed), plain.filter(is_changed)
 
 
-def twins(kind: str, names: pa.Array, others: int = 0) -> Notice | None:
-    """The warning for a few names, if any are twins. There are about so many `others`."""
+def find_twins(workspace: Workspace, spelled: pa.Array, others: pa.Array) -> Twins:
+    """`spelled` are variants. Of the `others`, only those that are none count."""
+    names = pa.concat_arrays([spelled, others.filter(pc.equal(others, folded(others)))])
+    groups = workspace.empty(len(names), np.uint32)
+    Interner(workspace).add(folded(names), groups)
+    is_shared = np.bincount(groups) > 1
+    rows = np.flatnonzero(is_shared[groups])
+    if not len(rows):
+        return Twins()
+    alike = names.take(arrow_array(rows))
+    least = rows[pc.index(alike, pc.min(alike)).as_py()]
+    example = names.take(arrow_array(np.flatnonzero(groups == groups[least]))).sort()[:2]
+    return Twins(int(is_shared.sum()), example.to_pylist())
+
+
+def twin_layers(names: Sequence[str]) -> Twins:
     groups: dict[str, list[str]] = {}
-    for name, plain in sorted(zip(names.to_pylist(), folded(names).to_pylist(), strict=True)):
+    for name, plain in sorted(zip(names, folded(arrow_strings(names)).to_pylist(), strict=True)):
         groups.setdefault(plain, []).append(name)
-    alike = [group for group in groups.values() if len(group) > 1]
-    if not alike:
-        return None
-    # Names that differ only in Unicode form would print the same.
-    first, second = map(repr if all(map(str.isascii, alike[0])) else ascii, alike[0][:2])
-    more = len(alike) - 1 + others
-    return Notice(
-        f"The {kind} {first} and {second} differ only in case, Unicode form, spaces or zeros"
-        f"{f', and {more:,} more are like them' if more else ''}. Names are read as they are "
-        "written, so spell each one way in the input.",
-        "twins",
-    )
-
-
-def _repeated(task: Task, keys: Array) -> tuple[Array, int]:
-    """The least of the keys that occur more than once, and the number of repeats."""
-    ordered = task.workspace.copy(keys)
-    sort_words(ordered, task.workspace.empty(len(keys), np.uint64), _KEY_BITS)
-    least, count = ordered[:0], 0
-    for start in range(0, len(ordered), _PIECE):
-        piece = ordered[start : start + _PIECE + 1]
-        repeats = piece[1:][piece[1:] == piece[:-1]]
-        least, count = np.append(least, repeats)[:_MOST_COMPARED], count + len(repeats)
-    return least, count
+    return Twins.joined([Twins(1, group[:2]) for group in groups.values() if len(group) > 1])
 
 
 def _where(names: pa.Array, chosen: pa.Array, change: Callable[[pa.Array], pa.Array]) -> pa.Array:
@@ -93,7 +88,8 @@ def _folded_unicode(names: pa.Array) -> pa.Array:
 
 
 def _without_fraction(names: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(names, r"^(-?\d+)\.0$", r"\1")
+    has_point = pc.match_substring(names, ".0")
+    return _where(names, has_point, lambda some: pc.replace_substring_regex(some, _WHOLE, r"\1"))
 
 
 def _unpadded(names: pa.Array) -> pa.Array:

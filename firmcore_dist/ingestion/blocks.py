@@ -1,0 +1,226 @@
+"""Blocks: consecutive rows of the input as 32-bit numbers, with a tally of their ids.
+
+While every id is an integer that fits, a block holds the ids themselves. From the first that is
+not, it holds codes, and has a dictionary.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.cluster.workspace import Workspace
+from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.ingestion.columns import Labels, column_arrays
+from firmcore_dist.ingestion.interner import Interner, as_integers_if_plain
+from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.kernels.ingest.tallying import (
+    PAGE_BITS,
+    count_by_page,
+    drop_loops,
+    list_mentions,
+    tally_ids,
+)
+from firmcore_dist.limits import MAX_LAYERS
+from firmcore_dist.readers.batches import Edges, Nodes
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store.spill import Spill
+
+# The columns of a block that name nodes, in the order of the tallies' ways.
+NAMING = ("sources", "targets", "loops", "listed")
+
+_TEXT_BYTES_PER_ID = 32  # this much text fills a block as much as one more id does
+_MOST_PLAIN_ID = 2**31 - 1
+_SAMPLES = 256
+_PIECE = 2**18
+
+
+@dataclass(frozen=True)
+class Block:
+    rows: Spill  # those of `NAMING`, and "layers" unless there is only one
+    # With a dictionary: "id", "label" and "tallies", by code. Without: "tallies" for each id of
+    # `span`, or "mentions" and the "page_starts" among them.
+    ids: Spill
+    span: range | None  # from the lowest id to the highest; None if there is a dictionary
+    samples: Array  # uint64: some of its ids, if they are integers
+    layer_names: list[str]
+
+    @property
+    def length(self) -> int:
+        return self.rows["sources"].length
+
+    @property
+    def self_loops(self) -> int:
+        return self.rows["loops"].length
+
+    @property
+    def mentions(self) -> int:
+        return sum(self.rows[name].length for name in NAMING)
+
+    @property
+    def most_ids(self) -> int:
+        return (
+            min(self.ids["tallies"].length, self.mentions)
+            if "tallies" in self.ids
+            else self.mentions
+        )
+
+
+def check_layer_count(count: int) -> None:
+    if count > MAX_LAYERS:
+        raise InputError(
+            f"The input has more than {MAX_LAYERS:,} layers, which is the limit. If the layer "
+            "column holds times, give --time and --every; otherwise name it with --layer."
+        )
+
+
+def encode(ids: Array, dictionary: Interner) -> None:
+    """Replace each of these uint32 ids by its code."""
+    for start in range(0, len(ids), _PIECE):
+        piece = ids[start : start + _PIECE]
+        dictionary.add(arrow_array(piece.astype(np.int64)), piece)
+
+
+def tally(workspace: Workspace, columns: dict[str, Array], span: range) -> Array:
+    tallies = workspace.zeros(len(span), np.uint32)
+    for way, name in enumerate(NAMING):
+        tally_ids(columns[name], way, span.start, tallies)
+    return tallies
+
+
+class OpenBlock:
+    """Takes batches until it is written, and then starts again in the same memory."""
+
+    def __init__(self, task: Task, sizes: Sizes) -> None:
+        self._task, self._sizes = task, sizes
+        # Untouched pages cost nothing, and a batch seldom has more rows than this leaves room for.
+        rows = sizes.block_rows + sizes.batch_bytes // 4
+        self._sources = task.workspace.empty(rows, np.uint32)
+        self._targets = task.workspace.empty(rows, np.uint32)
+        self._layers = task.workspace.empty(rows, np.uint16)
+        self._listed = np.zeros(0, np.uint32)
+        self._dictionary = Interner(task.workspace, sizes.stride_ids)
+        self._has_dictionary = False
+        self._clear()
+
+    def _clear(self) -> None:
+        self._rows = self._listed_count = 0
+        self._lowest, self._highest = _MOST_PLAIN_ID, 0
+        self._dictionary.clear()
+        self._layer_names = Interner(self._task.workspace)
+        self._labels = Labels(self._task.workspace)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._rows and not self._listed_count
+
+    @property
+    def is_full(self) -> bool:
+        text_bytes = self._dictionary.text_bytes + self._labels.text_bytes
+        ids = self._dictionary.count + text_bytes // _TEXT_BYTES_PER_ID
+        rows = self._rows + self._listed_count
+        return rows >= self._sizes.block_rows or ids >= self._sizes.block_ids
+
+    def add_edges(self, edges: Edges) -> None:
+        self._prepare_for(edges.source, edges.target)
+        added = slice(self._rows, self._rows + len(edges.source))
+        self._sources, self._targets, self._layers = (
+            self._task.workspace.grown(column, added.stop)
+            for column in (self._sources, self._targets, self._layers)
+        )
+        names = arrow_strings([edges.layer]) if isinstance(edges.layer, str) else edges.layer
+        layers = np.empty(len(names), np.uint32)
+        self._layer_names.add(names, layers)
+        check_layer_count(self._layer_names.count)
+        self._layers[added] = layers
+        self._put(edges.source, self._sources[added])
+        self._put(edges.target, self._targets[added])
+        self._rows = added.stop
+
+    def add_nodes(self, nodes: Nodes) -> None:
+        if nodes.label is not None and nodes.label.null_count < len(nodes.label):
+            self._start_dictionary()
+        self._prepare_for(nodes.node)
+        added = slice(self._listed_count, self._listed_count + len(nodes.node))
+        self._listed = self._task.workspace.grown(self._listed, added.stop)
+        self._put(nodes.node, self._listed[added])
+        self._labels.add(self._listed[added], nodes.label)
+        self._listed_count = added.stop
+
+    def write(self, stem: Location) -> Block:
+        columns = self._columns()
+        if self._has_dictionary:
+            span, (index, ids) = None, self._dictionary_arrays(columns)
+        else:
+            span = range(self._lowest, self._highest + 1)
+            index, ids = self._tally_arrays(columns, span), columns["targets"]
+        block = Block(
+            Spill.write(stem / "rows", self._task.scratch, **columns),
+            Spill.write(stem / "ids", self._task.scratch, **index),
+            span,
+            samples=ids[:: len(ids) // _SAMPLES + 1].astype(np.uint64),
+            layer_names=[str(name) for name in self._layer_names.ids().to_pylist()],
+        )
+        self._clear()
+        return block
+
+    def _prepare_for(self, *columns: pa.Array) -> None:
+        for ids in columns:
+            if self._has_dictionary or not len(ids):
+                continue
+            if pa.types.is_integer(ids.type):
+                self._lowest = min(self._lowest, int(numpy_array(ids).min()))
+                self._highest = max(self._highest, int(numpy_array(ids).max()))
+                if self._lowest >= 0 and self._highest <= _MOST_PLAIN_ID:
+                    continue
+            self._start_dictionary()
+
+    def _start_dictionary(self) -> None:
+        if not self._has_dictionary:
+            self._has_dictionary = True
+            for ids in (self._sources[: self._rows], self._targets[: self._rows]):
+                encode(ids, self._dictionary)
+            encode(self._listed[: self._listed_count], self._dictionary)
+
+    def _put(self, ids: pa.Array, out: Array) -> None:
+        if self._has_dictionary:
+            self._dictionary.add(ids, out)
+        elif len(ids):
+            out[:] = numpy_array(ids)
+
+    def _columns(self) -> dict[str, Array]:
+        rows = {"sources": self._sources, "targets": self._targets, "layers": self._layers}
+        sources, targets, layers = (column[: self._rows] for column in rows.values())
+        loops = self._task.workspace.empty(np.count_nonzero(sources == targets), np.uint32)
+        if len(loops):
+            drop_loops(sources, targets, layers, loops)
+        if self._layer_names.count <= 1:
+            del rows["layers"]
+        kept = {name: column[: self._rows - len(loops)] for name, column in rows.items()}
+        return kept | {"loops": loops, "listed": self._listed[: self._listed_count]}
+
+    def _dictionary_arrays(self, columns: dict[str, Array]) -> tuple[dict[str, Array], Array]:
+        """The arrays for `Block.ids`, and the ids if they are integers."""
+        ids = as_integers_if_plain(self._dictionary.ids())
+        arrays = {"tallies": tally(self._task.workspace, columns, range(len(ids)))}
+        arrays |= column_arrays("id", ids)
+        if self._listed_count:
+            arrays |= column_arrays("label", self._labels.of(np.arange(len(ids))))
+        return arrays, arrays.get("id", np.zeros(0))
+
+    def _tally_arrays(self, columns: dict[str, Array], span: range) -> dict[str, Array]:
+        count = sum(len(columns[name]) for name in NAMING)
+        if 2 * len(span) <= count:  # so the tallies take no more room than the mentions would
+            return {"tallies": tally(self._task.workspace, columns, span)}
+        first_page, last_page = span[0] >> PAGE_BITS, span[-1] >> PAGE_BITS
+        starts = np.zeros(last_page - first_page + 2, np.int64)
+        for name in NAMING:
+            count_by_page(columns[name], first_page, starts[1:])
+        cursors = np.cumsum(starts, out=starts).copy()
+        mentions = self._task.workspace.empty(count, np.uint16)
+        for way, name in enumerate(NAMING):
+            list_mentions(columns[name], way, first_page, cursors, mentions)
+        return {"mentions": mentions, "page_starts": starts}

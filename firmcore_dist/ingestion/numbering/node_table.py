@@ -1,0 +1,72 @@
+"""Writing nodes/. It is one file, so one task streams it, while the others shuffle edges."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.ingestion.columns import Rows, read_column, read_numbers
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store import layout
+from firmcore_dist.store.checksums import Checksums
+from firmcore_dist.store.parquet import table_writer
+from firmcore_dist.store.spill import Spill
+
+_GROUPS_AT_A_TIME = 4
+
+
+class PartOfNodes(NamedTuple):
+    spill: Spill  # "id", "label" and "numbers", which ascend
+    starts: Array  # of each stretch of numbers that is written at a time, and the end of the last
+
+    @classmethod
+    def of(cls, named: Spill, numbered: Spill, numbers: Array, stretches: Array) -> Self:
+        spill = Spill(named.file, named.sections | {"numbers": numbered["numbers"]})
+        return cls(spill, np.searchsorted(numbers, stretches))
+
+
+def stretch_bounds(nodes: int, nodes_per_group: int) -> Array:
+    return np.append(np.arange(0, nodes, _GROUPS_AT_A_TIME * nodes_per_group), nodes).astype("u4")
+
+
+@dataclass(frozen=True)
+class NodeTable:
+    parts: list[PartOfNodes]
+    text_ids: bool
+    nodes_per_group: int
+
+    def write(self, task: Task, draft: Location) -> Checksums:
+        schema = layout.nodes_schema(pa.string() if self.text_ids else pa.int64())
+        first = 0
+        with table_writer(draft / layout.NODES_FILE, schema, task.scratch, ["number"]) as writer:
+            for stretch in range(len(self.parts[0].starts) - 1):
+                pieces = [
+                    Rows(spill, *at[stretch : stretch + 2].tolist()) for spill, at in self.parts
+                ]
+                ids, labels, order = _gather(task, pieces, first)
+                for start in range(0, len(order), self.nodes_per_group):
+                    task.checkpoint()
+                    rows = arrow_array(order[start : start + self.nodes_per_group])
+                    columns = [
+                        arrow_array(np.arange(first, first + len(rows), dtype=np.int32)),
+                        ids.take(rows),
+                        pa.nulls(len(rows), pa.string()) if labels is None else labels.take(rows),
+                    ]
+                    table = pa.Table.from_arrays(columns, schema.names).cast(schema)
+                    writer.write_table(table, len(rows))
+                    first += len(rows)
+        return writer.checksums
+
+
+def _gather(task: Task, pieces: list[Rows], first: int) -> tuple[pa.Array, pa.Array | None, Array]:
+    """The ids and labels of the numbers from `first` on, and the row that each number is in."""
+    numbers = read_numbers(task.workspace, "numbers", pieces)
+    numbers -= np.uint32(first)
+    order = task.workspace.empty(len(numbers), np.uint32)
+    order[numbers] = np.arange(len(numbers), dtype=np.uint32)
+    ids, labels = (read_column(task.workspace, name, pieces) for name in ("id", "label"))
+    return ids, labels, order

@@ -1,0 +1,1 @@
+"""Bringing each vertex's entries together, by way of files."""

@@ -1,0 +1,75 @@
+"""Which vertices each bucket holds, and how their entries are packed."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.ingestion.numbering.census import Census
+from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.kernels.ingest.shuffling import Packing, Routing, first_nodes_of_cells
+
+_ENTRY_BITS = 64
+_CELLS_PER_BUCKET = 4  # at the least
+
+
+@dataclass(frozen=True)
+class Buckets:
+    """A directed graph's nodes are cut in the same places for both sides."""
+
+    nodes: int
+    layers: int
+    sides: int
+    packing: Packing
+    cell_bits: int
+    node_bounds: Array  # the first node of each of a side's buckets, and the number of nodes
+
+    @classmethod
+    def plan(cls, census: Census, layers: int, sides: int, sizes: Sizes) -> Self:
+        """Cut the nodes into runs that each have about as many entries."""
+        # A vertex takes about as much of the sorting task's memory as an entry.
+        numbers = np.append(0, census.nodes.cumsum())
+        loads = np.append(0, (census.nodes * (census.entries + 1)).cumsum())
+        nodes, load = int(numbers[-1]), int(loads[-1])
+        packing = Packing((layers - 1).bit_length(), (sides * nodes - 1).bit_length())
+        most_load = sizes.entries_per_bucket(load, layers, sides)
+        most_nodes = 2 ** min(_ENTRY_BITS - sum(packing), 32)
+        # As degrees fall, no cell has more than its share of the nodes or of the load.
+        buckets = max(load // most_load, nodes // most_nodes) + 1
+        cell_bits = (_CELLS_PER_BUCKET * buckets).bit_length() + 1
+        cells = np.append(first_nodes_of_cells(nodes, cell_bits), nodes)
+        before = np.interp(cells, numbers, loads)
+        bounds = [0]
+        while (start := bounds[-1]) < len(cells) - 1:
+            by_load = np.searchsorted(before, before[start] + most_load, "right")
+            by_nodes = np.searchsorted(cells, cells[start] + most_nodes, "right")
+            bounds.append(max(int(min(by_load, by_nodes)) - 1, start + 1))
+        return cls(nodes, layers, sides, packing, cell_bits, cells[bounds])
+
+    @property
+    def per_side(self) -> int:
+        return len(self.node_bounds) - 1
+
+    @property
+    def count(self) -> int:
+        return self.sides * self.per_side
+
+    def vertices(self, bucket: int) -> range:
+        side, place = divmod(bucket, self.per_side)
+        return range(*(side * self.nodes + self.node_bounds[place : place + 2]).tolist())
+
+    def entry_bits(self, bucket: int) -> int:
+        return (len(self.vertices(bucket)) - 1).bit_length() + sum(self.packing)
+
+    def entry_bytes(self, bucket: int) -> int:
+        return max(-(-self.entry_bits(bucket) // 8), 1)
+
+    def routing(self) -> Routing:
+        cells = first_nodes_of_cells(self.nodes, self.cell_bits)
+        return Routing(
+            self.cell_bits,
+            (np.searchsorted(self.node_bounds, cells, "right") - 1).astype(np.uint32),
+            self.node_bounds.astype(np.uint64),
+            np.array([self.entry_bytes(bucket) for bucket in range(self.per_side)], np.uint64),
+        )

@@ -1,0 +1,40 @@
+"""Telling the user that a wait is for the compiler."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+
+# It is given a kernel's name when compiling starts, and None when it ends.
+Listener = Callable[[str | None], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@cache
+def say_once() -> None:
+    logging.getLogger(__name__).info(
+        "Compiling kernels, which later runs will find ready. `firmcore compile` builds them all."
+    )
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Hear what this thread compiles."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def compiling(kernel: str) -> Iterator[None]:
+    tell = _listener.get() or (lambda name: say_once())
+    tell(kernel)
+    try:
+        with listening(lambda name: tell(name or kernel)):  # it may call other kernels
+            yield
+    finally:
+        tell(None)

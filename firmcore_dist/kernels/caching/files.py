@@ -1,0 +1,147 @@
+"""Compiled kernels in files, in place of numba's own cache.
+
+That one takes half a second to start, is not renewed when a callee changes, can be corrupted by two
+writers, and serves only a folder that it can write and the very processor that filled it. Here each
+signature is one file that appears whole, so no lock is needed to be right.
+"""
+
+import fcntl
+import hashlib
+import inspect
+import logging
+import os
+import re
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from firmcore_dist.kernels import numba_internals
+from firmcore_dist.kernels.caching.processors import own_families
+
+log = logging.getLogger(__name__)
+
+_KERNELS = "firmcore_dist.kernels."
+_IMPORT = re.compile(r"^from (firmcore_dist[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_DIGEST_LENGTH = 16
+
+
+class KernelCache:
+    """That of one kernel. numba calls `load_overload`, `save_overload` and `flush`."""
+
+    def __init__(self, module: str, name: str) -> None:
+        self._module, self._name = module, name
+
+    @property
+    def cache_path(self) -> str:
+        return str(writable_root())
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        return any(map(os.path.exists, self._candidates(signature, context)))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for file in self._candidates(signature, context):
+            with suppress(OSError):
+                content = file.read_bytes()
+                digest, code = content[:_DIGEST_LENGTH], content[_DIGEST_LENGTH:]
+                if digest == _digest(code).encode():
+                    return numba_internals.load(code, context)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if (root := writable_root()) is None:
+            return
+        file = self._file(root, signature, numba_internals.processor(compiled.target_context))
+        private, code = file.with_name(f".{uuid.uuid4().hex}"), numba_internals.dump(compiled)
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            private.write_bytes(_digest(code).encode() + code)
+            private.replace(file)
+        except OSError as error:
+            _warn_once(root, error.strerror)
+            with suppress(OSError):
+                private.unlink()
+
+    def flush(self) -> None:
+        """Nothing is held in memory."""
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Where it works, this spares a host's workers from all compiling the same kernel."""
+        with ExitStack() as stack:
+            if root := writable_root():
+                with suppress(OSError):
+                    lock = stack.enter_context((root / f"{self._name}.lock").open("w"))
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+    def _candidates(self, signature: Any, context: Any) -> Iterator[Path]:
+        own = numba_internals.processor(context)
+        families = own_families() if numba.config.CPU_NAME is None else []
+        for processor in (own, *((own[0], family, "") for family in families)):
+            yield from (self._file(root, signature, processor) for root in _roots())
+
+    def _file(self, root: Path, signature: Any, processor: tuple[str, ...]) -> Path:
+        variant = _digest(repr((signature, processor)).encode())
+        return root / _folder_name(self._module) / f"{self._name}-{variant}.kernel"
+
+
+@cache
+def _roots() -> list[Path]:
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    usual = (user_cache, Path(__file__).parent / "__pycache__")
+    parents = [os.path.abspath(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else usual
+    return [Path(parent, "firmcore-dist") for parent in parents if os.path.isabs(parent)]
+
+
+@cache
+def writable_root() -> Path | None:
+    """Where new kernels go."""
+    for root in _roots():
+        with suppress(OSError):
+            root.mkdir(parents=True, exist_ok=True)
+            if os.access(root, os.W_OK):
+                return root
+    return None
+
+
+@cache
+def _warn_once(root: Path, cause: str) -> None:
+    log.warning(
+        "Cannot keep compiled kernels in %s (%s), so the next run will compile them again. "
+        "Free some space there, or name another folder with NUMBA_CACHE_DIR.",
+        *(root, cause),
+    )
+
+
+@cache
+def _folder_name(module: str) -> str:
+    """It changes with the module's source, with that of its imports, and with the compiler."""
+    compiler = (numba.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK)
+    sources = map(_source, sorted(_with_imports(module, set())))
+    return f"{module.rpartition('.')[2]}-{_digest(repr(compiler).encode() + b''.join(sources))}"
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:_DIGEST_LENGTH]
+
+
+def _with_imports(module: str, found: set[str]) -> set[str]:
+    """Read from the source, since an imported constant does not show where it came from."""
+    found.add(module)
+    if module.startswith(_KERNELS):
+        for origin, names in _IMPORT.findall(_source(module).decode()):
+            for name in (origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))):
+                if name in sys.modules and name not in found:
+                    _with_imports(name, found)
+    return found
+
+
+@cache
+def _source(module: str) -> bytes:
+    return Path(inspect.getfile(sys.modules[module])).read_bytes()
