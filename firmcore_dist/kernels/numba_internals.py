@@ -50,6 +50,6 @@ def dump(compiled: Any) -> bytes:
 
 
 def load(code: bytes, context: Any) -> Any:
-    """numba would first import all that its compiler needs. Compiled code needs only its runtime."""
+    """numba would first import its whole compiler. Compiled code needs only its runtime."""
     rtsys.initialize(context)
     return CompileResult._rebuild(context, *pickle.loads(code))

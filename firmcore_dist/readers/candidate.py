@@ -50,6 +50,11 @@ class Candidate:
         """Its first 64 KiB, whether or not it is text. Text is in UTF-8, without a mark."""
         return self._opening.data.removeprefix(codecs.BOM_UTF8)
 
+    @property
+    def opening(self) -> bytes:
+        """The same with any mark, as offsets count it. Empty for text in another encoding."""
+        return self._opening.data if self._opening.text.encoding == "utf-8" else b""
+
     @cached_property
     def sample(self) -> Sample:
         """Its first lines. Raises if it is not text."""

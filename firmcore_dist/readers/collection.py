@@ -1,5 +1,6 @@
 """Several files as one graph: which hold edges, which hold nodes, and which neither."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ from firmcore_dist.readers.finding.context import FileContext
 from firmcore_dist.readers.finding.discovery import Found
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.formats.choice import plan_file
+from firmcore_dist.readers.formats.edge_lists.patterns import FilePattern
 from firmcore_dist.readers.formats.node_file import plan_if_node_table, plan_node_file
 from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.storage.concurrency import concurrently
+from firmcore_dist.storage.concurrency import Result, concurrently
 
 _FILES_AT_A_TIME = 256
+_MOST_PATTERNS = 4
 
 
 @dataclass
@@ -44,6 +47,7 @@ class _Attempt:
     dataset: Dataset | None
     error: InputError | None
     is_node_table: bool  # it may be both
+    pattern: FilePattern | None = None  # for later files, if it was planned in full
 
 
 def plan_collection(found: Found, options: InputOptions) -> Collection:
@@ -94,6 +98,7 @@ class _Planner:
     options: InputOptions
     root: str
     may_hold_nodes: bool  # a file that stands alone is edges
+    patterns: list[FilePattern] = field(default_factory=list)
 
     def attempt_all(self, files: list[InputFile]) -> dict[InputFile, _Attempt]:
         names = file_names.short_names(files)
@@ -103,16 +108,22 @@ class _Planner:
             file = files[position]
             return self._attempt(file, position, _Setting(names[file], len(files) > 1))
 
-        for start in range(0, len(files), _FILES_AT_A_TIME):
-            positions = range(start, min(start + _FILES_AT_A_TIME, len(files)))
-            attempts |= zip(files[start:], concurrently(attempt, positions), strict=False)
-            if not _datasets(attempts):
+        # Few at first, as they may be patterns for the rest.
+        while (start := len(attempts)) < len(files):
+            positions = range(start, min(start + min(start + 1, _FILES_AT_A_TIME), len(files)))
+            made = _for_each(attempt, positions, files)
+            attempts |= zip(files[start:], made, strict=False)
+            known = {(pattern.top, pattern.rows): pattern for pattern in self.patterns}
+            known |= {(a.pattern.top, a.pattern.rows): a.pattern for a in made if a.pattern}
+            self.patterns[:] = list(known.values())[:_MOST_PATTERNS]
+            if len(attempts) >= _FILES_AT_A_TIME and not any(a.dataset for a in attempts.values()):
                 break  # the rest will be no better
         return attempts
 
     def attempt_documents(self, files: list[InputFile]) -> dict[InputFile, _Attempt]:
         def attempt(file: InputFile) -> _Attempt:
-            return self._attempt(file, 0, _Setting(file_names.stem(file), True))
+            in_full = replace(self, patterns=[])
+            return in_full._attempt(file, 0, _Setting(file_names.stem(file), True))
 
         return dict(zip(files, concurrently(attempt, files), strict=True))
 
@@ -127,9 +138,10 @@ class _Planner:
             setting, dataset = _Setting(names[file], len(files) > 1, apart), attempts[file].dataset
             if dataset and setting == attempts[file].setting:
                 return dataset
-            return plan_file(self._candidate(file, position, setting))
+            candidate = self._candidate(file, position, setting)
+            return self._by_pattern(candidate) or plan_file(candidate)
 
-        datasets = concurrently(settled, range(len(files)))
+        datasets = _for_each(settled, range(len(files)), files)
         return Collection(dict(zip(files, datasets, strict=True)), keeps_ids_apart=apart)
 
     def _candidate(self, file: InputFile, position: int, setting: _Setting) -> Candidate:
@@ -140,12 +152,30 @@ class _Planner:
     def _attempt(self, file: InputFile, position: int, setting: _Setting) -> _Attempt:
         candidate, dataset, error = self._candidate(file, position, setting), None, None
         try:
+            if dataset := self._by_pattern(candidate):
+                return _Attempt(setting, dataset, None, is_node_table=False)
             dataset = plan_file(candidate)
         except InputError as refusal:
             error = refusal
         is_unsure = not dataset or (dataset.likeness and not dataset.likeness.has_named_ends)
         is_node_table = self.may_hold_nodes and is_unsure and plan_if_node_table(candidate)
-        return _Attempt(setting, dataset, error, bool(is_node_table))
+        is_model = setting.is_one_of_several and not is_node_table
+        pattern = FilePattern.of(candidate, dataset) if dataset and is_model else None
+        return _Attempt(setting, dataset, error, bool(is_node_table), pattern)
+
+    def _by_pattern(self, candidate: Candidate) -> Dataset | None:
+        if candidate.file.container == "Parquet":
+            return None
+        return next(filter(None, (pattern.plan(candidate) for pattern in self.patterns)), None)
+
+
+def _for_each(
+    action: Callable[[int], Result], positions: range, files: list[InputFile]
+) -> list[Result]:
+    """Threads hide the wait for remote files. With local ones they would only take turns."""
+    if all(files[position].location.is_local for position in positions):
+        return list(map(action, positions))
+    return concurrently(action, positions)
 
 
 def _datasets(attempts: dict[InputFile, _Attempt]) -> list[Dataset]:

@@ -58,6 +58,7 @@ class Dataset:
     id_spaces: frozenset[str] = frozenset()  # that it names, each with ids of its own
     spellings: Sequence[Spelling] = ()  # of its ids and layers, where those are dates or times
     selection: Selection | None = None  # that its splits apply
+    is_plain_text: bool = False  # delimited, and in no format of its own
 
     @classmethod
     def whole(cls, name: str, size: int, split: Split, reading: str, **rest: Any) -> "Dataset":

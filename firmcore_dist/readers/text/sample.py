@@ -46,6 +46,7 @@ class Sample:
     lines: list[Line]  # those that are not blank
     is_whole: bool  # whether the file ends with them
     start: int = 0  # of the text below the lines that the user skips
+    has_more_in_view: bool = True  # whether the end of the file is worth a look too
 
     @property
     def size(self) -> int:
@@ -58,14 +59,15 @@ class Sample:
     def last_lines(self) -> list[Line]:
         """Some lines from the end of a file that goes on past the sample, if it can be reached."""
         start = self.size - _END_BYTES
-        if self.is_whole or not self.text.is_seekable or start < self.lines[-1].end:
+        is_in_view = self.has_more_in_view and self.text.is_seekable
+        if self.is_whole or not is_in_view or start < self.lines[-1].end:
             return []
         blocks = self.text.blocks(_END_BYTES, start, self.size)
         data = bytearray()
         for block in blocks:
             data += block.data[block.position : block.end]
             block.position = block.end
-        return _lines(bytes(data), is_whole=True)
+        return whole_lines(bytes(data))
 
 
 def read_opening(file: InputFile, options: InputOptions) -> Opening:
@@ -82,7 +84,7 @@ def read_sample(opening: Opening, options: InputOptions) -> Sample:
         is_whole = len(data) < size
         start = sum(map(len, data.splitlines(keepends=True)[:skipped])) if skipped else 0
         refuse_other_kinds(text.file, data[start:].removeprefix(codecs.BOM_UTF8))
-        lines = [line for line in _lines(data, is_whole) if line.start >= start]
+        lines = whole_lines(data[start : len(data) if is_whole else _last_line_start(data)], start)
         rows = sum(not line.text.startswith(marks) for line in lines[-20:])
         if is_whole or rows >= 3 or (size > MAX_LINE_BYTES and lines):
             return Sample(text, lines, is_whole, start)
@@ -110,12 +112,14 @@ def _first_bytes(text: TextFile, count: int) -> bytes:
         return read_up_to(stream, count)
 
 
-def _lines(data: bytes, is_whole: bool) -> list[Line]:
+def _last_line_start(data: bytes) -> int:
+    return len(data) - len(data.splitlines(keepends=True)[-1])
+
+
+def whole_lines(data: bytes, offset: int = 0) -> list[Line]:
+    """Those that are not blank. `data` lies at `offset` in the text."""
     raw = data.splitlines(keepends=True)
-    if not is_whole:
-        del raw[-1:]
-    lines = (
-        Line(line.decode(errors="replace").lstrip("\ufeff ").rstrip("\r\n"), end - len(line), end)
-        for line, end in zip(raw, accumulate(map(len, raw)), strict=True)
-    )
+    starts = list(accumulate(map(len, raw), initial=offset))
+    texts = (line.decode(errors="replace").lstrip("\ufeff ").rstrip("\r\n") for line in raw)
+    lines = map(Line, texts, starts, starts[1:])
     return [line for line in lines if line.text.strip(" \t\x1a")]

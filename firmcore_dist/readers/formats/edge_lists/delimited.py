@@ -26,7 +26,7 @@ def plan(candidate: Candidate) -> Dataset:
     """Unless the user says that this is `csv`, it may be something that only looks like it."""
     other = None if "format" in candidate.options else lookalike(candidate)
     if other is None:
-        return plan_columns(candidate)
+        return replace(plan_columns(candidate), is_plain_text=bool(candidate.sheet.rows))
     refusal = sheet_preview(candidate.sheet, ()).refusal(
         f"this looks like {other.kind}",
         f"Give {other.options}, and no columns. If it is an edge list, give --format csv.",
