@@ -6,10 +6,9 @@ import tempfile
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import psutil
@@ -19,6 +18,7 @@ from numpy.typing import NDArray
 from firmcore_dist.cluster.mapping import release_pages
 from firmcore_dist.cluster.memory import Budget, Gate, default_budget, heap_in_use
 from firmcore_dist.cluster.scratch import Scratch
+from firmcore_dist.cluster.spare_threads import SpareThreads
 from firmcore_dist.store.arrays import StoredArray
 from firmcore_dist.version import __version__
 
@@ -86,7 +86,8 @@ class Host:
         limit = worker.memory_manager.memory_limit if worker else None
         self.budget = budget_here(job, worker)
         threads = self.budget.threads
-        self.spare_threads = ThreadPoolExecutor(threads, thread_name_prefix="firmcore-task-helper")
+        self.spare_threads = SpareThreads(threads - 1)
+        self.shared: dict[Hashable, Any] = {}
         self.gate = _gate(self.budget.for_tasks)
         default_scratch = os.path.dirname(worker.local_directory) if worker else temporary_folder()
         self.scratch = Scratch(job.scratch or default_scratch, job.id, job.scratch is not None)
@@ -107,8 +108,14 @@ class Host:
     def mapped(self, array: StoredArray, checkpoint: Callable[[], None]) -> NDArray[Any]:
         with self._mapping[array]:
             if array not in self._mapped:
-                self._mapped[array] = self.scratch.map(array, checkpoint)
+                self._mapped[array] = self.scratch.map(array, checkpoint, self._at_once)
             return self._mapped[array]
+
+    def _at_once(self, action: Callable[[int], None], count: int) -> None:
+        """For work that the other tasks are waiting for too."""
+        threads = min(self.budget.threads, count)
+        shares = (map(action, range(first, count, threads)) for first in range(threads))
+        self.spare_threads.together([partial(list, share) for share in shares])
 
     def take_peak_heap(self) -> int:
         """The largest sample since the last call. A task may be too short to have one."""
@@ -131,8 +138,8 @@ class Host:
 
     def close(self) -> None:
         self.closed.set()
-        self.spare_threads.shutdown(wait=False)
-        self._mapped = {}
+        self.spare_threads.close()
+        self._mapped, self.shared = {}, {}
         self.scratch.leave()
 
 

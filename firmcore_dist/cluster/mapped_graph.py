@@ -1,5 +1,7 @@
 """A store's graph, memory-mapped for the kernels of a task."""
 
+from functools import partial
+
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.kernels.graph import Graph
@@ -9,7 +11,8 @@ WORK_PER_SLICE = 2**25  # adjacency entries: well under a second
 
 
 def mapped_array(task: Task, store: Store, name: str) -> Array:
-    return store.look(lambda folder: task.mapped(store.array(name, folder)))
+    mapping = partial(store.look, lambda folder: task.mapped(store.array(name, folder)))
+    return task.shared((store.root, store.manifest.graph_id, name), mapping)
 
 
 def mapped_graph(task: Task, store: Store) -> Graph:

@@ -22,6 +22,9 @@ from firmcore_dist.store.arrays import StoredArray
 _PREFIX = "firmcore-scratch-"
 _PIECE = 2**23
 
+# Calls an action with each number below a count, on several threads.
+AtOnce = Callable[[Callable[[int], None], int], None]
+
 
 class Scratch:
     """A folder that the job's processes on one host share. The last to leave removes it.
@@ -59,16 +62,18 @@ class Scratch:
         self._claim.close()
         remove_abandoned(os.path.dirname(self.folder))
 
-    def map(self, array: StoredArray, checkpoint: Callable[[], None]) -> NDArray[Any]:
+    def map(
+        self, array: StoredArray, checkpoint: Callable[[], None], at_once: AtOnce
+    ) -> NDArray[Any]:
         """A stored array as one flat, read-only array that has passed its checksums."""
         shape = array.shape
         if not shape.length:
             return np.frombuffer(b"", shape.dtype)
         if self._can_map_in_place(array):
             region = map_end_to_end(array.open_chunks(), shape.chunks, shape.chunk_bytes)
-            _checked(array, region, checkpoint)
+            _checked(array, region, checkpoint, at_once)
         else:
-            region = self._map_copy(array, checkpoint)
+            region = self._map_copy(array, checkpoint, at_once)
         return np.frombuffer(region, shape.dtype, shape.length)
 
     def _can_map_in_place(self, array: StoredArray) -> bool:
@@ -82,7 +87,9 @@ class Scratch:
             return not (self._chosen_by_user and elsewhere)
         return True
 
-    def _map_copy(self, array: StoredArray, checkpoint: Callable[[], None]) -> mmap.mmap:
+    def _map_copy(
+        self, array: StoredArray, checkpoint: Callable[[], None], at_once: AtOnce
+    ) -> mmap.mmap:
         content = xxhash.xxh3_64_hexdigest("".join(array.shape.checksums).encode())
         copy = Location(self.folder) / f"{array.folder.name}-{content}"
         size = array.shape.chunks * array.shape.chunk_bytes
@@ -91,7 +98,7 @@ class Scratch:
             if _size(copy) == size:
                 # A copy that has gone bad is fetched again; a bad store is reported below.
                 with suppress(DamagedStoreError):
-                    return _checked(array, _map_file(copy, size), checkpoint)
+                    return _checked(array, _map_file(copy, size), checkpoint, at_once)
             with copy.create() as file:
                 for index in range(array.shape.chunks):
                     array.check_size(index, _size(array.chunk(index)))
@@ -122,7 +129,9 @@ def _copied(
         yield piece
 
 
-def _checked(array: StoredArray, region: mmap.mmap, checkpoint: Callable[[], None]) -> mmap.mmap:
+def _checked(
+    array: StoredArray, region: mmap.mmap, checkpoint: Callable[[], None], at_once: AtOnce
+) -> mmap.mmap:
     size = array.shape.chunk_bytes
 
     def pieces(chunk: memoryview) -> Iterator[memoryview]:
@@ -130,8 +139,10 @@ def _checked(array: StoredArray, region: mmap.mmap, checkpoint: Callable[[], Non
             checkpoint()
             yield chunk[start : start + _PIECE]
 
-    for index in range(array.shape.chunks):
+    def check(index: int) -> None:
         array.check_content(index, pieces(memoryview(region)[index * size : (index + 1) * size]))
+
+    at_once(check, array.shape.chunks)
     return region
 
 

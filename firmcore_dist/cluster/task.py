@@ -1,8 +1,7 @@
 """The worker's side of a task: its memory, its files, and its chance to stop."""
 
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from firmcore_dist.cluster.progress import Report
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.kernels.caching.announcing import listening
+from firmcore_dist.storage.concurrency import Item, Result
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 from firmcore_dist.store.arrays import StoredArray
@@ -42,13 +42,19 @@ class Task:
         """Its share of the process's threads, its own included. It grows as other tasks end."""
         return max(self._host.budget.threads // self._host.gate.admitted, 1)
 
-    @property
-    def most_threads(self) -> int:
-        return self._host.budget.threads
+    def together(self, *actions: Callable[[], Any]) -> list[Any]:
+        """Do these at once, the first on this thread."""
+        return self._host.spare_threads.together(actions)
 
-    def beside(self, action: Callable[[], Any]) -> Future[Any]:
-        """Start `action` on a thread that no task is using."""
-        return self._host.spare_threads.submit(action)
+    def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """As `map`, with any spare threads working ahead."""
+        return self._host.spare_threads.ahead(function, items, lambda: self.threads - 1)
+
+    def shared(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        """Something small that all the job's tasks in this process would make alike."""
+        if key not in self._host.shared:
+            self._host.shared[key] = make()
+        return self._host.shared[key]
 
     def mapped(self, array: StoredArray) -> NDArray[Any]:
         """A stored array, checked and memory-mapped once for all the tasks of this process."""

@@ -18,6 +18,9 @@ class Workspace:
         self._free = allowance
         self._scratch = scratch
 
+    def has_room(self, size: int) -> bool:
+        return size <= self._free
+
     def zeros(self, length: int, dtype: DTypeLike) -> NDArray[Any]:
         return self._allocate(np.zeros, length, dtype)
 

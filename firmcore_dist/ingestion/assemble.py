@@ -122,7 +122,12 @@ def _values(task: Task, chunk: Chunk) -> Iterator[Array]:
 
 
 def _write_chunk(task: Task, chunk: Chunk) -> str:
-    return chunk.array.write_chunk(chunk.number, _values(task, chunk), task.scratch)
+    return chunk.array.write_chunk(
+        chunk.number,
+        _values(task, chunk),
+        task.scratch,
+        is_kept=chunk.array.folder.name in layout.ARRAYS,
+    )
 
 
 def _link_chunk(task: Task, chunk: Chunk, arrays: dict[str, StoredArray]) -> str:

@@ -109,3 +109,47 @@ def compare_block(typing_context: Any, array: Any, index: Any, value: Any) -> An
         return context.make_tuple(builder, signature.return_type, words)
 
     return types.UniTuple(types.uint64, 2)(array, index, value), generate
+
+
+@_instruction
+def load_shared(typing_context: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, and with it all that the thread which wrote it had written before."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
+
+    return types.int64(array, index), generate
+
+
+@_instruction
+def add_shared(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add to an int64 in one step, after all that this thread has written."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        builder.atomic_rmw("add", address, arguments[2], "acq_rel")
+
+    return types.void(array, index, types.int64), generate
+
+
+@_instruction
+def advance_shared(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Raise an int64 from `value - 1` to `value`. Of all threads that try, one gets True."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, new = _address(context, builder, signature, arguments), arguments[2]
+        outcome = builder.cmpxchg(address, builder.sub(new, new.type(1)), new, "acq_rel", "acquire")
+        return builder.extract_value(outcome, 1)
+
+    return types.boolean(array, index, types.int64), generate
+
+
+@_instruction
+def yield_core(typing_context: Any) -> Any:
+    """Let another thread run, if one is waiting for this core."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        declaration = ir.FunctionType(ir.IntType(32), [])
+        builder.call(cgutils.get_or_insert_function(builder.module, declaration, "sched_yield"), [])
+
+    return types.void(), generate

@@ -1,8 +1,13 @@
 """The instructions of `intrinsics` in plain Python, for NUMBA_DISABLE_JIT=1."""
 
+import threading
+import time
+
 import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
+
+_sharing = threading.Lock()
 
 
 def prefetch(array: Array, index: Integer) -> None:
@@ -35,6 +40,26 @@ def leading_zeros(word: np.uint64) -> np.uint64:
 def compare_block(array: Array, index: Integer, value: Integer) -> tuple[np.uint64, np.uint64]:
     block = array[index : index + 64]
     return _as_word(block == value), _as_word(block > value)
+
+
+def load_shared(array: Array, index: Integer) -> int:
+    return int(array[index])
+
+
+def add_shared(array: Array, index: Integer, amount: int) -> None:
+    with _sharing:
+        array[index] += amount
+
+
+def advance_shared(array: Array, index: Integer, value: int) -> bool:
+    with _sharing:
+        if is_first := bool(array[index] == value - 1):
+            array[index] = value
+    return is_first
+
+
+def yield_core() -> None:
+    time.sleep(0)
 
 
 def _as_word(flags: Array) -> np.uint64:

@@ -5,8 +5,11 @@ every core with min(k, r) = d. That is 2δ peels of shrinking graphs, where δ, 
 most the square root of the number of edges however large a hub is.
 """
 
+from functools import partial
+
 import numpy as np
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_strings
 from firmcore_dist.kernels.peel.indices import (
@@ -16,9 +19,9 @@ from firmcore_dist.kernels.peel.indices import (
     count_pairs,
     place_pairs,
 )
-from firmcore_dist.kernels.peel.rounds import LOST_EDGES
+from firmcore_dist.kernels.peel.state import LOST_EDGES
 from firmcore_dist.peeling.peeler import Peeler
-from firmcore_dist.peeling.tables import LevelTables
+from firmcore_dist.peeling.tables import LevelTables, node_ids
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
@@ -33,7 +36,7 @@ def peel_directed(task: Task, store: Store, lam: int, tables: LevelTables) -> No
 
 def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
     """Write the cores, and return every vertex's maximal pairs."""
-    diagonal, walker = Peeler(task, store, lam), Peeler(task, store, lam)
+    diagonal, walkers = Peeler(task, store, lam), _Walkers(task, store, lam)
     diagonal.start()
     vertices = len(diagonal.state.shell)
     reach, previous_reach = _no_reach(task, vertices), _no_reach(task, vertices)
@@ -41,10 +44,7 @@ def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
     previous_extents = diagonal.extents
     d = 1
     while True:
-        for side, shells in enumerate(reach):
-            walker.state = walker.state._replace(shell=shells)
-            walker.start_from(diagonal, previous_extents)
-            losses = walker.raise_threshold(side)
+        for side, losses in enumerate(walkers.walk(diagonal, previous_extents, reach)):
             # The (d, d) core starts both peels, and is listed by the first.
             tables.add_cores(losses, first=d + side, rising=side, fixed=d)
         if d > 1:
@@ -57,6 +57,39 @@ def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
         diagonal.raise_threshold(0, until=d)
         diagonal.raise_threshold(1, until=d)
         d += 1
+
+
+class _Walkers:
+    """The two peels from a (d, d) core: at once, if the task has a thread and room to spare."""
+
+    def __init__(self, task: Task, store: Store, lam: int) -> None:
+        self._task, self._new_peeler = task, partial(Peeler, task, store, lam)
+        self._peelers = [self._new_peeler()]
+
+    def walk(self, diagonal: Peeler, extents: list[slice], reach: Reach) -> list[Array]:
+        """Fill in `reach`, and return the losses as k rises and as r does."""
+
+        def from_diagonal(peeler: Peeler, side: int) -> Array:
+            peeler.state = peeler.state._replace(shell=reach[side])
+            peeler.start_from(diagonal, extents)
+            return peeler.raise_threshold(side)
+
+        first = self._peelers[0]
+        if not self._can_walk_both(first):
+            first.siblings = 1
+            return [from_diagonal(first, side) for side in range(2)]
+        second = self._peelers[1]
+        first.siblings = second.siblings = 2
+        return self._task.together(
+            partial(from_diagonal, first, 0), partial(from_diagonal, second, 1)
+        )
+
+    def _can_walk_both(self, first: Peeler) -> bool:
+        if self._task.threads < 2 or not first.is_large:
+            return False
+        if len(self._peelers) < 2 and self._task.workspace.has_room(first.heap_bytes):
+            self._peelers.append(self._new_peeler())
+        return len(self._peelers) == 2
 
 
 def _no_reach(task: Task, vertices: int) -> Reach:
@@ -95,8 +128,7 @@ def _write_pairs(task: Task, store: Store, pairs: Pairs, tables: LevelTables) ->
 
     side_names = arrow_strings(layout.SIDES)
     groups = np.flatnonzero(np.diff(group_starts)).tolist()
-    for group, table in zip(groups, store.node_groups(groups), strict=True):
-        ids = table["node"].combine_chunks()
+    for group, ids in zip(groups, node_ids(task, store, groups), strict=True):
         end = group_starts[group + 1]
         for start in range(group_starts[group], end, size):
             vertex, k, r = (column[start : min(start + size, end)] for column in ordered)

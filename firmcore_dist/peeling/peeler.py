@@ -1,11 +1,15 @@
 """The state of a peel, and the loop that drives the kernel in slices."""
 
+from functools import partial
+
 import numpy as np
 
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_array, mapped_graph
 from firmcore_dist.cluster.task import Task
-from firmcore_dist.kernels.peel.rounds import (
+from firmcore_dist.kernels.peel.rounds import peel
+from firmcore_dist.kernels.peel.start import begin, recount, survey
+from firmcore_dist.kernels.peel.state import (
     BATCH,
     BLOCK,
     CURSOR,
@@ -13,13 +17,14 @@ from firmcore_dist.kernels.peel.rounds import (
     SIDE,
     WINDOW_BITS,
     State,
-    peel,
 )
-from firmcore_dist.kernels.peel.start import begin, recount, survey
+from firmcore_dist.kernels.peel.team import DISMISSED, MOST_THREADS, assist, new_team
 from firmcore_dist.kernels.sorting import DIGITS
 from firmcore_dist.store.store import Store
 
 NO_LIMIT = 2**31 - 2
+# Entries: that a team removes at a time, that it leaves to its leader, and that a graph must have.
+TEAM_ENTRIES, LEADER_ENTRIES, TEAM_GRAPH_ENTRIES = 2**18, 2**13, 2**21
 _LOSS_CELLS = 2**16
 _BYTES_PER_VERTEX = 14  # `support`, `shell`, `queue` and `spare` of a State
 _BYTES_PER_SLOT = 4  # `degree`
@@ -64,6 +69,17 @@ class Peeler:
         self.state.sides["end"] = self.state.sides["first"] + counts.nodes
         allowance = task.mapped_allowance or 2**62
         self._windows_per_slice = max((allowance // _BYTES_PER_ENTRY) >> WINDOW_BITS, 1)
+        self._team = new_team(1, 0, 0, 0)
+        self.siblings = 1  # the peels that share the task's threads, this one included
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a second thread is worth waking."""
+        return len(self.graph.adjacency) >= TEAM_GRAPH_ENTRIES
+
+    @property
+    def heap_bytes(self) -> int:
+        return state_bytes(len(self.state.shell), len(self.graph.slot_layer))
 
     @property
     def is_empty(self) -> bool:
@@ -117,12 +133,30 @@ class Peeler:
         while not finished:
             self._task.checkpoint(lost_edges / (self._store.graph.edges + 1) if report else None)
             state.touched[:] = False
-            finished = peel(
-                self.graph, state, self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice
-            )
+            finished = self._peel_a_slice(side, until)
             losses.append(self._take_losses())
             lost_edges += losses[-1][:, LOST_EDGES:].sum()
         return np.concatenate(losses)
+
+    def _peel_a_slice(self, side: int, until: int) -> bool:
+        """With the threads that are to spare at this moment."""
+        share = self._task.threads // self.siblings if self.is_large else 1
+        threads = max(min(share, MOST_THREADS), 1)
+        if threads != len(self._team.boxes):
+            self._team = new_team(threads, self._store.graph.layers, TEAM_ENTRIES, LEADER_ENTRIES)
+        shared = (self.graph, self.state, self._team)
+
+        def lead() -> bool:
+            try:
+                return peel(
+                    *shared, self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice
+                )
+            finally:
+                self._team.signals[DISMISSED] = True
+
+        self._team.signals[DISMISSED] = False
+        helpers = (partial(assist, *shared, own) for own in range(1, threads))
+        return self._task.together(lead, *helpers)[0]
 
     def _take_losses(self) -> Array:
         """The rows of finished shells. The row of the shell in hand moves to the top."""

@@ -1,6 +1,6 @@
 """Writing one level's part of cores/ and of core_index/."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_rows
-from firmcore_dist.kernels.peel.rounds import LOST_EDGES, LOST_VERTICES, SHELL
+from firmcore_dist.kernels.peel.state import LOST_EDGES, LOST_VERTICES, SHELL
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import Level
@@ -18,6 +18,7 @@ from firmcore_dist.store.parquet import TableWriter, table_writer
 from firmcore_dist.store.store import Store
 
 _CELLS_PER_GROUP = 2**18
+_FEW_NODES = 2**16
 
 
 class LevelTables:
@@ -91,3 +92,11 @@ def level_tables(task: Task, store: Store, lam: int, draft: Location) -> Iterato
     level = tables.level
     level.checksums = {layout.CORE_INDEX: index.checksums, layout.CORES: cores.checksums}
     level.file_bytes = {table: checksums["size"] for table, checksums in level.checksums.items()}
+
+
+def node_ids(task: Task, store: Store, groups: Sequence[int]) -> Iterator[pa.Array]:
+    """Those of some row groups of nodes/. A small graph's are read once for all levels."""
+    ids = (nodes["node"].combine_chunks() for nodes in store.node_groups(groups))
+    if groups and store.graph.nodes <= min(store.manifest.nodes_per_group, _FEW_NODES):
+        return iter(task.shared((store.manifest.graph_id, layout.NODES), lambda: list(ids)))
+    return ids

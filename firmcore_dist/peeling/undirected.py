@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
+import pyarrow as pa
 
 from firmcore_dist.cluster.mapped_graph import mapped_array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.kernels.peel.indices import top_degrees
 from firmcore_dist.peeling.peeler import Peeler
-from firmcore_dist.peeling.tables import LevelTables
+from firmcore_dist.peeling.tables import LevelTables, node_ids
 from firmcore_dist.store.store import Store
 
 
@@ -22,14 +23,18 @@ def peel_undirected(task: Task, store: Store, lam: int, tables: LevelTables) -> 
     first_slot = peeler.graph.first_slot
     top_degree = mapped_array(task, store, "top_degree")
     size = store.manifest.nodes_per_group
-    groups = range(math.ceil(outermost.stop / size))
-    for group, nodes in zip(groups, store.node_groups(groups), strict=True):
+
+    def rows(numbered: tuple[int, pa.Array]) -> tuple[int, pa.Array, pa.Array, pa.Array]:
+        group, ids = numbered
         core = peeler.state.shell[group * size : (group + 1) * size]
         top = np.empty_like(core)
         top_degrees(first_slot[group * size :], top_degree, lam, top)
-        ids = nodes["node"].combine_chunks()
         if not core.all():
             kept = np.flatnonzero(core)
             ids, core, top = ids.take(arrow_array(kept)), core[kept], top[kept]
-        if len(core):
-            tables.add_index_rows(group, ids, arrow_array(core), arrow_array(top))
+        return group, ids, arrow_array(core), arrow_array(top)
+
+    groups = range(math.ceil(outermost.stop / size))
+    for group, ids, *columns in map(rows, zip(groups, node_ids(task, store, groups), strict=True)):
+        if len(ids):
+            tables.add_index_rows(group, ids, *columns)

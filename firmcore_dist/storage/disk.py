@@ -1,15 +1,29 @@
 """Making local writes outlast a power cut. An object store has done so when it answers."""
 
+import ctypes
 import errno
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import IO
 
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
 
 # Some file systems sync nothing, or no folders; and a late task's partial file may just have gone.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.ENOENT)
+
+_LARGE_FILE = 2**18
+_SYNC_FILE_RANGE_WRITE = 2
+_sync_file_range = getattr(ctypes.CDLL(None), "sync_file_range", None)  # not in Python's os
+
+
+def start_writing_back(file: IO[bytes]) -> None:
+    """Have the disk begin on a file now, so that the sync at the end has little to wait for."""
+    if _sync_file_range and file.tell() >= _LARGE_FILE:
+        file.flush()
+        whole = ctypes.c_int64(0)
+        _sync_file_range(file.fileno(), whole, whole, _SYNC_FILE_RANGE_WRITE)
 
 
 @dataclass(frozen=True)

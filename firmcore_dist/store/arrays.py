@@ -8,6 +8,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.storage.disk import start_writing_back
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.checksums import Checksums, write_checked
@@ -67,18 +69,31 @@ class StoredArray:
     def with_checksums(self, checksums: Iterable[str]) -> "StoredArray":
         return StoredArray(self.folder, replace(self.shape, checksums=tuple(checksums)))
 
-    def write_chunk(self, index: int, pieces: Iterable[NDArray[Any]], scratch: str | None) -> str:
+    def write_chunk(
+        self, index: int, pieces: Iterable[NDArray[Any]], scratch: str | None, is_kept: bool = True
+    ) -> str:
         """Write one chunk from its consecutive pieces, and return its checksum."""
         digest = xxhash.xxh3_64()
         with self.chunk(index).create(scratch) as file:
-            for piece in pieces:
-                data = piece.astype(self.shape.dtype, copy=False).data
-                file.write(data)
-                digest.update(data)
-            padding = bytes(self.shape.chunk_bytes - file.tell())
-            file.write(padding)
-            digest.update(padding)
+            for page in self._in_huge_pages(pieces):
+                file.write(page)
+                digest.update(page)
+            if is_kept and self.folder.is_local:
+                start_writing_back(file)
         return digest.hexdigest()
+
+    def _in_huge_pages(self, pieces: Iterable[NDArray[Any]]) -> Iterator[memoryview]:
+        """A chunk's bytes, padded. Linux keeps a write of that size in one page, and maps it so."""
+        page = np.empty(min(_HUGE_PAGE, self.shape.chunk_bytes), np.uint8).view(self.shape.dtype)
+        filled, remaining = 0, self.shape.chunk_length
+        padding = np.broadcast_to(np.zeros(1, page.dtype), remaining)
+        for piece in chain(pieces, [padding]):
+            while count := min(len(piece), len(page) - filled, remaining):
+                page[filled : filled + count] = piece[:count]
+                piece, filled, remaining = piece[count:], filled + count, remaining - count
+                if filled == len(page) or not remaining:
+                    yield page[:filled].data
+                    filled = 0
 
     def check_size(self, index: int, size: int | None) -> None:
         if size is None:

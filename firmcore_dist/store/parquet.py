@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.storage.disk import start_writing_back
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.checksums import BlockReader, Checksums, ChecksumWriter
 
@@ -35,9 +36,8 @@ def table_writer(
     packed = [field.name for field in schema if field.type == pa.int32()]
     packed += [f"{field.name}.list.element" for field in schema if pa.types.is_list(field.type)]
     text = [field.name for field in schema if field.type == pa.string()]
-    with (
-        location.create(scratch) as file,
-        TableWriter(
+    with location.create(scratch) as file:
+        with TableWriter(
             file,
             schema,
             use_dictionary=["side"],
@@ -47,9 +47,10 @@ def table_writer(
             write_page_checksum=True,
             write_batch_size=2**14,
             store_schema=False,
-        ) as writer,
-    ):
-        yield writer
+        ) as writer:
+            yield writer
+        if location.is_local:
+            start_writing_back(file)
 
 
 class TableReader:

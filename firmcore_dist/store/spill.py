@@ -78,6 +78,6 @@ class Spill:
 def _narrowest(array: NDArray[Any]) -> str:
     """Work files are most of the disk that an ingest needs, and most of their values are small."""
     half_full = 2 ** (4 * array.itemsize)
-    if not array.size or array.flat[-1] >= half_full or array.min() < 0:
+    if array.itemsize == 1 or not array.size or array.flat[-1] >= half_full or array.min() < 0:
         return array.dtype.str
     return np.min_scalar_type(array.max()).str

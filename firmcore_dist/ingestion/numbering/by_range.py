@@ -106,6 +106,6 @@ def _assign(
     numbers, named = part.numbers(), part.ranked.spill
     chunk = task.workspace.zeros(number_of.shape.chunk_length, np.uint32)
     chunk[named["places"].load(task.workspace)] = numbers
-    checksum = number_of.write_chunk(part.position, [chunk], task.scratch)
+    checksum = number_of.write_chunk(part.position, [chunk], task.scratch, is_kept=False)
     numbered = Spill.write(folder / f"numbers/{part.position}", task.scratch, numbers=numbers)
     return PartOfNodes.of(named, numbered, numbers, stretches), checksum

@@ -6,7 +6,8 @@ from firmcore_dist.aliases import Array, Integer
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.intrinsics import prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
-from firmcore_dist.kernels.peel.rounds import AHEAD, ALIVE, BATCH, State, gather, slots_of
+from firmcore_dist.kernels.peel.removal import gather
+from firmcore_dist.kernels.peel.state import AHEAD, ALIVE, BATCH, State, slots_of
 
 
 @inlined
@@ -45,7 +46,8 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
         first, end = slots_of(first_slot, vertex)
         last = np.uint64(offsets[end] if end - first >= lam else offsets[first])
         for entry in range(np.uint64(offsets[first]), last, np.uint64(BATCH)):
-            count = gather(adjacency, entry, last, live_end, state.batch, count)
+            stop = min(entry + np.uint64(BATCH), last)
+            count = gather(adjacency, entry, stop, live_end, state.batch, count)
             if count >= BATCH:
                 _increment(state.degree, state.batch, count)
                 count = np.uint64(0)

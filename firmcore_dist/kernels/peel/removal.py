@@ -1,0 +1,205 @@
+"""The parts of removing vertices, which one thread does in turn and a team shares.
+
+Degrees are added up before and after the neighbours' counters fall. That counts every lost edge
+twice: one between two of these vertices at both its ends, any other at the same end both times.
+"""
+
+import numpy as np
+
+from firmcore_dist.aliases import Array, Integer
+from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.intrinsics import prefetch
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.peel.state import AHEAD, BATCH, WINDOW_BITS, State, side_of, slots_of
+
+LINE = 16  # entries of adjacency in a cache line
+_LONG_LIST = 24  # entries in a slot, from which it pays to stop at the first dead neighbour
+_PREFETCHED_LINES = 8  # of each vertex; the processor foresees the rest
+_QUEUE_AHEAD = 8  # in the queue: this far for offsets, and twice for the slots that find them
+_ONE = np.uint64(1)
+
+
+@inlined
+def _touch(touched: Array, start: Integer, end: Integer) -> int:
+    """Mark the windows of a range of adjacency, and return how many were new."""
+    new = 0
+    for window in range(start >> WINDOW_BITS, (end >> WINDOW_BITS) + 1):
+        new += not touched[window]
+        touched[window] = True
+    return new
+
+
+@inlined
+def prefetch_offsets(graph: Graph, vertices: Array, at: Integer, end: Integer) -> None:
+    if at + 2 * _QUEUE_AHEAD < end:
+        prefetch(graph.first_slot, vertices[at + 2 * _QUEUE_AHEAD])
+        for slot in slots_of(graph.first_slot, vertices[at + _QUEUE_AHEAD]):
+            prefetch(graph.offsets, slot)
+
+
+@inlined
+def prefetch_edges(graph: Graph, degree: Array, first: Integer, end: Integer) -> None:
+    """Those of a vertex that has these slots."""
+    prefetch(degree, first)
+    prefetch(graph.slot_layer, first)
+    start = graph.offsets[first]
+    for line in range(
+        start, min(graph.offsets[end] + LINE - 1, start + _PREFETCHED_LINES * LINE), LINE
+    ):
+        prefetch(graph.adjacency, line)
+
+
+@borrowing_kernel
+def choose_vertices(
+    graph: Graph, state: State, head: int, wanted: int, largest: int, windows: int, loads: bool
+) -> tuple[int, int, int]:
+    """The end in the queue of one side's vertices from `head` on, with about `wanted` entries.
+
+    It stops before one that has more than `largest`. Also returns their entries, and the windows
+    that they touch first. With `loads`, their edges start coming into this core's cache.
+    """
+    queue, offsets, round_end = state.queue, graph.offsets, state.cursor[0].round_end
+    side = side_of(state.sides, queue[state.cursor[0].head])
+    entries, new_windows = 0, 0
+    while head < round_end and entries < wanted and new_windows < windows:
+        prefetch_offsets(graph, queue, head, round_end)
+        first, end = slots_of(graph.first_slot, queue[head])
+        if side_of(state.sides, queue[head]) != side or offsets[end] - offsets[first] > largest:
+            break
+        if loads:
+            prefetch_edges(graph, state.degree, first, end)
+        entries += offsets[end] - offsets[first]
+        new_windows += _touch(state.touched, offsets[first], offsets[end])
+        head += 1
+    return head, entries, new_windows
+
+
+@inlined
+def add_degrees(graph: Graph, degree: Array, vertex: Integer, edge_ends: Array) -> None:
+    for slot in range(*slots_of(graph.first_slot, vertex)):
+        edge_ends[graph.slot_layer[slot]] += degree[slot]
+
+
+@borrowing_kernel
+def retire(graph: Graph, state: State, shell: int, vertices: Array, edge_ends: Array) -> None:
+    for vertex in vertices:
+        state.shell[vertex] = shell
+        for slot in range(*slots_of(graph.first_slot, vertex)):
+            edge_ends[graph.slot_layer[slot]] += state.degree[slot]
+            state.degree[slot] = 0
+
+
+@inlined
+def gather_live(
+    graph: Graph, first: Integer, end: Integer, live_end: Integer, batch: Array, count: Integer
+) -> Integer:
+    """Add these slots' neighbours below `live_end` to the batch, and return its new length."""
+    offsets, adjacency = graph.offsets, graph.adjacency
+    if offsets[end] - offsets[first] < _LONG_LIST * np.int64(end - first):
+        return gather(
+            adjacency, np.uint64(offsets[first]), np.uint64(offsets[end]), live_end, batch, count
+        )
+    for slot in range(first, end):
+        entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])
+        while entry < last and adjacency[entry] < live_end:
+            line_end = min(entry + np.uint64(LINE), last)
+            count = gather(adjacency, entry, line_end, live_end, batch, count)
+            entry = line_end
+    return count
+
+
+@inlined
+def gather(
+    adjacency: Array, entry: Integer, end: Integer, live_end: Integer, batch: Array, count: Integer
+) -> Integer:
+    for at in range(entry, end):
+        neighbour = adjacency[at]
+        batch[count] = neighbour
+        count += np.uint64(neighbour < live_end)
+    return count
+
+
+@inlined
+def decrement(
+    degree: Array, threshold: int, batch: Array, count: Integer, met: Array, met_count: Integer
+) -> Integer:
+    """Take a neighbour from the first `count` slots of the batch. Those that meet join `met`."""
+    for i in range(count):
+        prefetch(degree, batch[i + AHEAD])
+        slot = batch[i]
+        remaining = degree[slot] - 1
+        degree[slot] = remaining
+        met[met_count] = slot
+        met_count += np.uint64(remaining == threshold)
+    return met_count
+
+
+@inlined
+def to_vertices(graph: Graph, state: State, met: Array, count: Integer) -> None:
+    for i in range(count):
+        prefetch(graph.slot_vertex, met[i + AHEAD])
+        met[i] = graph.slot_vertex[met[i]]
+        prefetch(state.support, met[i])
+
+
+@inlined
+def withdraw_support(state: State, lam: int, vertices: Array, count: Integer) -> None:
+    """A slot of each of these vertices has met the threshold. Queue what that dooms."""
+    support, queue = state.support, state.queue
+    tail = np.uint64(state.cursor[0].tail)
+    for i in range(count):
+        prefetch(support, vertices[i + AHEAD])
+        vertex = vertices[i]
+        support[vertex] -= 1
+        queue[tail] = vertex  # written every time, and kept only if the tail moves past it
+        tail += np.uint64(support[vertex] == lam - 1)
+    state.cursor[0].tail = tail
+
+
+@borrowing_kernel
+def settle(graph: Graph, state: State, lam: int, count: Integer) -> None:
+    """The first `count` slots of `state.met` have met the threshold."""
+    to_vertices(graph, state, state.met, count)
+    withdraw_support(state, lam, state.met, count)
+
+
+@borrowing_kernel
+def _flush(graph: Graph, state: State, lam: int, threshold: int, count: Integer) -> None:
+    met_count = decrement(state.degree, threshold, state.batch, count, state.met, np.uint64(0))
+    settle(graph, state, lam, met_count)
+
+
+@borrowing_kernel
+def remove_alone(
+    graph: Graph,
+    state: State,
+    lam: int,
+    threshold: int,
+    live_end: int,
+    vertices: Array,
+    edge_ends: Array,
+) -> None:
+    """All but retiring them. `threshold` and `live_end` are those of their neighbours' side."""
+    offsets, batch, count = graph.offsets, state.batch, np.uint64(0)
+    for vertex in vertices:
+        add_degrees(graph, state.degree, vertex, edge_ends)
+    for vertex in vertices:
+        first, end = slots_of(graph.first_slot, vertex)
+        if offsets[end] - offsets[first] <= BATCH:
+            count = gather_live(graph, first, end, live_end, batch, count)
+        else:
+            for slot in range(first, end):
+                entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])
+                while entry < last and graph.adjacency[entry] < live_end:
+                    stop = min(entry + np.uint64(BATCH // 8), last)
+                    count, entry = (
+                        gather(graph.adjacency, entry, stop, live_end, batch, count),
+                        stop,
+                    )
+                    if count >= BATCH:
+                        _flush(graph, state, lam, threshold, count)
+                        count = np.uint64(0)
+        if count >= BATCH:
+            _flush(graph, state, lam, threshold, count)
+            count = np.uint64(0)
+    _flush(graph, state, lam, threshold, count)
