@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -68,7 +69,8 @@ def main() -> None:
     # Importing the libraries makes a million objects that last, and the collector would keep
     # going through them: about a quarter of a small job's time.
     gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    status: list[Any] = []
+    atexit.register(_skip_teardown, status)  # the first to be registered is the last to be called
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -77,11 +79,22 @@ def main() -> None:
     try:
         firmcore(prog_name="firmcore")
     except SystemExit as ending:
+        status.append(ending.code)
         # Python would wait for a task that is compiling a kernel, or waiting for storage.
         tasks = [thread for thread in threading.enumerate() if "firmcore-task" in thread.name]
         if tasks and ending.code == INTERRUPTED:
             os._exit(INTERRUPTED)
         raise
+
+
+def _skip_teardown(status: list[Any]) -> None:
+    """Unloading the libraries takes a tenth of a second, and nothing is left for them to do."""
+    gc.freeze()
+    if status == [0]:
+        with suppress(OSError, ValueError):  # Python reports these as it ends
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)
 
 
 def _interrupt(*_: object) -> None:

@@ -12,19 +12,20 @@ import pyarrow as pa
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.cluster.workspace import Workspace
-from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
-from firmcore_dist.errors import InputError
+from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.ingestion.columns import Labels, column_arrays
 from firmcore_dist.ingestion.interner import Interner, as_integers_if_plain
+from firmcore_dist.ingestion.layer_codes import LayerCodes
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.kernels.ingest.tallying import (
     PAGE_BITS,
     count_by_page,
     drop_loops,
     list_mentions,
+    narrow,
     tally_ids,
 )
-from firmcore_dist.limits import MAX_LAYERS
+from firmcore_dist.kernels.jit import read_only
 from firmcore_dist.readers.batches import Edges, Nodes
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.spill import Spill
@@ -69,14 +70,6 @@ class Block:
         )
 
 
-def check_layer_count(count: int) -> None:
-    if count > MAX_LAYERS:
-        raise InputError(
-            f"The input has more than {MAX_LAYERS:,} layers, which is the limit. If the layer "
-            "column holds times, give --time and --every; otherwise name it with --layer."
-        )
-
-
 def encode(ids: Array, dictionary: Interner) -> None:
     """Replace each of these uint32 ids by its code."""
     for start in range(0, len(ids), _PIECE):
@@ -110,7 +103,7 @@ class OpenBlock:
         self._rows = self._listed_count = 0
         self._lowest, self._highest = _MOST_PLAIN_ID, 0
         self._dictionary.clear()
-        self._layer_names = Interner(self._task.workspace)
+        self._layer_codes = LayerCodes(self._task.workspace)
         self._labels = Labels(self._task.workspace)
 
     @property
@@ -125,28 +118,21 @@ class OpenBlock:
         return rows >= self._sizes.block_rows or ids >= self._sizes.block_ids
 
     def add_edges(self, edges: Edges) -> None:
-        self._prepare_for(edges.source, edges.target)
         added = slice(self._rows, self._rows + len(edges.source))
         self._sources, self._targets, self._layers = (
             self._task.workspace.grown(column, added.stop)
             for column in (self._sources, self._targets, self._layers)
         )
-        names = arrow_strings([edges.layer]) if isinstance(edges.layer, str) else edges.layer
-        layers = np.empty(len(names), np.uint32)
-        self._layer_names.add(names, layers)
-        check_layer_count(self._layer_names.count)
-        self._layers[added] = layers
-        self._put(edges.source, self._sources[added])
-        self._put(edges.target, self._targets[added])
+        self._layer_codes.put(edges.layer, self._layers[added])
+        self._put((edges.source, self._sources[added]), (edges.target, self._targets[added]))
         self._rows = added.stop
 
     def add_nodes(self, nodes: Nodes) -> None:
         if nodes.label is not None and nodes.label.null_count < len(nodes.label):
             self._start_dictionary()
-        self._prepare_for(nodes.node)
         added = slice(self._listed_count, self._listed_count + len(nodes.node))
         self._listed = self._task.workspace.grown(self._listed, added.stop)
-        self._put(nodes.node, self._listed[added])
+        self._put((nodes.node, self._listed[added]))
         self._labels.add(self._listed[added], nodes.label)
         self._listed_count = added.stop
 
@@ -155,28 +141,32 @@ class OpenBlock:
         if self._has_dictionary:
             span, (index, ids) = None, self._dictionary_arrays(columns)
         else:
-            span = range(self._lowest, self._highest + 1)
+            span = range(int(self._lowest), int(self._highest) + 1)
             index, ids = self._tally_arrays(columns, span), columns["targets"]
         block = Block(
             Spill.write(stem / "rows", self._task.scratch, **columns),
             Spill.write(stem / "ids", self._task.scratch, **index),
             span,
             samples=ids[:: len(ids) // _SAMPLES + 1].astype(np.uint64),
-            layer_names=[str(name) for name in self._layer_names.ids().to_pylist()],
+            layer_names=self._layer_codes.names,
         )
         self._clear()
         return block
 
-    def _prepare_for(self, *columns: pa.Array) -> None:
-        for ids in columns:
-            if self._has_dictionary or not len(ids):
-                continue
-            if pa.types.is_integer(ids.type):
-                self._lowest = min(self._lowest, int(numpy_array(ids).min()))
-                self._highest = max(self._highest, int(numpy_array(ids).max()))
-                if self._lowest >= 0 and self._highest <= _MOST_PLAIN_ID:
-                    continue
+    def _put(self, *pairs: tuple[pa.Array, Array]) -> None:
+        """Write each array of ids to the array beside it: as they are, or all as codes."""
+        if self._has_dictionary or not all(self._narrow(ids, out) for ids, out in pairs):
             self._start_dictionary()
+            for ids, out in pairs:
+                self._dictionary.add(ids, out)
+
+    def _narrow(self, ids: pa.Array, out: Array) -> bool:
+        if not pa.types.is_integer(ids.type):
+            return False
+        if len(ids):
+            least, greatest = narrow(read_only(numpy_array(ids)), out)
+            self._lowest, self._highest = min(self._lowest, least), max(self._highest, greatest)
+        return self._lowest >= 0 and self._highest <= _MOST_PLAIN_ID
 
     def _start_dictionary(self) -> None:
         if not self._has_dictionary:
@@ -185,19 +175,13 @@ class OpenBlock:
                 encode(ids, self._dictionary)
             encode(self._listed[: self._listed_count], self._dictionary)
 
-    def _put(self, ids: pa.Array, out: Array) -> None:
-        if self._has_dictionary:
-            self._dictionary.add(ids, out)
-        elif len(ids):
-            out[:] = numpy_array(ids)
-
     def _columns(self) -> dict[str, Array]:
         rows = {"sources": self._sources, "targets": self._targets, "layers": self._layers}
         sources, targets, layers = (column[: self._rows] for column in rows.values())
         loops = self._task.workspace.empty(np.count_nonzero(sources == targets), np.uint32)
         if len(loops):
             drop_loops(sources, targets, layers, loops)
-        if self._layer_names.count <= 1:
+        if len(self._layer_codes.names) <= 1:
             del rows["layers"]
         kept = {name: column[: self._rows - len(loops)] for name, column in rows.items()}
         return kept | {"loops": loops, "listed": self._listed[: self._listed_count]}

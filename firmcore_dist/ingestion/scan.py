@@ -8,7 +8,15 @@ from firmcore_dist.ingestion.blocks import Block, OpenBlock
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.stored_ids import StoredIds
 from firmcore_dist.notices import Notice
-from firmcore_dist.readers.batches import Counted, Edges, LeftOut, Nodes, Split, StoredEdges
+from firmcore_dist.readers.batches import (
+    Counted,
+    Edges,
+    LeftOut,
+    Nodes,
+    Split,
+    StoredEdges,
+    read_split,
+)
 from firmcore_dist.storage.location import Location
 
 
@@ -53,7 +61,7 @@ def scan(task: Task, numbered: tuple[int, Split], folder: Location, sizes: Sizes
         if not block.is_empty:
             scanned.blocks.append(block.write(folder / f"{index}-{len(scanned.blocks)}"))
 
-    for batch in split.read(sizes.batch_bytes):
+    for batch in read_split(split, sizes.batch_bytes, task.spread):
         task.checkpoint()
         match batch:
             case Edges():

@@ -17,8 +17,8 @@ from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_strings
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.assemble import assemble
-from firmcore_dist.ingestion.blocks import check_layer_count
 from firmcore_dist.ingestion.columns import is_text
+from firmcore_dist.ingestion.layer_codes import check_layer_count
 from firmcore_dist.ingestion.marks.layers import layer_marks
 from firmcore_dist.ingestion.marks.nodes import node_marks
 from firmcore_dist.ingestion.marks.rows import numbering_marks, row_marks

@@ -6,7 +6,7 @@ NumPy's vectorised sort takes 70 ns a value on AMD Zen 4, which would be most of
 import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined, kernel
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined
 
 _DIGIT_BITS = 11
 DIGITS = 2**_DIGIT_BITS
@@ -56,18 +56,26 @@ def sort_bits(values: Array, spare: Array, low: Integer, high: Integer, ends: Ar
     return passes % 2 == 1
 
 
-@kernel
 def sort_words(values: Array, spare: Array, bits: int) -> None:
-    """Sort uint64 values below 2**bits: split by their top bits, then sort each part in cache."""
-    top_bits = 0
+    """Sort uint64 values below 2**bits."""
+    _sort_in_parts(values, spare, bits, np.empty(DIGITS, np.uint64), np.empty(DIGITS, np.uint64))
+
+
+@borrowing_kernel
+def _sort_in_parts(values: Array, spare: Array, bits: int, ends: Array, digits: Array) -> None:
+    """Split by the top bits, then sort each part in cache."""
+    top_bits = 1
     while top_bits < min(bits, _DIGIT_BITS) and (len(values) >> top_bits) > _CACHED_VALUES:
         top_bits += 1
-    top_bits = max(top_bits, 1)
+    # A few more are worth it if they save a pass over each part.
+    odd_bits = (bits - top_bits) % _DIGIT_BITS
+    are_parts_long = len(values) >> (top_bits + odd_bits) >= DIGITS
+    if are_parts_long and top_bits + odd_bits <= min(bits, _DIGIT_BITS):
+        top_bits += odd_bits
     low_bits = max(bits - top_bits, 0)
-    ends, digits = np.empty(1 << top_bits, np.uint64), np.empty(DIGITS, np.uint64)
     distribute(values, spare, low_bits, top_bits, ends)
     start = np.uint64(0)
-    for end in ends:
+    for end in ends[: 1 << top_bits]:
         if end > start:
             part = values[start:end]
             if not sort_bits(spare[start:end], part, np.int64(0), low_bits, digits):

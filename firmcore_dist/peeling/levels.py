@@ -7,11 +7,12 @@ from functools import partial
 
 from dask.utils import format_bytes
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import BUFFERS, Task
 from firmcore_dist.peeling.directed import peel_directed
 from firmcore_dist.peeling.peeler import state_bytes
-from firmcore_dist.peeling.tables import level_tables
+from firmcore_dist.peeling.tables import Score, level_tables
 from firmcore_dist.peeling.undirected import peel_undirected
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.manifest import Level
@@ -33,12 +34,18 @@ def peel_bytes(nodes: int, slots: int, directed: bool) -> int:
 
 
 def compute_levels(
-    runner: Runner, store: Store, lams: list[int], draft: Location, keep_schema: bool
-) -> dict[int, Level]:
+    runner: Runner,
+    store: Store,
+    lams: list[int],
+    draft: Location,
+    keep_schema: bool,
+    score: Score | None,
+) -> tuple[dict[int, Level], dict[int, Array]]:
     """Write the levels' tables into `draft`, and record each there as it ends.
 
     A level whose Top-λ degrees are all 0 gets no task and no files. With `keep_schema` the first
-    gets them anyway, so that the tables exist.
+    gets them anyway, so that the tables exist. Also returns the best of `score` in each level,
+    which is cheap while the cores are at hand.
     """
     bounds, graph = store.manifest.top_degree_bounds, store.graph
     busy = [lam for lam in lams if bounds[lam - 1]]
@@ -55,16 +62,22 @@ def compute_levels(
     if graph.directed:
         heap = max(heap, runner.budget.share)
     graph_alone = Store(store.root, replace(store.manifest, levels={}, stages={}, densest=[]))
-    task = partial(_compute_level, store=graph_alone, draft=draft)
+    task = partial(_compute_level, store=graph_alone, draft=draft, score=score)
     computed = dict(zip(busy, runner.map("Peel", task, busy, heap=heap), strict=True))
-    return {lam: computed.get(lam, Level()) for lam in lams}
+    levels = {lam: computed[lam][0] if lam in computed else Level() for lam in lams}
+    return levels, {
+        lam: scores for lam, (level, scores) in computed.items() if score and level.cores
+    }
 
 
-def _compute_level(task: Task, lam: int, store: Store, draft: Location) -> Level:
+def _compute_level(
+    task: Task, lam: int, store: Store, draft: Location, score: Score | None
+) -> tuple[Level, Array]:
     started = time.perf_counter()
     peel = peel_directed if store.graph.directed else peel_undirected
     with level_tables(task, store, lam, draft) as tables:
+        tables.score = score
         peel(task, store, lam, tables)
     tables.level.seconds = round(time.perf_counter() - started, 4)
     record_level(draft, lam, tables.level)
-    return tables.level
+    return tables.level, tables.best_scores

@@ -1,6 +1,6 @@
 """The state of a peel, and the loop that drives the kernel in slices."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,13 +18,14 @@ from firmcore_dist.kernels.peel.state import (
     WINDOW_BITS,
     State,
 )
-from firmcore_dist.kernels.peel.team import DISMISSED, MOST_THREADS, assist, new_team
+from firmcore_dist.kernels.peel.team import DISMISSED, PARTS, Team, assist, new_team
 from firmcore_dist.kernels.sorting import DIGITS
 from firmcore_dist.store.store import Store
 
 NO_LIMIT = 2**31 - 2
-# Entries: that a team removes at a time, that it leaves to its leader, and that a graph must have.
-TEAM_ENTRIES, LEADER_ENTRIES, TEAM_GRAPH_ENTRIES = 2**18, 2**13, 2**21
+# Entries: in a part of a team's job, that it leaves to its leader, and that a graph must have.
+PART_ENTRIES, LEADER_ENTRIES, TEAM_GRAPH_ENTRIES = 2**15, 2**13, 2**21
+_NO_TEAM = new_team(0, 0, 0)
 _LOSS_CELLS = 2**16
 _BYTES_PER_VERTEX = 14  # `support`, `shell`, `queue` and `spare` of a State
 _BYTES_PER_SLOT = 4  # `degree`
@@ -69,7 +70,6 @@ class Peeler:
         self.state.sides["end"] = self.state.sides["first"] + counts.nodes
         allowance = task.mapped_allowance or 2**62
         self._windows_per_slice = max((allowance // _BYTES_PER_ENTRY) >> WINDOW_BITS, 1)
-        self._team = new_team(1, 0, 0, 0)
         self.siblings = 1  # the peels that share the task's threads, this one included
 
     @property
@@ -140,23 +140,25 @@ class Peeler:
 
     def _peel_a_slice(self, side: int, until: int) -> bool:
         """With the threads that are to spare at this moment."""
-        share = self._task.threads // self.siblings if self.is_large else 1
-        threads = max(min(share, MOST_THREADS), 1)
-        if threads != len(self._team.boxes):
-            self._team = new_team(threads, self._store.graph.layers, TEAM_ENTRIES, LEADER_ENTRIES)
-        shared = (self.graph, self.state, self._team)
+        threads = min(self._task.threads // self.siblings, PARTS) if self.is_large else 1
+        limits = (self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice)
+        if threads <= 1:
+            return peel(self.graph, self.state, _NO_TEAM, *limits)
+        shared, signals = (self.graph, self.state, self._team), self._team.signals
 
         def lead() -> bool:
             try:
-                return peel(
-                    *shared, self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice
-                )
+                return peel(*shared, *limits)
             finally:
-                self._team.signals[DISMISSED] = True
+                signals[DISMISSED] = True
 
-        self._team.signals[DISMISSED] = False
-        helpers = (partial(assist, *shared, own) for own in range(1, threads))
+        signals[DISMISSED] = False
+        helpers = (partial(assist, *shared, own * PARTS // threads) for own in range(1, threads))
         return self._task.together(lead, *helpers)[0]
+
+    @cached_property
+    def _team(self) -> Team:
+        return new_team(self._store.graph.layers, PART_ENTRIES, LEADER_ENTRIES)
 
     def _take_losses(self) -> Array:
         """The rows of finished shells. The row of the shell in hand moves to the top."""

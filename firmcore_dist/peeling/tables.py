@@ -1,6 +1,6 @@
 """Writing one level's part of cores/ and of core_index/."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
@@ -20,6 +20,9 @@ from firmcore_dist.store.store import Store
 _CELLS_PER_GROUP = 2**18
 _FEW_NODES = 2**16
 
+# From some cores' sizes and edges by layer to a few figures, of which the greatest are kept.
+Score = Callable[[Array, Array], Array]
+
 
 class LevelTables:
     """Takes the rows of one λ, and keeps the counts that the manifest needs."""
@@ -32,6 +35,8 @@ class LevelTables:
         self._cores_per_group = max(_CELLS_PER_GROUP // (store.graph.layers + 4), 1)
         self._waiting: list[Array] = []
         self.level = Level()
+        self.score: Score | None = None
+        self.best_scores: Array = np.zeros(1)
 
     def add_cores(self, losses: Array, first: int, rising: int = 0, fixed: int = 0) -> None:
         """Add the cores of a peel that ran to the end, from shell `first` on.
@@ -66,6 +71,9 @@ class LevelTables:
         columns = [lam, *thresholds, *sizes, by_layer.sum(axis=1)]
         arrays = [*map(arrow_array, columns), arrow_rows(by_layer)]
         self._cores.write_table(pa.Table.from_arrays(arrays, schema=self._cores.schema))
+        if self.score:
+            scores = self.score(np.column_stack(sizes), by_layer)
+            self.best_scores = np.maximum(self.best_scores, scores)
         self.level.cores += len(rows)
         self.level.max_k = max(self.level.max_k, int(rows[:, 0].max()))
 

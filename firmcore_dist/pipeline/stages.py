@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
-from firmcore_dist.analysis.densest.approximation import densest_cores
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.densest.approximation import densest_cores, greatest_densities
 from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph, densest_rows
 from firmcore_dist.analysis.measures.cohesion import describe
 from firmcore_dist.analysis.measures.density import checked_betas
@@ -197,13 +199,18 @@ class _Stages:
             return self._commit("ingest", draft)
 
     def complete(self, store: Store, goal: Goal, recompute: bool = False) -> Store:
+        betas = checked_betas(goal.betas, store.graph.layers) if goal.betas else []
+        densities: dict[int, Array] = {}
         if lams := goal.levels(store) if recompute else goal.missing_levels(store):
-            store = self._decompose(store, lams)
+            store, densities = self._decompose(store, lams, betas)
         if goal.needs_densest(store):
-            store = self._select_densest(store, checked_betas(goal.betas, store.graph.layers))
+            store = self._select_densest(store, betas, densities)
         return store
 
-    def _decompose(self, store: Store, lams: list[int]) -> Store:
+    def _decompose(
+        self, store: Store, lams: list[int], betas: list[float]
+    ) -> tuple[Store, dict[int, Array]]:
+        """Also returns the greatest densities of the levels that it has computed."""
         levels = self._writer.recorded_levels(store)
         levels = {lam: levels[lam] for lam in lams if lam in levels}
         if levels:
@@ -212,11 +219,13 @@ class _Stages:
         missing = [lam for lam in lams if lam not in levels]
         kept = store.manifest.levels | levels
         has_tables = any(kept[lam].file_bytes for lam in kept.keys() - missing)
-        levels |= compute_levels(self._runner, store, missing, draft, keep_schema=not has_tables)
-        return self._commit("decompose", self._writer.publish_levels(store, levels))
+        score = partial(greatest_densities, betas=betas) if betas else None
+        new, densities = compute_levels(self._runner, store, missing, draft, not has_tables, score)
+        store = self._writer.publish_levels(store, levels | new)
+        return self._commit("decompose", store), densities
 
-    def _select_densest(self, store: Store, betas: list[float]) -> Store:
-        cores = dict(zip(betas, densest_cores(store, betas), strict=True))
+    def _select_densest(self, store: Store, betas: list[float], known: dict[int, Array]) -> Store:
+        cores = dict(zip(betas, densest_cores(store, betas, known), strict=True))
         rows = densest_rows({beta: StoredSubgraph(store, core) for beta, core in cores.items()})
         draft = self._writer.draft(store.manifest.graph_id)
         with table_writer(draft / layout.DENSEST_FILE, rows.schema) as file:

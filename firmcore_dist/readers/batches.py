@@ -1,7 +1,7 @@
 """What ingest gets from every input: splits, each of which yields batches."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, Protocol
 
 import pyarrow as pa
 
@@ -58,3 +58,13 @@ class Split(Protocol):
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         """Yield the same batches each time, each from about `batch_bytes` of decoded input."""
+
+
+# As `map`, but it may call the function on other threads, ahead of time.
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+
+def read_split(split: Split, batch_bytes: int, spread: Spread) -> Iterator[Batch]:
+    """A split that can use more threads than one has the method `read_spread`."""
+    read_spread = getattr(split, "read_spread", None)
+    return read_spread(batch_bytes, spread) if read_spread else split.read(batch_bytes)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from firmcore_dist.notices import Notice
-from firmcore_dist.readers.batches import Batch, Split
+from firmcore_dist.readers.batches import Batch, Split, Spread, read_split
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.selection.selection import Selection
 from firmcore_dist.readers.types.spellings import Spelling
@@ -80,8 +80,11 @@ class Chain:
     splits: Sequence[Split]
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
+        return self.read_spread(batch_bytes, map)
+
+    def read_spread(self, batch_bytes: int, spread: Spread) -> Iterator[Batch]:
         for split in self.splits:
-            yield from split.read(batch_bytes)
+            yield from read_split(split, batch_bytes, spread)
 
 
 def with_companions(datasets: Iterable[Dataset]) -> list[Dataset]:

@@ -7,10 +7,12 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+THREADS = 16
+
 
 def concurrently(action: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Apply `action` to many files at once: object stores answer slowly."""
-    if len(items) < 16:
+    if len(items) < THREADS:
         return [action(item) for item in items]
-    with ThreadPoolExecutor(16) as pool:
+    with ThreadPoolExecutor(THREADS) as pool:
         return list(pool.map(action, items))

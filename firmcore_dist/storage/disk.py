@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import IO
 
-from firmcore_dist.storage.concurrency import concurrently
+from firmcore_dist.storage.concurrency import THREADS, concurrently
 from firmcore_dist.storage.location import Location
 
 # Some file systems sync nothing, or no folders; and a late task's partial file may just have gone.
@@ -35,7 +35,9 @@ class Disk:
     def sync(self, places: Iterable[Location]) -> None:
         """The bytes of files, and the names in folders."""
         if self.durable:
-            concurrently(_sync, [place.url for place in places])
+            paths = [place.url for place in places]
+            shares = [paths[first::THREADS] for first in range(min(len(paths), THREADS))]
+            concurrently(_sync_all, shares)
 
     def sync_tree(self, top: Location, files: bool = True) -> None:
         if not self.durable:
@@ -58,6 +60,11 @@ class Disk:
 
 def _raise(error: OSError) -> None:
     raise error
+
+
+def _sync_all(paths: list[str]) -> None:
+    for path in paths:
+        _sync(path)
 
 
 def _sync(path: str) -> None:

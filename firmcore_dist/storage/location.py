@@ -205,7 +205,10 @@ class Location:
 
     def _make_parent(self) -> None:
         # An object store has no folders, and its driver would create a mistyped bucket.
-        if self.scheme not in drivers.OBJECT_STORES:
+        if self.is_local:
+            if not os.path.isdir(folder := self.url.rpartition("/")[0] or "/"):
+                os.makedirs(folder, exist_ok=True)
+        elif self.scheme not in drivers.OBJECT_STORES:
             self.fs.makedirs(self.path.rpartition("/")[0], exist_ok=True)
 
     def files(self) -> dict[str, int]:

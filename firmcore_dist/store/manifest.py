@@ -1,7 +1,7 @@
 """manifest.json: what a store holds. Its parts are all in place exactly when it has one."""
 
 import json
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from firmcore_dist.errors import DamagedStoreError, FirmCoreError, InputError
@@ -107,9 +107,14 @@ class Manifest:
         return all(self.checksums.get(name) == sums for name, sums in earlier.checksums.items())
 
     def as_bytes(self) -> bytes:
-        document = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
-        document["checksum"] = _checksum(document)
-        return json.dumps(document, indent=1).encode()
+        """Each level has one line: there may be thousands, and indenting is done in Python."""
+        rest = asdict(replace(self, levels={}))
+        levels = {str(lam): vars(level) for lam, level in self.levels.items()}
+        document = {"format": FORMAT, "format_version": FORMAT_VERSION, **rest}
+        document["checksum"] = _checksum(document | {"levels": levels})
+        lines = ",".join(f'\n  "{lam}": {json.dumps(level)}' for lam, level in levels.items())
+        text = json.dumps(document, indent=1)
+        return text.replace('\n "levels": {}', f'\n "levels": {{{lines}\n }}').encode()
 
     @classmethod
     def read(cls, root: Location) -> "Manifest | None":

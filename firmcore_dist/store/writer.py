@@ -10,7 +10,7 @@ import os
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,7 @@ def _is_empty_folder(place: Location) -> bool:
 
 def record_level(draft: Location, lam: int, level: Level) -> None:
     """Mark a level's files in the draft as whole."""
-    (draft / layout.LEVEL_RECORDS / f"{lam}.json").write(json.dumps(asdict(level)).encode())
+    (draft / layout.LEVEL_RECORDS / f"{lam}.json").write(json.dumps(vars(level)).encode())
 
 
 def levels_in_draft(draft: Location) -> set[int]:

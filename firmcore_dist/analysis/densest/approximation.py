@@ -1,21 +1,31 @@
 """FC-Approx and FDC-Approx: the densest core, which needs nothing but cores/."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.analysis.lookups.cores import Core, core_batches, empty_core
 from firmcore_dist.analysis.measures.density import TIE, normaliser, prefix_scores
 from firmcore_dist.store.store import Store
 
 
-def densest_cores(store: Store, betas: list[float]) -> list[Core]:
-    """For each β, the core of greatest ρ. Ties go to the smaller set, then the larger λ, k, r."""
+def densest_cores(
+    store: Store, betas: list[float], known: Mapping[int, Array] | None = None
+) -> list[Core]:
+    """For each β, the core of greatest ρ. Ties go to the smaller set, then the larger λ, k, r.
+
+    `known` has the `greatest_densities` of some levels, so that those which lose are not read.
+    """
+    known = known or {}
+    to_beat = np.max([np.zeros(len(betas)), *known.values()], axis=0) * TIE
     finalists: list[list[tuple[float, Core]]] = [[] for _ in betas]
     for lam in store.require_levels():
+        if lam in known and (known[lam] < to_beat).all():
+            continue
         for batch in core_batches(store, lam):
-            falling = np.sort(batch.edges_by_layer, axis=1)[:, ::-1]
-            scale = normaliser(list(batch.sizes.T))
-            for beta, best in zip(betas, finalists, strict=True):
-                densities = prefix_scores(falling, beta).max(axis=1) / scale
+            by_beta = _densities(batch.sizes, batch.edges_by_layer, betas)
+            for densities, best in zip(by_beta, finalists, strict=True):
                 tied = np.flatnonzero(densities >= densities.max() * TIE)
                 keys = [-batch.sizes[tied].sum(axis=1), *batch.thresholds[tied].T]
                 order = np.lexsort(keys[::-1])  # lexsort takes its main key last
@@ -23,6 +33,18 @@ def densest_cores(store: Store, betas: list[float]) -> list[Core]:
                 best[:] = _tied_for_densest(best)
     nothing = empty_core(store, 1, (1,) * store.graph.sides)
     return [max((core for _, core in best), key=_preference, default=nothing) for best in finalists]
+
+
+def greatest_densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
+    """For each β, the greatest ρ among some cores."""
+    return _densities(sizes, edges_by_layer, betas).max(axis=1)
+
+
+def _densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
+    """By β and core."""
+    falling = np.sort(edges_by_layer, axis=1)[:, ::-1]
+    scores = np.array([prefix_scores(falling, beta).max(axis=1) for beta in betas])
+    return scores / normaliser(list(sizes.T))
 
 
 def _tied_for_densest(finalists: list[tuple[float, Core]]) -> list[tuple[float, Core]]:

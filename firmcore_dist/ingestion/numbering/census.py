@@ -10,8 +10,9 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.marks.nodes import NodeFacts
-from firmcore_dist.kernels.ingest.numbering import rank_by_entries
+from firmcore_dist.kernels.ingest.numbering import pack_ranks
 from firmcore_dist.kernels.ingest.tallying import FLAG_BITS
+from firmcore_dist.kernels.sorting import DIGITS, sort_bits
 from firmcore_dist.limits import MAX_NODES
 from firmcore_dist.store.spill import Spill
 
@@ -49,11 +50,16 @@ class PlacedPart(NamedTuple):
 def rank(workspace: Workspace, tallies: Array) -> tuple[Array, Census]:
     """The places of the nodes among `tallies`, by falling entries and then in their own order."""
     count, most = np.count_nonzero(tallies), int(tallies.max(initial=0)) >> FLAG_BITS
-    places, entries = workspace.empty(count, np.uint32), workspace.empty(count, np.int64)
     words, spare = workspace.empty(count, np.uint64), workspace.empty(count, np.uint64)
-    rank_by_entries(tallies, most, max(most.bit_length(), 1), words, spare, places, entries)
-    firsts = _run_starts(entries)
-    return places, Census(entries[firsts], np.diff(firsts, append=count))
+    shift = len(tallies).bit_length()
+    pack_ranks(tallies, most, shift, words)
+    if sort_bits(words, spare, shift, shift + most.bit_length(), np.empty(DIGITS, np.uint64)):
+        words = spare
+    places = workspace.empty(count, np.uint32)
+    np.bitwise_and(words, 2**shift - 1, out=places, casting="unsafe")
+    words >>= shift
+    firsts = _run_starts(words)
+    return places, Census(most - words[firsts].astype(np.int64), np.diff(firsts, append=count))
 
 
 def place(parts: Sequence[RankedPart]) -> tuple[list[PlacedPart], Census]:

@@ -1,5 +1,6 @@
 """Which vertices each bucket holds, and how their entries are packed."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +13,7 @@ from firmcore_dist.kernels.ingest.shuffling import Packing, Routing, first_nodes
 
 _ENTRY_BITS = 64
 _CELLS_PER_BUCKET = 4  # at the least
+_SLACK = 16  # buckets end at cells, and so fall a little short
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,10 @@ class Buckets:
         loads = np.append(0, (census.nodes * (census.entries + 1)).cumsum())
         nodes, load = int(numbers[-1]), int(loads[-1])
         packing = Packing((layers - 1).bit_length(), (sides * nodes - 1).bit_length())
-        most_load = sizes.entries_per_bucket(load, layers, sides)
+        even_load = math.ceil(
+            load / math.ceil(load / sizes.entries_per_bucket(load, layers, sides))
+        )
+        most_load = even_load + even_load // _SLACK
         most_nodes = 2 ** min(_ENTRY_BITS - sum(packing), 32)
         # As degrees fall, no cell has more than its share of the nodes or of the load.
         buckets = max(load // most_load, nodes // most_nodes) + 1

@@ -137,3 +137,14 @@ def intern_text(
             key += _ONE
         codes[i] = cells[at + _ONE] - _ONE
     return count
+
+
+@borrowing_kernel
+def look_up_small(values: Array, code_after: Array, codes: Array) -> int:
+    """Write codes up to the first value whose `code_after` is 0, and return its place."""
+    for i in range(len(values)):
+        value = np.uint64(values[i])
+        if value >= len(code_after) or not code_after[value]:
+            return i
+        codes[i] = code_after[value] - 1
+    return len(values)

@@ -84,3 +84,13 @@ def add_tallies_at(totals: Array, places: Array, tallies: Array) -> None:
     for i in range(len(places)):
         place = places[i]
         totals[place] = (totals[place] + (tallies[i] & ~_FLAGS)) | (tallies[i] & _FLAGS)
+
+
+@borrowing_kernel
+def narrow(ids: Array, out: Array) -> tuple[int, int]:
+    """Copy int64 ids to 32 bits, and return the least and the greatest, which tell if they fit."""
+    least = greatest = ids[0]
+    for i in range(len(ids)):
+        out[i] = ids[i]
+        least, greatest = min(least, ids[i]), max(greatest, ids[i])
+    return least, greatest

@@ -1,11 +1,11 @@
 """Several threads removing the vertices of one round.
 
-The leader posts a job in as many parts as there are threads. In the first job each part gathers
+The leader posts a job in a few parts. In the first job each part gathers
 the neighbours of its vertices, into a box for each owner of counters. In the second each part is
 an owner, and empties its boxes, so no counter is shared. The third retires the vertices.
 
-There is no barrier. Any thread takes any part that is still free, its own first, and the leader
-waits only for parts that have been taken. So a thread that has no core holds nobody up.
+There is no barrier. Any thread takes any part that is still free, and the leader waits
+only for parts that have been taken. So a thread that has no core holds nobody up.
 """
 
 from typing import NamedTuple
@@ -34,7 +34,7 @@ from firmcore_dist.kernels.peel.removal import (
 )
 from firmcore_dist.kernels.peel.state import AHEAD, BATCH, State, slots_of
 
-MOST_THREADS = 8
+PARTS = 8  # of a job, and so the most threads that can share it
 LINE_WORDS = 16  # int64s between any two that different threads write
 
 # The cells of `Team.signals`. Each part's claim follows, on a line of its own.
@@ -60,32 +60,32 @@ class Team(NamedTuple):
     edge_ends: Array  # int64, by part and layer
 
 
-def new_team(threads: int, layers: int, entries: int, least: int) -> Team:
-    """One that removes about so many `entries` at a time."""
-    share = max(entries // threads, 1) if threads > 1 else 0
-    room = 3 * share + int(AHEAD) + 1  # its share of one vertex too many, and one of its own
+def new_team(layers: int, share: int, least: int) -> Team:
+    """With a `share` of 0, the leader works alone."""
+    # One vertex may go beyond what the team wants, and one more beyond a part's share of that.
+    entries = (PARTS + 1) * share
+    room = entries // PARTS + share + int(AHEAD) + 2
     return Team(
         share,
         least,
-        signals=np.zeros(_CLAIMS + threads * LINE_WORDS, np.int64),
+        signals=np.zeros(_CLAIMS + PARTS * LINE_WORDS, np.int64),
         job=np.zeros(1, JOB),
-        cuts=np.zeros(threads + 1, np.int64),
-        batches=np.empty((threads, BATCH + room), np.uint32),
-        boxes=np.empty((threads, threads, room), np.uint32),
-        filled=np.zeros((threads, threads + LINE_WORDS), np.uint64),
-        met=np.empty((threads, threads * room), np.uint32),
-        edge_ends=np.zeros((threads, layers + LINE_WORDS), np.int64),
+        cuts=np.zeros(PARTS + 1, np.int64),
+        batches=np.empty((PARTS, BATCH + share + 1), np.uint32),
+        boxes=np.empty((PARTS, PARTS, room), np.uint32),
+        filled=np.zeros((PARTS, PARTS + LINE_WORDS), np.uint64),
+        met=np.empty((PARTS, entries + int(AHEAD) + 1), np.uint32),
+        edge_ends=np.zeros((PARTS, layers + LINE_WORDS), np.int64),
     )
 
 
 @inlined
 def _hand_out(batch: Array, count: Integer, boxes: Array, filled: Array) -> None:
     """Counters that share a cache line have one owner."""
-    owners = np.uint64(len(boxes))
     for i in range(count):
         slot = batch[i]
         scrambled = np.uint64(np.uint32((slot >> 6) * 0x9E3779B1))
-        owner = (scrambled * owners) >> np.uint64(32)
+        owner = (scrambled * np.uint64(PARTS)) >> np.uint64(32)
         boxes[owner, filled[owner]] = slot
         filled[owner] += np.uint64(1)
 
@@ -95,7 +95,7 @@ def _gather(graph: Graph, state: State, team: Team, part: int) -> None:
     vertices = state.queue[team.cuts[part] : team.cuts[part + 1]]
     batch, boxes, filled = team.batches[part], team.boxes[part], team.filled[part]
     edge_ends, live_end, count = team.edge_ends[part], team.job[0].live_end, np.uint64(0)
-    for owner in range(len(boxes)):
+    for owner in range(PARTS):
         filled[owner] = 0
     for i in range(len(vertices)):
         prefetch_offsets(graph, vertices, i + _VERTICES_AHEAD, len(vertices))
@@ -115,18 +115,18 @@ def _gather(graph: Graph, state: State, team: Team, part: int) -> None:
 @borrowing_kernel
 def _decrement(graph: Graph, state: State, team: Team, owner: int) -> None:
     met, met_count, threshold = team.met[owner], np.uint64(0), team.job[0].threshold
-    for part in range(len(team.boxes)):
+    for part in range(PARTS):
         box, count = team.boxes[part, owner], team.filled[part, owner]
         met_count = decrement(state.degree, threshold, box, count, met, met_count)
     to_vertices(graph, state, met, met_count)
-    team.filled[owner, len(team.boxes)] = met_count
+    team.filled[owner, PARTS] = met_count
 
 
 @borrowing_kernel
 def _take_parts(graph: Graph, state: State, team: Team, number: int, own: int) -> None:
     """Do those parts of the job with this number that no other thread has taken."""
-    for turn in range(len(team.boxes)):
-        part = (own + turn) % len(team.boxes)
+    for turn in range(PARTS):
+        part = (own + turn) % PARTS
         if not advance_shared(team.signals, _CLAIMS + part * LINE_WORDS, number):
             continue
         if team.job[0].kind == _GATHER:
@@ -163,7 +163,7 @@ def _post(team: Team, kind: int) -> None:
 def _finish(graph: Graph, state: State, team: Team) -> None:
     number, waits = team.signals[_POSTED], 0
     _take_parts(graph, state, team, number, np.int64(0))
-    while load_shared(team.signals, _FINISHED) < number * len(team.boxes):
+    while load_shared(team.signals, _FINISHED) < number * PARTS:
         waits += 1
         if waits > _SPINS:
             yield_core()
@@ -172,12 +172,11 @@ def _finish(graph: Graph, state: State, team: Team) -> None:
 @borrowing_kernel
 def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int, int, int]:
     """Cut the head of the queue into parts. Returns what `choose_vertices` does."""
-    head, parts = state.cursor[0].head, len(team.boxes)
-    most, no = parts * team.share, np.bool_(False)
+    head, most, no = state.cursor[0].head, PARTS * team.share, np.bool_(False)
     end, entries, new_windows = choose_vertices(graph, state, head, most, team.share, windows, no)
     team.cuts[0], vertex, before = head, head, 0
-    for part in range(1, parts + 1):
-        while vertex < end and before * parts < entries * part:
+    for part in range(1, PARTS + 1):
+        while vertex < end and before * PARTS < entries * part:
             first, last = slots_of(graph.first_slot, state.queue[vertex])
             before += graph.offsets[last] - graph.offsets[first]
             vertex += 1
@@ -196,14 +195,14 @@ def remove_together(
         _post(team, kind)
         _finish(graph, state, team)
     _post(team, _RETIRE)
-    for owner in range(len(team.boxes)):
-        withdraw_support(state, lam, team.met[owner], team.filled[owner, len(team.boxes)])
+    for owner in range(PARTS):
+        withdraw_support(state, lam, team.met[owner], team.filled[owner, PARTS])
     _finish(graph, state, team)
 
 
 @inlined
 def collect_edge_ends(team: Team, edge_ends: Array) -> None:
-    for part in range(len(team.boxes)):
+    for part in range(PARTS):
         for layer in range(len(edge_ends)):
             edge_ends[layer] += team.edge_ends[part, layer]
             team.edge_ends[part, layer] = 0

@@ -1,7 +1,6 @@
 """One input file: its identity, and its bytes without their compression."""
 
 import bz2
-import gzip
 import io
 import lzma
 import re
@@ -23,6 +22,13 @@ from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 from firmcore_dist.storage.stamps import Stamp
 
+try:
+    from isal.igzip import open as open_gzip
+    from isal.isal_zlib import error as InflateError
+except ImportError:  # it is built for x86-64 and ARM64 only
+    from gzip import open as open_gzip  # type: ignore[assignment]
+    from zlib import error as InflateError  # type: ignore[assignment]
+
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
@@ -32,14 +38,14 @@ _SIGNATURES = {
     "Parquet": rb"PAR1[\x00-\x1f]",
 }
 _DECOMPRESSORS: dict[str, Any] = {
-    "gzip": gzip.open,
+    "gzip": open_gzip,
     "bz2": bz2.open,
     "xz": lzma.open,
     "zstd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _DECODING_ERRORS = (
     *(OSError, EOFError, ValueError, NotImplementedError),
-    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
+    *(zlib.error, InflateError, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
 )
 _COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zst|zstd)$", re.I)
 

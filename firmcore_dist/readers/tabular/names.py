@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 _ENDPOINT_PAIRS = """
     source/target src/dst from/to head/tail subject/object u/v node1/node2 nodea/nodeb id1/id2
@@ -43,6 +44,7 @@ _END_WORDS = re.compile(
 )
 
 
+@lru_cache(maxsize=2**10)
 def plain(name: str) -> str:
     """A name without case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())

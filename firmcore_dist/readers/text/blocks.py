@@ -28,6 +28,15 @@ class LineBlock:
     position: int
     end: int
 
+    def has_quotes(self) -> bool:
+        return self.data.find(b'"', self.position, self.end) >= 0
+
+    def taken(self) -> "LineBlock":
+        """A copy, for which the reader need not wait. This block then counts as read."""
+        copy = LineBlock(self.data[: self.end + _SPARE_BYTES], self.offset, self.position, self.end)
+        self.position = self.end
+        return copy
+
 
 @dataclass(frozen=True)
 class TextFile:

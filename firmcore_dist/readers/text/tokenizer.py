@@ -3,7 +3,9 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +21,7 @@ from firmcore_dist.kernels.text.integer_text import (
     parse_integer_rows,
 )
 from firmcore_dist.notices import Notice
-from firmcore_dist.readers.batches import Batch
+from firmcore_dist.readers.batches import Batch, Spread
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.preview import Roles
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
@@ -94,6 +96,31 @@ class TextSplit:
             yield from tokenizer.parse(block, block.end, self.layout)
         yield from tokenizer.rejects.report()
 
+    def read_spread(self, batch_bytes: int, spread: Spread) -> Iterator[Batch]:
+        """For a file that cannot be cut: this thread inflates it, and others find its fields."""
+        if self.stop is not None:
+            yield from self.read(batch_bytes)
+            return
+        tokenizer = Tokenizer(self.text, batch_bytes, self.layout.decoder.skip_bad_rows)
+        blocks = self.text.blocks(tokenizer.block_bytes, self.start)
+        find_rows = partial(tokenizer.clean_rows, layout=self.layout)
+        # A quote may go on into the next block, which must then wait for this one.
+        for has_quotes, run in groupby(blocks, LineBlock.has_quotes):
+            if has_quotes:
+                parsed: Iterator[CleanRows] = (CleanRows([], block) for block in run)
+            else:
+                parsed = spread(find_rows, map(LineBlock.taken, run))
+            for found, rest in parsed:
+                for rows in found:
+                    yield from self.layout.decoder.batches(rows, tokenizer.rejects)
+                yield from tokenizer.parse(rest, rest.end, self.layout)
+        yield from tokenizer.rejects.report()
+
+
+class CleanRows(NamedTuple):
+    found: list[RawRows]
+    rest: LineBlock  # from where a row needs a remark
+
 
 class Tokenizer:
     """Parses the blocks of one split."""
@@ -118,6 +145,19 @@ class Tokenizer:
             if block.position == start:
                 return
 
+    def clean_rows(self, block: LineBlock, layout: RowLayout) -> CleanRows:
+        """It changes nothing but the block, so any thread may call it."""
+        found = []
+        while block.position < block.end:
+            if not (rows := self._integer_rows(block, block.end, layout)):
+                fields, stop = self._fields(block, block.end, layout)
+                if fields.faults.any() or stop == block.position:
+                    break
+                rows, block.position = self._rows(block, fields, layout), stop
+            if rows:
+                found.append(rows)
+        return CleanRows(found, block)
+
     def _integer_rows(self, block: LineBlock, end: int, layout: RowLayout) -> RawRows | None:
         """The fast path. It gives up if other lines would cut the block into small batches."""
         data, start = np.frombuffer(block.data, np.uint8), block.position
@@ -137,16 +177,23 @@ class Tokenizer:
         columns = (arrow_array(column[:count]) for column in values)
         return RawRows(dict(zip(layout.roles, columns, strict=True)), place)
 
-    def _any_rows(self, block: LineBlock, end: int, layout: RowLayout) -> RawRows:
+    def _fields(self, block: LineBlock, end: int, layout: RowLayout) -> tuple[Fields, int]:
         data = np.frombuffer(block.data, np.uint8)
         capacity = min(self.block_bytes // _BYTES_PER_ROW, (end - block.position) // 2) + 1
-        found, block.position = _find_fields(data, block.position, end, layout, capacity)
+        return _find_fields(data, block.position, end, layout, capacity)
+
+    def _any_rows(self, block: LineBlock, end: int, layout: RowLayout) -> RawRows:
+        found, block.position = self._fields(block, end, layout)
         is_odd = found.faults == fields_kernel.ODD_WIDTH
         self._has_odd_widths = bool(is_odd.any())
         found.faults[is_odd] = 0
         if found.faults.any():
             self._reject(block, found, layout)
             found = Fields(*(array.compress(found.faults == 0, axis=-1) for array in found))
+        return self._rows(block, found, layout)
+
+    def _rows(self, block: LineBlock, found: Fields, layout: RowLayout) -> RawRows:
+        data = np.frombuffer(block.data, np.uint8)
 
         def offset(row: int) -> int:
             return block.offset + int(found.row_starts[row])

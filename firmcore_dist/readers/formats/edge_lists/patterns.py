@@ -6,6 +6,7 @@ full look could take for something else fails to match, and gets that look.
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 from firmcore_dist.errors import InputError
@@ -22,7 +23,7 @@ from firmcore_dist.readers.text.sheet import Sheet
 from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
 
 _MATCHED_BYTES = 2**11
-_INTERPRETED_ROWS = 6
+_INTERPRETED_ROWS = 4
 _INTEGER = rb"[0-9]{1,18}"
 _NOT_ZERO = rb"(?![-+0.]*[^-+0-9.])[-+0-9.eE]+"
 _WORDS = rb"[^\x00-\x1f#%% %b][^\x00-\x1f%b]*"
@@ -67,14 +68,27 @@ class FilePattern:
         lines = whole_lines(b"".join(first_rows), len(self.top))
         sample = Sample(TextFile(file), lines, is_whole=False, has_more_in_view=False)
         sheet = replace(self.sheet, sample=sample, rows=split_rows(lines, self.sheet.delimiter))
+        if not (meaning := self._meaning(sheet, candidate)):
+            return None
+        dataset = text_dataset(sheet, meaning, candidate.options, "")
+        return replace(dataset, likeness=self.dataset.likeness)
+
+    def _meaning(self, sheet: Sheet, candidate: Candidate) -> Interpretation | None:
+        """Only partitions, times and conditions can make it differ by more than the layer."""
+        decoder = self.meaning.decoder
+        if not (
+            candidate.file.partitions or self.has_partitions or decoder.period or decoder.selection
+        ):
+            return self.meaning.with_decoder(layer=candidate.layer)
         try:
             meaning = interpret_sheet(sheet, candidate.options, candidate.layer)
         except InputError:
             return None
-        if _gist(meaning) != _gist(self.meaning):
-            return None
-        dataset = text_dataset(sheet, meaning, candidate.options, "")
-        return replace(dataset, likeness=self.dataset.likeness)
+        return meaning if _gist(meaning) == _gist(self.meaning) else None
+
+    @cached_property
+    def has_partitions(self) -> bool:
+        return bool(self.sheet.sample.text.file.partitions)
 
     def _is_all_edges(self, body: bytes) -> bool:
         """Not a small matrix, and not under a line of counts, which would bound the ids."""
