@@ -16,7 +16,8 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels.ingest.slots import (
-    DIRECTORY_LAYERS,
+    PAIRS_PER_WORD,
+    index_slots,
     layers_of_entries,
     link_by_directory,
     link_by_search,
@@ -28,8 +29,9 @@ from firmcore_dist.store.arrays import ChunkedArray, StoredArray
 from firmcore_dist.store.spill import Section, Spill
 
 # These hold positions in another array, which each bucket counts from its own start.
-_POSITIONS_IN = {"first_slot": "slot_vertex", "directory": "slot_vertex", "offsets": "adjacency"}
+_POSITIONS_IN = {"first_slot": "slot_vertex", "offsets": "adjacency"}
 _VALUES_AT_A_TIME = 2**18
+_DIRECTORY_CHUNK_BYTES = 2**21
 
 
 class ChunkPiece(NamedTuple):
@@ -72,12 +74,17 @@ def assemble(
 
     dtypes = {group / name: dtype for name, dtype in layout.ARRAYS.items() if name != "adjacency"}
     adjacency = {group / "adjacency": layout.ARRAYS["adjacency"]}
-    if layers <= DIRECTORY_LAYERS:
-        dtypes[work / "directory"] = "uint64"
     arrays = write("Write degrees", _write_chunk, dtypes)
-    link = partial(_link_chunk, arrays=dict(arrays))
+    words = -(-(arrays["first_slot"].shape.length - 1) * layers // PAIRS_PER_WORD)
+    directory = None
+    if 0 < words <= slots:
+        shape = ChunkedArray.plan("uint64", words, min(chunk_bytes, _DIRECTORY_CHUNK_BYTES))
+        directory = StoredArray(work / "directory", shape)
+        index = partial(_index_chunk, directory=directory, arrays=dict(arrays), layers=layers)
+        directory = directory.with_checksums(runner.map("Index slots", index, range(shape.chunks)))
+    link = partial(_link_chunk, directory=directory, arrays=dict(arrays), layer_count=layers)
     arrays |= write("Write adjacency", link, adjacency)
-    return {name: array.shape for name, array in arrays.items() if name != "directory"}
+    return {name: array.shape for name, array in arrays.items()}
 
 
 def _last_read_files(chunk: Chunk) -> set[Location]:
@@ -100,8 +107,7 @@ def _plan(
         while at < start + part.length:
             number = at // shape.chunk_length
             stop = min(start + part.length, shape.chunk_range(number)[1])
-            shifted = (base << DIRECTORY_LAYERS) if name == "directory" else base
-            chunks[number].pieces.append(ChunkPiece(part.slice(at - start, stop - start), shifted))
+            chunks[number].pieces.append(ChunkPiece(part.slice(at - start, stop - start), base))
             at = stop
         if name in _POSITIONS_IN:
             base += bucket[_POSITIONS_IN[name]].length
@@ -122,15 +128,26 @@ def _values(task: Task, chunk: Chunk) -> Iterator[Array]:
 
 
 def _write_chunk(task: Task, chunk: Chunk) -> str:
-    return chunk.array.write_chunk(
-        chunk.number,
-        _values(task, chunk),
-        task.scratch,
-        is_kept=chunk.array.folder.name in layout.ARRAYS,
-    )
+    return chunk.array.write_chunk(chunk.number, _values(task, chunk), task.scratch)
 
 
-def _link_chunk(task: Task, chunk: Chunk, arrays: dict[str, StoredArray]) -> str:
+def _index_chunk(
+    task: Task, number: int, directory: StoredArray, arrays: dict[str, StoredArray], layers: int
+) -> str:
+    start, stop = directory.shape.chunk_range(number)
+    words = task.workspace.zeros(stop - start, np.uint64)
+    first_slot, slot_layer = task.mapped(arrays["first_slot"]), task.mapped(arrays["slot_layer"])
+    index_slots(first_slot, slot_layer, layers, start, words)
+    return directory.write_chunk(number, [words], task.scratch, is_kept=False)
+
+
+def _link_chunk(
+    task: Task,
+    chunk: Chunk,
+    directory: StoredArray | None,
+    arrays: dict[str, StoredArray],
+    layer_count: int,
+) -> str:
     offsets, slot_layer = task.mapped(arrays["offsets"]), task.mapped(arrays["slot_layer"])
 
     def linked() -> Iterator[Array]:
@@ -138,8 +155,8 @@ def _link_chunk(task: Task, chunk: Chunk, arrays: dict[str, StoredArray]) -> str
         for neighbours in _values(task, chunk):
             layers = np.empty(len(neighbours), np.uint16)
             layers_of_entries(offsets, slot_layer, entry, layers)
-            if "directory" in arrays:
-                link_by_directory(neighbours, layers, task.mapped(arrays["directory"]))
+            if directory:
+                link_by_directory(neighbours, layers, task.mapped(directory), layer_count)
             else:
                 link_by_search(neighbours, layers, task.mapped(arrays["first_slot"]), slot_layer)
             entry += len(neighbours)

@@ -73,8 +73,7 @@ def sort_bucket(
         shards[name] = _write_shard(task, draft / name, shard)
 
     first_slot = workspace.zeros(vertices + 1, np.int64)
-    directory = workspace.zeros(vertices, np.uint64)
-    index_vertices(slots.vertex, slots.layer, first_vertex, first_slot, directory)
+    index_vertices(slots.vertex, first_vertex, first_slot)
     top_degree = workspace.empty(slot_count, np.int32)
     bounds = np.zeros(buckets.layers, np.int32)
     rank_degrees(first_slot, slots.degree, top_degree, bounds)
@@ -84,7 +83,6 @@ def sort_bucket(
         folder / str(index),
         task.scratch,
         first_slot=first_slot[leading_zero:],
-        directory=directory,
         slot_vertex=slots.vertex,
         slot_layer=slots.layer,
         degree=slots.degree,

@@ -8,7 +8,6 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -75,25 +74,16 @@ class StoredArray:
         """Write one chunk from its consecutive pieces, and return its checksum."""
         digest = xxhash.xxh3_64()
         with self.chunk(index).create(scratch) as file:
-            for page in self._in_huge_pages(pieces):
-                file.write(page)
-                digest.update(page)
+            for piece in pieces:
+                data = piece.astype(self.shape.dtype, copy=False).data
+                file.write(data)
+                digest.update(data)
+            padding = bytes(self.shape.chunk_bytes - file.tell())
+            file.write(padding)
+            digest.update(padding)
             if is_kept and self.folder.is_local:
                 start_writing_back(file)
         return digest.hexdigest()
-
-    def _in_huge_pages(self, pieces: Iterable[NDArray[Any]]) -> Iterator[memoryview]:
-        """A chunk's bytes, padded. Linux keeps a write of that size in one page, and maps it so."""
-        page = np.empty(min(_HUGE_PAGE, self.shape.chunk_bytes), np.uint8).view(self.shape.dtype)
-        filled, remaining = 0, self.shape.chunk_length
-        padding = np.broadcast_to(np.zeros(1, page.dtype), remaining)
-        for piece in chain(pieces, [padding]):
-            while count := min(len(piece), len(page) - filled, remaining):
-                page[filled : filled + count] = piece[:count]
-                piece, filled, remaining = piece[count:], filled + count, remaining - count
-                if filled == len(page) or not remaining:
-                    yield page[:filled].data
-                    filled = 0
 
     def check_size(self, index: int, size: int | None) -> None:
         if size is None:

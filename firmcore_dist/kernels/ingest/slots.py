@@ -7,25 +7,36 @@ from firmcore_dist.kernels.graph import last_at_most
 from firmcore_dist.kernels.intrinsics import count_ones, prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel
 
-DIRECTORY_LAYERS = 32
-_ONE = np.uint64(1)
+PAIRS_PER_WORD = 32
+_ONE, _PAIRS = np.uint64(1), np.uint64(PAIRS_PER_WORD)
 
 
 @borrowing_kernel
-def index_vertices(
-    slot_vertex: Array, slot_layer: Array, first_vertex: int, first_slot: Array, directory: Array
-) -> None:
-    """Fill the zeroed arrays with each vertex's first slot and its directory word.
-
-    A directory word holds a vertex's first slot above one bit for each of its layers.
-    """
-    for slot in range(len(slot_vertex)):
-        vertex = slot_vertex[slot] - first_vertex
-        first_slot[vertex + 1] += 1
-        directory[vertex] |= _ONE << np.uint64(slot_layer[slot] % DIRECTORY_LAYERS)
-    for vertex in range(len(directory)):
-        directory[vertex] |= np.uint64(first_slot[vertex]) << np.uint64(DIRECTORY_LAYERS)
+def index_vertices(slot_vertex: Array, first_vertex: int, first_slot: Array) -> None:
+    """Fill the zeroed array with each vertex's first slot."""
+    for vertex in slot_vertex:
+        first_slot[vertex - first_vertex + 1] += 1
+    for vertex in range(len(first_slot) - 1):
         first_slot[vertex + 1] += first_slot[vertex]
+
+
+@borrowing_kernel
+def index_slots(
+    first_slot: Array, slot_layer: Array, layers: int, first_word: int, directory: Array
+) -> None:
+    """Fill a zeroed range of the directory.
+
+    It has a bit for each (vertex, layer) pair, which is set if that is a slot. Each word holds 32
+    of them below the number of their first slot, so the directory is small enough to be in cache.
+    """
+    first_pair, pairs = first_word * PAIRS_PER_WORD, len(directory) * PAIRS_PER_WORD
+    last_vertex = min((first_pair + pairs - 1) // layers, len(first_slot) - 2)
+    for vertex in range(first_pair // layers, last_vertex + 1):
+        for slot in range(np.int64(first_slot[vertex]), np.int64(first_slot[vertex + 1])):
+            pair = np.uint64(vertex * layers + slot_layer[slot] - first_pair)
+            if pair < np.uint64(pairs):
+                word = directory[pair // _PAIRS] or np.uint64(slot) << _PAIRS
+                directory[pair // _PAIRS] = word | (_ONE << (pair % _PAIRS))
 
 
 @borrowing_kernel
@@ -64,19 +75,20 @@ def layers_of_entries(offsets: Array, slot_layer: Array, first_entry: int, out: 
 
 
 @borrowing_kernel
-def link_by_directory(neighbours: Array, layers: Array, directory: Array) -> None:
+def link_by_directory(neighbours: Array, layers: Array, directory: Array, layer_count: int) -> None:
     """Replace each neighbour by its slot in the entry's layer, with one random read."""
+    width = np.uint64(layer_count)
     for i in range(len(neighbours)):
-        if i + 32 < len(neighbours):
-            prefetch(directory, neighbours[i + 32])
-        word = directory[neighbours[i]]
-        earlier_layers = word & ((_ONE << np.uint64(layers[i])) - _ONE)
-        neighbours[i] = (word >> np.uint64(DIRECTORY_LAYERS)) + count_ones(earlier_layers)
+        if i + 48 < len(neighbours):
+            prefetch(directory, (neighbours[i + 48] * width + layers[i + 48]) // _PAIRS)
+        pair = np.uint64(neighbours[i]) * width + np.uint64(layers[i])
+        word = directory[pair // _PAIRS]
+        neighbours[i] = (word >> _PAIRS) + count_ones(word & ((_ONE << (pair % _PAIRS)) - _ONE))
 
 
 @borrowing_kernel
 def link_by_search(neighbours: Array, layers: Array, first_slot: Array, slot_layer: Array) -> None:
-    """As `link_by_directory`, for any number of layers."""
+    """As `link_by_directory`, where nearly all pairs are no slots."""
     for i in range(len(neighbours)):
         if i + 32 < len(neighbours):
             prefetch(first_slot, neighbours[i + 32])
