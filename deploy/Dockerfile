@@ -4,7 +4,8 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY firmcore_dist firmcore_dist
 RUN python -m venv /opt/firmcore \
-    && /opt/firmcore/bin/pip install --no-cache-dir ".[s3,delta,iceberg,report]"
+    && /opt/firmcore/bin/pip install --no-cache-dir ".[s3,delta,iceberg,report]" \
+    && NUMBA_CACHE_DIR=/opt/firmcore/kernels /opt/firmcore/bin/firmcore compile --portable
 
 FROM python:3.12-slim
 COPY --from=build /opt/firmcore /opt/firmcore
@@ -13,7 +14,7 @@ COPY deploy/nightly.sh /opt/firmcore/bin/
 RUN useradd --uid 10001 --home-dir /scratch firmcore && install -d -m 1777 /scratch
 ENV PATH=/opt/firmcore/bin:$PATH
 ENV TMPDIR=/scratch
-ENV NUMBA_CACHE_DIR=/scratch/numba
+ENV NUMBA_CACHE_DIR=/opt/firmcore/kernels
 ENV ARROW_DEFAULT_MEMORY_POOL=system
 USER 10001:10001
 WORKDIR /scratch

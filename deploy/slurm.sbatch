@@ -36,9 +36,14 @@ until address=$(grep -so 'tls://[^"]*' "$private/scheduler.json"); do
     sleep 1
 done
 
+# SLURM tells the memory of a node or that of a core, whichever was asked for. 0 is all there is.
+cores=${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}
+mebibytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * cores))}
+limit=$([[ $mebibytes == 0 ]] && echo auto || echo "${mebibytes}MiB")
+
 # Scratch files go to TMPDIR, which should be each node's own disk.
-srun --cpus-per-task "$SLURM_CPUS_PER_TASK" dask worker "$address" "${no_web[@]}" \
-    --nthreads "$SLURM_CPUS_PER_TASK" --memory-limit "${SLURM_MEM_PER_NODE}MiB" &
+srun --cpus-per-task "$cores" dask worker "$address" "${no_web[@]}" \
+    --nthreads "$cores" --memory-limit "$limit" &
 
 # The size of tasks is set by the workers that are there at the start, so wait for all.
 python -c 'import sys, distributed

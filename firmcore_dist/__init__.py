@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from firmcore_dist.api import (
         Decomposition,
         Subgraph,
+        compile,
         decompose,
         diff,
         estimate,
@@ -34,6 +35,7 @@ __all__ = [
     "InputError",
     "Subgraph",
     "__version__",
+    "compile",
     "decompose",
     "diff",
     "estimate",

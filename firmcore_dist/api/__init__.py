@@ -1,6 +1,7 @@
 """The public functions and result objects. Import them from `firmcore_dist`."""
 
 from firmcore_dist.api.changes import diff
+from firmcore_dist.api.compiling import compile
 from firmcore_dist.api.decomposition import Decomposition
 from firmcore_dist.api.functions import decompose, estimate, generate, ingest, open, run
 from firmcore_dist.api.subgraph import Subgraph
@@ -8,6 +9,7 @@ from firmcore_dist.api.subgraph import Subgraph
 __all__ = [
     "Decomposition",
     "Subgraph",
+    "compile",
     "decompose",
     "diff",
     "estimate",

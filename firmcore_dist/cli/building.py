@@ -106,4 +106,12 @@ def estimate(as_json: bool, **settings: Any) -> None:
     printing.show(fc.estimate(**settings), as_json, printing.estimate_lines)
 
 
-COMMANDS = [run, ingest, decompose, generate, estimate]
+@click.command("compile")
+@click.option("--portable", is_flag=True, help="For any processor of this kind, as an image needs.")
+@options.json_option
+def compile_kernels(portable: bool, as_json: bool) -> None:
+    """Compile every kernel now, so that no later command has to."""
+    printing.show(fc.compile(portable=portable), as_json, printing.compiled_lines)
+
+
+COMMANDS = [run, ingest, decompose, generate, estimate, compile_kernels]

@@ -133,3 +133,10 @@ def estimate_lines(result: Result) -> Iterator[str]:
     yield f"  mapped graph  {amount['mapped_bytes']}, in scratch too if the store is remote"
     yield f"  store         {amount['store_bytes']}"
     yield f"  peak disk     {amount['disk_bytes']}, with the work files of ingest"
+
+
+def compiled_lines(result: Result) -> Iterator[str]:
+    if not result["compiled"]:
+        yield "Every kernel is compiled already."
+        return
+    yield "Compiled {compiled} kernels into {folder} in {seconds:.0f} s.".format_map(result)

@@ -57,7 +57,9 @@ class Runner(ABC):
         results: list[Any] = [None] * len(items)
         if not items:
             return results
-        peak_heap, times, removals = 0, [], []
+        peak_heap = 0
+        times: list[float] = []
+        removals: list[Callable[[], float]] = []
         users = Counter(file for item in items for file in spends(item))
         name = f"{label.replace(' ', '_')}-{uuid.uuid4().hex}"
 

@@ -178,7 +178,7 @@ class OpenBlock:
     def _columns(self) -> dict[str, Array]:
         rows = {"sources": self._sources, "targets": self._targets, "layers": self._layers}
         sources, targets, layers = (column[: self._rows] for column in rows.values())
-        loops = self._task.workspace.empty(np.count_nonzero(sources == targets), np.uint32)
+        loops = self._task.workspace.empty(int(np.count_nonzero(sources == targets)), np.uint32)
         if len(loops):
             drop_loops(sources, targets, layers, loops)
         if len(self._layer_codes.names) <= 1:

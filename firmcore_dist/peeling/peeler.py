@@ -25,7 +25,6 @@ from firmcore_dist.store.store import Store
 NO_LIMIT = 2**31 - 2
 # Entries: in a part of a team's job, that it leaves to its leader, and that a graph must have.
 PART_ENTRIES, LEADER_ENTRIES, TEAM_GRAPH_ENTRIES = 2**15, 2**13, 2**21
-_NO_TEAM = new_team(0, 0, 0)
 _LOSS_CELLS = 2**16
 _BYTES_PER_VERTEX = 14  # `support`, `shell`, `queue` and `spare` of a State
 _BYTES_PER_SLOT = 4  # `degree`
@@ -143,7 +142,7 @@ class Peeler:
         threads = min(self._task.threads // self.siblings, PARTS) if self.is_large else 1
         limits = (self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice)
         if threads <= 1:
-            return peel(self.graph, self.state, _NO_TEAM, *limits)
+            return peel(self.graph, self.state, None, *limits)
         shared, signals = (self.graph, self.state, self._team), self._team.signals
 
         def lead() -> bool:

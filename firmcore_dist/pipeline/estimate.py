@@ -1,10 +1,10 @@
 """Estimating the memory and disk of a run from the sizes that its tasks allocate."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
-from dask.system import CPU_COUNT
-
+from firmcore_dist.cluster.execution import thread_count
 from firmcore_dist.cluster.memory import BASELINE, Budget, default_budget, parse_budget
 from firmcore_dist.cluster.task import BUFFERS
 from firmcore_dist.errors import InputError
@@ -24,12 +24,10 @@ _BUFFERS_PER_ROW = 32  # a small input does not fill a task's buffers
 _DICTIONARY_PER_CELL = 16  # a key and a code
 _DICTIONARY_PER_ID = 12  # its key again, by code, and its code
 _TEXT_OFFSET = 8
-_NUMBERING_PER_NODE = 28  # its total of edges, its number, and its places in two orders
-_NUMBERING_PER_VERTEX = 8  # its count of edges
+_NUMBERING_PER_NODE = 48  # its tally, two words to sort it by, and its places in three orders
 _SCAN_PER_ROW = 10  # the codes of two nodes and a layer
-_SHUFFLE_PER_ROW = 16  # two entries
-_SHUFFLE_PER_ID = 8  # its merged code and its number
-_SHUFFLE_PER_ID_AND_SIDE = 12  # its route and its count of edges
+_SHUFFLE_PER_ROW = 24  # itself, and two entries
+_SHUFFLE_PER_ID = 12  # its code, and its number in two orders
 _SORT_PER_ENTRY = 16  # itself, and spare room to sort it
 _SORT_PER_SLOT = 34  # its part of each array, and of a vertex's
 
@@ -41,9 +39,9 @@ _SHARD_SOURCE_BITS = 4  # sources are sorted, so they compress well; a target do
 _INTEGER_ID = 8
 _ID_OVERHEAD = 4  # its number or its length
 _INDEX_VALUES = 2  # of a row of core_index/, compressed
-_BLOCK_PER_ROW = 9  # two codes, and a layer unless the block has only one
-_BLOCK_PER_ID_AND_SIDE = 2  # its count of edges
-_SHUFFLED_PER_ROW = 18  # two entries, and the blocks that have not been removed yet
+_BLOCK_PER_ROW = 13  # two ids, their mentions, and a layer unless the block has only one
+_BLOCK_PER_ID = 12  # of text: its tally, its code and its number
+_SHUFFLED_PER_ROW = 16  # two entries, and the blocks that have not been removed yet
 
 
 @dataclass(frozen=True)
@@ -102,21 +100,20 @@ def estimate_resources(
 ) -> dict[str, Any]:
     """What one worker with this budget needs, and what the store does."""
     budget = Budget(
-        default_budget() if memory is None else parse_budget(memory), threads or CPU_COUNT
+        default_budget() if memory is None else parse_budget(memory), threads or thread_count()
     )
     sizes = Sizes.for_budget(budget)
     at_once = min(budget.threads, budget.for_tasks // budget.share)
-    block_rows = max(min(sizes.block_rows, load.rows // at_once), 1)
+    block_rows = max(sizes.rows_per_shuffle(load.rows, at_once), 1)
     block_ids = min(load.nodes, 2 * block_rows, sizes.block_ids)
     buffers = min(BUFFERS, _BUFFERS_PER_ROW * load.rows)
 
-    numbering = buffers + _numbering_heap(load)
     ingest_task = buffers + _ingest_task_heap(load, sizes, block_rows, block_ids)
     peel_arrays = peel_bytes(load.nodes, load.slots, load.directed) - BUFFERS
     peel = buffers + peel_arrays + BYTES_PER_PAIR * load.pairs
     peels_at_once = max(min(at_once, load.layers, budget.for_tasks // peel), 1)
-    wanted = max(numbering, at_once * ingest_task, peels_at_once * peel)
-    spilled = max(max(numbering, ingest_task, peel) - budget.for_tasks, 0)
+    wanted = max(at_once * ingest_task, peels_at_once * peel)
+    spilled = max(max(ingest_task, peel) - budget.for_tasks, 0)
 
     mapped = _graph_disk(load)
     tables = _edges_and_nodes_disk(load)
@@ -124,7 +121,9 @@ def estimate_resources(
     ingesting = max(
         _blocks_disk(load, block_rows, block_ids),
         _SHUFFLED_PER_ROW * load.rows,
-        2 * mapped + tables,  # writing adjacency reads a work file of the same size
+        2 * mapped
+        + tables
+        - _GRAPH_PER_EDGE * load.edges // 2,  # half of it is still in work files
     )
     return {
         "graph": {name: getattr(load, name) for name in ("nodes", "layers", "edges", "directed")},
@@ -148,25 +147,22 @@ def _dictionary_heap(load: Workload, ids: int) -> int:
     return heap
 
 
-def _numbering_heap(load: Workload) -> int:
-    per_node = _NUMBERING_PER_NODE + _NUMBERING_PER_VERTEX * load.sides
-    return _dictionary_heap(load, load.nodes) + per_node * load.nodes
-
-
 def _ingest_task_heap(load: Workload, sizes: Sizes, block_rows: int, block_ids: int) -> int:
-    """Of whichever is largest: a task that reads, one that shuffles, or one that sorts."""
+    """Of whichever is largest: a task that reads, numbers, shuffles or sorts."""
     room_for_ids = max(block_ids, min(2 * block_ids, sizes.stride_ids))
     scanning = _SCAN_PER_ROW * block_rows + _dictionary_heap(load, room_for_ids)
 
-    per_id = _SHUFFLE_PER_ID + _SHUFFLE_PER_ID_AND_SIDE * load.sides
-    shuffling = _SHUFFLE_PER_ROW * block_rows + per_id * block_ids
+    part = math.ceil(load.nodes / sizes.parts_for(load.nodes))
+    numbering = _dictionary_heap(load, part) + _NUMBERING_PER_NODE * part
+
+    shuffling = _SHUFFLE_PER_ROW * block_rows + _SHUFFLE_PER_ID * block_ids
 
     entries = 2 * load.rows
     bucket = max(
         min(sizes.entries_per_bucket(entries, load.layers, 1), entries), load.largest_degree
     )
     sorting = _SORT_PER_ENTRY * bucket + _SORT_PER_SLOT * min(bucket, load.slots)
-    return max(scanning, shuffling, sorting)
+    return max(scanning, numbering, shuffling, sorting)
 
 
 def _graph_disk(load: Workload) -> int:
@@ -188,5 +184,5 @@ def _index_disk(load: Workload) -> int:
 
 
 def _blocks_disk(load: Workload, block_rows: int, block_ids: int) -> int:
-    dictionary = block_ids * (load.id_bytes + _BLOCK_PER_ID_AND_SIDE * load.sides)
+    dictionary = block_ids * (load.id_bytes + _BLOCK_PER_ID) if load.text_id_bytes else 0
     return _BLOCK_PER_ROW * load.rows + dictionary * load.rows // block_rows

@@ -8,7 +8,6 @@ import os
 import re
 import subprocess
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -41,11 +40,12 @@ def storage(edges, s3_server, monkeypatch):
 
 @pytest.fixture
 def image(tmp_path_factory):
-    """The image's environment. Its cache leads to the tests' own, to spare compiling again."""
+    """The image's environment, but for the program and the kernels that it holds."""
     scratch = tmp_path_factory.mktemp("scratch")
-    (scratch / "numba").symlink_to(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     settings = re.findall(r"^ENV (\w+)=(.*)$", (ROOT / "deploy/Dockerfile").read_text(), re.M)
-    return {k: value.replace("/scratch", str(scratch)) for k, value in settings if k != "PATH"}
+    return {
+        k: value.replace("/scratch", str(scratch)) for k, value in settings if "/opt" not in value
+    }
 
 
 @pytest.fixture
@@ -148,7 +148,7 @@ def test_the_slurm_script_with_a_stand_in_for_srun(clean, tmp_path):
         "SLURM_JOB_ID": "1",
         "SLURM_JOB_NUM_NODES": "1",
         "SLURM_CPUS_PER_TASK": "1",
-        "SLURM_MEM_PER_NODE": "2048",
+        "SLURM_MEM_PER_CPU": "2048",
         "SLURMD_NODENAME": "127.0.0.1",
         "PATH": os.pathsep.join([str(tmp_path / "bin"), str(TOOLS), os.environ["PATH"]]),
     }

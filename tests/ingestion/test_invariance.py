@@ -54,7 +54,7 @@ def test_other_ids(seed, rename, any_partitions):
 def test_tiny_partitions_do_make_many_shards_and_chunks(tiny_partitions, tmp_path):
     fc.decompose(edge_table([(1, u, v) for u in range(30) for v in range(u)]), tmp_path)
     steps = fc.open(tmp_path).info()["stages"]["ingest"]["steps"]
-    assert [step["label"] for step in steps if step["tasks"] == 1] == ["Number nodes"]
+    assert [step["label"] for step in steps if step["tasks"] == 1] == ["Plan", "Coordinate"]
     assert len(list(tmp_path.glob("edges/layer=0/*"))) > 5
     assert len(list(tmp_path.glob("graph.zarr/adjacency/c/*"))) > 5
 
@@ -115,3 +115,11 @@ def test_pandas_and_zarr_read_the_graph_without_this_package(directed, tiny_part
     )
     assert len(owner) == 2 * len(graph.edges)
     assert Graph([entry for *entry, outward in entries if outward], directed).edges == graph.edges
+
+
+def test_the_arrays_are_described_as_zarr_describes_them(tmp_path):
+    fc.ingest(edge_table(random_rows(0)), tmp_path)
+    for name, array in zarr.open_group(tmp_path / "graph.zarr").arrays():
+        shape = {"shape": array.shape, "chunks": array.chunks, "dtype": array.dtype}
+        own = zarr.create_array({}, compressors=None, **shape)
+        assert array.metadata == own.metadata, name

@@ -20,14 +20,14 @@ KERNEL_WITH_A_PART_HIDDEN = """
 import numba
 import numpy as np
 import pytest
-from numba.core import compiler_lock, cpu, dispatcher
+from numba.core import compiler_lock, compiler, cpu
 
 with pytest.MonkeyPatch.context() as patch:
     {hiding}
-    from firmcore_dist.kernels.ingest.numbering import add_at
+    from firmcore_dist.kernels.ingest.tallying import add_tallies
 totals = np.zeros(2, np.int64)
-add_at(totals, np.array([1, 1], np.uint32), np.array([3, 4], np.uint32))
-print(totals.tolist(), len(add_at.signatures), "_nrt" in add_at.targetoptions)
+add_tallies(totals, np.array([0, 7], np.uint32))
+print(totals.tolist(), len(add_tallies.signatures), "_nrt" in add_tallies.targetoptions)
 """
 
 
@@ -52,7 +52,7 @@ def test_the_main_job_gives_the_same_tables_without_the_jit(ids, directed, tmp_p
         ("pass", True, True),
         ("patch.delattr(compiler_lock, 'global_compiler_lock')", True, True),
         ("patch.delattr(cpu, 'CPUTargetOptions')", False, True),
-        ("patch.delattr(dispatcher.Dispatcher, 'enable_caching')", True, False),
+        ("patch.delattr(compiler.CompileResult, '_rebuild')", True, False),
     ],
     ids=["nothing", "the lock", "the options", "the cache"],
 )
@@ -61,7 +61,7 @@ def test_kernels_compile_when_numba_drops(hiding, keeps_options, caches, tmp_pat
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=env, text=True)
     assert printed == f"[0, 7] 1 {keeps_options}\n"
-    assert any(tmp_path.rglob("*.nbi")) == caches
+    assert any(tmp_path.rglob("*.kernel")) == caches
 
 
 def test_the_cache_is_renewed_when_an_imported_constant_changes(tmp_path):

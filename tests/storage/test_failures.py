@@ -152,11 +152,11 @@ def test_what_a_killed_worker_was_writing_is_neither_counted_nor_published(clean
     assert not list(store.rglob("*.tmp"))
 
 
-def test_a_full_kernel_cache_is_named(clean, tmp_path):
+def test_a_full_kernel_cache_is_named(tmp_path):
     result = firmcore_process(
-        *("run", clean.edges, "-o", tmp_path / "store"),
+        "compile",
         env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**16, 2**16)),
     )
     assert result.returncode == 1
     assert f"Cannot keep compiled kernels in {tmp_path}/cache" in result.stderr

@@ -209,5 +209,5 @@ def _compare(task: Task, item: tuple[Spill | None, Shares]) -> Twins:
     own, others = item
     spelled = read_column(task.workspace, "variant", others.pieces())
     whole = [Rows(own, 0, own["id_offsets"].length - 1)] if own else []
-    plain = read_column(task.workspace, "id", whole) if own else spelled.slice(0, 0)
+    plain = read_column(task.workspace, "id", whole) if own else pa.nulls(0, pa.large_string())
     return find_twins(task.workspace, spelled, plain)

@@ -51,7 +51,7 @@ def number_by_range(
     part_bytes = 4 * -(-len(span) // sizes.parts_for(len(span)))
     number_of = StoredArray(folder / "number_of", ChunkedArray.plan("u4", len(span), part_bytes))
     shares = [span[slice(*number_of.shape.chunk_range(i))] for i in range(number_of.shape.chunks)]
-    tallied = [(block.span, block.ids) for block in blocks]
+    tallied = [(block.span, block.ids) for block in blocks if block.span]
     count = partial(_count, tallied=tallied, folder=folder)
     ranked = runner.map(
         "Count ids", count, shares, spends=lambda _: (block.ids.file for block in blocks)

@@ -49,7 +49,7 @@ class PlacedPart(NamedTuple):
 
 def rank(workspace: Workspace, tallies: Array) -> tuple[Array, Census]:
     """The places of the nodes among `tallies`, by falling entries and then in their own order."""
-    count, most = np.count_nonzero(tallies), int(tallies.max(initial=0)) >> FLAG_BITS
+    count, most = int(np.count_nonzero(tallies)), int(tallies.max(initial=0)) >> FLAG_BITS
     words, spare = workspace.empty(count, np.uint64), workspace.empty(count, np.uint64)
     shift = len(tallies).bit_length()
     pack_ranks(tallies, most, shift, words)

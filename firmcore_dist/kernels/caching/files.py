@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 
@@ -33,6 +33,9 @@ _DIGEST_LENGTH = 16
 
 class KernelCache:
     """That of one kernel. numba calls `load_overload`, `save_overload` and `flush`."""
+
+    saved: ClassVar[int] = 0  # by all kernels of this process
+    failure: ClassVar[str | None] = None
 
     def __init__(self, module: str, name: str) -> None:
         self._module, self._name = module, name
@@ -55,6 +58,7 @@ class KernelCache:
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if (root := writable_root()) is None:
+            self._fail(_roots()[0], "it cannot be written")
             return
         file = self._file(root, signature, numba_internals.processor(compiled.target_context))
         private, code = file.with_name(f".{uuid.uuid4().hex}"), numba_internals.dump(compiled)
@@ -62,8 +66,9 @@ class KernelCache:
             file.parent.mkdir(parents=True, exist_ok=True)
             private.write_bytes(_digest(code).encode() + code)
             private.replace(file)
+            KernelCache.saved += 1
         except OSError as error:
-            _warn_once(root, error.strerror)
+            self._fail(root, error.strerror or str(error))
             with suppress(OSError):
                 private.unlink()
 
@@ -80,6 +85,15 @@ class KernelCache:
                     fcntl.flock(lock, fcntl.LOCK_EX)
             yield
 
+    @staticmethod
+    def _fail(root: Path, cause: str) -> None:
+        if not KernelCache.failure:
+            KernelCache.failure = (
+                f"Cannot keep compiled kernels in {root} ({cause}), so each run compiles them. "
+                "Name a folder that has room with NUMBA_CACHE_DIR."
+            )
+            log.warning("%s", KernelCache.failure)
+
     def _candidates(self, signature: Any, context: Any) -> Iterator[Path]:
         own = numba_internals.processor(context)
         families = own_families() if numba.config.CPU_NAME is None else []
@@ -94,8 +108,9 @@ class KernelCache:
 @cache
 def _roots() -> list[Path]:
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    usual = (user_cache, Path(__file__).parent / "__pycache__")
-    parents = [os.path.abspath(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else usual
+    parents = [user_cache, os.path.join(os.path.dirname(__file__), "__pycache__")]
+    if numba.config.CACHE_DIR:
+        parents = [os.path.abspath(numba.config.CACHE_DIR)]
     return [Path(parent, "firmcore-dist") for parent in parents if os.path.isabs(parent)]
 
 
@@ -108,15 +123,6 @@ def writable_root() -> Path | None:
             if os.access(root, os.W_OK):
                 return root
     return None
-
-
-@cache
-def _warn_once(root: Path, cause: str) -> None:
-    log.warning(
-        "Cannot keep compiled kernels in %s (%s), so the next run will compile them again. "
-        "Free some space there, or name another folder with NUMBA_CACHE_DIR.",
-        *(root, cause),
-    )
 
 
 @cache

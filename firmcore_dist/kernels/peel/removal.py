@@ -51,7 +51,13 @@ def prefetch_edges(graph: Graph, degree: Array, first: Integer, end: Integer) ->
 
 @borrowing_kernel
 def choose_vertices(
-    graph: Graph, state: State, head: int, wanted: int, largest: int, windows: int, loads: bool
+    graph: Graph,
+    state: State,
+    head: int,
+    wanted: Integer,
+    largest: Integer,
+    windows: int,
+    loads: np.bool_,
 ) -> tuple[int, int, int]:
     """The end in the queue of one side's vertices from `head` on, with about `wanted` entries.
 
@@ -175,7 +181,7 @@ def remove_alone(
     state: State,
     lam: int,
     threshold: int,
-    live_end: int,
+    live_end: Integer,
     vertices: Array,
     edge_ends: Array,
 ) -> None:

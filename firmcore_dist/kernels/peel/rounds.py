@@ -81,7 +81,7 @@ def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
 
 @borrowing_kernel
 def _remove_some(
-    graph: Graph, state: State, team: Team, lam: int, shell: int, windows: int
+    graph: Graph, state: State, team: Team | None, lam: int, shell: int, windows: int
 ) -> tuple[int, int]:
     """Remove vertices of one side from the head of the queue. Returns their entries and windows."""
     cursor, losses = state.cursor[0], state.losses[state.cursor[0].rows]
@@ -89,15 +89,16 @@ def _remove_some(
     own: int = side_of(state.sides, state.queue[head])
     other = state.sides[len(state.sides) - 1 - own]
     live_end = np.int64(graph.first_slot[other.end])
-    end, entries, new_windows = head, 0, 0
-    if team.share and head >= cursor.alone_until:
-        end, entries, new_windows = share_out(graph, state, team, windows)
-        cursor.alone_until = end
-    if entries and entries >= team.least:
-        remove_together(graph, state, team, lam, shell, other.threshold, live_end)
-        collect_edge_ends(team, edge_ends)
-    else:
-        batch, loads = np.int64(BATCH), np.bool_(True)
+    end, entries, new_windows, is_done = head, 0, 0, False
+    if team is not None:
+        if head >= cursor.alone_until:
+            end, entries, new_windows = share_out(graph, state, team, windows)
+            cursor.alone_until, is_done = end, entries >= team.least
+        if is_done:
+            remove_together(graph, state, team, lam, shell, other.threshold, live_end)
+            collect_edge_ends(team, edge_ends)
+    if not is_done:
+        batch, loads = np.int64(BATCH), np.bool_(True)  # numba compiles anew for a literal
         end, entries, more = choose_vertices(graph, state, head, batch, _ANY_NUMBER, windows, loads)
         vertices, new_windows = state.queue[head:end], new_windows + more
         remove_alone(graph, state, lam, other.threshold, live_end, vertices, edge_ends)
@@ -153,7 +154,7 @@ def _start_round(state: State) -> None:
 def peel(
     graph: Graph,
     state: State,
-    team: Team,
+    team: Team | None,
     lam: int,
     rising: int,
     until: int,

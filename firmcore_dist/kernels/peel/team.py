@@ -61,7 +61,6 @@ class Team(NamedTuple):
 
 
 def new_team(layers: int, share: int, least: int) -> Team:
-    """With a `share` of 0, the leader works alone."""
     # One vertex may go beyond what the team wants, and one more beyond a part's share of that.
     entries = (PARTS + 1) * share
     room = entries // PARTS + share + int(AHEAD) + 2
@@ -123,7 +122,7 @@ def _decrement(graph: Graph, state: State, team: Team, owner: int) -> None:
 
 
 @borrowing_kernel
-def _take_parts(graph: Graph, state: State, team: Team, number: int, own: int) -> None:
+def _take_parts(graph: Graph, state: State, team: Team, number: int, own: Integer) -> None:
     """Do those parts of the job with this number that no other thread has taken."""
     for turn in range(PARTS):
         part = (own + turn) % PARTS
@@ -186,7 +185,7 @@ def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int
 
 @borrowing_kernel
 def remove_together(
-    graph: Graph, state: State, team: Team, lam: int, shell: int, threshold: int, live_end: int
+    graph: Graph, state: State, team: Team, lam: int, shell: int, threshold: int, live_end: Integer
 ) -> None:
     """Remove the vertices that have been shared out."""
     job = team.job[0]

@@ -26,7 +26,7 @@ try:
     from isal.igzip import open as open_gzip
     from isal.isal_zlib import error as InflateError
 except ImportError:  # it is built for x86-64 and ARM64 only
-    from gzip import open as open_gzip  # type: ignore[assignment]
+    from gzip import open as open_gzip
     from zlib import error as InflateError  # type: ignore[assignment]
 
 _SIGNATURES = {
@@ -43,7 +43,7 @@ _DECOMPRESSORS: dict[str, Any] = {
     "xz": lzma.open,
     "zstd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
-_DECODING_ERRORS = (
+_DECODING_ERRORS: tuple[type[Exception], ...] = (
     *(OSError, EOFError, ValueError, NotImplementedError),
     *(zlib.error, InflateError, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
 )

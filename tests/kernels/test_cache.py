@@ -1,0 +1,100 @@
+"""Compiled kernels on the disks and processors that people have."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from firmcore_dist.kernels.caching.processors import families
+from tests.support.commands import firmcore_process
+from tests.support.paths import EXAMPLE, ROOT
+
+SCRIPT = """
+import errno, fcntl, logging
+import numpy as np
+logging.basicConfig(level="INFO", format="%(message)s")
+{preparation}
+from firmcore_dist.kernels.ingest.tallying import add_tallies
+totals = np.zeros(2, np.int64)
+add_tallies(totals, np.array([0, 7], np.uint32))
+assert totals.tolist() == [0, 7]
+"""
+NO_FLOCK = """
+def refuse(*_): raise OSError(errno.ENOSYS, "Function not implemented")
+fcntl.flock = refuse
+"""
+
+
+def said(cache, preparation="", cwd=ROOT, **settings):
+    """What a process logs while it calls one kernel."""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DISABLE_JIT": "0"} | settings
+    command = [sys.executable, "-c", SCRIPT.format(preparation=preparation)]
+    return subprocess.run(
+        command, cwd=cwd, env=env, capture_output=True, text=True, check=True
+    ).stderr
+
+
+def test_a_folder_without_locks(tmp_path):
+    assert "Compiling" in said(tmp_path, NO_FLOCK)
+    assert said(tmp_path, NO_FLOCK) == ""
+
+
+def test_a_folder_that_cannot_be_made(tmp_path):
+    (tmp_path / "file").touch()  # permissions do not stop root, but no folder fits inside a file
+    assert "so each run compiles them" in said(tmp_path / "file")
+
+
+def test_a_damaged_file_is_replaced(tmp_path):
+    said(tmp_path)
+    [file] = tmp_path.rglob("*.kernel")
+    file.write_bytes(file.read_bytes()[:-100])
+    said(tmp_path)
+    assert (
+        said(tmp_path, "import numba.core.dispatcher as d; d._FunctionCompiler.compile = 0") == ""
+    )
+
+
+def test_portable_code_serves_a_copy_of_the_package_on_this_processor(tmp_path):
+    oldest = list(families())[-1]
+    said(tmp_path / "built", NUMBA_CPU_NAME=oldest, NUMBA_CPU_FEATURES="")
+    shutil.copytree(ROOT / "firmcore_dist", tmp_path / "firmcore_dist", copy_function=shutil.copy)
+    shipped = shutil.move(tmp_path / "built", tmp_path / "shipped")
+    assert said(shipped, cwd=tmp_path) == ""
+
+
+def test_code_for_one_processor_serves_no_other(tmp_path):
+    said(tmp_path)
+    assert "Compiling" in said(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+
+
+@pytest.mark.parametrize(
+    "options", [[], pytest.param(["--portable"], marks=pytest.mark.slow)], ids=["own", "portable"]
+)
+def test_no_command_compiles_after_compile(options, tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"}
+
+    def firmcore(*arguments):
+        result = firmcore_process(*arguments, env=env)
+        assert result.returncode == 0, result.stderr
+        return result
+
+    count = json.loads(firmcore("compile", "--json", *options).stdout)["compiled"]
+    kernels = set((tmp_path / "cache").rglob("*.kernel"))
+    assert len(kernels) == count > 0
+    large, store, directed = tmp_path / "large.parquet", tmp_path / "store", tmp_path / "directed"
+    for command in (
+        ["generate", "-o", large, "--nodes", "300k", "--edges", "1100k", "--layers", 1],
+        ["run", large, "-o", tmp_path / "large"],
+        ["run", EXAMPLE, "-o", store],
+        ["run", EXAMPLE, "-o", directed, "--directed"],
+        ["verify", directed],
+        ["densest", store, "--refine"],
+        ["community", directed, "Ada", "--lambda", 1],
+        ["core", store, "--lambda", 2, "--clustering"],
+        ["report", store, "-o", tmp_path / "report.html", "--against", tmp_path / "large"],
+    ):
+        assert "Compiling" not in firmcore(*command).stderr, command
+    assert set((tmp_path / "cache").rglob("*.kernel")) == kernels

@@ -1,0 +1,95 @@
+"""Files of one shape are planned once, and read just as if each had been looked at in full."""
+
+import gzip
+import random
+
+import pytest
+
+import firmcore_dist as fc
+from firmcore_dist.readers import collection
+from firmcore_dist.readers.formats.edge_lists.patterns import FilePattern
+from tests.support.graphs import sorted_rows
+
+
+def rows(seed, form="{u} {v}\n", count=60):
+    rng = random.Random(seed)
+    pairs = [(0, 1)] + [(rng.randrange(30), rng.randrange(30)) for _ in range(count)]
+    return "".join(form.format(u=u, v=v, day=1 + v % 3) for u, v in pairs)
+
+
+def outcome(folder, **options):
+    try:
+        cores = fc.decompose(folder, **options)
+    except fc.InputError as error:
+        return str(error)
+    info = cores.info()
+    told = [info[key] for key in ("graph", "layers", "reading", "warnings", "notes", "left_out")]
+    return told, sorted_rows(cores.core_index())
+
+
+def with_and_without_patterns(folder, monkeypatch, **options):
+    """Also how many files were looked at in full, with them."""
+    looks, plan_file = [], collection.plan_file
+    monkeypatch.setattr(collection, "plan_file", lambda file: looks.append(file) or plan_file(file))
+    quick, count = outcome(folder, **options), len(looks)
+    monkeypatch.setattr(FilePattern, "of", lambda *_: None)
+    return quick, outcome(folder, **options), count
+
+
+EACH = {"layer_per_file": True}
+SHAPES = {
+    "bare": ("l{}.txt", "", "{u} {v}\n", EACH),
+    "gzip": ("l{}.txt.gz", "# a comment\n", "{u}\t{v}\r\n", EACH),
+    "text": ("l{}.csv", "source,target,weight\n", "n {u},n {v},0.5\n", EACH),
+    "partitions": ("layer=l{}/part.csv", "source,target\n", "{u},{v}\n", {}),
+    "days": (
+        "{}.csv",
+        "source,target,ts\n",
+        "{u},{v},2024030{day}\n",
+        {"time": "ts", "every": "day"},
+    ),
+    "a condition": ("{}.csv", "source,target,layer\n", "{u},{v},{day}\n", {"where": "layer > 1"}),
+}
+
+
+def write_files(folder, shape):
+    name, top, form, options = SHAPES[shape]
+    for number in range(6):
+        file, text = folder / name.format(number), (top + rows(number, form)).encode()
+        file.parent.mkdir(exist_ok=True)
+        file.write_bytes(gzip.compress(text) if name.endswith(".gz") else text)
+    return options
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_one_look_serves_all(shape, monkeypatch, tmp_path):
+    options = write_files(tmp_path, shape)
+    quick, thorough, looks = with_and_without_patterns(tmp_path, monkeypatch, **options)
+    assert (quick, looks) == (thorough, 1)
+    assert not isinstance(quick, str)
+
+
+STRANGERS = {
+    "a header": ("bare", "z.txt", "source target\n" + rows(9)),
+    "a line of counts": ("bare", "z.txt", "30 61\n" + rows(9)),
+    "a comment that says directed": ("bare", "z.txt", "# Directed graph\n" + rows(9)),
+    "a third column": ("bare", "z.txt", rows(9, "{u} {v} {day}\n")),
+    "another delimiter": ("bare", "z.txt", rows(9, "{u},{v}\n")),
+    "a list of nodes": ("bare", "z_nodes.txt", "".join(f"{v} {v % 3}\n" for v in range(30))),
+    "nothing": ("bare", "z.txt", ""),
+    "a bad row far down": ("bare", "z.txt", rows(9, count=900) + "7\n"),
+    "other columns": ("text", "z.csv", "target,source,weight\n" + rows(9, "{u},{v},1\n")),
+    "zeros": ("text", "z.csv", "source,target,weight\n" + rows(9, "n {u},n {v},0.0\n")),
+    "a line break in quotes": ("text", "z.csv", 'source,target,weight\n"a\nb",c,1\n'),
+    "other times": ("days", "z.csv", "source,target,ts\n" + rows(9, "{u},{v},170000000{day}\n")),
+    "no partition": ("partitions", "z.csv", "source,target\n" + rows(9, "{u},{v}\n")),
+}
+
+
+@pytest.mark.parametrize("stranger", STRANGERS)
+def test_a_stranger_is_taken_for_what_it_is(stranger, monkeypatch, tmp_path):
+    shape, name, text = STRANGERS[stranger]
+    options = write_files(tmp_path, shape)
+    (tmp_path / name).write_text(text)
+    quick, thorough, _ = with_and_without_patterns(tmp_path, monkeypatch, **options)
+    assert quick == thorough
