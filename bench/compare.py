@@ -81,10 +81,7 @@ def _all_layers(preset: str, work: Path, peer: peers.ParGrid | None, repeats: in
         "floor": median(floors),
     }
     if peer:
-        densest = {name: result["densest"][0][name] for name in ("k", "lam", "nodes")}
-        expected, found = densest | {"edges": result["graph"]["edges"]}, peer.answers()
-        if found != expected:
-            raise click.ClickException(f"ParGrid found {found}, and firmcore-dist {expected}.")
+        peer.check(result)
         figures["ParGrid decompose"] = median_of(theirs, peer.decompose_seconds)
         figures["ParGrid job"] = median_of(theirs, lambda run: run.seconds)
         figures["ParGrid heap"] = median_of(theirs, lambda run: run.peak_heap)

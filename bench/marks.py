@@ -21,16 +21,15 @@ import pyarrow.parquet as pq
 
 import firmcore_dist as fc
 from bench.measuring import folder_option, print_table, repeats_option, work_folder
-from firmcore_dist.ingestion import number, scan, steps
-from firmcore_dist.ingestion.marks.ends import Ends
+from firmcore_dist.ingestion import steps
+from firmcore_dist.ingestion.marks.nodes import NodeFacts
+from firmcore_dist.ingestion.numbering import by_dictionary
 from firmcore_dist.readers.tabular import review
 
 CHECKS = [
-    (scan, "block_ends"),
-    (Ends, "add"),
-    (Ends, "counted_twice"),
-    (number, "node_marks"),
-    *((steps, name) for name in ("layer_marks", "row_marks", "numbering_marks")),
+    (NodeFacts, "of"),
+    *((by_dictionary, name) for name in ("variants", "_compare")),
+    *((steps, name) for name in ("node_marks", "layer_marks", "row_marks", "numbering_marks")),
     *((review, name) for name in ("review_columns", "likeness", "if_ends_never_meet")),
 ]
 # What is put before each source and each target.

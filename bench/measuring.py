@@ -17,10 +17,13 @@ from typing import Any
 import click
 import psutil
 
-FIRMCORE = [sys.executable, "-m", "firmcore_dist"]
+HERE = Path(__file__).resolve().parents[1]
 
 folder_option = click.option(
     "--folder", type=click.Path(path_type=Path), help="Where temporary files go."
+)
+released_option = click.option(
+    "--released", type=click.Path(exists=True, path_type=Path), help="A checkout of release 0.1.0."
 )
 repeats_option = click.option("--repeats", default=3, show_default=True, help="Runs of each.")
 
@@ -66,19 +69,26 @@ def measure(
         return Run(seconds, peak_heap, peak_disk, 512 * blocks, output.read())
 
 
-def firmcore(*arguments: object, folder: Path, prepare: Callable[[], None] | None = None) -> Run:
-    return measure([*FIRMCORE, *arguments, "--json"], folder, prepare)
-
-
-def fresh_run(
-    inputs: Path, store: Path, *options: object, prepare: Callable[[], None] | None = None
+def firmcore(
+    *arguments: object,
+    folder: Path,
+    prepare: Callable[[], None] | None = None,
+    checkout: Path = HERE,
+    threads: int | None = None,
 ) -> Run:
+    settings = [
+        f"PYTHONPATH={checkout.resolve()}",
+        *[f"DASK_NUM_WORKERS={threads}"] * bool(threads),
+    ]
+    program = ["env", *settings, sys.executable, "-m", "firmcore_dist"]
+    return measure([*program, *arguments, "--json"], folder, prepare)
+
+
+def fresh_run(inputs: Path, store: Path, *options: object, **how: Any) -> Run:
     """`firmcore run` into a new store, with its scratch files on the same file system."""
     shutil.rmtree(store, ignore_errors=True)
     scratch = ("--scratch", store.parent / "scratch")
-    return firmcore(
-        "run", inputs, "-o", store, *scratch, *options, folder=store.parent, prepare=prepare
-    )
+    return firmcore("run", inputs, "-o", store, *scratch, *options, folder=store.parent, **how)
 
 
 def heap_cap(size: int) -> Callable[[], None]:
@@ -106,12 +116,17 @@ def work_folder(parent: Path | None, needs: int = 0) -> Iterator[Path]:
         folder = Path(name).resolve()
         if (free := shutil.disk_usage(folder).free) < needs:
             raise click.ClickException(f"This needs {size(needs)} of disk, and has {size(free)}.")
-        for options in ([], ["--directed"]):
-            for example in ("small.csv", "small.parquet"):
-                shape = ("--nodes", 200, "--edges", 5000, "--layers", 40 if options else 3)
-                firmcore("generate", "-o", example, *shape, "--overwrite", folder=folder)
-                fresh_run(folder / example, folder / "small", *options)
+        firmcore("compile", folder=folder)
         yield folder
+
+
+def warm_up(checkout: Path, folder: Path) -> None:
+    """Have a release without `compile` build the kernels of a run."""
+    for example in ("small.csv", "small.parquet"):
+        for layers in (3, 40):
+            shape = ("--nodes", 200, "--edges", 5000, "--layers", layers)
+            firmcore("generate", "-o", example, *shape, "--overwrite", folder=folder)
+            fresh_run(folder / example, folder / "small", checkout=checkout)
 
 
 def size(count: float) -> str:

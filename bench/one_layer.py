@@ -38,6 +38,17 @@ def print_one_layer(rows: list[dict[str, object]]) -> None:
     print_table("The largest layer alone. Medians; the core numbers are equal.", rows)
 
 
+def peel_alone(store: Store) -> float:
+    """The seconds of λ = 1, once its arrays are mapped, and without its tables."""
+
+    def peel(task: Task, _: None) -> float:
+        peeler = Peeler(task, store, lam=1)
+        return timed(lambda: (peeler.start(), peeler.raise_threshold(0)))
+
+    with Execution().runner() as runner:
+        return runner.map("Peel", peel, [None])[0]
+
+
 def compare_one_layer(name: str, graph: Path, repeats: int) -> dict[str, object]:
     """Building or mapping a library's graph is no part of its peel."""
     import igraph
@@ -55,23 +66,16 @@ def compare_one_layer(name: str, graph: Path, repeats: int) -> dict[str, object]
     def with_networkit() -> networkit.centrality.CoreDecomposition:
         return networkit.centrality.CoreDecomposition(in_networkit).run()
 
-    def peel(task: Task, opened: Store) -> None:
-        peeler = Peeler(task, opened, lam=1)
-        peeler.start()
-        peeler.raise_threshold(0)
-
     index, opened = cores.core_index(), Store.open(Location.parse(store))
     for found in (with_networkit().scores(), in_igraph.coreness()):
         if not np.array_equal(np.array(found)[index["node"]], index["core"]):
             raise click.ClickException(f"A peer found other core numbers for {name}.")
-    with Execution().runner() as runner:
-        runner.map("Peel", peel, [opened])
-        contestants: dict[str, Callable[[], object]] = {
-            "peel": lambda: runner.map("Peel", peel, [opened]),
-            "NetworKit": with_networkit,
-            "igraph": in_igraph.coreness,
-        }
-        times = [{who: timed(run) for who, run in contestants.items()} for _ in range(repeats)]
+    contestants: dict[str, Callable[[], float]] = {
+        "peel": lambda: peel_alone(opened),
+        "NetworKit": lambda: timed(with_networkit),
+        "igraph": lambda: timed(in_igraph.coreness),
+    }
+    times = [{who: run() for who, run in contestants.items()} for _ in range(repeats)]
     ours, *theirs = (median(seconds[who] for seconds in times) for who in contestants)
     stage = median(timed(lambda: cores.decompose(overwrite=True)) for _ in range(repeats))
     peers = zip(list(contestants)[1:], theirs, strict=True)

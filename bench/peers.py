@@ -1,10 +1,11 @@
-"""What FirmCore decomposition is compared with: the floor, and ParGrid."""
+"""What FirmCore decomposition is compared with: the floor, ParGrid and toggle-tree."""
 
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import click
 import numba
 import numpy as np
 import pyarrow.csv
@@ -33,10 +34,14 @@ def write_layer_files(graph: Path, folder: Path, layers: int) -> None:
     """The graph as one text file of `u v` lines for each layer, which both programs read."""
     folder.mkdir(parents=True)
     dataset = pyarrow.dataset.dataset(graph)
-    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
     for layer in range(1, layers + 1):
         edges = dataset.to_table(["source", "target"], pyarrow.dataset.field("layer") == layer)
-        pyarrow.csv.write_csv(edges, folder / f"l{layer}.txt", options)
+        write_pairs(edges, folder / f"l{layer}.txt")
+
+
+def write_pairs(edges: pyarrow.Table, file: Path) -> None:
+    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
+    pyarrow.csv.write_csv(edges, file, options)
 
 
 class ParGrid:
@@ -59,11 +64,37 @@ class ParGrid:
     def decompose_seconds(run: Run) -> float:
         return _figure(run, r"Sync Elapsed time: ")
 
-    def answers(self) -> dict[str, int]:
-        """Its counts and its densest core at β = 1. ParGridPlus itself prints no result."""
+    def check(self, result: dict[str, Any]) -> None:
+        """Compare its count of edges and its densest core at β = 1 with those of our `run`."""
+        # ParGridPlus itself prints no result.
         run = measure([*self._command, "-m", "WdsList", "-beta", 1], self._folder)
         labels = {"edges": r"\|E\| = ", "k": "res_k = ", "lam": "res_lmd = ", "nodes": "res_len = "}
-        return {name: int(_figure(run, label)) for name, label in labels.items()}
+        found = {name: int(_figure(run, label)) for name, label in labels.items()}
+        ours = {name: result["densest"][0][name] for name in labels}
+        if found != (expected := ours | {"edges": result["graph"]["edges"]}):
+            raise click.ClickException(f"ParGrid found {found}, and firmcore-dist {expected}.")
+
+
+class ToggleTree:
+    """Runs its k-core program, which was built elsewhere, on one layer with our numbering."""
+
+    def __init__(self, executable: Path, store: Path, threads: int) -> None:
+        self._folder = store.parent / "toggle-tree" / "run"  # it writes a table one folder up
+        self._folder.mkdir(parents=True)
+        group: Any = zarr.open_group(store / "graph.zarr", mode="r")
+        offsets, adjacency = group["offsets"][:], group["adjacency"][:]
+        counts = [len(offsets) - 1, len(adjacency), 24 + offsets.nbytes + adjacency.nbytes]
+        with (self._folder / "graph_sym.bin").open("wb") as file:
+            file.writelines(part.data for part in (np.array(counts, np.int64), offsets, adjacency))
+        program = ["env", f"PARLAY_NUM_THREADS={threads}", executable.resolve()]
+        self._command = [*program, "graph_sym.bin", 1, "cores.txt"]
+
+    def seconds(self) -> float:
+        """Of a warm peel, without loading the graph."""
+        return _figure(measure(self._command, self._folder), "Running Time: ")
+
+    def core_numbers(self) -> Array:
+        return np.array((self._folder / "cores.txt").read_text().split(",")[:-1], int)
 
 
 def _figure(run: Run, label: str) -> float:

@@ -1,4 +1,4 @@
-"""What checksums and syncing cost, beside a release that has neither."""
+"""What syncing costs."""
 
 import shutil
 import statistics
@@ -8,9 +8,8 @@ from pathlib import Path
 
 import click
 
-from bench.measuring import firmcore, folder_option, measure, print_table, work_folder
+from bench.measuring import HERE, firmcore, folder_option, measure, print_table, work_folder
 
-HERE = Path(__file__).resolve().parents[1]
 MAIN = "from firmcore_dist.cli import main; main()"
 NO_SYNC = "import os; os.fsync = lambda descriptor: None; "
 # Nodes, edges and layers.
@@ -23,19 +22,13 @@ QUESTION = ["core", "store", "--lambda", "2", "-k", "5", "--edges", "-o", "core.
 
 
 @click.command()
-@click.argument("released", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--repeats", default=3, show_default=True)
 @folder_option
-def main(released: Path, repeats: int, folder: Path | None) -> None:
-    """RELEASED is a checkout of release 0.1.0."""
-    programs = {
-        "0.1.0": _program(released.resolve(), MAIN),
-        "checksums": _program(HERE, NO_SYNC + MAIN),
-        "checksums and syncing": _program(HERE, MAIN),
-    }
+def main(repeats: int, folder: Path | None) -> None:
+    """Time whole commands with `fsync` and without it."""
+    programs = {"without": _program(NO_SYNC + MAIN), "with syncing": _program(MAIN)}
     rows = []
     with work_folder(folder) as work:
-        _time_job(programs["0.1.0"], "small.parquet", work)  # compiles its kernels
         for shape, (nodes, edges, layers) in SHAPES.items():
             counts = ("--nodes", nodes, "--edges", edges, "--layers", layers)
             firmcore("generate", "-o", "edges.parquet", *counts, "--overwrite", folder=work)
@@ -50,8 +43,8 @@ def main(released: Path, repeats: int, folder: Path | None) -> None:
     print_table("Medians of whole commands.", rows)
 
 
-def _program(checkout: Path, code: str) -> list[object]:
-    return ["env", f"PYTHONPATH={checkout}", sys.executable, "-c", code]
+def _program(code: str) -> list[object]:
+    return ["env", f"PYTHONPATH={HERE}", sys.executable, "-c", code]
 
 
 def _time_job(program: list[object], edges: str, work: Path) -> dict[str, float]:
@@ -62,7 +55,7 @@ def _time_job(program: list[object], edges: str, work: Path) -> dict[str, float]
 
 def _compared(seconds: dict[str, list[float]]) -> dict[str, object]:
     medians = {name: statistics.median(times) for name, times in seconds.items()}
-    return {name: f"{m:.2f} s ({m / medians['0.1.0']:.2f}×)" for name, m in medians.items()}
+    return {name: f"{m:.2f} s ({m / medians['without']:.2f}×)" for name, m in medians.items()}
 
 
 if __name__ == "__main__":

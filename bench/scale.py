@@ -1,22 +1,31 @@
 """Large graphs under a hard cap on the heap, beside what `firmcore estimate` expects."""
 
+import json
 import shutil
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import click
 
+from bench import replay
 from bench.measuring import (
+    Run,
     firmcore,
     folder_option,
     fresh_run,
     heap_cap,
+    median_of,
     print_table,
+    released_option,
+    repeats_option,
     size,
+    warm_up,
     work_folder,
 )
 
 GIB = 2**30
+PROJECTED = [(10**10, 243 * 10**6), (10**11, 10**9)]  # edges and nodes
 
 
 class Case(NamedTuple):
@@ -36,48 +45,78 @@ CASES = {
 
 @click.command()
 @click.argument("cases", nargs=-1, type=click.Choice(list(CASES)))
+@released_option
+@repeats_option
 @folder_option
-def main(cases: tuple[str, ...], folder: Path | None) -> None:
+def main(cases: tuple[str, ...], released: Path | None, repeats: int, folder: Path | None) -> None:
     """From Parquet to densest subgraph, then `verify`. The full Google+ shape needs 45 GB."""
     cases = cases or tuple(CASES)
     with work_folder(folder, needs=(45 if "google-plus" in cases else 8) * 10**9) as work:
-        columns = {name: _run(CASES[name], work) for name in cases}
+        if released:
+            warm_up(released, work)
+        columns = {name: _run(name, work, released, repeats) for name in cases}
+    rows = dict.fromkeys(row for column in columns.values() for row in column)
     print_table(
-        "One run each; synthetic graphs. The cap is RLIMIT_DATA.",
-        [{"": row} | {name: columns[name][row] for name in cases} for row in columns[cases[0]]],
+        f"Medians of {repeats}; synthetic graphs. The cap is RLIMIT_DATA.",
+        [{"": row} | {name: columns[name].get(row, "") for name in cases} for row in rows],
     )
 
 
-def _run(case: Case, work: Path) -> dict[str, str]:
+def _run(name: str, work: Path, released: Path | None, repeats: int) -> dict[str, str]:
+    case, store = CASES[name], work / "store"
     capped = heap_cap(case.cap)
     shape = firmcore("generate", "-o", "graph", *case.shape, folder=work).result
     counts = [part for key in ("nodes", "edges", "layers") for part in (f"--{key}", shape[key])]
     estimated = firmcore("estimate", *counts, *case.options, folder=work, prepare=capped).result
-    run = fresh_run(work / "graph", work / "store", *case.options, prepare=capped)
+    job = (work / "graph", store, *case.options)
+    runs, older, records = [], [], []
+    for _ in range(repeats):
+        older += [fresh_run(*job, prepare=capped, checkout=released)] if released else []
+        runs.append(fresh_run(*job, prepare=capped))
+        records.append(json.loads((store / "manifest.json").read_text()))
+        click.echo(f"{name}: {[round(run.seconds, 1) for run in (*older, *runs)]}", err=True)
+    if len({json.dumps(_answer(run)) for run in (*runs, *older)}) > 1:
+        raise click.ClickException(f"The runs on {name} have different answers.")
     shutil.rmtree(work / "graph")
     verified = firmcore("verify", "store", *case.options, folder=work, prepare=capped)
-    stored = sum(file.stat().st_size for file in (work / "store").rglob("*"))
-    shutil.rmtree(work / "store")
-    graph, stages = run.result["graph"], run.result["stages"]
-    edges = graph["edges"]
+    stored = sum(file.stat().st_size for file in store.rglob("*"))
+    shutil.rmtree(store)
+    if name == "google-plus":
+        replay.print_replay(sorted(records, key=replay.parallelism)[repeats // 2], PROJECTED)
+
+    graph, edges = runs[0].result["graph"], runs[0].result["graph"]["edges"]
+    seconds, disk = median_of(runs, lambda run: run.seconds), max(run.peak_disk for run in runs)
+    before = median_of(older, lambda run: run.seconds) if older else None
     return {
         "nodes, edges": f"{graph['nodes']:,}, {edges:,}",
-        "innermost k for each λ": ", ".join(str(level["max_k"]) for level in run.result["levels"]),
+        "innermost k for each λ": ", ".join(str(lv["max_k"]) for lv in runs[0].result["levels"]),
         "cap, options": " ".join([f"{case.cap / GIB:g} GiB", *case.options]),
-        **{
-            step["label"]: f"{step['seconds']:.1f} s"
-            for s in stages.values()
-            for step in s["steps"]
-        },
-        "whole job": f"**{run.seconds:.1f} s**",
-        "time an edge": f"{1e9 * run.seconds / edges:.0f} ns",
-        "peak heap": f"**{size(run.peak_heap)}**",
+        **_step_rows(runs),
+        "ingest: all tasks ÷ longest": f"**{median(map(replay.parallelism, records)):.0f}**",
+        "whole job": f"**{seconds:.1f} s**",
+        "release 0.1.0": f"{before:.1f} s (**{before / seconds:.2f}×**)" if before else "not run",
+        "time an edge": f"{1e9 * seconds / edges:.0f} ns",
+        "peak heap": f"**{size(max(run.peak_heap for run in runs))}**",
         "estimated heap": size(estimated["heap_bytes"]),
-        "peak disk": f"{size(run.peak_disk)} (**{run.peak_disk / edges:.1f}** bytes an edge)",
+        "peak disk": f"{size(disk)} (**{disk / edges:.1f}** bytes an edge)",
         "estimated disk": size(estimated["disk_bytes"]),
         "finished store": f"{size(stored)} ({stored / edges:.1f} bytes an edge)",
         "`verify`, passed": f"{verified.seconds:.1f} s",
     }
+
+
+def _answer(run: Run) -> list[object]:
+    return [run.result[key] for key in ("graph", "levels", "densest")]
+
+
+def _step_rows(runs: list[Run]) -> dict[str, str]:
+    """The time of each step that has tasks, and that of its longest."""
+    steps = ([s for stage in run.result["stages"].values() for s in stage["steps"]] for run in runs)
+    rows: dict[str, str] = {}
+    for same in zip(*steps, strict=True):
+        seconds, longest = (median(s[k] for s in same) for k in ("seconds", "longest_task_seconds"))
+        rows.setdefault(same[0]["label"], f"{seconds:.1f} s ({same[0]['tasks']}; {longest:.2f} s)")
+    return rows
 
 
 if __name__ == "__main__":

@@ -13,7 +13,6 @@ from firmcore_dist.api.changes import diff
 from firmcore_dist.api.decomposition import Decomposition
 from firmcore_dist.api.functions import generate, ingest, run
 from firmcore_dist.kernels.caching.files import KernelCache
-from firmcore_dist.peeling import peeler
 
 
 def _rehearse(folder: Path) -> Iterator[str]:
@@ -22,18 +21,18 @@ def _rehearse(folder: Path) -> Iterator[str]:
     dense = generate(folder / "dense.csv", nodes=60, edges=3000, layers=3)["path"]
     results = [run(dense, directed=directed) for directed in (False, True)]
 
-    yield "peeling on several threads"
-    peeler.TEAM_GRAPH_ENTRIES = 0  # or else a graph this small would get one
-    results[0].decompose(1, overwrite=True)
+    yield "large graphs"  # which are peeled on several threads, and whose ids are matched in order
+    large = generate(folder / "large.csv", nodes=100_000, edges=1_200_000, layers=1)["path"]
+    for edges in (large, _with_text_ids(large)):
+        run(edges).core(1, lam=1).edges()
 
     yield "other kinds of input"
-    text = folder / "text.csv"
-    text.write_text(Path(dense).read_text().replace(",", ",n").replace('n"', '"'))
-    results += [run(text, directed=directed) for directed in (False, True)]
+    results += [run(_with_text_ids(dense), directed=directed) for directed in (False, True)]
     ingest(dense, min_count=2)
     ids = np.arange(200)
     for spacing in (2**10, 2**20, 2**40):
         run(pa.table({"source": ids * spacing, "target": ids[::-1] * spacing, "layer": ids}))
+    run(pa.table({"source": ids, "target": ids + 1, "layer": ids // 198}))  # mostly in one layer
 
     yield "questions"
     for cores in results:
@@ -44,6 +43,12 @@ def _rehearse(folder: Path) -> Iterator[str]:
     yield "refinement"
     for cores in results:
         cores.densest([0.5, 3], refine=True, effort=0.1)
+
+
+def _with_text_ids(edges: str) -> Path:
+    copy = Path(edges).with_suffix(".txt")
+    copy.write_text(Path(edges).read_text().replace(",", ",n").replace('n"', '"'))
+    return copy
 
 
 def _ask(cores: Decomposition) -> None:

@@ -10,7 +10,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, wait
+from distributed import Client, Future, KilledWorker
 
 from firmcore_dist.cluster.clients import WAIT_SETTING, patience
 from firmcore_dist.cluster.host import STOP_SECONDS, Job, budget_here, close_host
@@ -113,9 +113,16 @@ class DistributedRunner(Runner):
         return name
 
     def _compute(self, graph: Graph, keys: list[Key], finished: Callable[[Outcome], None]) -> None:
-        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         with self._asking_scheduler():
             pending = set(self._client.get(graph, keys, sync=False))
+        try:
+            self._collect(pending, finished)
+        finally:
+            with suppress(Exception):
+                self._client.unsubscribe_topic(keys[0][0])
+
+    def _collect(self, pending: set[Future], finished: Callable[[Any], None]) -> None:
+        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         try:
             for future in pending:
                 future.add_done_callback(ended.put)
@@ -136,18 +143,15 @@ class DistributedRunner(Runner):
             with suppress(Exception):
                 for future in pending:
                     future.release()
-                self._client.unsubscribe_topic(keys[0][0])
 
     def _start(self, action: Callable[[], Result]) -> Callable[[], Result]:
         with self._asking_scheduler():
             future = self._client.submit(action, key=f"Clear_up-{uuid.uuid4().hex}", priority=1)
 
         def result() -> Any:
-            while (value := self._results([future])[0]) is None:
-                self._wait_for_workers()
-                with self._asking_scheduler(), suppress(TimeoutError):
-                    wait([future], timeout=1)
-            return value
+            values: list[Any] = []
+            self._collect({future}, values.append)
+            return values[0]
 
         return result
 

@@ -26,8 +26,7 @@ def test_a_plain_run_imports_only_what_it_uses(tmp_path):
 
 
 def test_a_second_run_compiles_nothing(tmp_path):
-    settings = {"env": os.environ | {"NUMBA_DEBUG_CACHE": "1"}}
     for store in ("first", "second"):
-        result = firmcore_process("run", EXAMPLE, "-o", tmp_path / store, **settings)
-    assert "data loaded" in result.stdout
-    assert "data saved" not in result.stdout
+        result = firmcore_process("run", EXAMPLE, "-o", tmp_path / store)
+    assert result.returncode == 0
+    assert "Compiling" not in result.stderr

@@ -99,6 +99,11 @@ def test_a_worker_of_another_version_that_joins_late_refuses(tmp_path):
         runner.map("Work", lambda task, item: None, [1])
 
 
+def in_turn(action, count):
+    for index in range(count):
+        action(index)
+
+
 def remote_array(name, values):
     array = StoredArray(Location(f"memory://{name}/array"), ChunkedArray("uint32", 100, 32))
     pieces = ([values[slice(*array.shape.chunk_range(index))]] for index in range(4))
@@ -108,12 +113,12 @@ def remote_array(name, values):
 @pytest.mark.parametrize("stale", [lambda data: data[:-1], lambda data: bytes(len(data))])
 def test_a_stale_scratch_copy_is_fetched_again(stale, tmp_path):
     array, scratch = remote_array(tmp_path.name, VALUES), Scratch(str(tmp_path), "job", True)
-    scratch.map(array, lambda: None)
+    scratch.map(array, lambda: None, in_turn)
     [copy] = [file for file in Path(scratch.folder).glob("array-*") if not file.suffix]
     copy.write_bytes(stale(copy.read_bytes()))
-    assert scratch.map(array, lambda: None).tolist() == VALUES.tolist()
+    assert scratch.map(array, lambda: None, in_turn).tolist() == VALUES.tolist()
     changed = remote_array(tmp_path.name, VALUES + 1)
-    assert scratch.map(changed, lambda: None).tolist() == (VALUES + 1).tolist()
+    assert scratch.map(changed, lambda: None, in_turn).tolist() == (VALUES + 1).tolist()
     scratch.leave()
 
 

@@ -54,7 +54,12 @@ def test_other_ids(seed, rename, any_partitions):
 def test_tiny_partitions_do_make_many_shards_and_chunks(tiny_partitions, tmp_path):
     fc.decompose(edge_table([(1, u, v) for u in range(30) for v in range(u)]), tmp_path)
     steps = fc.open(tmp_path).info()["stages"]["ingest"]["steps"]
-    assert [step["label"] for step in steps if step["tasks"] == 1] == ["Plan", "Coordinate"]
+    # The directory of this graph is one word.
+    assert [step["label"] for step in steps if step["tasks"] == 1] == [
+        "Plan",
+        "Index slots",
+        "Coordinate",
+    ]
     assert len(list(tmp_path.glob("edges/layer=0/*"))) > 5
     assert len(list(tmp_path.glob("graph.zarr/adjacency/c/*"))) > 5
 

@@ -44,9 +44,7 @@ def test_the_store_does_not_depend_on_the_parts(seed, kind, monkeypatch, tmp_pat
     rows = [(layer, rename(u), rename(v)) for layer, u, v in [*random_rows(seed), (1, 3, 12)]]
     fc.run(edge_table(rows), tmp_path / "whole")
     rng.shuffle(rows)
-    cut_into(
-        replace(TINY_SIZES, part_ids=rng.choice([5, 13]) * 400 ** ("pages" in kind)), monkeypatch
-    )
+    cut_into(replace(TINY_SIZES, part_ids=(3 + seed) * 400 ** ("pages" in kind)), monkeypatch)
     in_parts = fc.run(edge_table(rows), tmp_path / "parts")
     assert tables(tmp_path / "parts") == tables(tmp_path / "whole")
     assert ("Split ids" in steps(in_parts)) == takes_dictionaries

@@ -47,6 +47,14 @@ def test_a_folder_that_cannot_be_made(tmp_path):
     assert "so each run compiles them" in said(tmp_path / "file")
 
 
+def test_a_full_folder(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert f"Cannot keep compiled kernels in {tmp_path}" in said(
+        tmp_path, limit, PYTHONDONTWRITEBYTECODE="1"
+    )
+    assert [file.suffix for file in tmp_path.rglob("*") if file.is_file()] == [".lock"]
+
+
 def test_a_damaged_file_is_replaced(tmp_path):
     said(tmp_path)
     [file] = tmp_path.rglob("*.kernel")

@@ -25,7 +25,7 @@ def test_a_run_keeps_a_small_budget_and_stays_within_its_estimate(tmp_path):
 
 
 def test_a_smaller_budget_means_fewer_peels_at_once_and_then_spilling():
-    ample, tight, small = (fc.estimate(**GOOGLE_PLUS, memory=f"{n}GiB") for n in (32, 1.5, 0.5))
+    ample, tight, small = (fc.estimate(**GOOGLE_PLUS, memory=f"{n}GiB") for n in (32, 1, 0.5))
     assert [p["peels_at_once"] for p in (ample, tight, small)] == [4, 1, 1]
     assert ample["spilled_bytes"] == 0 < tight["spilled_bytes"] < small["spilled_bytes"]
     assert small["heap_bytes"] == 2**29

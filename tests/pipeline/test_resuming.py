@@ -171,7 +171,7 @@ def test_a_failed_overwrite_keeps_the_old_store_and_is_continued(store, clean, o
     assert "ingest" not in fc.run(clean.edges, store, overwrite=True).seconds
     assert tables(store) == clean.tables
     stages = json.loads(contents(store)["manifest.json"])["stages"]
-    assert [step["tasks"] for step in stages["decompose"]["steps"]] == [2]
+    assert [s["tasks"] for s in stages["decompose"]["steps"] if s["label"] == "Peel"] == [2]
 
 
 def test_a_first_run_with_overwrite_is_continued_too(store, clean):

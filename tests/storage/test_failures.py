@@ -152,6 +152,7 @@ def test_what_a_killed_worker_was_writing_is_neither_counted_nor_published(clean
     assert not list(store.rglob("*.tmp"))
 
 
+@pytest.mark.slow
 def test_a_full_kernel_cache_is_named(tmp_path):
     result = firmcore_process(
         "compile",

@@ -18,6 +18,7 @@ from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array, true_positions
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.ingestion.interner import text_of
+from firmcore_dist.kernels.jit import read_only
 from firmcore_dist.kernels.lookups.matching import match_in_order, match_text_in_order
 from firmcore_dist.kernels.peel.indices import top_degrees
 from firmcore_dist.store import layout
@@ -90,7 +91,9 @@ def _places(wanted: pa.Array, ids: pa.Array) -> Array | None:
     if len(wanted) >= _WORTH_A_KERNEL:
         places = np.empty(len(wanted), np.int64)
         if ids.type == pa.int64():
-            is_in_order = match_in_order(numpy_array(wanted), numpy_array(ids), places)
+            is_in_order = match_in_order(
+                read_only(numpy_array(wanted)), read_only(numpy_array(ids)), places
+            )
         else:
             is_in_order = match_text_in_order(text_of(wanted), text_of(ids), places)
         if is_in_order:

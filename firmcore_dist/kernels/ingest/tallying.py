@@ -10,9 +10,9 @@ counted in cache.
 
 import numpy as np
 
-from firmcore_dist.aliases import Array
+from firmcore_dist.aliases import Array, Integer
 from firmcore_dist.kernels.intrinsics import prefetch
-from firmcore_dist.kernels.jit import borrowing_kernel
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined
 
 AS_SOURCE, AS_TARGET, IN_LOOP, IN_LIST = WAYS = range(4)
 SOURCE, TARGET, BOTH, LISTED = 1, 2, 3, 4
@@ -73,17 +73,22 @@ def tally_mentions(mentions: Array, starts: Array, tallies: Array) -> None:
             tallies[place] = (tallies[place] + _STEP_OF_WAY[way]) | _FLAG_OF_WAY[way]
 
 
+@inlined
+def _sum(total: Integer, tally: Integer) -> Integer:
+    flags = tally & _FLAGS
+    return (total + tally - flags) | flags
+
+
 @borrowing_kernel
 def add_tallies(totals: Array, tallies: Array) -> None:
     for i in range(len(tallies)):
-        totals[i] = (totals[i] + (tallies[i] & ~_FLAGS)) | (tallies[i] & _FLAGS)
+        totals[i] = _sum(totals[i], tallies[i])
 
 
 @borrowing_kernel
 def add_tallies_at(totals: Array, places: Array, tallies: Array) -> None:
     for i in range(len(places)):
-        place = places[i]
-        totals[place] = (totals[place] + (tallies[i] & ~_FLAGS)) | (tallies[i] & _FLAGS)
+        totals[places[i]] = _sum(totals[places[i]], tallies[i])
 
 
 @borrowing_kernel
@@ -91,6 +96,6 @@ def narrow(ids: Array, out: Array) -> tuple[int, int]:
     """Copy int64 ids to 32 bits, and return the least and the greatest, which tell if they fit."""
     least = greatest = ids[0]
     for i in range(len(ids)):
-        out[i] = ids[i]
+        out[i] = ids[i] & 0xFFFFFFFF
         least, greatest = min(least, ids[i]), max(greatest, ids[i])
     return least, greatest

@@ -43,7 +43,7 @@ _DECOMPRESSORS: dict[str, Any] = {
     "xz": lzma.open,
     "zstd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
-_DECODING_ERRORS: tuple[type[Exception], ...] = (
+_DECODING_ERRORS: tuple[Any, ...] = (
     *(OSError, EOFError, ValueError, NotImplementedError),
     *(zlib.error, InflateError, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
 )
@@ -193,6 +193,11 @@ class _Storage(io.RawIOBase):
         except Exception as error:
             self.failure = error
             raise
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
     def seek(self, offset: int, whence: int = 0) -> int:
         return self._file.seek(offset, whence)

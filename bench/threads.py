@@ -1,0 +1,82 @@
+"""One task on several threads: a layer of 60 million edges, and one gzip file."""
+
+import gzip
+import shutil
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+
+import click
+import dask
+import numpy as np
+
+import firmcore_dist as fc
+from bench import peers
+from bench.measuring import firmcore, folder_option, print_table, timed, work_folder
+from bench.one_layer import peel_alone
+from firmcore_dist.storage.location import Location
+from firmcore_dist.store.store import Store
+
+THREADS = (1, 2, 8)
+
+
+@click.command()
+@click.option("--toggle-tree", type=click.Path(exists=True, path_type=Path), help="Its executable.")
+@click.option("--repeats", default=9, show_default=True)
+@folder_option
+def main(toggle_tree: Path | None, repeats: int, folder: Path | None) -> None:
+    """toggle-tree is its k-core program ToT+VGC+SPL."""
+    with work_folder(folder, needs=3 * 10**9) as work:
+        _one_level(work, toggle_tree, repeats)
+        _one_gzip_file(work, min(repeats, 3))
+
+
+def _one_level(work: Path, toggle_tree: Path | None, repeats: int) -> None:
+    fc.generate(work / "graph", nodes=1_445_000, edges=60_500_000, layers=1)
+    cores = fc.decompose(work / "graph", work / "store")
+    store, index = Store.open(Location.parse(work / "store")), cores.core_index()
+    peer = peers.ToggleTree(toggle_tree, work / "store", 2) if toggle_tree else None
+    peels, stages, theirs = defaultdict(list), defaultdict(list), []
+    for _ in range(repeats):
+        for threads in THREADS:
+            with dask.config.set(num_workers=threads):
+                peels[threads].append(peel_alone(store))
+                stages[threads].append(timed(lambda: cores.decompose(overwrite=True)))
+            if cores.core_index() != index:
+                raise click.ClickException(f"{threads} threads found other indices.")
+        theirs += [peer.seconds()] if peer else []
+    rows: list[dict[str, object]] = [
+        {"": name} | {f"{n} threads": _against(times[1], times[n]) for n in THREADS}
+        for name, times in {"peel": peels, "stage, tables written": stages}.items()
+    ]
+    if peer:
+        if not np.array_equal(peer.core_numbers(), index["core"]):
+            raise click.ClickException("toggle-tree found other core numbers.")
+        row = {"": "toggle-tree's peel", "2 threads": _against(peels[1], theirs)}
+        rows.append(dict.fromkeys(rows[0], "") | row)
+    print_table(f"{cores.graph.edges:,} edges. Medians, and speed beside our one thread.", rows)
+
+
+def _one_gzip_file(work: Path, repeats: int) -> None:
+    fc.generate(work / "edges.csv", "friendfeed")
+    with (work / "edges.csv").open("rb") as plain, gzip.open(work / "edges.gz", "wb", 1) as packed:
+        shutil.copyfileobj(plain, packed)
+    cases = [("edges.gz", 1), ("edges.gz", 2), ("edges.csv", 2)]
+    seconds = defaultdict(list)
+    for file, threads in cases * repeats:
+        run = firmcore("ingest", file, "-o", "read", "--overwrite", folder=work, threads=threads)
+        steps = run.result["stages"]["ingest"]["steps"]
+        seconds[file, threads] += [s["seconds"] for s in steps if s["label"] == "Read input"]
+    row: dict[str, object] = {
+        f"{file}, {threads} threads": _against(seconds[cases[0]], seconds[file, threads])
+        for file, threads in cases
+    }
+    print_table("Reading 18M rows. Medians.", [row])
+
+
+def _against(reference: list[float], times: list[float]) -> str:
+    return f"{median(times):.3f} s (**{median(reference) / median(times):.2f}×**)"
+
+
+if __name__ == "__main__":
+    main()
