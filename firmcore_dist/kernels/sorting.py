@@ -8,28 +8,25 @@ import numpy as np
 from firmcore_dist.aliases import Array, Integer
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
 
-_DIGIT_BITS = 11
-DIGITS = 2**_DIGIT_BITS
+_DIGIT_BITS = 12
+DIGITS = 2 * 2**_DIGIT_BITS  # counters: for the digit in hand, and for the next
 _CACHED_VALUES = 2**14  # two runs of this length stay in the second-level cache
+_ONE = np.uint64(1)
 
 
-@borrowing_kernel
-def distribute(values: Array, out: Array, shift: int, bits: int, ends: Array) -> None:
-    """Copy `values` to `out` in stable order of one digit. `ends` gets where each digit ends."""
-    mask, low = np.uint64((1 << bits) - 1), np.uint64(shift)
-    for digit in range(1 << bits):
-        ends[digit] = 0
-    for i in range(len(values)):
-        ends[(values[i] >> low) & mask] += np.uint64(1)
+@inlined
+def _clear(counts: Array, mask: np.uint64) -> None:
+    for digit in range(mask + _ONE):
+        counts[digit] = 0
+
+
+@inlined
+def _to_starts(counts: Array, mask: np.uint64) -> None:
     start = np.uint64(0)
-    for digit in range(1 << bits):
-        count = ends[digit]
-        ends[digit] = start
+    for digit in range(mask + _ONE):
+        count = counts[digit]
+        counts[digit] = start
         start += count
-    for i in range(len(values)):
-        digit = (values[i] >> low) & mask
-        out[ends[digit]] = values[i]
-        ends[digit] += np.uint64(1)
 
 
 @borrowing_kernel
@@ -45,14 +42,34 @@ def _divide_up(total: Integer, parts: Integer) -> Integer:
 
 
 @borrowing_kernel
-def sort_bits(values: Array, spare: Array, low: Integer, high: Integer, ends: Array) -> bool:
-    """Sort by the bits from `low` up to `high`. Returns whether the result is in `spare`."""
+def sort_bits(values: Array, spare: Array, low: Integer, high: Integer, digits: Array) -> bool:
+    """Sort by the bits from `low` up to `high`, above which all values are alike.
+
+    Returns whether the result is in `spare`. After one pass, `digits` has where each digit ends.
+    """
     passes = _divide_up(high - low, _DIGIT_BITS)
-    for remaining in range(passes, 0, -1):
-        bits = _divide_up(high - low, remaining)
-        distribute(values, spare, low, bits, ends)
-        values, spare = spare, values
-        low += bits
+    if not passes:
+        return False
+    shift, bits = np.uint64(low), np.uint64(_divide_up(high - low, passes))
+    mask, places, next_counts = (_ONE << bits) - _ONE, digits[: DIGITS // 2], digits[DIGITS // 2 :]
+    _clear(places, mask)
+    for value in values:
+        places[(value >> shift) & mask] += _ONE
+    for _ in range(passes - 1):
+        _to_starts(places, mask)
+        _clear(next_counts, mask)
+        for value in values:
+            digit = (value >> shift) & mask
+            spare[places[digit]] = value
+            places[digit] += _ONE
+            next_counts[(value >> (shift + bits)) & mask] += _ONE
+        values, spare, places, next_counts = spare, values, next_counts, places
+        shift += bits
+    _to_starts(places, mask)
+    for value in values:
+        digit = (value >> shift) & mask
+        spare[places[digit]] = value
+        places[digit] += _ONE
     return passes % 2 == 1
 
 
@@ -67,13 +84,8 @@ def _sort_in_parts(values: Array, spare: Array, bits: int, ends: Array, digits: 
     top_bits = 1
     while top_bits < min(bits, _DIGIT_BITS) and (len(values) >> top_bits) > _CACHED_VALUES:
         top_bits += 1
-    # A few more are worth it if they save a pass over each part.
-    odd_bits = (bits - top_bits) % _DIGIT_BITS
-    are_parts_long = len(values) >> (top_bits + odd_bits) >= DIGITS
-    if are_parts_long and top_bits + odd_bits <= min(bits, _DIGIT_BITS):
-        top_bits += odd_bits
     low_bits = max(bits - top_bits, 0)
-    distribute(values, spare, low_bits, top_bits, ends)
+    sort_bits(values, spare, low_bits, low_bits + top_bits, ends)
     start = np.uint64(0)
     for end in ends[: 1 << top_bits]:
         if end > start:

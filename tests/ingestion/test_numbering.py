@@ -16,6 +16,7 @@ from tests.conftest import TINY_SIZES
 from tests.support.graphs import edge_table, random_rows
 from tests.support.stores import tables
 
+PATH = [(1, v, v + 1) for v in range(14)]
 # Each kind of id, and whether it takes dictionaries.
 IDS = {
     "from zero": (lambda v: v, False),
@@ -41,7 +42,7 @@ def cut_into(sizes, monkeypatch):
 def test_the_store_does_not_depend_on_the_parts(seed, kind, monkeypatch, tmp_path):
     rename, takes_dictionaries = IDS[kind]
     rng = random.Random(seed)
-    rows = [(layer, rename(u), rename(v)) for layer, u, v in [*random_rows(seed), (1, 3, 12)]]
+    rows = [(layer, rename(u), rename(v)) for layer, u, v in [*random_rows(seed), *PATH]]
     fc.run(edge_table(rows), tmp_path / "whole")
     rng.shuffle(rows)
     cut_into(replace(TINY_SIZES, part_ids=(3 + seed) * 400 ** ("pages" in kind)), monkeypatch)

@@ -15,9 +15,9 @@ from tests.support.graphs import sorted_rows
 
 ODD_ROWS = {
     "none": [],
-    "text": ["a,b,1", "# a comment, and more"],
-    "quotes over several lines": ['"a\n' + "long " * 80 + '\nname",b,1'],
-    "bad rows": ["7", "1,2,3,4,5", "8,,1"],
+    "text": ["a,b,1,x", "# a comment, and more"],
+    "quotes over several lines": ['a,b,1,"a\n' + "long " * 80 + '\nnote"'],
+    "bad rows": ["7", "1,2,3,4,5", "8,,1,x"],
 }
 
 
@@ -35,11 +35,11 @@ def test_the_same_as_on_one_thread(odd, skip, monkeypatch, tmp_path):
     sizes = replace(TINY_SIZES, block_rows=10**4, block_ids=10**4, bucket_entries=10**4)
     monkeypatch.setattr(Sizes, "for_budget", lambda budget: sizes)
     rng = random.Random(0)
-    rows = [f"{rng.randrange(30)},{rng.randrange(30)},{rng.randrange(2)}" for _ in range(900)]
+    rows = [f"{rng.randrange(30)},{rng.randrange(30)},{rng.randrange(2)},1" for _ in range(900)]
     for row in ODD_ROWS[odd] * 3:
         rows.insert(rng.randrange(300, 900), row)
     file = tmp_path / "edges.csv.gz"
-    file.write_bytes(gzip.compress("\n".join(["source,target,layer", *rows]).encode()))
+    file.write_bytes(gzip.compress("\n".join(["source,target,layer,note", *rows]).encode()))
     with dask.config.set(num_workers=4):
         spread = outcome(file, skip_bad_rows=skip)
     monkeypatch.delattr(TextSplit, "read_spread")
