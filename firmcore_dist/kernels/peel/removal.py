@@ -12,7 +12,7 @@ from firmcore_dist.kernels.intrinsics import prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
 from firmcore_dist.kernels.peel.state import AHEAD, BATCH, WINDOW_BITS, State, side_of, slots_of
 
-LINE = 16  # entries of adjacency in a cache line
+_LINE = 16  # entries of adjacency in a cache line
 _LONG_LIST = 24  # entries in a slot, from which it pays to stop at the first dead neighbour
 _PREFETCHED_LINES = 8  # of each vertex; the processor foresees the rest
 _QUEUE_AHEAD = 8  # in the queue: this far for offsets, and twice for the slots that find them
@@ -44,7 +44,7 @@ def prefetch_edges(graph: Graph, degree: Array, first: Integer, end: Integer) ->
     prefetch(graph.slot_layer, first)
     start = graph.offsets[first]
     for line in range(
-        start, min(graph.offsets[end] + LINE - 1, start + _PREFETCHED_LINES * LINE), LINE
+        start, min(graph.offsets[end] + _LINE - 1, start + _PREFETCHED_LINES * _LINE), _LINE
     ):
         prefetch(graph.adjacency, line)
 
@@ -108,9 +108,9 @@ def gather_live(
     for slot in range(first, end):
         entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])
         while entry < last and adjacency[entry] < live_end:
-            line_end = min(entry + np.uint64(LINE), last)
-            count = gather(adjacency, entry, line_end, live_end, batch, count)
-            entry = line_end
+            batch[count] = adjacency[entry]
+            count += _ONE
+            entry += _ONE
     return count
 
 
