@@ -1,11 +1,12 @@
 #!/bin/bash
-# One worker on each node, for one job: sbatch deploy/slurm.sbatch INPUT -o STORE [OPTION...]
+# One worker on each node, for one job:
+#   sbatch --mem 32G deploy/slurm.sbatch INPUT -o STORE [OPTION...]
+# Memory has no default here, as sbatch would then refuse --mem-per-cpu.
 # Submit it from a folder that the nodes share, with `firmcore` and `dask` on the PATH.
 #SBATCH --job-name=firmcore
 #SBATCH --nodes=4
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=8
-#SBATCH --mem=32G
 #SBATCH --time=04:00:00
 #SBATCH --requeue
 set -euo pipefail

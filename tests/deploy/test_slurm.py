@@ -53,7 +53,7 @@ sbatch --wait --nodes 1 --cpus-per-task 2 --output job.log "$@"
 
 @pytest.mark.parametrize(
     ("memory", "limit"),
-    [("--mem-per-cpu=1G", "2.00 GiB"), ("--mem=3G", "3.00 GiB"), ("--mem=0", "GiB")],
+    [("--mem-per-cpu=1G", "2.00 GiB"), ("--mem=3G", "3.00 GiB"), ("--time=5", "GiB")],
 )
 def test_the_sbatch_script(memory, limit, clean, tmp_path):
     (tmp_path / "slurm.conf").write_text(CONFIGURATION.format(folder=tmp_path))
@@ -65,7 +65,7 @@ def test_the_sbatch_script(memory, limit, clean, tmp_path):
         command, tmp_path / "log", {"SLURM_CONF": str(tmp_path / "slurm.conf")}
     ) as slurm:
         status = slurm.wait(300)
-    log = (tmp_path / "job.log").read_text()
+    log = "".join(file.read_text() for file in tmp_path.glob("*log"))
     assert status == 0, log
     assert any("Memory:" in line and line.endswith(limit) for line in log.splitlines()), log
     assert tables(tmp_path / "store") == clean.tables
