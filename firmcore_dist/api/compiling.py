@@ -59,7 +59,7 @@ def _rehearse(family: str | None) -> int:
             compiled = news["compiled"]
             if news["next"]:
                 log.info(
-                    "Compiling kernels%s: %s.", f" for {family}" if family else "", news["next"]
+                    "Preparing kernels%s: %s.", f" for {family}" if family else "", news["next"]
                 )
     if process.returncode:
         raise FirmCoreError(f"Compiling failed. {''.join(others[-1:])}")

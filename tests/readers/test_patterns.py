@@ -93,3 +93,17 @@ def test_a_stranger_is_taken_for_what_it_is(stranger, monkeypatch, tmp_path):
     (tmp_path / name).write_text(text)
     quick, thorough, _ = with_and_without_patterns(tmp_path, monkeypatch, **options)
     assert quick == thorough
+
+
+def test_skipping_a_line_of_counts_is_advised_only_if_every_file_has_one(tmp_path):
+    write_files(tmp_path, "bare")
+    (tmp_path / "z.txt").write_text("199 61\n" + rows(9))
+    [warning] = fc.ingest(tmp_path, **EACH).info()["warnings"]
+    assert "remove that line, or give --skip-lines 1 if every file has one" in warning
+
+
+def test_a_header_that_contradicts_the_positions(tmp_path):
+    (tmp_path / "a.txt").write_text(rows(0, "{u} {v} 1\n"))
+    (tmp_path / "b.txt").write_text("weight source target\n" + rows(1, "1 {u} {v}\n"))
+    with pytest.raises(fc.InputError, match=r"In b\.txt, the positions make 'weight' the source"):
+        fc.ingest(tmp_path, source=1, target=2, strict=True, **EACH)

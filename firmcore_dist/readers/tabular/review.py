@@ -20,6 +20,7 @@ def review_columns(preview: Preview, options: InputOptions, roles: Roles) -> Ite
     unused = _unused(preview, roles)
     if unused:
         yield Notice(f"Not read: {some([preview.title(column) for column in unused], 12)}.")
+    yield from _positions_against_names(preview, options, roles, unused)
     if not names_layers(options) and "layer" not in roles:
         yield from _lost_layers(preview, roles, [c for c in unused if c not in preview.extras])
     if preview.context.is_worth_a_look or preview.rows:
@@ -86,6 +87,24 @@ def if_ends_never_meet(preview: Preview, roles: Roles) -> str | None:
 def _unused(preview: Preview, roles: Roles) -> list[int]:
     named = enumerate(preview.names)
     return [column for column, name in named if name != "" and column not in roles.values()]
+
+
+def _positions_against_names(
+    preview: Preview, options: InputOptions, roles: Roles, unused: Sequence[int]
+) -> Iterator[Notice]:
+    """A position counts for every file, and one of them may have its columns in another order."""
+    if not (preview.context.is_one_of_several and preview.has_own_names):
+        return
+    by_position = [end for end in ENDS if str(options.get(end)) == str(roles[end] + 1)]
+    read = [preview.names[roles[end]] or "" for end in ENDS]
+    unread = [preview.names[column] or "" for column in unused]
+    if by_position and not names.names_endpoints(read) and names.names_endpoints(read + unread):
+        yield Notice(
+            f"In {preview.name.rpartition('/')[2]}, the positions make {read[0]!r} the source and "
+            f"{read[1]!r} the target, but its header names others. Put the columns of every file "
+            "in one order, or give them all a header and name the columns.",
+            "header",
+        )
 
 
 def _lost_layers(preview: Preview, roles: Roles, unused: Sequence[int]) -> Iterator[Notice]:

@@ -14,6 +14,7 @@ from firmcore_dist.readers.text.sheet import Sheet
 _WIDEST_EDGE_LIST = 4  # that is square only by chance
 _WIDE = 20
 _MOST_COUNTS = 4
+_MANY = 20
 _COUNTS_SKIPPED = Notice("A line of counts above the edges is passed over.")
 
 
@@ -135,12 +136,14 @@ def without_counts(sheet: Sheet) -> Sheet:
     counts_rows = _counts_rows(sheet, counts)
     if is_unlike and counts_rows:
         return sheet.below(0).noting(_COUNTS_SKIPPED)
-    if is_unlike or (counts_rows and _counts_nodes(rest, counts)):
+    if is_unlike or (counts_rows and _counts_nodes(rest, counts, sheet.sample.is_whole)):
         text = sheet.sample.text
+        remedy = f"give --skip-lines {text.line_number(first.start)}"
+        if text.file.context.is_one_of_several:
+            remedy = f"remove that line, or {remedy} if every file has one"
         warning = (
             f"The first row of {text.file.name}, {' '.join(first.fields)!r}, is read as an edge, "
-            f"but looks like counts. If it is, give --skip-lines {text.line_number(first.start)}; "
-            "if not, --no-header."
+            f"but looks like counts. If it is, {remedy}; if not, --no-header."
         )
         return sheet.noting(Notice(warning, "header"))
     return sheet
@@ -163,9 +166,13 @@ def _counts_rows(sheet: Sheet, counts: list[int]) -> bool:
     return any(estimate / slack < count < estimate * slack for count in counts[1:] or counts)
 
 
-def _counts_nodes(rows: list[Row], counts: list[int]) -> bool:
-    """Whether the first bounds the ids, and there are edges enough for so many nodes."""
+def _counts_nodes(rows: list[Row], counts: list[int], are_exact: bool) -> bool:
+    """Whether the first bounds the ids, and there are edges enough for so many nodes.
+
+    An exact count of many rows is no accident, however few they are for the nodes.
+    """
     ids = [field for row in rows for field in row.fields[:2]]
     if not all(field.isdecimal() and len(field) < 19 for field in ids):
         return False
-    return len(rows) > 3 and max(map(int, ids)) <= counts[0] <= max(counts[1:], default=0) + 1
+    are_enough = counts[0] <= max(counts[1:], default=0) + 1 or (are_exact and len(rows) >= _MANY)
+    return len(rows) > 3 and max(map(int, ids)) <= counts[0] and are_enough
