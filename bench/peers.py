@@ -71,7 +71,9 @@ class ParGrid:
         labels = {"edges": r"\|E\| = ", "k": "res_k = ", "lam": "res_lmd = ", "nodes": "res_len = "}
         found = {name: int(_figure(run, label)) for name, label in labels.items()}
         ours = {name: result["densest"][0][name] for name in labels}
-        if found != (expected := ours | {"edges": result["graph"]["edges"]}):
+        expected = ours | {"edges": result["graph"]["edges"]}
+        # Cores nest, so one of the same size at lower thresholds has the same nodes.
+        if found | {name: max(found[name], ours[name]) for name in ("k", "lam")} != expected:
             raise click.ClickException(f"ParGrid found {found}, and firmcore-dist {expected}.")
 
 

@@ -1,10 +1,11 @@
 """Threads that a task borrows while its worker has fewer tasks than threads."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 from firmcore_dist.storage.concurrency import Item, Result
@@ -36,8 +37,9 @@ class SpareThreads:
         self, function: Callable[[Item], Result], items: Iterable[Item], spare: Callable[[], int]
     ) -> Iterator[Result]:
         errands: deque[_Errand] = deque()
+        fetched = self._fetched_ahead(iter(items), spare)
         try:
-            for item in items:
+            for item in fetched:
                 if not errands and not spare():
                     yield function(item)
                     continue
@@ -47,7 +49,26 @@ class SpareThreads:
             while errands:
                 yield errands.popleft().result()
         finally:
+            fetched.close()
             _abandon(errands)
+
+    def _fetched_ahead(
+        self, items: Iterator[Item], spare: Callable[[], int]
+    ) -> Generator[Item, None, None]:
+        """Making the next item may be work too, as inflating is."""
+
+        def fetch() -> list[Item]:
+            return list(islice(items, 1))
+
+        taken = fetch()
+        while taken:
+            errand = self._start(fetch) if spare() else _Errand(fetch, Future())
+            try:
+                yield taken[0]
+            except GeneratorExit:
+                _abandon([errand])
+                raise
+            taken = errand.result()
 
     def close(self) -> None:
         self._pool.shutdown(wait=False)

@@ -35,6 +35,7 @@ def peel_undirected(task: Task, store: Store, lam: int, tables: LevelTables) -> 
         return group, ids, arrow_array(core), arrow_array(top)
 
     groups = range(math.ceil(outermost.stop / size))
-    for group, ids, *columns in map(rows, zip(groups, node_ids(task, store, groups), strict=True)):
+    numbered = zip(groups, node_ids(task, store, groups), strict=True)
+    for group, ids, *columns in (task.spread if len(groups) > 1 else map)(rows, numbered):
         if len(ids):
             tables.add_index_rows(group, ids, *columns)

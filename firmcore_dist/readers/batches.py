@@ -60,7 +60,7 @@ class Split(Protocol):
         """Yield the same batches each time, each from about `batch_bytes` of decoded input."""
 
 
-# As `map`, but it may call the function on other threads, ahead of time.
+# As `map`, but it may take items and call the function on other threads, ahead of time.
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 

@@ -97,7 +97,7 @@ class TextSplit:
         yield from tokenizer.rejects.report()
 
     def read_spread(self, batch_bytes: int, spread: Spread) -> Iterator[Batch]:
-        """For a file that cannot be cut: this thread inflates it, and others find its fields."""
+        """For a file that cannot be cut: one thread at a time inflates it, and any find fields."""
         if self.stop is not None:
             yield from self.read(batch_bytes)
             return
