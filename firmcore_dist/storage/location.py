@@ -179,7 +179,9 @@ class Location:
         folder = os.path.dirname(self.url) if self.is_local else scratch or tempfile.gettempdir()
         private = os.path.join(folder, uploads.private_name())
         with _removed_on_error(private, self.url if self.is_local else folder):
-            with open(private, "xb", opener=None if self.is_local else _for_owner) as file:
+            # With the buffer's size given, Python asks the system nothing more about the file.
+            opener = None if self.is_local else _for_owner
+            with open(private, "xb", io.DEFAULT_BUFFER_SIZE, opener=opener) as file:
                 yield file
             if self.is_local:
                 os.replace(private, self.url)

@@ -12,11 +12,20 @@ from firmcore_dist.storage.disk import start_writing_back
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.checksums import BlockReader, Checksums, ChecksumWriter
 
+_BUFFER_BYTES = 2**16
+
 
 class TableWriter(pq.ParquetWriter):  # type: ignore[misc]
     def __init__(self, file: IO[bytes], schema: pa.Schema, **options: Any) -> None:
         self._sink = ChecksumWriter(file)
-        super().__init__(self._sink, schema, **options)
+        # Arrow writes a small table in a dozen pieces, and each would have to take the GIL.
+        self._buffer = pa.output_stream(self._sink, compression=None, buffer_size=_BUFFER_BYTES)
+        super().__init__(self._buffer, schema, **options)
+
+    def close(self) -> None:
+        if self.is_open:
+            super().close()
+            self._buffer.close()
 
     @property
     def checksums(self) -> Checksums:
