@@ -37,8 +37,7 @@ class DistributedRunner(Runner):
             while not budgets:
                 self._wait_for_workers()
                 self._check_versions(job.version)
-                with self._asking_scheduler():
-                    budgets = list(client.run(_budget, job, on_error="ignore").values())
+                budgets = self._budgets(job)
         finally:
             bait.release()
         smallest = min(budgets, key=lambda budget: budget.share)
@@ -90,6 +89,18 @@ class DistributedRunner(Runner):
                     f"{who} has {version}, and this client has firmcore-dist {wanted}. "
                     "Install the same version on the scheduler and on every worker."
                 )
+
+    def _budgets(self, job: Job) -> list[Budget]:
+        """A worker that has just left has none."""
+        with self._asking_scheduler():
+            answers = self._client.run(_budget, job, on_error="return")
+        for address, answer in answers.items():
+            if not isinstance(answer, Budget | OSError):
+                raise FirmCoreError(
+                    f"Worker {address} cannot run this job ({answer!r}). Install the same build "
+                    "of firmcore-dist on the client and on every worker."
+                )
+        return [answer for answer in answers.values() if isinstance(answer, Budget)]
 
     def require_reachable(self, file: Location) -> None:
         with self._asking_scheduler():

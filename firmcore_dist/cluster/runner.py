@@ -25,6 +25,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Key = tuple[str, int]
 Graph = dict[Any, Any]
+Spent = Location | frozenset[Location]  # a set is counted as one, however many files it has
+
+# Deleting a large file can mean a wait for the disk, so no task has many.
+_FILES_PER_REMOVAL = 8
 
 
 class Runner(ABC):
@@ -44,7 +48,7 @@ class Runner(ABC):
         items: Sequence[Item],
         *,
         heap: int | None = None,
-        spends: Callable[[Item], Iterable[Location]] = lambda item: (),
+        spends: Callable[[Item], Iterable[Spent]] = lambda item: (),
     ) -> list[Result]:
         """Call `function(task, item)` for each item, as one Dask task each.
 
@@ -71,8 +75,8 @@ class Runner(ABC):
             times.append(outcome.seconds)
             spent = list(spends(items[outcome.position]))
             users.subtract(spent)
-            if unused := [file for file in spent if not users[file]]:
-                removals.append(self._start(partial(remove_files, unused)))
+            for files in _in_handfuls(files for files in spent if not users[files]):
+                removals.append(self._start(partial(remove_files, files)))
 
         with step_progress(label, len(items), self._bars) as progress:
             listener = self._listener(name, progress)
@@ -113,6 +117,11 @@ class Runner(ABC):
         """Start one task beside those of a step. The function that is returned waits for it."""
 
 
+def _in_handfuls(spent: Iterable[Spent]) -> list[list[Location]]:
+    files = [file for some in spent for file in (some if isinstance(some, frozenset) else [some])]
+    return [files[at : at + _FILES_PER_REMOVAL] for at in range(0, len(files), _FILES_PER_REMOVAL)]
+
+
 def _task_graph(name: str, calls: Iterable[Call], items: Sequence[Any]) -> tuple[Graph, list[Key]]:
     # Dask starts with the highest key, and the first items are the longest.
     keys = [(name, -position) for position in range(len(items))]
@@ -133,10 +142,13 @@ class ThreadRunner(Runner):
         threads = min(job.threads, budget.for_tasks // budget.share)
         super().__init__(job, budget, threads, bars)
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="firmcore-task")
+        # Clearing up is mostly waiting, which must not keep a core from the next task.
+        self._chores = ThreadPoolExecutor(threads, thread_name_prefix="firmcore-task-chore")
 
     def close(self) -> None:
         super().close()
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        for pool in (self._pool, self._chores):
+            pool.shutdown(wait=False, cancel_futures=True)
         # A rerun may have had no task left, which would have cleared up after the killed run.
         remove_abandoned(self.job.scratch or temporary_folder())
 
@@ -155,4 +167,4 @@ class ThreadRunner(Runner):
         dask.threaded.get(graph, keys, pool=self._pool, callbacks=callbacks)
 
     def _start(self, action: Callable[[], Result]) -> Callable[[], Result]:
-        return self._pool.submit(action).result
+        return self._chores.submit(action).result

@@ -27,7 +27,7 @@ from firmcore_dist.ingestion.numbering.by_range import bounded_range, number_by_
 from firmcore_dist.ingestion.numbering.node_table import NodeTable
 from firmcore_dist.ingestion.numbering.result import NumberedBlock
 from firmcore_dist.ingestion.scan import Scanned, scan
-from firmcore_dist.ingestion.shuffling.bands import Band, regroup
+from firmcore_dist.ingestion.shuffling.bands import Band, regroup, spending
 from firmcore_dist.ingestion.shuffling.buckets import Buckets
 from firmcore_dist.ingestion.shuffling.shuffle import BlockGroup, Shuffle, group_blocks
 from firmcore_dist.ingestion.sizes import Sizes
@@ -189,15 +189,16 @@ def _natural_order(name: str) -> tuple[list[Any], str]:
 def _shuffle(
     job: Ingest, blocks: list[NumberedBlock], layers: list[str], buckets: Buckets, nodes: NodeTable
 ) -> tuple[Checksums, list[Band]]:
-    """Also writes nodes/, which takes about as long as a task of the shuffle."""
+    """One of its tasks writes nodes/, so that no other has to wait for that."""
     rows = sum(numbered.block.length for numbered in blocks)
     groups = group_blocks(blocks, layers, job.sizes.rows_per_shuffle(rows, job.runner.parallelism))
     shuffle = Shuffle(buckets, job.work / "shuffled")
+    items: list[Any] = [nodes, *groups]
     checksums, *starts = job.runner.map(
         "Shuffle edges",
         partial(_shuffle_or_write_nodes, shuffle=shuffle, draft=job.draft),
-        [nodes, *groups],
-        spends=lambda item: [job.work / "nodes", *getattr(item, "files", ())],
+        items,
+        spends=lambda item: [job.work / "nodes", *([] if item is nodes else item.files)],
     )
     return checksums, shuffle.written(starts)
 
@@ -217,7 +218,7 @@ def _sort(job: Ingest, bands: list[Band], buckets: Buckets, min_count: int) -> l
         min_count=min_count,
     )
     items = [bucket for band in bands for bucket in band.each_bucket()]
-    return job.runner.map("Sort and write shards", task, items, spends=lambda item: [item.folder])
+    return job.runner.map("Sort and write shards", task, items, spends=spending(bands))
 
 
 def _write_layers(draft: Location, names: list[str], edges: Array) -> Checksums:

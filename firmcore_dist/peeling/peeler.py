@@ -23,8 +23,9 @@ from firmcore_dist.kernels.sorting import DIGITS
 from firmcore_dist.store.store import Store
 
 NO_LIMIT = 2**31 - 2
-# Entries: in a part of a team's job, that it leaves to its leader, and that a graph must have.
-PART_ENTRIES, LEADER_ENTRIES, TEAM_GRAPH_ENTRIES = 2**15, 2**13, 2**21
+TEAM_GRAPH_ENTRIES = 2**21  # a smaller graph gets one thread
+PART_ENTRIES = 2**15  # in one part of a team's job
+LEADER_ENTRIES = 2**13  # a smaller round is left to the leader
 _LOSS_CELLS = 2**16
 _BYTES_PER_VERTEX = 14  # `support`, `shell`, `queue` and `spare` of a State
 _BYTES_PER_SLOT = 4  # `degree`

@@ -109,14 +109,16 @@ class _Planner:
             return self._attempt(file, position, _Setting(names[file], len(files) > 1))
 
         # Few at first, as they may be patterns for the rest.
-        while (start := len(attempts)) < len(files):
+        start = 0
+        while start < len(files):
             positions = range(start, min(start + min(start + 1, _FILES_AT_A_TIME), len(files)))
             made = _for_each(attempt, positions, files)
             attempts |= zip(files[start:], made, strict=False)
             known = {(pattern.top, pattern.rows): pattern for pattern in self.patterns}
             known |= {(a.pattern.top, a.pattern.rows): a.pattern for a in made if a.pattern}
             self.patterns[:] = list(known.values())[:_MOST_PATTERNS]
-            if len(attempts) >= _FILES_AT_A_TIME and not any(a.dataset for a in attempts.values()):
+            start = positions.stop
+            if start >= _FILES_AT_A_TIME and not any(a.dataset for a in attempts.values()):
                 break  # the rest will be no better
         return attempts
 

@@ -53,9 +53,8 @@ def number_by_range(
     shares = [span[slice(*number_of.shape.chunk_range(i))] for i in range(number_of.shape.chunks)]
     tallied = [(block.span, block.ids) for block in blocks if block.span]
     count = partial(_count, tallied=tallied, folder=folder)
-    ranked = runner.map(
-        "Count ids", count, shares, spends=lambda _: (block.ids.file for block in blocks)
-    )
+    files = frozenset(block.ids.file for block in blocks)
+    ranked = runner.map("Count ids", count, shares, spends=lambda _: [files])
     placed, census = place(ranked)
     stretches = stretch_bounds(int(census.nodes.sum()), sizes.nodes_per_group)
     assign = partial(_assign, number_of=number_of, stretches=stretches, folder=folder)

@@ -1,7 +1,7 @@
 """Entries in work files. A band is consecutive buckets, and each of its files has some of each."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.cluster.runner import Runner, Spent
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.kernels.ingest.shuffling import PADDING
@@ -49,6 +49,12 @@ class Band(NamedTuple):
             yield section.read_into(buffer), starts - starts[0]
 
 
+def spending(bands: list[Band]) -> Callable[[Band], list[Spent]]:
+    """For `Runner.map`: a band's files go when the tasks for all its parts are done."""
+    files = {b.folder: frozenset(b.folder / str(name) for name in b.files) for b in bands}
+    return lambda part: [files[part.folder]]
+
+
 def room_for(task: Task, sizes: Array) -> tuple[Array, Array]:
     """Memory for buckets of so many bytes, and where each starts in it."""
     starts = np.append(0, np.cumsum(sizes.astype(np.int64) + PADDING))
@@ -82,7 +88,7 @@ def regroup(runner: Runner, bands: list[Band], folder: Location, sizes: Sizes) -
     ]
     items = [band.part(band.buckets, group) for band in narrow for group in groups]
     join = partial(_join, folder=folder)
-    joined = iter(runner.map("Regroup entries", join, items, spends=lambda band: [band.folder]))
+    joined = iter(runner.map("Regroup entries", join, items, spends=spending(bands)))
     return [
         Band(
             band.buckets,

@@ -16,6 +16,7 @@ _LINE = 16  # entries of adjacency in a cache line
 _LONG_LIST = 24  # entries in a slot, from which it pays to stop at the first dead neighbour
 _PREFETCHED_LINES = 8  # of each vertex; the processor foresees the rest
 _QUEUE_AHEAD = 8  # in the queue: this far for offsets, and twice for the slots that find them
+_HUB_STRIDE = np.uint64(256)  # entries at a time, of a vertex that has more than a batch holds
 _ONE = np.uint64(1)
 
 
@@ -197,11 +198,9 @@ def remove_alone(
             for slot in range(first, end):
                 entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])
                 while entry < last and graph.adjacency[entry] < live_end:
-                    stop = min(entry + np.uint64(BATCH // 8), last)
-                    count, entry = (
-                        gather(graph.adjacency, entry, stop, live_end, batch, count),
-                        stop,
-                    )
+                    stop = min(entry + _HUB_STRIDE, last)
+                    count = gather(graph.adjacency, entry, stop, live_end, batch, count)
+                    entry = stop
                     if count >= BATCH:
                         _flush(graph, state, lam, threshold, count)
                         count = np.uint64(0)
