@@ -38,7 +38,8 @@ class KernelCache:
     failure: ClassVar[str | None] = None
 
     def __init__(self, module: str, name: str) -> None:
-        self._module, self._name = module, name
+        # Now, as the source on disk may be another by the time that the kernel is called.
+        self._folder, self._name = _folder_name(module), name
 
     @property
     def cache_path(self) -> str:
@@ -102,7 +103,7 @@ class KernelCache:
 
     def _file(self, root: Path, signature: Any, processor: tuple[str, ...]) -> Path:
         variant = _digest(repr((signature, processor)).encode())
-        return root / _folder_name(self._module) / f"{self._name}-{variant}.kernel"
+        return root / self._folder / f"{self._name}-{variant}.kernel"
 
 
 @cache
