@@ -17,8 +17,10 @@ from firmcore_dist.version import __version__
 if TYPE_CHECKING:
     from firmcore_dist.api import (
         Decomposition,
+        QuasiCliques,
         Subgraph,
         compile,
+        core_number,
         decompose,
         diff,
         estimate,
@@ -33,9 +35,11 @@ __all__ = [
     "Decomposition",
     "FirmCoreError",
     "InputError",
+    "QuasiCliques",
     "Subgraph",
     "__version__",
     "compile",
+    "core_number",
     "decompose",
     "diff",
     "estimate",

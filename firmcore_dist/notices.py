@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, NamedTuple, get_args
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.remedies import for_caller, is_in_shell
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,7 @@ class Notice(NamedTuple):
 
     text: str
     doubt: Doubt | None = None
+    is_urgent: bool = False  # a note that Python, which shows only warnings, must show too
 
     @classmethod
     def parse(cls, line: str) -> "Notice":
@@ -76,9 +78,11 @@ class NoticeBoard:
             if len(alike) > _most(notice.doubt):
                 continue
             if self._stands(notice.doubt):
-                log.warning("%s", notice)
+                log.warning("%s", for_caller(str(notice)))
             else:
-                log.info("Note: %s", notice)
+                is_shown = notice.is_urgent and not is_in_shell.get()
+                level = logging.WARNING if is_shown else logging.INFO
+                log.log(level, "Note: %s", for_caller(str(notice)))
 
     def check(self, lines: Iterable[str]) -> None:
         """If `strict`, raise for the doubts among these, which may be those of an earlier run."""

@@ -46,6 +46,9 @@ def fitted(names: Sequence[str], width: int) -> str:
 
 def thresholds(core: Mapping[str, Any]) -> str:
     """`k = 3, λ = 2`, from a subgraph's figures."""
+    if "min_degree" in core:
+        each = ", ".join(f"{layer} ≥ {k}" for layer, k in core["min_degree"].items())
+        return f"{each}, λ = {core['lam']}"
     symbols = {"k": "k", "r": "r", "lam": "λ"}
     return ", ".join(f"{symbol} = {core[key]}" for key, symbol in symbols.items() if key in core)
 
@@ -121,6 +124,8 @@ def promise(core: Mapping[str, Any]) -> str:
     where = "in at least one layer"
     if core["lam"] > 1:
         where = f"in each of at least {core['lam']:,} layers"
+    if "min_degree" in core:
+        return f"Every member has the neighbours in the group that its layer asks for, {where}."
     if "r" not in core:
         return f"Every member has at least {counted(core['k'], 'neighbour')} in the group {where}."
     return (

@@ -1,7 +1,10 @@
-"""Checking the whole numbers that questions take."""
+"""Checking the numbers that questions take."""
 
+import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from numbers import Real
 from typing import Any
 
 from firmcore_dist.errors import InputError
@@ -30,3 +33,34 @@ def at_least(least: int, name: str, value: Any) -> int:
 
 def threshold(name: str, value: int | None) -> int | None:
     return None if value is None else at_least(0, name, value)
+
+
+def one_lambda(lam: int | None, layers: int) -> int:
+    if lam is None and layers > 1:
+        raise InputError(
+            f"The graph has {layers:,} layers, so say in how many a node needs its neighbours. "
+            f"Give --lambda, from 1 to {layers:,}."
+        )
+    return 1 if lam is None else integer("λ", lam)
+
+
+def checked_effort(effort: Any) -> float:
+    if not isinstance(effort, Real) or not 0 < float(effort) < math.inf:
+        raise InputError(
+            f"An effort of {effort!r} is out of range. Give a number above 0; the default is 1."
+        )
+    return float(effort)
+
+
+def by_layer(min_degree: Mapping[Any, int], names: list[str]) -> dict[int, int]:
+    """Thresholds by the layers' numbers."""
+    if not isinstance(min_degree, Mapping) or not min_degree:
+        raise InputError(f"min_degree is {min_degree!r}. Give a dict such as {{{names[0]!r}: 2}}.")
+    if unknown := [name for name in map(str, min_degree) if name not in names]:
+        close = get_close_matches(unknown[0], names, n=1)
+        remedy = f"Did you mean {close[0]!r}?" if close else "`firmcore info` lists them."
+        raise InputError(f"The graph has no layer {unknown[0]!r}. {remedy}")
+    return {
+        names.index(str(name)): at_least(0, f"The least degree in {name}", k)
+        for name, k in min_degree.items()
+    }

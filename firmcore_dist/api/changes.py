@@ -11,11 +11,12 @@ from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.api.arguments import Lambdas, at_least, checked_lambdas
 from firmcore_dist.api.decomposition import Decomposition, execution_of, store_of
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.functions import ExecutionOptions
+from firmcore_dist.api.options import ExecutionOptions, taking
 from firmcore_dist.exports.files import output_file, write_rows
 
 
-@explained()
+@explained
+@taking(ExecutionOptions)
 def diff(
     old: Decomposition | FilePath,
     new: Decomposition | FilePath,
@@ -29,7 +30,12 @@ def diff(
 ) -> dict[str, Any]:
     """What changed from one store to another, as `firmcore diff --json` prints it.
 
-    Nodes are matched by id. A node that a store lacks has the index 0 there.
+    Nodes are matched by id. A node that a store lacks has the index 0 there. If `new` is a
+    result, its own options are the defaults.
+
+    >>> path = [(1, 2), (2, 3)]
+    >>> fc.diff(fc.decompose(path), fc.decompose([*path, (3, 1)]))["levels"][0]["rose"]
+    3
 
     Args:
         old, new: Results, or the paths or URLs of stores.
@@ -38,7 +44,6 @@ def diff(
         movers: For each level, name this many of the nodes whose index moved furthest.
         members: For each core, name this many of the nodes that entered, and of those that left.
         output: A `.csv` or `.parquet` file for every index that changed.
-        options: See `ExecutionOptions`. If `new` is a result, its own are the defaults.
     """
     execution = replace(execution_of(new), **options)
     pair = StorePair(store_of(old), store_of(new))

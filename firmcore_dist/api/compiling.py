@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _PACKAGE_PARENT = Path(__file__).parents[2]
 
 
-@explained()
+@explained
 def compile(*, portable: bool = False) -> dict[str, Any]:
     """Compile and cache every kernel, so that no later job on this machine has to.
 

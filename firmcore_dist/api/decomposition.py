@@ -1,45 +1,90 @@
 """A store, and the questions that it answers."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.aliases import FilePath
+from firmcore_dist.analysis.densest.choice import Dense, find_dense_groups, find_densest
 from firmcore_dist.analysis.lookups.cores import Core, find_core
 from firmcore_dist.analysis.lookups.edges import count_edges
-from firmcore_dist.analysis.lookups.members import core_members, one_sided_members
-from firmcore_dist.analysis.lookups.nodes import Node, find_node, rows_of_nodes, top_nodes
+from firmcore_dist.analysis.lookups.members import (
+    Members,
+    core_members,
+    node_rows,
+    one_sided_members,
+)
+from firmcore_dist.analysis.lookups.nodes import fill_cores, find_node, rows_of_nodes, top_nodes
+from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
 from firmcore_dist.analysis.measures.density import checked_betas
-from firmcore_dist.analysis.quasi_cliques.pruning import Gamma, Share, pruning_core
+from firmcore_dist.analysis.quasi_cliques.pruning import Demands, Gamma, Share
 from firmcore_dist.analysis.verification import Verdict, verify
-from firmcore_dist.api.arguments import Lambdas, at_least, checked_lambdas, integer, threshold
-from firmcore_dist.api.densest import densest_subgraphs
+from firmcore_dist.api.arguments import (
+    Lambdas,
+    at_least,
+    by_layer,
+    checked_effort,
+    checked_lambdas,
+    integer,
+    one_lambda,
+    threshold,
+)
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.subgraph import Subgraph
+from firmcore_dist.api.quasi_cliques import QuasiCliques, incomplete_warning
+from firmcore_dist.api.subgraph import Context, Subgraph
+from firmcore_dist.api.temporary import Parcel
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
 from firmcore_dist.exports.files import output_file
 from firmcore_dist.pipeline.stages import Goal, Seconds, extend
+from firmcore_dist.remedies import for_caller
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import FORMAT_VERSION, GraphCounts
 from firmcore_dist.store.store import Store
 
 if TYPE_CHECKING:
+    import dask.dataframe
+    import pandas
+    import polars
+
     from firmcore_dist.api.plots import Plots
+
+log = logging.getLogger(__name__)
+
+Betas = float | Iterable[float]
+
+ONE_INDEX_EACH = (
+    "A node of a directed graph has no single index. `fc.decompose(…).to_pandas(wide=True)` gives "
+    "one for each of its two sides."
+)
 
 
 class Decomposition:
     """A multilayer graph in a store, with the levels λ that have been computed for it.
 
     Get one from `decompose`, `run`, `ingest` or `open`; the constructor is not public.
+
+    >>> cores = fc.decompose("examples/lab.csv")
+    >>> cores.layers, cores.core(lam=3).k
+    (['chat', 'code review', 'papers'], 4)
     """
 
-    def __init__(self, store: Store, execution: Execution, seconds: Seconds) -> None:
-        self._opened, self._execution, self._seconds = store, execution, seconds
+    def __init__(self, store: Store, context: Context, seconds: Seconds) -> None:
+        self._opened, self._context, self._seconds = store, context, seconds
+        self._execution = context.execution
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._opened, self._context, self._seconds, Parcel.of(self._opened)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        store, context, seconds, parcel = state
+        Decomposition.__init__(self, parcel.holding(store) if parcel else store, context, seconds)
 
     @property
     def store(self) -> str:
@@ -66,7 +111,7 @@ class Decomposition:
         """The time of each stage that the call which returned this object ran."""
         return dict(self._seconds)
 
-    @explained()
+    @explained
     def info(self) -> dict[str, Any]:
         """What the store holds, as `firmcore info --json` prints it. Raises if files are lost."""
         store = self._store()
@@ -87,14 +132,14 @@ class Decomposition:
             "stages": manifest.stages,
         }
 
-    @explained()
+    @explained
     def decompose(self, lam: Lambdas = None, *, overwrite: bool = False) -> Self:
         """Compute the levels named, or all, that the store lacks; with `overwrite`, all of them."""
         goal = Goal(checked_lambdas(lam))
         self._opened, self._seconds = extend(self._store(), goal, overwrite, self._execution)
         return self
 
-    @explained()
+    @explained
     def core_index(self, lam: Lambdas = None) -> pa.Table:
         """The core-index table of the levels named, or of all. Rows with core 0 are left out.
 
@@ -103,7 +148,7 @@ class Decomposition:
         """
         return self._store().read_levels(layout.CORE_INDEX, checked_lambdas(lam))
 
-    @explained()
+    @explained
     def cores(self, lam: Lambdas = None) -> pa.Table:
         """A row for each non-empty core: `lam`, `k`, `nodes`, `edges` and `edges_by_layer`.
 
@@ -114,55 +159,105 @@ class Decomposition:
             [(key, "ascending") for key in table.column_names[: 1 + self.graph.sides]]
         )
 
-    @explained()
+    @explained
+    def core_number(self, lam: int = 1) -> dict[Hashable, int]:
+        """Each node's core index at one level, zeros included, by the caller's own nodes.
+
+        >>> cores.core_number(lam=2)["Hana"]
+        3
+        """
+        if self.graph.directed:
+            raise InputError(ONE_INDEX_EACH)
+        store = self._store()
+        indices = fill_cores(store, integer("λ", lam), np.zeros(store.graph.nodes, np.int32))
+        nodes = self._context.own_nodes.of(node_rows(store, np.arange(len(indices)))["node"])
+        return dict(zip(nodes, indices.tolist(), strict=True))
+
+    @explained
     def core(
-        self, k: int | None = None, *, lam: int, r: int | None = None, beta: float = 1.0
+        self,
+        k: int | None = None,
+        *,
+        lam: int | None = None,
+        r: int | None = None,
+        min_degree: Mapping[Any, int] | None = None,
+        beta: float = 1.0,
     ) -> Subgraph:
         """The (k, λ)-FirmCore, or the (k, r, λ)-FirmD-Core. It may be empty.
 
         A threshold that is left out is made as large as possible, which gives the innermost core.
-        If both k and r are left out, the lesser of the two is. `beta` is for the result's density.
+        If both k and r are left out, the lesser of the two is. `lam` may be left out if there is
+        one layer. `beta` is for the result's density.
+
+        `min_degree` takes the place of k, with a threshold for each layer that it names. A node
+        must meet `lam` of them, or by default all.
+
+        >>> len(cores.core(k=3, lam=2)), len(cores.core(min_degree={"chat": 3, "papers": 1}))
+        (8, 8)
         """
-        store, lam = self._store(), integer("λ", lam)
-        store.check_lambda(lam)
+        store = self._store()
         [beta] = checked_betas([beta], store.graph.layers)
+        if min_degree is not None:
+            if k is not None or r is not None:
+                raise InputError("A threshold for each layer takes the place of k. Give only one.")
+            return self._core_by_layer(min_degree, lam, beta)
+        lam = one_lambda(lam, store.graph.layers)
+        store.check_lambda(lam)
         wanted = self._thresholds(k, r)
         if 0 not in wanted:
-            return Subgraph(store, self._execution, find_core(store, lam, wanted), beta)
+            return self._subgraph(find_core(store, lam, wanted), beta=beta)
         thresholds = tuple(value for value in wanted if value is not None)
         if thresholds != wanted:
             raise InputError("One of k and r is 0, so the other is needed too. Give both.")
         with self._execution.runner() as runner:
             members = one_sided_members(runner, store, lam, thresholds)
         core = Core(lam, thresholds, tuple(map(len, members)), count_edges(store, members))
-        return Subgraph(store, self._execution, core, beta, members)
+        return self._subgraph(core, members, beta)
 
     @overload
     def densest(
-        self, beta: float = ..., *, refine: bool = ..., effort: float = ...
+        self, beta: float = ..., *, groups: None = ..., refine: bool = ..., effort: float = ...
     ) -> Subgraph: ...
     @overload
     def densest(
-        self, beta: Iterable[float], *, refine: bool = ..., effort: float = ...
+        self, beta: Iterable[float], *, groups: None = ..., refine: bool = ..., effort: float = ...
     ) -> list[Subgraph]: ...
-    @explained()
+    @overload
     def densest(
-        self, beta: float | Iterable[float] = 1.0, *, refine: bool = False, effort: float = 1.0
+        self, beta: Betas = ..., *, groups: int, refine: bool = ..., effort: float = ...
+    ) -> list[Subgraph]: ...
+    @explained
+    def densest(
+        self,
+        beta: Betas = 1.0,
+        *,
+        groups: int | None = None,
+        refine: bool = False,
+        effort: float = 1.0,
     ) -> Subgraph | list[Subgraph]:
         """The core of greatest density ρ (FC-Approx, or FDC-Approx); for several β, a list.
 
         A small β favours one very dense layer, and a large β many layers. The result is empty
         if the graph has no edges.
 
+        With `groups`, a list of up to so many connected groups that share no node, the densest
+        first, for each β in turn. Each is the densest part of a core of what the others leave.
+
         With `refine`, a search goes on from the best cores to a subgraph that is at least as
         dense, and gives it an `upper_bound` on the optimum. `effort` scales the search's work.
+
+        >>> cores.densest(beta=1).density
+        6.5
+        >>> [(len(group), group.layers) for group in cores.densest(groups=2)]
+        [(6, ['chat', 'code review', 'papers']), (7, ['chat'])]
         """
         store = self._store()
         betas = checked_betas(beta, store.graph.layers)
-        subgraphs = densest_subgraphs(store, self._execution, betas, refine, effort)
-        return subgraphs if isinstance(beta, Iterable) else subgraphs[0]
+        found = self._densest(betas, groups, refine, effort)
+        subgraphs = [Subgraph(each, self._context) for each in found]
+        return subgraphs[0] if groups is None and not isinstance(beta, Iterable) else subgraphs
 
-    @explained()
+    @explained
     def verify(self, *, samples: int | None = None) -> Verdict:
         """Check the store against the definition, by a method that shares no code with the peel.
 
@@ -172,64 +267,105 @@ class Decomposition:
         with self._execution.runner() as runner:
             return verify(runner, self._store(), samples)
 
-    @explained()
+    @explained
     def bff(self) -> Subgraph:
         """The exact BFF-MM solution: the set whose least degree, over all layers, is greatest.
 
         That degree is the result's `k`. If it is 0 no set is better than another, and the result
         is empty.
+
+        >>> cores.bff().k
+        4
         """
         store = self._undirected("BFF-MM")
         core = find_core(store, store.graph.layers, (None,))
         if core.sizes[0]:
-            return Subgraph(store, self._execution, core)
+            return self._subgraph(core)
         nobody = core_members(store, core.lam, core.thresholds)
-        return Subgraph(store, self._execution, core._replace(thresholds=(0,)), members=nobody)
+        return self._subgraph(core._replace(thresholds=(0,)), nobody)
 
-    @explained()
+    @explained
     def prune(self, gamma: Gamma, min_support: Share, min_size: int) -> Subgraph:
         """The core that holds every frequent cross-graph quasi-clique.
 
         That is every set of at least `min_size` nodes that is a γ-quasi-clique in at least the
         share `min_support` of the layers. `gamma` is one number, a list with one for each layer,
         or a mapping from layer names. Numbers count as the decimals that they print as.
+
+        >>> len(cores.prune(gamma=0.8, min_support="2/3", min_size=5))
+        6
         """
         names = self._undirected("Quasi-clique pruning").layer_names
-        k, lam = pruning_core(gamma, min_support, integer("min_size", min_size), names)
-        return self.core(k, lam=lam)
+        demands = Demands.of(gamma, min_support, integer("min_size", min_size), names)
+        return self.core(demands.k, lam=demands.lam)
 
-    @explained()
-    def node(self, node: Node, lam: Lambdas = None) -> pa.Table:
-        """One node's rows of `core_index`. Give its id, or a label that no other node has."""
+    @explained
+    def quasi_cliques(
+        self, gamma: Gamma, min_support: Share, min_size: int, *, effort: float = 1.0
+    ) -> QuasiCliques:
+        """Every maximal frequent cross-graph quasi-clique, with the layers that support it.
+
+        The first three arguments are those of `prune`. The search can take exponential time, so
+        it has a limit on work, which `effort` scales. The result says whether it is `complete`.
+
+        >>> [found] = cores.quasi_cliques(gamma=0.8, min_support=1, min_size=5)
+        >>> len(found.members), found.layers
+        (6, ['chat', 'code review', 'papers'])
+        """
+        from firmcore_dist.analysis.quasi_cliques.listing import list_quasi_cliques
+
+        store = self._undirected("A quasi-clique")
+        size, effort = at_least(1, "min_size", min_size), checked_effort(effort)
+        demands = Demands.of(gamma, min_support, size, store.layer_names)
+        store.require_levels([demands.lam])
+        with self._execution.runner() as runner:
+            listing = list_quasi_cliques(runner, store, demands, effort)
+        if listing.limit:
+            log.warning("%s", for_caller(incomplete_warning(listing)))
+        return QuasiCliques(store, listing, self._context.own_nodes)
+
+    @explained
+    def node(self, node: Hashable, lam: Lambdas = None) -> pa.Table:
+        """One node's rows of `core_index`. Give its id, or a label that no other node has.
+
+        >>> cores.node("Hana")["core"].to_pylist()
+        [4, 3]
+        """
         store = self._store()
         lams = store.require_levels(checked_lambdas(lam))
-        return rows_of_nodes(store, np.array([find_node(store, node)]), lams)
+        return rows_of_nodes(store, np.array([self._number_of(node)]), lams)
 
-    @explained()
-    def top(self, n: int = 10, *, lam: int) -> pa.Table:
+    @explained
+    def top(self, n: int = 10, *, lam: int | None = None) -> pa.Table:
         """The `n` nodes of highest core index at one level: `node`, any `label`, and `core`.
 
         A directed graph has `n` for each `side`, by the largest d whose (d, d) core holds them.
-        """
-        return top_nodes(self._store(), integer("λ", lam), at_least(1, "n", n))
 
-    @explained()
+        >>> cores.top(2, lam=1)["core"].to_pylist()
+        [6, 6]
+        """
+        return top_nodes(self._store(), one_lambda(lam, self.graph.layers), at_least(1, "n", n))
+
+    @explained
     def community(
-        self, node: Node, k: int | None = None, *, lam: int, r: int | None = None
+        self, node: Hashable, k: int | None = None, *, lam: int | None = None, r: int | None = None
     ) -> Subgraph:
         """The connected part of a core that holds a node, over the edges of all layers.
 
         Thresholds that are left out are made as large as they can be with the node inside.
+
+        >>> len(cores.community("Ada", lam=3))
+        6
         """
         from firmcore_dist.analysis.lookups.community import find_community
 
-        store, lam = self._store(), integer("λ", lam)
-        wanted, number = self._thresholds(k, r), find_node(store, node)
+        store, lam = self._store(), one_lambda(lam, self.graph.layers)
+        wanted, number = self._thresholds(k, r), self._number_of(node)
         with self._execution.runner() as runner:
             core, members = find_community(runner, store, number, lam, wanted)
-        return Subgraph(store, self._execution, core, members=members)
+        return self._subgraph(core, members)
 
-    @explained()
+    @explained
     def measures(self, lam: Lambdas = None, *, outliers: int = 10) -> list[dict[str, Any]]:
         """For each level: `lam`, `max_k`, `cores`, `spearman` and `outliers`.
 
@@ -246,8 +382,8 @@ class Decomposition:
                 for lam, trend in trends(runner, store, lams, most).items()
             ]
 
-    @explained()
-    def to_pandas(self, lam: Lambdas = None, *, wide: bool = False) -> Any:
+    @explained
+    def to_pandas(self, lam: Lambdas = None, *, wide: bool = False) -> "pandas.DataFrame":
         """`core_index` as a DataFrame. With `wide`, a row for each node and a column for each λ."""
         from firmcore_dist.exports.frames import pandas_frame, wide_frame
 
@@ -257,8 +393,15 @@ class Decomposition:
         everyone = (np.arange(store.graph.nodes),) * store.graph.sides
         return wide_frame(store, everyone, store.require_levels(checked_lambdas(lam)))
 
-    @explained()
-    def to_dask(self, lam: Lambdas = None) -> Any:
+    @explained
+    def to_polars(self, lam: Lambdas = None) -> "polars.DataFrame":
+        """`core_index` as a Polars frame."""
+        from firmcore_dist.exports.frames import polars_frame
+
+        return polars_frame(self.core_index(lam))
+
+    @explained
+    def to_dask(self, lam: Lambdas = None) -> "dask.dataframe.DataFrame":
         """`core_index` as a Dask DataFrame that reads the store when it is computed."""
         from firmcore_dist.exports.frames import lazy_index
 
@@ -272,17 +415,21 @@ class Decomposition:
 
         return Plots(self._store, self._execution, store_of)
 
-    @explained()
+    @explained
     def report(
         self,
         path: FilePath,
         *,
         beta: float | Iterable[float] | None = None,
         against: "Decomposition | FilePath | None" = None,
+        groups: int | None = None,
+        refine: bool | None = None,
+        effort: float | None = None,
     ) -> None:
-        """Write an HTML report that needs no network. `beta` is by default what `run` was given.
+        """Write an HTML report that needs no network.
 
-        With `against`, an older result or store, it also draws what has changed since.
+        `beta`, `groups`, `refine` and `effort` are those of `densest`, and by default what `run`
+        was given. With `against`, an older result or store, it also draws what has changed since.
         """
         from firmcore_dist.report.page import report_html
 
@@ -292,9 +439,15 @@ class Decomposition:
             output_file(path, old.root.url, (".html", ".htm"))
         stored = [subgraph["beta"] for subgraph in store.manifest.densest] or [1.0]
         betas = checked_betas(stored if beta is None else beta, store.graph.layers)
-        file.write(report_html(store, self._execution, betas, old).encode(errors="replace"))
+        of_run = next((subgraph.get("effort") for subgraph in store.manifest.densest), None)
+        refine = bool(of_run) if refine is None else refine
+        effort = (of_run or 1.0) if effort is None else effort
+        find = partial(self._densest, groups=groups, refine=refine, effort=effort)
+        html = report_html(store, self._execution, betas, find, old)
+        with file.create() as stream:
+            stream.write(html.encode(errors="replace"))
 
-    @explained()
+    @explained
     def export(
         self, table: FilePath, *, tag: str, format: str = "delta", lam: Lambdas = None
     ) -> dict[str, Any]:
@@ -324,10 +477,43 @@ class Decomposition:
             f"in {graph.layers} layers at {self.store}>"
         )
 
-    @explained()
+    @explained
     def _store(self) -> Store:
         self._opened = self._opened.reopened()
         return self._opened
+
+    def _subgraph(self, core: Core, members: Members | None = None, beta: float = 1.0) -> Subgraph:
+        return Subgraph(Dense(StoredSubgraph(self._opened, core, members), beta), self._context)
+
+    def _core_by_layer(
+        self, min_degree: Mapping[Any, int], lam: int | None, beta: float
+    ) -> Subgraph:
+        from firmcore_dist.analysis.lookups.by_layer import core_by_layer
+
+        store = self._undirected("A core with a threshold for each layer")
+        names = store.layer_names
+        least = by_layer(min_degree, names)
+        lam = len(least) if lam is None else integer("λ", lam)
+        if not 1 <= lam <= len(least):
+            raise InputError(
+                f"λ = {lam} is out of range. Give a λ from 1 to {len(least)}, the number of layers "
+                "that have a threshold."
+            )
+        with self._execution.runner() as runner:
+            found = Dense(StoredSubgraph(store, *core_by_layer(runner, store, least, lam)), beta)
+        return Subgraph(found, self._context, {names[layer]: k for layer, k in least.items()})
+
+    def _densest(
+        self, betas: list[float], groups: int | None, refine: bool, effort: float
+    ) -> list[Dense]:
+        effort, runners = checked_effort(effort), self._execution.runner
+        if groups is None:
+            return find_densest(runners, self._opened, betas, effort if refine else None)
+        count = at_least(1, "groups", groups)
+        return find_dense_groups(runners, self._opened, betas, count, effort if refine else None)
+
+    def _number_of(self, node: Hashable) -> int:
+        return find_node(self._opened, self._context.own_nodes.id_of(node))
 
     def _thresholds(self, k: int | None, r: int | None) -> tuple[int | None, ...]:
         if r is not None and not self.graph.directed:

@@ -1,26 +1,55 @@
 """Turning the system's errors into ones that name a cause and a remedy."""
 
+import difflib
 import errno
-from collections.abc import Iterator
-from contextlib import contextmanager
+import inspect
+from collections.abc import Callable, Collection
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
-from firmcore_dist.errors import FirmCoreError
+from firmcore_dist.errors import FirmCoreError, UnknownOptionError
+from firmcore_dist.remedies import is_in_shell
 from firmcore_dist.storage.retries import DISK_FULL_CODES, is_refusal, is_storage_error
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 _AGAIN = "then run the same command again: finished stages and levels are kept"
 
 
-@contextmanager
-def explained() -> Iterator[None]:
-    """Also a decorator, for every public function that reads or writes."""
-    try:
-        yield
-    except (FirmCoreError, BrokenPipeError):
-        raise
-    except Exception as error:
-        if message := _explanation(error):
-            raise FirmCoreError(message) from error
-        raise
+def explained(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A decorator for every public function that reads or writes."""
+    parameters = inspect.signature(function).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        if not takes_any and (unknown := [key for key in keywords if key not in parameters]):
+            raise _unknown_option(function.__name__, unknown[0], parameters.keys() - {"self"})
+        try:
+            return function(*arguments, **keywords)
+        except FirmCoreError as error:
+            _worded(error)
+            raise
+        except Exception as error:
+            if not isinstance(error, BrokenPipeError) and (message := _explanation(error)):
+                raise _worded(FirmCoreError(message)) from error
+            raise
+
+    return call
+
+
+def _worded(error: FirmCoreError) -> FirmCoreError:
+    error.is_for_python = not is_in_shell.get()
+    return error
+
+
+def _unknown_option(function: str, name: str, known: Collection[str]) -> UnknownOptionError:
+    close = difflib.get_close_matches(name, known, n=1, cutoff=0.55)
+    remedy = (
+        f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(sorted(known)) or 'none'}."
+    )
+    return UnknownOptionError(f"Unknown option {name!r} of {function}. {remedy}")
 
 
 def _explanation(error: Exception) -> str | None:

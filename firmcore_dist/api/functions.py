@@ -1,64 +1,58 @@
 """The functions that make or open a store."""
 
 import dataclasses
-import os
-import shutil
-import tempfile
-import weakref
-from collections.abc import Iterable
-from typing import Any, TypedDict, Unpack, cast
+from collections.abc import Callable, Hashable, Iterable
+from functools import partial
+from typing import Any, Unpack, cast
 
 from firmcore_dist.aliases import FilePath
 from firmcore_dist.analysis.measures.density import checked_betas
-from firmcore_dist.api.arguments import Lambdas, checked_lambdas
-from firmcore_dist.api.decomposition import Decomposition
+from firmcore_dist.api.arguments import Lambdas, checked_effort, checked_lambdas, integer
+from firmcore_dist.api.decomposition import ONE_INDEX_EACH, Decomposition
 from firmcore_dist.api.failures import explained
+from firmcore_dist.api.options import ExecutionOptions, Options, taking
+from firmcore_dist.api.subgraph import Context
+from firmcore_dist.api.temporary import temporary_root
 from firmcore_dist.cluster.execution import Execution
-from firmcore_dist.cluster.host import temporary_folder
 from firmcore_dist.errors import InputError
 from firmcore_dist.exports.guard import check_replaceable
+from firmcore_dist.pipeline import in_memory
 from firmcore_dist.pipeline.estimate import Workload, estimate_resources
 from firmcore_dist.pipeline.stages import Goal, Replacing, build
+from firmcore_dist.readers.objects.held import is_directed
 from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.plan import Plan, plan_input
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.store import Store
 from firmcore_dist.synthetic import Shape, write_graph
 
 
-class ExecutionOptions(TypedDict, total=False):
-    """Where a job runs. By default: on the active `distributed.Client`, else in this process."""
-
-    workers: int | None
-    """Start this many worker processes on this machine."""
-    scheduler: str | None
-    """The address of a Dask scheduler."""
-    memory: int | str | None
-    """The heap budget of one worker, or of this process: bytes, or text such as "4GiB"."""
-    scratch: FilePath | None
-    """A folder on each host's own disk, for copies of adjacency and state that spills."""
-    progress: bool
-    """Show progress bars if standard error is a terminal."""
-
-
-class Options(InputOptions, ExecutionOptions, total=False):
-    """How to read the input, and where to run."""
-
-
+@explained
+@taking(Options)
 def run(
     edges: Any,
     store: FilePath | None = None,
     *,
     beta: float | Iterable[float] = 1.0,
+    refine: bool = False,
+    effort: float = 1.0,
     overwrite: bool = False,
     refresh: bool = False,
     **options: Unpack[Options],
 ) -> Decomposition:
-    """The main job: `decompose`, then write the densest core for each β to the store."""
-    return _build(
-        edges, store, Goal(betas=checked_betas(beta)), _replacing(overwrite, refresh), options
-    )
+    """The main job: `decompose`, then write the densest core for each β to the store.
+
+    `refine` and `effort` are those of `Decomposition.densest`, and the rest are `decompose`'s.
+
+    >>> fc.run("examples/lab.csv", "out", beta=2).info()["densest"][0]["density"]
+    19.5
+    """
+    goal = Goal(betas=checked_betas(beta), effort=checked_effort(effort) if refine else None)
+    return _build(edges, store, goal, _replacing(overwrite, refresh), options)
 
 
+@explained
+@taking(Options)
 def decompose(
     edges: Any,
     store: FilePath | None = None,
@@ -73,16 +67,20 @@ def decompose(
     The (k, λ)-FirmCore is the largest subgraph in which every node has at least k neighbours in
     each of at least λ layers (Hashemi, Behrouz and Lakshmanan, WWW 2022).
 
+    >>> triangle = [("a", "b"), ("b", "c"), ("c", "a")]
+    >>> cores = fc.decompose({"work": [*triangle, ("c", "d")], "home": triangle})
+    >>> sorted(cores.core(k=2, lam=2))
+    ['a', 'b', 'c']
+
     Args:
-        edges: A file, folder, glob, URL, lake table or store, or a list of them; a pandas,
-            Polars, Arrow or Dask table; or a mapping from layer names to NetworkX graphs or
-            SciPy sparse matrices.
+        edges: A file, folder, glob, URL, lake table or store, or a list of them; a NetworkX or
+            igraph graph; a pandas, Polars, Arrow or Dask table; a list or array of edges; a
+            matrix; or a mapping, list or stack with one of those for each layer.
         store: The folder or URL for the results. If it is left out, a temporary folder lasts
             as long as the result does. If it holds work on the same input, that is continued.
         lam: Compute only these levels.
         overwrite: Replace a store that is there, once the new one is whole.
         refresh: The same, but only if the input or the options have changed.
-        options: See `InputOptions` and `ExecutionOptions`.
 
     Raises:
         InputError: An argument or the input is wrong.
@@ -93,6 +91,8 @@ def decompose(
     )
 
 
+@explained
+@taking(Options)
 def ingest(
     edges: Any,
     store: FilePath | None = None,
@@ -101,17 +101,53 @@ def ingest(
     refresh: bool = False,
     **options: Unpack[Options],
 ) -> Decomposition:
-    """Write the graph to a store, and compute no level yet. The arguments are `decompose`'s."""
+    """Write the graph to a store, and compute no level yet. The arguments are `decompose`'s.
+
+    >>> fc.ingest("examples/lab.csv").decompose(lam=2).levels
+    [2]
+    """
     return _build(edges, store, Goal(lams=()), _replacing(overwrite, refresh), options)
 
 
-@explained()
+@explained
+@taking(Options)
+def core_number(graph: Any, lam: int = 1, **options: Unpack[Options]) -> dict[Hashable, int]:
+    """Each node's core index at one level, zeros included. The keys are the caller's own nodes.
+
+    With one layer it equals `networkx.core_number`. `graph` is anything that `decompose` takes.
+    A small one needs no store and no task, so this is quick in a loop.
+
+    >>> fc.core_number([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")])
+    {'a': 2, 'b': 2, 'c': 2, 'd': 1}
+    >>> fc.core_number("examples/lab.csv", lam=2)["Ada"]
+    4
+    """
+    lam = integer("λ", lam)
+    how, execution = _split(graph, options)
+    if how.get("directed"):
+        raise InputError(f"{ONE_INDEX_EACH} To ignore the directions, give directed=False.")
+    make_plan: Callable[..., Plan] = partial(plan_input, graph, how)
+    if execution == Execution(progress=execution.progress):
+        plan = make_plan(split_bytes=in_memory.MOST_BYTES, parallelism=1)
+        if in_memory.is_small(plan, how):
+            return in_memory.core_numbers(plan, how, lam)
+        make_plan = lambda **_: plan  # noqa: E731
+    return _built(make_plan, how, None, Goal([lam]), Replacing.NEVER, execution).core_number(lam)
+
+
+@explained
+@taking(ExecutionOptions)
 def open(store: FilePath, **options: Unpack[ExecutionOptions]) -> Decomposition:
-    """Open a store. The options apply to whatever work it is asked for."""
-    return Decomposition(Store.open(Location.parse(store)), Execution(**options), {})
+    """Open a store. The options apply to whatever work it is asked for.
+
+    >>> fc.open(fc.run("examples/lab.csv", "out").store).graph.edges
+    94
+    """
+    return Decomposition(Store.open(Location.parse(store)), Context(Execution(**options)), {})
 
 
-@explained()
+@explained
+@taking(ExecutionOptions)
 def generate(
     path: FilePath,
     preset: str | None = None,
@@ -125,6 +161,9 @@ def generate(
     **options: Unpack[ExecutionOptions],
 ) -> dict[str, Any]:
     """Write a synthetic graph with heavy-tailed degrees, and return its shape.
+
+    >>> fc.generate("random.csv", nodes=100, edges=500, layers=3)["edges"]
+    500
 
     Args:
         path: A `.csv` or `.parquet` file, or else a folder for Parquet files that are written in
@@ -142,7 +181,7 @@ def generate(
     return {"path": target.url, "synthetic": True, "seed": seed, **dataclasses.asdict(shape)}
 
 
-@explained()
+@explained
 def estimate(
     store: FilePath | None = None,
     *,
@@ -156,6 +195,9 @@ def estimate(
     """Estimate the memory and disk of a run, from a store or from a graph's counts.
 
     `memory` and `threads` describe one worker, and default to this machine.
+
+    >>> fc.estimate(nodes=10**6, edges=10**8, layers=4)["disk_bytes"] > 10**9
+    True
     """
     counts = (nodes, edges, layers)
     if store is not None and counts == (None, None, None):
@@ -167,32 +209,40 @@ def estimate(
     return estimate_resources(workload, memory, threads)
 
 
-@explained()
 def _build(
     edges: Any, store: FilePath | None, goal: Goal, replacing: Replacing, options: Options
 ) -> Decomposition:
+    how, execution = _split(edges, options)
+    return _built(partial(plan_input, edges, how), how, store, goal, replacing, execution)
+
+
+def _split(edges: Any, options: Options) -> tuple[InputOptions, Execution]:
     where = {
         key: value for key, value in options.items() if key in ExecutionOptions.__annotations__
     }
     how = {key: value for key, value in options.items() if key not in where}
-    execution = Execution(**cast(ExecutionOptions, where))
-    root = Location.parse(store) if store is not None else _temporary_store(execution)
-    built, seconds = build(
-        edges, cast(InputOptions, how), root, goal, replacing, execution, durable=store is not None
-    )
-    return Decomposition(built, execution, seconds)
+    if is_directed(edges) and how.get("directed") is not True:
+        if how.get("directed") is None:
+            how["directed"] = True
+        else:
+            how["accept"] = [*(options.get("accept") or ()), "direction"]
+    return cast(InputOptions, how), Execution(**cast(ExecutionOptions, where))
+
+
+def _built(
+    make_plan: Callable[..., Plan],
+    options: InputOptions,
+    store: FilePath | None,
+    goal: Goal,
+    replacing: Replacing,
+    execution: Execution,
+) -> Decomposition:
+    root = Location.parse(store) if store is not None else temporary_root(execution.scratch)
+    built = build(make_plan, options, root, goal, replacing, execution, durable=store is not None)
+    return Decomposition(built.store, Context(execution, built.own_nodes), built.seconds)
 
 
 def _replacing(overwrite: bool, refresh: bool) -> Replacing:
     if overwrite:
         return Replacing.ALWAYS
     return Replacing.IF_STALE if refresh else Replacing.NEVER
-
-
-def _temporary_store(execution: Execution) -> Location:
-    """A folder that is removed with the last result that refers to it."""
-    parent = Location.parse(execution.scratch or temporary_folder()).url
-    os.makedirs(parent, exist_ok=True)
-    root = Location(tempfile.mkdtemp(prefix="firmcore-store-", dir=parent))
-    weakref.finalize(root, shutil.rmtree, root.url, ignore_errors=True)
-    return root

@@ -1,15 +1,15 @@
 """The report's figures, one at a time."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from firmcore_dist.analysis.changes.pair import StorePair
+from firmcore_dist.analysis.densest.choice import find_densest
 from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.analysis.measures.trend import trends
 from firmcore_dist.api.arguments import integer
-from firmcore_dist.api.densest import densest_subgraphs
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.subgraph import Subgraph, stored
+from firmcore_dist.api.subgraph import Context, Subgraph, stored
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
 from firmcore_dist.extras import optional
@@ -23,6 +23,9 @@ from firmcore_dist.report.page import OUTLIERS
 from firmcore_dist.report.survey import Survey, survey
 from firmcore_dist.store.store import Store
 
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 
 class Plots:
     """Each method returns a `plotly.graph_objects.Figure`. Get this from `Decomposition.plot`."""
@@ -35,13 +38,13 @@ class Plots:
     ) -> None:
         self._store, self._execution, self._other_store = current_store, execution, other_store
 
-    @explained()
-    def layers(self) -> Any:
+    @explained
+    def layers(self) -> "Figure":
         """The number of edges in each layer."""
         return _plotly(bars.layers_figure(self._store()))
 
-    @explained()
-    def grid(self, lam: int | None = None, *, beta: float = 1.0) -> Any:
+    @explained
+    def grid(self, lam: int | None = None, *, beta: float = 1.0) -> "Figure":
         """Core sizes by (k, λ); if directed, by (k, r) for `lam` or for the densest core's λ."""
         store, densest = self._store(), self._densest(beta).to_dict()
         if store.graph.directed:
@@ -51,25 +54,25 @@ class Plots:
         grid = self._survey(beta, lam).grids[lam]
         return _plotly(cores.grid_figure(store, grid, densest))
 
-    @explained()
-    def beta(self) -> Any:
+    @explained
+    def beta(self) -> "Figure":
         """The densest core's ρ, number of layers and weakest layer's density as β varies."""
         return _plotly(cores.beta_figure(self._survey(1.0)))
 
-    @explained()
-    def edge_density(self, *, beta: float = 1.0) -> Any:
+    @explained
+    def edge_density(self, *, beta: float = 1.0) -> "Figure":
         """Edge density against size for all cores, or a seeded sample of a few thousand."""
         return _plotly(cores.edge_density_figure(self._store(), self._survey(beta), beta))
 
-    @explained()
-    def trend(self, lam: int = 1) -> Any:
+    @explained
+    def trend(self, lam: int = 1) -> "Figure":
         """Core index against Top-λ degree, with the outliers marked."""
         store, lam = self._store(), self._filled(lam)
         with self._execution.runner() as runner:
             return _plotly(trend_figure(lam, trends(runner, store, [lam], OUTLIERS)[lam]))
 
-    @explained()
-    def cohesion(self, subgraph: Subgraph | None = None) -> Any:
+    @explained
+    def cohesion(self, subgraph: Subgraph | None = None) -> "Figure":
         """Average degree and clustering in each layer of a subgraph; by default, the densest."""
         subgraph = self._with_edges(subgraph)
         source = stored(subgraph)
@@ -78,8 +81,8 @@ class Plots:
             clustering = portrait.layer_clustering(runner, source.store, members, edges)
         return _plotly(bars.cohesion_figure(subgraph.to_dict(), edges, clustering))
 
-    @explained()
-    def network(self, subgraph: Subgraph | None = None) -> Any:
+    @explained
+    def network(self, subgraph: Subgraph | None = None) -> "Figure":
         """Drawings of a subgraph's `layers` on one layout; by default, the densest's."""
         subgraph = self._with_edges(subgraph)
         source = stored(subgraph)
@@ -87,21 +90,22 @@ class Plots:
         drawing = portrait.drawing(store, source.members(), edges, len(subgraph.layers))
         return _plotly(network_figure(drawing, store.layer_names, store.graph.directed))
 
-    @explained()
-    def changes(self, against: Any) -> Any:
+    @explained
+    def changes(self, against: Any) -> "Figure":
         """For each λ, the largest k and who rose and fell, since an older result or store."""
         pair = StorePair(self._other_store(against), self._store())
         return _plotly(compared(pair, self._execution, [1.0]).figure)
 
-    @explained()
-    def stages(self) -> Any:
+    @explained
+    def stages(self) -> "Figure":
         """The time and peak memory of each step that made the store."""
         return _plotly(bars.stages_figure(self._store()))
 
     def _densest(self, beta: float) -> Subgraph:
         store = self._store()
         betas = checked_betas([beta], store.graph.layers)
-        return densest_subgraphs(store, self._execution, betas)[0]
+        [found] = find_densest(self._execution.runner, store, betas)
+        return Subgraph(found, Context(self._execution))
 
     def _filled(self, lam: int) -> int:
         store = self._store()
@@ -124,6 +128,6 @@ class Plots:
         return subgraph
 
 
-def _plotly(figure: Json) -> Any:
+def _plotly(figure: Json) -> "Figure":
     layout = figure["layout"] | {"template": "none"}
     return optional("plotly.graph_objects", "report").Figure(figure["data"], layout)

@@ -4,14 +4,16 @@ import json
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from firmcore_dist.analysis.densest.groups.floors import bound_below_floor
 from firmcore_dist.api.changes import diff
-from firmcore_dist.api.decomposition import Decomposition
-from firmcore_dist.api.functions import generate, ingest, run
+from firmcore_dist.api.decomposition import Decomposition, execution_of, store_of
+from firmcore_dist.api.functions import core_number, generate, ingest, run
 from firmcore_dist.kernels.caching.files import KernelCache
 
 
@@ -24,11 +26,14 @@ def _rehearse(folder: Path) -> Iterator[str]:
     yield "large graphs"  # which are peeled on several threads, and whose ids are matched in order
     large = generate(folder / "large.csv", nodes=100_000, edges=1_200_000, layers=1)["path"]
     for edges in (large, _with_text_ids(large)):
-        run(edges).core(1, lam=1).edges()
+        cores = run(edges)
+        cores.core(1).edges()
+    _bound_outer_cores(cores)
 
     yield "other kinds of input"
     results += [run(_with_text_ids(dense), directed=directed) for directed in (False, True)]
     ingest(dense, min_count=2)
+    core_number([("a", "A")], accept=["twins"])
     ids = np.arange(200)
     for spacing in (2**10, 2**20, 2**40):
         run(pa.table({"source": ids * spacing, "target": ids[::-1] * spacing, "layer": ids}))
@@ -45,6 +50,14 @@ def _rehearse(folder: Path) -> Iterator[str]:
         cores.densest([0.5, 3], refine=True, effort=0.1)
 
 
+def _bound_outer_cores(cores: Decomposition) -> None:
+    """As a search for groups does on a still larger graph."""
+    store = store_of(cores)
+    nobody = np.packbits(np.zeros(store.graph.nodes, bool))
+    with execution_of(cores).runner() as runner:
+        runner.map("Bound", partial(bound_below_floor, store=store, beta=1, taken=nobody), [(1, 3)])
+
+
 def _with_text_ids(edges: str) -> Path:
     copy = Path(edges).with_suffix(".txt")
     copy.write_text(Path(edges).read_text().replace(",", ",n").replace('n"', '"'))
@@ -58,6 +71,10 @@ def _ask(cores: Decomposition) -> None:
     cores.core(0, r=1 if cores.graph.directed else None, lam=2).nodes()
     cores.core(lam=2).clustering()
     cores.measures()
+    cores.densest(groups=2)
+    if not cores.graph.directed:
+        cores.core(min_degree={cores.layers[0]: 2})
+        cores.quasi_cliques(0.9, 1, 3, effort=1e-3)
     diff(cores, cores)
 
 

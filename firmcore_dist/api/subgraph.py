@@ -1,28 +1,39 @@
 """A set of nodes that a question returned, and the edges among them."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 
 from firmcore_dist.aliases import FilePath
-from firmcore_dist.analysis.lookups.cores import Core
-from firmcore_dist.analysis.lookups.edges import edge_reader
-from firmcore_dist.analysis.lookups.members import (
-    Members,
-    all_members,
-    member_table,
-)
+from firmcore_dist.analysis.densest.choice import Dense
+from firmcore_dist.analysis.lookups.members import all_members, member_table, node_rows
 from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
-from firmcore_dist.analysis.measures.cohesion import average_degrees, describe, edge_density
+from firmcore_dist.analysis.measures.cohesion import average_degrees, edge_density
 from firmcore_dist.analysis.measures.density import density
 from firmcore_dist.api.failures import explained
+from firmcore_dist.api.temporary import Parcel
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
 from firmcore_dist.exports.files import SUBGRAPH_FILES, output_file, write_rows
-from firmcore_dist.store.store import Store
+from firmcore_dist.readers.objects.own_nodes import OwnNodes
 
 if TYPE_CHECKING:
+    import dask.dataframe
+    import igraph
+    import networkx
+    import pandas
+    import polars
+
     from firmcore_dist.analysis.measures.clustering import LayerClustering
+
+
+class Context(NamedTuple):
+    """What a result keeps of the call that made it."""
+
+    execution: Execution
+    own_nodes: OwnNodes = OwnNodes()
 
 
 class Subgraph:
@@ -31,23 +42,59 @@ class Subgraph:
     Its counts are at hand. Its nodes and edges are read from the store when they are asked for.
     In a directed graph it is a pair (S, T) of node sets, which may overlap, with the edges from S
     to T. Get one from a `Decomposition`; the constructor is not public.
+
+    It is a collection of the caller's own nodes, and is true even when it is empty.
+
+    >>> core = fc.decompose("examples/lab.csv").core(k=4, lam=3)
+    >>> len(core), "Ada" in core, sorted(core)[:2]
+    (6, True, ['Ada', 'Bashir'])
     """
 
     def __init__(
-        self,
-        store: Store,
-        execution: Execution,
-        core: Core,
-        beta: float = 1.0,
-        members: Members | None = None,
-        upper_bound: float | None = None,
+        self, found: Dense, context: Context, min_degree: dict[str, int] | None = None
     ) -> None:
-        self._store, self._execution, self._core = store, execution, core
-        self._stored = StoredSubgraph(store, core, members)
-        self._density, chosen = density(core.edges_by_layer, core.sizes, beta)
-        self._layer_names = store.layer_names
+        self._found, self._context, self._min_degree = found, context, min_degree
+        self._stored, self._store, self._core = found.stored, found.stored.store, found.stored.core
+        self._density, chosen = density(self._core.edges_by_layer, self._core.sizes, found.beta)
+        self._layer_names = self._store.layer_names
         self._layers = [self._layer_names[layer] for layer in chosen]
-        self._beta, self._upper_bound = beta, upper_bound
+
+    def __len__(self) -> int:
+        return self.node_count
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._own_nodes)
+
+    def __contains__(self, node: object) -> bool:
+        return isinstance(node, Hashable) and node in self._own_nodes
+
+    def __bool__(self) -> bool:
+        return True
+
+    @cached_property
+    @explained
+    def _own_nodes(self) -> dict[Hashable, None]:
+        ids = node_rows(self._store, all_members(self._stored.members()))["node"]
+        return dict.fromkeys(self._context.own_nodes.of(ids))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._found, self._context, self._min_degree, Parcel.of(self._store)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        found, context, min_degree, parcel = state
+        if parcel:
+            found = found._replace(stored=found.stored.moved_to(parcel.holding(found.stored.store)))
+        Subgraph.__init__(self, found, context, min_degree)
+
+    @property
+    def group(self) -> int | None:
+        """Its place, from 1, among the groups that `densest` found; None if it is no such group."""
+        return self._found.group
+
+    @property
+    def min_degree(self) -> dict[str, int] | None:
+        """The threshold of each named layer, for a core that has those. `k` is the least."""
+        return self._min_degree and dict(self._min_degree)
 
     @property
     def lam(self) -> int:
@@ -67,7 +114,7 @@ class Subgraph:
     @property
     def beta(self) -> float:
         """The β for which `density` and `layers` hold."""
-        return self._beta
+        return self._found.beta
 
     @property
     def density(self) -> float:
@@ -80,7 +127,7 @@ class Subgraph:
 
         Such a subgraph need not be a core: `lam`, `k` and `r` name the plain result's.
         """
-        return self._upper_bound
+        return self._found.upper_bound
 
     @property
     def layers(self) -> list[str]:
@@ -125,7 +172,7 @@ class Subgraph:
         """The share of all node pairs, or of all pairs in S × T, with an edge, over all layers."""
         return float(edge_density(self.edge_count, self._core.sizes, len(self._layer_names)))
 
-    @explained()
+    @explained
     def clustering(self) -> pa.Table:
         """Each node's local clustering coefficient in each layer, within this subgraph.
 
@@ -135,28 +182,28 @@ class Subgraph:
 
         return clustering_table(self._store, self._stored.members(), self._clustering(by_node=True))
 
-    @explained()
+    @explained
     def average_clustering(self) -> dict[str, float]:
         """For each layer, the mean of `clustering` over all the nodes."""
         found = self._clustering(by_node=False)
         return {self._layer_names[layer]: found[layer].average for layer in found}
 
-    @explained()
+    @explained
     def nodes(self, *, labels: bool = False) -> pa.Table:
         """An Arrow table with `node`; if directed also `side`; with `labels` also `label`."""
         return member_table(self._store, self._stored.members(), labels)
 
-    @explained()
+    @explained
     def edges(self) -> pa.Table:
         """An Arrow table with `layer`, `source` and `target`. See `edge_batches` for large ones."""
         return self.edge_batches().read_all()
 
-    @explained()
+    @explained
     def edge_batches(self) -> pa.RecordBatchReader:
         """The rows of `edges` as a stream, which holds one batch in memory at a time."""
-        return edge_reader(self._store, self._stored.members())
+        return self._stored.edge_batches()
 
-    @explained()
+    @explained
     def save(self, path: FilePath, *, edges: bool = False) -> None:
         """Write the nodes, or the edges, to a `.csv` or `.parquet` file, or both to `.graphml`.
 
@@ -166,12 +213,12 @@ class Subgraph:
         if file.name.lower().endswith(".graphml"):
             from firmcore_dist.exports.graphml import write_graphml
 
-            write_graphml(self._store, self._stored.members(), file)
+            write_graphml(self._store, {None: self._stored.members()}, file)
         else:
             write_rows(self._rows(edges), file)
 
-    @explained()
-    def to_pandas(self, *, edges: bool = False, wide: bool = False) -> Any:
+    @explained
+    def to_pandas(self, *, edges: bool = False, wide: bool = False) -> "pandas.DataFrame":
         """The nodes, or the edges, as a DataFrame. With `wide`, the nodes' indices for every λ."""
         from firmcore_dist.exports.frames import pandas_frame, wide_frame
 
@@ -182,34 +229,65 @@ class Subgraph:
             return wide_frame(store, self._stored.members(), store.require_levels())
         return pandas_frame(self._rows(edges).read_all())
 
-    @explained()
-    def to_dask(self, *, edges: bool = False) -> Any:
+    @explained
+    def to_dask(self, *, edges: bool = False) -> "dask.dataframe.DataFrame":
         """The nodes, or the edges, as a Dask DataFrame that reads the store when computed."""
         from firmcore_dist.exports.frames import lazy_edges, lazy_nodes
 
         return (lazy_edges if edges else lazy_nodes)(self._store, self._stored.members())
 
-    @explained()
-    def to_networkx(self) -> Any:
-        """A MultiGraph, or a MultiDiGraph. An edge's key and its `layer` name its layer."""
+    @explained
+    def to_polars(self, *, edges: bool = False) -> "polars.DataFrame":
+        """The nodes, or the edges, as a Polars frame."""
+        from firmcore_dist.exports.frames import polars_frame
+
+        return polars_frame(self._rows(edges).read_all())
+
+    @explained
+    def to_networkx(self, *, own_nodes: bool | None = None) -> "networkx.MultiGraph":
+        """A MultiGraph, or a MultiDiGraph. An edge's key and its `layer` name its layer.
+
+        Its nodes are the caller's own. If the input was a table, or a mapping of NetworkX graphs
+        or sparse matrices, they are the ids of `nodes()`, unless `own_nodes` is True.
+        """
         from firmcore_dist.exports.graphs import networkx_graph
 
-        return networkx_graph(self._store, self._stored.members())
+        own = self._context.own_nodes
+        is_own = not own.is_released_input if own_nodes is None else own_nodes
+        return networkx_graph(self._store, self._stored.members(), own if is_own else OwnNodes())
+
+    @explained
+    def to_igraph(self) -> "igraph.Graph":
+        """A graph whose vertices have the caller's nodes as `name`, and whose edges a `layer`."""
+        from firmcore_dist.exports.graphs import igraph_graph
+
+        return igraph_graph(self._store, self._stored.members(), self._context.own_nodes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The subgraph's figures, as `--json` prints them."""
-        bound = {} if self.upper_bound is None else {"upper_bound": self.upper_bound}
-        return describe(self._core, self.beta, self._layer_names) | bound
+        """The subgraph's figures, as `--json` prints them. A group's include its `members`."""
+        figures = self._figures()
+        if self.group is None:
+            return figures
+        sides = [
+            node_rows(self._store, side)["node"].to_pylist() for side in self._stored.members()
+        ]
+        figures["members"] = list(dict.fromkeys(node for side in sides for node in side))
+        if self._store.graph.directed:
+            figures["source_members"], figures["target_members"] = sides
+        return figures
+
+    def _figures(self) -> dict[str, Any]:
+        return self._found.summary() | ({"min_degree": self.min_degree} if self.min_degree else {})
 
     def __repr__(self) -> str:
-        figures = self.to_dict().items()
+        figures = self._figures().items()
         numbers = (f"{key}={value}" for key, value in figures if isinstance(value, int | float))
         return f"<Subgraph {' '.join(numbers)}>"
 
     def _repr_html_(self) -> str:
         from firmcore_dist.report.notebook import subgraph_html
 
-        return subgraph_html(self._store, self.to_dict(), self._stored.members())
+        return subgraph_html(self._store, self._figures(), self._stored.members())
 
     def _rows(self, edges: bool) -> pa.RecordBatchReader:
         if edges:
@@ -220,10 +298,15 @@ class Subgraph:
         from firmcore_dist.analysis.measures.clustering import measure_clustering
 
         members, edges = self._stored.members(), dict(enumerate(self._core.edges_by_layer.tolist()))
-        with self._execution.runner() as runner:
+        with self._context.execution.runner() as runner:
             return measure_clustering(runner, self._store, members, edges, by_node)
 
 
 def stored(subgraph: Subgraph) -> StoredSubgraph:
     """What a `Subgraph` stands for, for the rest of this package. It is not public."""
     return subgraph._stored
+
+
+def dense(subgraph: Subgraph) -> Dense:
+    """And how it was found."""
+    return subgraph._found

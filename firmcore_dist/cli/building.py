@@ -5,14 +5,11 @@ from typing import Any
 import click
 
 import firmcore_dist as fc
-from firmcore_dist.cli import options, printing
+from firmcore_dist.cli import options, pipes, printing
 from firmcore_dist.cli.input_options import input_options
 from firmcore_dist.cli.summary import show_store
 
 _inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-_store = click.option(
-    "-o", "--output", "store", metavar="STORE", required=True, help="A folder or URL for results."
-)
 _refresh = click.option(
     "--refresh", is_flag=True, help="Replace the store only if the input or options have changed."
 )
@@ -24,8 +21,17 @@ def _show(cores: "fc.Decomposition", as_json: bool) -> None:
 
 @click.command()
 @_inputs
-@_store
+@click.option(
+    "-o",
+    "--output",
+    "store",
+    metavar="STORE",
+    required=True,
+    callback=options.note_pipe,
+    help="A folder or URL for results; - prints the core index as CSV, and keeps no store.",
+)
 @options.beta_option
+@options.refine_options
 @input_options
 @options.execution_options
 @options.overwrite_option
@@ -34,15 +40,31 @@ def _show(cores: "fc.Decomposition", as_json: bool) -> None:
 def run(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> None:
     """The main job: ingest, decompose, and find the densest subgraph.
 
-    INPUT is a file, folder, glob, URL, Delta or Iceberg table, or a store. Run the same command
-    again to continue after a failure.
+    INPUT is a file, folder, glob, URL, Delta or Iceberg table, or a store; - is standard input.
+    Run the same command again to continue after a failure.
     """
-    _show(fc.run(list(inputs), store, progress=True, **settings), as_json)
+    settings["effort"] = options.effort_of(settings["refine"], settings["effort"])
+    with pipes.with_standard_input(inputs, settings["scratch"]) as files:
+        cores = fc.run(files, None if store == "-" else store, progress=True, **settings)
+    if store == "-":
+        from firmcore_dist.api.outputs import print_index
+
+        print_index(cores)
+    else:
+        _show(cores, as_json)
 
 
 @click.command()
 @_inputs
-@_store
+@click.option(
+    "-o",
+    "--output",
+    "store",
+    metavar="STORE",
+    required=True,
+    callback=options.refuse_pipe,
+    help="A folder or URL for results.",
+)
 @input_options
 @options.execution_options
 @options.overwrite_option
@@ -50,7 +72,9 @@ def run(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> 
 @options.json_option
 def ingest(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> None:
     """Turn edge lists into shards, degree vectors and adjacency."""
-    _show(fc.ingest(list(inputs), store, progress=True, **settings), as_json)
+    with pipes.with_standard_input(inputs, settings["scratch"]) as files:
+        cores = fc.ingest(files, store, progress=True, **settings)
+    _show(cores, as_json)
 
 
 @click.command()
@@ -75,7 +99,8 @@ def decompose(
     "path",
     metavar="PATH",
     required=True,
-    help="A .csv or .parquet file, or a folder for Parquet files.",
+    callback=options.note_pipe,
+    help="A .csv or .parquet file, or a folder for Parquet files; - prints CSV.",
 )
 @click.option(
     "--preset",
@@ -89,9 +114,16 @@ def decompose(
 @options.execution_options
 @options.overwrite_option
 @options.json_option
-def generate(as_json: bool, **settings: Any) -> None:
+def generate(path: str, as_json: bool, **settings: Any) -> None:
     """Write a seeded synthetic graph of any size."""
-    printing.show(fc.generate(progress=True, **settings), as_json, printing.generated_lines)
+    if path != "-":
+        printing.show(
+            fc.generate(path, progress=True, **settings), as_json, printing.generated_lines
+        )
+        return
+    with pipes.spool(settings["scratch"]) as folder:
+        fc.generate(folder / "graph.csv", progress=True, **settings)
+        pipes.print_file(folder / "graph.csv")
 
 
 @click.command()

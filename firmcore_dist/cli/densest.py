@@ -2,71 +2,73 @@
 
 import math
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, Context
+from functools import partial
 from typing import Any
 
 import click
 
 import firmcore_dist as fc
-from firmcore_dist.cli import options, printing
+from firmcore_dist.cli import members, options, printing
+from firmcore_dist.wording import counted
 
 
 @click.command()
 @options.store_argument
 @options.beta_option
-@click.option(
-    "--refine",
-    is_flag=True,
-    help="Search beyond the cores for a denser subgraph, and bound the optimum.",
-)
-@click.option(
-    "--effort",
-    type=float,
-    metavar="X",
-    help="With --refine: allow X times the usual work.  [default: 1]",
-)
-@options.file_option
+@options.groups_option
+@options.refine_options
+@members.edges_option
+@members.output_option
 @options.execution_options
 @options.json_option
 def densest(
     store: str,
     beta: list[float],
+    groups: int | None,
     refine: bool,
     effort: float | None,
+    edges: bool,
     output: str | None,
     as_json: bool,
     **execution: Any,
 ) -> None:
-    """Find the densest subgraph for each β.
+    """Find the densest subgraph for each β, or several dense groups.
 
-    That is the densest core, as in the paper, unless --refine is given.
+    That is the densest core, as in the paper, unless --refine or --groups is given.
     """
     from firmcore_dist.api.densest import save_densest
-    from firmcore_dist.api.outputs import output_file
+    from firmcore_dist.api.outputs import SUBGRAPH_FILES, output_file
 
-    if effort is not None and not refine:
-        raise click.UsageError("--effort limits the work of --refine. Give both, or neither.")
+    effort = options.effort_of(refine, effort)
     if output:
-        output_file(output, store)
-    decomposition = fc.open(store, progress=True, **execution)
-    subgraphs = decomposition.densest(beta, refine=refine, effort=1 if effort is None else effort)
+        output_file(output, store, SUBGRAPH_FILES)
+        if output.lower().endswith(".graphml") and len(set(beta)) > 1:
+            raise click.UsageError("GraphML holds the result for one β. Give one, or write .csv.")
+    cores = fc.open(store, progress=True, **execution)
+    subgraphs = cores.densest(beta, groups=groups, refine=refine, effort=effort)
     if output:
-        save_densest(subgraphs, output)
-    result = {"densest": [subgraph.to_dict() for subgraph in subgraphs]}
-    printing.show(result, as_json, _refined_lines if refine else _plain_lines)
+        save_densest(cores, subgraphs, output, edges, grouped=bool(groups))
+    is_listed = not (output or as_json) and (edges or (not groups and len(subgraphs) == 1))
+    lines = partial(
+        _lines, subgraphs=subgraphs, groups=groups, names_members=not (output or is_listed)
+    )
+    printing.show({"densest": [subgraph.to_dict() for subgraph in subgraphs]}, as_json, lines)
+    for subgraph in subgraphs if is_listed else ():
+        members.list_rows(subgraph, edges)
 
 
-def _plain_lines(result: printing.Result) -> Iterator[str]:
-    yield from printing.densest_lines(result)
-    if any(subgraph["edges"] for subgraph in result["densest"]):
-        yield "Add --refine to search for a denser subgraph, and to learn how dense one can be."
-
-
-def _refined_lines(result: printing.Result) -> Iterator[str]:
-    for subgraph in result["densest"]:
-        # Rounded to the nearest, a bound could be printed as less than the optimum.
-        shown = float(Context(4, ROUND_CEILING).create_decimal(subgraph["upper_bound"]))
-        yield from printing.densest_lines({"densest": [subgraph | {"upper_bound": shown}]})
-        if subgraph["edges"]:
-            percent = math.floor(100 * subgraph["density"] / subgraph["upper_bound"])
+def _lines(
+    result: printing.Result, subgraphs: "list[fc.Subgraph]", groups: int | None, names_members: bool
+) -> Iterator[str]:
+    for subgraph, figures in zip(subgraphs, result["densest"], strict=True):
+        yield from printing.densest_lines({"densest": [figures]})
+        if subgraph.upper_bound and not groups:
+            percent = math.floor(100 * subgraph.density / subgraph.upper_bound)
             yield f"  at least {percent}% of the optimum"
+        if names_members and subgraph.edge_count:
+            yield members.members_line(subgraph)
+    most = max((subgraph.group or 0 for subgraph in subgraphs), default=0)
+    if groups and most < groups:
+        yield f"No edge is left after {counted(most, 'group')}."
+    if not groups and any(s.edge_count and s.upper_bound is None for s in subgraphs):
+        yield "Add --refine to search for a denser subgraph, and to learn how dense one can be."

@@ -19,8 +19,10 @@ from firmcore_dist.cli.densest import densest
 from firmcore_dist.cli.diff import diff
 from firmcore_dist.cli.export import export
 from firmcore_dist.cli.printing import printable, warning_line
+from firmcore_dist.cli.quasi_cliques import prune, quasi_cliques
 from firmcore_dist.cli.verify import verify
 from firmcore_dist.errors import FirmCoreError, InputError
+from firmcore_dist.remedies import is_in_shell
 from firmcore_dist.version import __version__
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
@@ -34,6 +36,7 @@ class _Group(click.Group):
         return list(self.commands)
 
     def invoke(self, context: click.Context) -> Any:
+        outside = is_in_shell.set(True)
         try:
             return super().invoke(context)
         except (Exception, KeyboardInterrupt) as error:
@@ -45,11 +48,22 @@ class _Group(click.Group):
                 raise
             click.echo(printable(f"Error: {error}"), err=True)
             context.exit(WRONG_USAGE if isinstance(error, InputError) else FAILED)
+        finally:
+            is_in_shell.reset(outside)
 
 
 @click.group(
     cls=_Group,
-    commands=[*building.COMMANDS, densest, *questions.COMMANDS, diff, export, verify],
+    commands=[
+        *building.COMMANDS,
+        densest,
+        *questions.COMMANDS,
+        prune,
+        quasi_cliques,
+        diff,
+        export,
+        verify,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="firmcore")

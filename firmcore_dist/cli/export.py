@@ -12,7 +12,14 @@ from firmcore_dist.wording import counted, short_path
 
 @click.command()
 @options.store_argument
-@click.option("-o", "--output", metavar="TABLE", required=True, help="A folder or URL.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="TABLE",
+    required=True,
+    callback=options.refuse_pipe,
+    help="A folder or URL.",
+)
 @click.option(
     "--format",
     type=click.Choice(["delta"]),

@@ -1,5 +1,6 @@
 """The commands about single nodes and single levels."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -10,10 +11,13 @@ import firmcore_dist as fc
 from firmcore_dist.cli import members, options, printing
 from firmcore_dist.cli.input_options import Command
 from firmcore_dist.cli.printing import Result, table_lines
-from firmcore_dist.wording import fitted, shown_name
+from firmcore_dist.wording import counted, fitted, sampled, shown_name
+
+_MOST_PAIRS = 40
+_MOST_LEVELS = 10
 
 _level_option = click.option(
-    "--lambda", "lam", type=int, metavar="L", required=True, help="Number of layers."
+    "--lambda", "lam", type=int, metavar="L", help="Number of layers. Not needed if there is one."
 )
 levels_option = click.option(
     "--lambda", "lam", type=options.NumberList(int, "1,3"), metavar="L,…", help="Only these levels."
@@ -38,9 +42,41 @@ def node(store: str, node: str, lam: list[int] | None, as_json: bool) -> None:
 
 
 def _node_lines(result: Result) -> Iterator[str]:
-    yield from table_lines(result["indices"])
-    if not result["indices"]:
+    rows = result["indices"]
+    if len(rows) > _MOST_PAIRS and "side" in rows[0]:
+        yield from _pairs_in_brief(rows)
+        return
+    yield from table_lines(rows)
+    if not rows:
         yield "That node is in no core at these levels: its index is 0."
+
+
+def _pairs_in_brief(rows: list[Result]) -> Iterator[str]:
+    pairs: dict[tuple[int, str], list[tuple[int, int]]] = defaultdict(list)
+    for row in rows:
+        pairs[row["lam"], row["side"]].append((row["k"], row["r"]))
+    levels = sorted({lam for lam, _ in pairs})
+    shown = sampled(levels, _MOST_LEVELS)
+    which = "" if shown == levels else f", of which these are {len(shown)}"
+    yield (
+        f"{printing.one_line(rows[0]['node'])} has {len(rows):,} maximal (k, r) pairs at "
+        f"{counted(len(levels), 'level')}{which}:"
+    )
+    yield from table_lines(
+        [
+            {
+                "lam": lam,
+                "side": side,
+                "pairs": len(own),
+                "largest k = r": max(map(min, own)),
+                "largest k": max(k for k, _ in own),
+                "largest r": max(r for _, r in own),
+            }
+            for (lam, side), own in sorted(pairs.items())
+            if lam in shown
+        ]
+    )
+    yield "Give --json for every pair."
 
 
 @click.command()
@@ -49,22 +85,43 @@ def _node_lines(result: Result) -> Iterator[str]:
 @click.option("-n", type=int, default=10, show_default=True, help="Number of nodes.")
 @options.file_option
 @options.json_option
-def top(store: str, lam: int, n: int, output: str | None, as_json: bool) -> None:
+def top(store: str, lam: int | None, n: int, output: str | None, as_json: bool) -> None:
     """List the nodes of highest core index for one λ."""
     from firmcore_dist.api.outputs import output_file, write_rows
 
     file = output_file(output, store) if output else None
-    nodes = fc.open(store).top(n, lam=lam)
+    cores = fc.open(store)
+    nodes = cores.top(n, lam=lam)
     if file:
         write_rows(nodes.to_reader(), file)
+    result = {"lam": lam or 1, "top": nodes.to_pylist()}
+    result["tied"] = _tied(cores, result)
     if as_json or not output:
-        printing.show({"lam": lam, "top": nodes.to_pylist()}, as_json, _top_lines)
+        printing.show(result, as_json, _top_lines)
+    elif result["tied"]:
+        click.echo(_tie_line(result), err=True)
+
+
+def _tied(cores: "fc.Decomposition", result: Result) -> int:
+    """How many are left out that have the index of the last one listed, on its side."""
+    left_out = 0
+    for side in {row.get("side") for row in result["top"]}:
+        indices = [row["core"] for row in result["top"] if row.get("side") == side]
+        core = cores.core(indices[-1], r=indices[-1] if side else None, lam=result["lam"])
+        left_out += (core.target_count if side == "T" else core.source_count) - len(indices)
+    return left_out
 
 
 def _top_lines(result: Result) -> Iterator[str]:
     yield from table_lines(result["top"])
     if not result["top"]:
         yield f"No core has λ = {result['lam']}. Give a lower λ."
+    if result["tied"]:
+        yield _tie_line(result)
+
+
+def _tie_line(result: Result) -> str:
+    return f"This cuts a tie: {result['tied']:,} more have the last index. Raise -n for them."
 
 
 @click.command()
@@ -78,7 +135,7 @@ def _top_lines(result: Result) -> Iterator[str]:
 def community(
     store: str,
     node: str,
-    lam: int,
+    lam: int | None,
     k: int | None,
     r: int | None,
     edges: bool,

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from firmcore_dist.cli import printing
+from firmcore_dist.cli.options import note_pipe
+from firmcore_dist.wording import listed, shown_name
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     import firmcore_dist as fc
 
 _ROWS_ON_SCREEN = 50
+_NAMES_IN_A_LINE = 8
 
 
 def _checked_output(context: click.Context, option: click.Parameter, path: str | None) -> Any:
@@ -20,7 +23,7 @@ def _checked_output(context: click.Context, option: click.Parameter, path: str |
         from firmcore_dist.api.outputs import SUBGRAPH_FILES, output_file
 
         output_file(path, None, SUBGRAPH_FILES)
-    return path
+    return note_pipe(context, option, path)
 
 
 output_option = click.option(
@@ -28,7 +31,7 @@ output_option = click.option(
     "--output",
     metavar="FILE",
     callback=_checked_output,
-    help="Write a .csv, .parquet or .graphml file.",
+    help="Write a .csv, .parquet or .graphml file; - prints CSV.",
 )
 edges_option = click.option("--edges", is_flag=True, help="Give the edges instead of the nodes.")
 
@@ -46,7 +49,18 @@ def give(
         subgraph.save(output, edges=edges)
     printing.show(result, as_json, lines)
     if not (output or as_json):
-        _list_first(subgraph.edge_batches() if edges else _named_nodes(subgraph).to_reader())
+        list_rows(subgraph, edges)
+
+
+def list_rows(subgraph: "fc.Subgraph", edges: bool) -> None:
+    _list_first(subgraph.edge_batches() if edges else _named_nodes(subgraph).to_reader())
+
+
+def members_line(subgraph: "fc.Subgraph") -> str:
+    """The first few, by name."""
+    nodes = _named_nodes(subgraph)[:_ROWS_ON_SCREEN].to_pylist()
+    names = list(dict.fromkeys(map(shown_name, nodes)))
+    return f"  members: {printing.one_line(listed(names, _NAMES_IN_A_LINE, len(subgraph), 20))}"
 
 
 def _named_nodes(subgraph: "fc.Subgraph") -> "pa.Table":

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from firmcore_dist.cli.input_options import Command
+from firmcore_dist.cli.printing import IS_PIPING
 
 
 class NumberList(click.ParamType):  # type: ignore[type-arg]
@@ -46,10 +47,58 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
+def note_pipe(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
+    """For an option that names an output."""
+    if path == "-":
+        if context.params.get("as_json"):
+            raise click.UsageError("-o - and --json each take standard output. Leave one out.")
+        context.meta[IS_PIPING] = True
+    return path
+
+
+def refuse_pipe(context: click.Context, option: click.Parameter, path: str) -> str:
+    if path == "-":
+        raise click.BadParameter("this is no single table, so it needs a folder or URL.")
+    return path
+
+
+def effort_of(refine: bool | None, effort: float | None) -> float:
+    if effort is not None and not refine:
+        raise click.UsageError("--effort limits the work of --refine. Give both, or neither.")
+    return 1 if effort is None else effort
+
+
 store_argument = click.argument("store")
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, is_eager=True, help="Print one JSON object."
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there.")
-file_option = click.option("-o", "--output", metavar="FILE", help="Write a .csv or .parquet file.")
+file_option = click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    callback=note_pipe,
+    help="Write a .csv or .parquet file; - prints CSV.",
+)
+refine_options = _together(
+    click.option(
+        "--refine",
+        is_flag=True,
+        help="Search beyond the cores for a denser subgraph, and bound the optimum.",
+    ),
+    click.option(
+        "--effort",
+        type=float,
+        metavar="X",
+        help="With --refine: allow X times the usual work.  [default: 1]",
+    ),
+)
+groups_option = click.option(
+    "--groups",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Up to N connected groups that share no node, the densest first.",
+)
 beta_option = click.option(
     "--beta",
     type=NumberList(float, "0.5,1,2"),

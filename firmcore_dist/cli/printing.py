@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import click
@@ -15,14 +16,17 @@ from firmcore_dist.wording import counted, figure, fitted, size, thresholds
 
 Result = dict[str, Any]
 
+IS_PIPING = "firmcore.is_piping"  # a key of the context's `meta`
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _HEADINGS = {"lam": "λ", "top_degree": "Top-λ", "max_k": "largest k"}
 
 
 def show(result: Result, as_json: bool, lines: Callable[[Result], Iterator[str]]) -> None:
+    """Where `-o -` has taken standard output, the lines go to standard error."""
     text = json.dumps(result) if as_json else printable("\n".join(lines(result)))
     try:
-        click.echo(text)
+        click.echo(text, err=click.get_current_context().meta.get(IS_PIPING, False))
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -80,22 +84,29 @@ def _cell(key: str, value: Any) -> str:
 
 def densest_lines(result: Result) -> Iterator[str]:
     for subgraph in result["densest"]:
-        heading = f"Densest subgraph for β = {subgraph['beta']:g}"
+        name = f"Group {subgraph['group']}" if "group" in subgraph else "Densest subgraph"
+        heading = f"{name} for β = {subgraph['beta']:g}"
         if not subgraph["edges"]:
             yield f"{heading}: none, as the graph has no edges."
             continue
         yield f"{heading}: ρ = {figure(subgraph['density'])} on {size(subgraph)}"
         origin = f"the core with {thresholds(subgraph)}"
+        if "group" in subgraph:
+            origin = f"part of a core with {thresholds(subgraph)}"
         if "upper_bound" in subgraph:
-            origin = f"refined from {origin}; no subgraph exceeds {figure(subgraph['upper_bound'])}"
+            # Rounded to the nearest, a bound could be printed as less than the optimum.
+            bound = figure(float(Context(4, ROUND_CEILING).create_decimal(subgraph["upper_bound"])))
+            rivals = "nothing that was left" if "group" in subgraph else "no subgraph"
+            origin = f"refined from {origin}; {rivals} exceeds {bound}"
         yield f"  {origin}"
         yield f"  {_layers_phrase(subgraph)}"
 
 
 def subgraph_lines(result: Result, kind: str = "Core") -> Iterator[str]:
-    heading = f"{kind} with {thresholds(result)}"
+    heading = one_line(f"{kind} with {thresholds(result)}")
     if not any(result.get(count) for count in ("edges", "nodes", "sources", "targets")):
-        yield f"{heading}: empty. `firmcore info` gives the innermost core for each λ."
+        remedy = "`firmcore info` gives the innermost core for each λ."
+        yield f"{heading}: empty. {'Lower a threshold.' if 'min_degree' in result else remedy}"
         return
     yield f"{heading}: {size(result)}, {counted(result['edges'], 'edge')}"
     yield f"  edge density {figure(result['edge_density'])}"

@@ -1,5 +1,6 @@
 """The commands that ask a store a question."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,18 @@ from firmcore_dist.cli.summary import show_store
 from firmcore_dist.wording import short_path
 
 _LAYERS_ON_SCREEN = 10
+
+
+def _thresholds_by_layer(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    """A layer's name may hold commas and equals signs: only `=K` before a comma ends it."""
+    if text is None:
+        return None
+    if not re.fullmatch(r".+=\s*\d+", text, re.S):
+        raise click.BadParameter(f"{text!r} is not a list such as chat=5,papers=2.")
+    pairs = re.findall(r"(.+?)\s*=\s*(\d+)(?:,\s*|\Z)", text, re.S)
+    if len(dict(pairs)) < len(pairs):
+        raise click.BadParameter("a layer is named twice. Give each one threshold.")
+    return {layer: int(least) for layer, least in pairs}
 
 
 @click.command()
@@ -25,6 +38,12 @@ def info(store: str, as_json: bool) -> None:
 @click.command()
 @options.store_argument
 @lookups.core_options
+@click.option(
+    "--min-degree",
+    metavar="LAYER=K,…",
+    callback=_thresholds_by_layer,
+    help="A least degree for each named layer, in place of -k. Without --lambda, all must be met.",
+)
 @members.edges_option
 @click.option(
     "--clustering", is_flag=True, help="Give the nodes' clustering coefficients in each layer."
@@ -34,9 +53,10 @@ def info(store: str, as_json: bool) -> None:
 @options.json_option
 def core(
     store: str,
-    lam: int,
+    lam: int | None,
     k: int | None,
     r: int | None,
+    min_degree: dict[str, int] | None,
     edges: bool,
     clustering: bool,
     output: str | None,
@@ -49,7 +69,9 @@ def core(
     if clustering and edges:
         raise click.UsageError("--edges and --clustering each give a table. Leave one out.")
     table_file = output_file(output, store) if clustering and output else None
-    subgraph = fc.open(store, progress=True, **execution).core(k, lam=lam, r=r)
+    subgraph = fc.open(store, progress=True, **execution).core(
+        k, lam=lam, r=r, min_degree=min_degree
+    )
     if not clustering:
         members.give(subgraph, subgraph.to_dict(), _core_lines, output, as_json, edges)
         return
@@ -100,42 +122,22 @@ def _bff_lines(result: printing.Result) -> Iterator[str]:
 
 @click.command()
 @options.store_argument
-@click.option("--gamma", metavar="G,…", required=True, help="One γ, or one for each layer.")
-@click.option("--min-support", metavar="S", required=True, help="Share of the layers, up to 1.")
-@click.option("--min-size", type=int, metavar="N", required=True, help="Fewest nodes.")
-@members.edges_option
-@members.output_option
-@options.json_option
-def prune(
-    store: str,
-    gamma: str,
-    min_support: str,
-    min_size: int,
-    edges: bool,
-    output: str | None,
-    as_json: bool,
-) -> None:
-    """Keep only the candidates for frequent quasi-cliques."""
-    cores = fc.open(store)
-    subgraph = cores.prune(gamma.split(","), min_support, min_size)
-    pruned = {"pruned_share": 1 - subgraph.node_count / cores.graph.nodes}
-    members.give(subgraph, subgraph.to_dict() | pruned, _prune_lines, output, as_json, edges)
-
-
-def _prune_lines(result: printing.Result) -> Iterator[str]:
-    yield f"Pruned {result['pruned_share']:.3%} of the nodes. The candidates that are left:"
-    yield from printing.subgraph_lines(result)
-
-
-@click.command()
-@options.store_argument
-@click.option("-o", "--output", metavar="FILE.html", required=True, help="The file to write.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE.html",
+    required=True,
+    callback=options.note_pipe,
+    help="The file to write.",
+)
 @click.option(
     "--beta",
     type=options.NumberList(float, "0.5,1,2"),
     metavar="B,…",
     help="Show the densest subgraph for these β. Default: those of the run.",
 )
+@options.groups_option
+@options.refine_options
 @click.option("--against", metavar="OLD", help="Also draw what changed since this store.")
 @options.execution_options
 @options.json_option
@@ -143,17 +145,24 @@ def report(
     store: str,
     output: str,
     beta: list[float] | None,
+    groups: int | None,
+    refine: bool,
+    effort: float | None,
     against: str | None,
     as_json: bool,
     **execution: Any,
 ) -> None:
     """Draw the results in one HTML file that needs no network."""
-    fc.open(store, progress=True, **execution).report(output, beta=beta, against=against)
-    printing.show({"report": output}, as_json, _report_lines)
+    options.effort_of(refine, effort)
+    fc.open(store, progress=True, **execution).report(
+        output, beta=beta, against=against, groups=groups, refine=refine or None, effort=effort
+    )
+    if output != "-":
+        printing.show({"report": output}, as_json, _report_lines)
 
 
 def _report_lines(result: printing.Result) -> Iterator[str]:
     yield f"Wrote {short_path(result['report'])}. Open it in a browser."
 
 
-COMMANDS = [info, core, *lookups.COMMANDS, bff, prune, report]
+COMMANDS = [info, core, *lookups.COMMANDS, bff, report]

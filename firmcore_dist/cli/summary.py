@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from importlib.util import find_spec
 
 import click
 
@@ -96,13 +97,24 @@ def _next_lines(result: Result) -> Iterator[str]:
     if result["densest"]:
         tables.append("densest/")
     yield f"Parquet tables in {one_line(wording.short_path(store))}: {' '.join(tables)}"
+    report = command("report", store, "-o", "report.html")
+    if not all(map(find_spec, ("plotly", "networkx"))):
+        report += "  # after: pip install plotly networkx"
     if len(result["levels"]) < result["graph"]["layers"]:
         steps = [command("decompose", store)]
+    elif densest and "upper_bound" in densest[0]:
+        again = (
+            "--beta",
+            f"{densest[0]['beta']:g}",
+            "--refine",
+            "--effort",
+            f"{densest[0]['effort']:g}",
+        )
+        steps = [report, command("densest", store, *again, "-o", "densest.csv")]
     elif densest:
-        extract = f"{wording.core_command(store, densest[0])} -o core.csv"
-        steps = [command("report", store, "-o", "report.html"), extract]
+        steps = [report, f"{wording.core_command(store, densest[0])} -o core.csv"]
     else:
-        steps = [command("report", store, "-o", "report.html"), command("densest", store)]
+        steps = [report, command("densest", store)]
     yield f"Next: {one_line(steps[0])}"
     for step in steps[1:]:
         yield f"      {one_line(step)}"

@@ -2,6 +2,10 @@
 
 import logging
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,10 +29,25 @@ _FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_INTEGER = r"^-[0-9]+$"
 
 
+class _StandardOutput(Location):
+    @contextmanager
+    def create(self, scratch: str | None = None) -> Iterator[IO[bytes]]:
+        sys.stdout.flush()
+        if not hasattr(sys.stdout, "buffer"):
+            raise InputError("Standard output takes no bytes here. Give the name of a file.")
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+
+
 def output_file(
     path: FilePath, store: FilePath | None, endings: tuple[str, ...] = TABLE_FILES
 ) -> Location:
-    """The file that a result from `store` may go to. Call it before the work."""
+    """The file that a result from `store` may go to. Call it before the work.
+
+    `-` is standard output, in the first of these formats.
+    """
+    if path == "-":
+        return _StandardOutput(f"/standard output{endings[0]}")
     file = Location.parse(path)
     if not file.name.lower().endswith(endings):
         raise InputError(
@@ -56,7 +75,9 @@ def write_rows(rows: pa.RecordBatchReader, location: Location) -> None:
             "%s in %s got a leading apostrophe, so that no spreadsheet runs them as "
             "formulas. A .parquet file keeps every name exactly.",
             counted(escaped, "name"),
-            location,
+            location.name.removesuffix(".csv")
+            if isinstance(location, _StandardOutput)
+            else location,
         )
 
 

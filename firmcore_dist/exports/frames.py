@@ -21,6 +21,10 @@ def pandas_frame(table: pa.Table) -> Any:
     return table.to_pandas()
 
 
+def polars_frame(table: pa.Table) -> Any:
+    return optional("polars", "polars").from_arrow(table)
+
+
 def wide_frame(store: Store, members: Members, lams: list[int]) -> Any:
     """A row for each member, or for each side of it, and a column of core indices for each λ."""
     pandas, nodes = optional("pandas", "pandas"), store.graph.nodes

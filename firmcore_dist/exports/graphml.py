@@ -4,6 +4,7 @@ It is written a batch at a time, where the graph libraries' writers would hold e
 """
 
 import re
+from collections.abc import Mapping
 from typing import IO
 
 import numpy as np
@@ -19,10 +20,12 @@ from firmcore_dist.store.store import Store
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
 <key id="label" for="node" attr.name="label" attr.type="string"/>
-{side}<key id="layer" for="edge" attr.name="layer" attr.type="string"/>
+{keys}<key id="layer" for="edge" attr.name="layer" attr.type="string"/>
 <graph edgedefault="{kind}">
 """
 _SIDE_KEY = '<key id="side" for="node" attr.name="side" attr.type="string"/>\n'
+_GROUP_KEY = '<key id="group" for="node" attr.name="group" attr.type="int"/>\n'
+_GROUP = '<data key="group">{}</data>'
 _NODE = '<node id="{node}"><data key="label">{label}</data>'
 _SIDE = '<data key="side">{side}</data>'
 _EDGE = '<edge source="{source}" target="{target}"><data key="layer">{layer}</data></edge>\n'
@@ -46,18 +49,22 @@ def node_attributes(store: Store, members: Members) -> pa.Table:
     return table.append_column("side", arrow_strings(["", "S", "T", "ST"]).take(arrow_array(sides)))
 
 
-def write_graphml(store: Store, members: Members, location: Location) -> None:
-    directed = store.graph.directed
-    head = _HEAD.format(side=_SIDE_KEY * directed, kind="directed" if directed else "undirected")
+def write_graphml(store: Store, parts: Mapping[int | None, Members], location: Location) -> None:
+    """`parts` are groups by their numbers, or one subgraph under None."""
+    directed, grouped = store.graph.directed, None not in parts
+    keys = _SIDE_KEY * directed + _GROUP_KEY * grouped
     with location.create() as file:
-        file.write(head.encode())
-        for batch in node_attributes(store, members).to_batches():
-            columns = dict(zip(batch.column_names, batch.columns, strict=True))
-            ids = columns["node"].cast(pa.string())
-            columns["label"] = pc.coalesce(columns.get("label", ids), ids)
-            _write(file, f"{_NODE}{_SIDE * directed}</node>\n", columns)
-        for batch in edge_reader(store, members):
-            _write(file, _EDGE, dict(zip(batch.column_names, batch.columns, strict=True)))
+        file.write(_HEAD.format(keys=keys, kind="directed" if directed else "undirected").encode())
+        for group, members in parts.items():
+            node = f"{_NODE}{_SIDE * directed}{_GROUP.format(group) * grouped}</node>\n"
+            for batch in node_attributes(store, members).to_batches():
+                columns = dict(zip(batch.column_names, batch.columns, strict=True))
+                ids = columns["node"].cast(pa.string())
+                columns["label"] = pc.coalesce(columns.get("label", ids), ids)
+                _write(file, node, columns)
+        for members in parts.values():
+            for batch in edge_reader(store, members):
+                _write(file, _EDGE, dict(zip(batch.column_names, batch.columns, strict=True)))
         file.write(b"</graph>\n</graphml>\n")
 
 

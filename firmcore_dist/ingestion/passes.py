@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.ingestion.marks.checks import check_layers
 from firmcore_dist.ingestion.scan import Scanned
-from firmcore_dist.ingestion.steps import Ingest, check_layers, read_rows, write_graph
+from firmcore_dist.ingestion.steps import Ingest, read_rows, write_graph
 from firmcore_dist.notices import Notice, some
 from firmcore_dist.readers.batches import Batch, Nodes, Split
 from firmcore_dist.readers.plan import Plan, even_splits
@@ -30,7 +31,7 @@ def ingest(job: Ingest, plan: Plan) -> Manifest:
 
 def _ingest_once(job: Ingest, plan: Plan) -> Manifest:
     scanned = read_rows(job, plan, [*plan.splits, *plan.stored_splits])
-    check_layers(job, plan, scanned)
+    check_layers(job.board, job.source.options.get("every"), plan, scanned)
     return write_graph(job, plan, scanned)
 
 
@@ -39,7 +40,7 @@ def _ingest_repeated(job: Ingest, plan: Plan, min_count: int) -> Manifest:
     scanned = read_rows(first, plan, plan.splits)
     _refuse_shared_layers(plan, scanned)
     stored_layers = [name for names in plan.stores.values() for name in names]
-    check_layers(job, plan, scanned, stored_layers)
+    check_layers(job.board, job.source.options.get("every"), plan, scanned, stored_layers)
     splits: list[Split] = [_OnlyNodes(plan.splits[index]) for index in scanned.splits_with_nodes]
     left_out = Counter({why: out.rows for why, out in scanned.left_out.items()})
     self_loops = duplicates = 0

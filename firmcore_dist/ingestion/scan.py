@@ -9,6 +9,7 @@ from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.stored_ids import StoredIds
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.batches import (
+    Batch,
     Counted,
     Edges,
     LeftOut,
@@ -28,17 +29,31 @@ class Scanned:
     counted: Counter[str] = field(default_factory=Counter)  # rows, by file
     listed_nodes: int = 0
     splits_with_nodes: list[int] = field(default_factory=list)
+    rows: int = 0  # of edges, self-loops included
+    self_loops: int = 0
+    layer_names: set[str] = field(default_factory=set)
 
-    @property
-    def rows(self) -> int:
-        return sum(block.length + block.self_loops for block in self.blocks)
+    def add_block(self, block: Block) -> None:
+        self.blocks.append(block)
+        self.rows += block.length + block.self_loops
+        self.self_loops += block.self_loops
+        self.layer_names.update(block.layer_names)
 
-    @property
-    def layer_names(self) -> set[str]:
-        return {name for block in self.blocks for name in block.layer_names}
+    def note(self, batch: Batch) -> None:
+        """Take in what a batch says besides its edges and nodes."""
+        match batch:
+            case Nodes():
+                self.listed_nodes += len(batch.node)
+            case LeftOut():
+                self.leave_out(batch)
+            case Counted():
+                self.counted[batch.file] += batch.rows
+            case Notice():
+                self.notices[batch] = None
 
     def extend(self, other: "Scanned") -> None:
-        self.blocks += other.blocks
+        for block in other.blocks:
+            self.add_block(block)
         self.notices |= other.notices
         self.counted += other.counted
         self.listed_nodes += other.listed_nodes
@@ -59,7 +74,7 @@ def scan(task: Task, numbered: tuple[int, Split], folder: Location, sizes: Sizes
 
     def close_block() -> None:
         if not block.is_empty:
-            scanned.blocks.append(block.write(folder / f"{index}-{len(scanned.blocks)}"))
+            scanned.add_block(block.write(folder / f"{index}-{len(scanned.blocks)}"))
 
     for batch in read_split(split, sizes.batch_bytes, task.spread):
         task.checkpoint()
@@ -70,13 +85,7 @@ def scan(task: Task, numbered: tuple[int, Split], folder: Location, sizes: Sizes
                 block.add_edges(stored_ids.named(batch))
             case Nodes():
                 block.add_nodes(batch)
-                scanned.listed_nodes += len(batch.node)
-            case LeftOut():
-                scanned.leave_out(batch)
-            case Counted():
-                scanned.counted[batch.file] += batch.rows
-            case Notice():
-                scanned.notices[batch] = None
+        scanned.note(batch)
         if block.is_full:
             close_block()
     close_block()

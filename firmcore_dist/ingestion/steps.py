@@ -1,8 +1,7 @@
 """The steps of an ingest in order. Each step's work files go as soon as the next has read them."""
 
 import json
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,11 +14,9 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_strings
-from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.assemble import assemble
 from firmcore_dist.ingestion.columns import is_text
-from firmcore_dist.ingestion.layer_codes import check_layer_count
-from firmcore_dist.ingestion.marks.layers import layer_marks
+from firmcore_dist.ingestion.marks.checks import natural_order
 from firmcore_dist.ingestion.marks.nodes import node_marks
 from firmcore_dist.ingestion.marks.rows import numbering_marks, row_marks
 from firmcore_dist.ingestion.numbering.by_dictionary import number_by_dictionary
@@ -32,20 +29,21 @@ from firmcore_dist.ingestion.shuffling.buckets import Buckets
 from firmcore_dist.ingestion.shuffling.shuffle import BlockGroup, Shuffle, group_blocks
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.sort import SortedBucket, sort_bucket
-from firmcore_dist.notices import NoticeBoard
+from firmcore_dist.notices import Notice, NoticeBoard
 from firmcore_dist.readers.plan import Plan
-from firmcore_dist.readers.selection.selection import FILTERED
-from firmcore_dist.readers.tabular.review import without_edges
-from firmcore_dist.readers.types.times import Period
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray, write_group_metadata
 from firmcore_dist.store.checksums import Checksums, write_checked
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
-from firmcore_dist.wording import counted
 
 RARE = "rare"  # the reason under which `--min-count` counts the rows that it leaves out
+_NOW_INTEGERS = Notice(
+    "The ids are typed as text, but all are plain integers, so the tables have them as integers. "
+    "To keep them as text, give --id-type text.",
+    is_urgent=True,
+)
 
 
 class Ingest(NamedTuple):
@@ -73,36 +71,11 @@ def read_rows(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
     return scanned
 
 
-def check_layers(job: Ingest, plan: Plan, scanned: Scanned, others: Iterable[str] = ()) -> None:
-    """`others` are layers of the input that have not been scanned."""
-    names = scanned.layer_names.union(others)
-    if not names and (filtered := scanned.left_out.get(FILTERED)):
-        window = f" The window is {plan.window}." if plan.window else ""
-        raise InputError(
-            f"The filter leaves no edges: none of {counted(filtered.rows, 'row')} meets it."
-            f"{window} Loosen --where, or give another --since or --until."
-        )
-    if unseen := [name for name in plan.required_layers if name not in names]:
-        raise InputError(
-            f"The input has no layer named {', '.join(map(repr, unseen))}. "
-            "Check the spelling; without --layers, `firmcore info` lists them all."
-        )
-    if not names:
-        raise InputError("The input holds no edges. Check that these are the right files.")
-    check_layer_count(len(names))
-    in_order = sorted(names, key=_natural_order)
-    job.board.post(layer_marks(in_order, scanned.rows, plan.has_layer_column))
-    job.board.post(without_edges(name) for name in plan.declared_layers if name not in names)
-    every = job.source.options.get("every")
-    if plan.window and every and not plan.required_layers:
-        job.board.post(plan.window.gaps(Period.parse(every), names))
-
-
 def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -> Manifest:
     """Write the graph's parts into the draft, and return the manifest that describes them."""
     runner, source, graph_id, draft, sizes, board = job
     work, sides, blocks = job.work, job.sides, scanned.blocks
-    layer_names = sorted(scanned.layer_names, key=_natural_order)
+    layer_names = sorted(scanned.layer_names, key=natural_order)
 
     if span := bounded_range(blocks):
         numbering = number_by_range(runner, blocks, span, work / "nodes", sizes)
@@ -114,6 +87,8 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
         board.post([m for m in marks if m.doubt != "header" or not board.has("header")])
     board.post(numbering_marks(scanned, numbering, plan))
     text_ids = numbering.facts.are_text or source.options.get("id_type") == "text"
+    if plan.has_text_ids and not text_ids:
+        board.post([_NOW_INTEGERS])
     node_table = NodeTable(numbering.parts, text_ids, sizes.nodes_per_group)
 
     buckets = Buckets.plan(numbering.census, len(layer_names), sides, sizes)
@@ -145,7 +120,7 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
             nodes=numbering.nodes,
             layers=len(layer_names),
             edges=edges,
-            self_loops=sum(block.self_loops for block in blocks),
+            self_loops=scanned.self_loops,
             duplicates=sum(block.length for block in blocks) - edges - rare,
             directed=sides == 2,
         ),
@@ -178,12 +153,6 @@ def _scan(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
         if file.location.is_local:
             file.pin.check()
     return whole
-
-
-def _natural_order(name: str) -> tuple[list[Any], str]:
-    """Puts 2 before 10, and l2 before l10."""
-    parts = re.split(r"([0-9]{1,100})", name)
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
 def _shuffle(

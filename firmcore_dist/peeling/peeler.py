@@ -1,5 +1,6 @@
 """The state of a peel, and the loop that drives the kernel in slices."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_array, mapped_graph
 from firmcore_dist.cluster.task import Task
+from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.peel.rounds import peel
 from firmcore_dist.kernels.peel.start import begin, recount, survey
 from firmcore_dist.kernels.peel.state import (
+    BARRED,
     BATCH,
     BLOCK,
     CURSOR,
@@ -39,35 +42,60 @@ def state_bytes(vertices: int, slots: int) -> int:
     return _BYTES_PER_VERTEX * vertices + _BYTES_PER_SLOT * slots + blocks
 
 
+def _new_state(
+    graph: Graph, sides: int, layers: int, allocate: Callable[[int, type], Array]
+) -> State:
+    vertices, slots = len(graph.first_slot) - 1, len(graph.slot_layer)
+    columns = LOST_EDGES + layers
+    loss_rows = max(min(_LOSS_CELLS // columns, 256), 2)
+    # The arrays with the most random accesses come first, so they are the last to spill.
+    state = State(
+        degree=allocate(slots + BLOCK, np.int32),
+        support=allocate(vertices, np.int16),
+        shell=allocate(vertices, np.int32),
+        queue=allocate(vertices + 1, np.uint32),
+        spare=allocate(vertices, np.uint32),
+        blocks=allocate(slots // BLOCK + 1, np.uint32),
+        losses=np.zeros((loss_rows, columns), np.int64),
+        touched=np.zeros((len(graph.adjacency) >> WINDOW_BITS) + 1, bool),
+        batch=np.zeros(3 * BATCH, np.uint32),
+        met=np.zeros(3 * BATCH, np.uint32),
+        digits=np.empty(DIGITS, np.uint64),
+        sides=np.zeros(sides, SIDE),
+        cursor=np.zeros(1, CURSOR),
+    )
+    state.sides["first"] = np.arange(sides) * (vertices // sides)
+    state.sides["end"] = state.sides["first"] + (vertices // sides)
+    return state
+
+
+def _list_blocks(graph: Graph, state: State, vertices: slice) -> None:
+    first, end = graph.first_slot[[vertices.start, vertices.stop]]
+    blocks = np.arange(first, end, BLOCK, dtype=np.uint32)
+    state.blocks[: len(blocks)] = blocks
+    state.cursor["blocks"] = len(blocks)
+
+
+def core_indices(graph: Graph, layers: int, lam: int) -> Array:
+    """By node, for a small undirected graph that is in this process's memory."""
+    state = _new_state(graph, 1, layers, np.zeros)
+    state.degree[:-BLOCK] = np.diff(graph.offsets)
+    begin(graph, state, lam, False)
+    _list_blocks(graph, state, slice(0, len(state.shell)))
+    while not peel(graph, state, None, lam, 0, NO_LIMIT, WORK_PER_SLICE, NO_LIMIT):
+        state.cursor["rows"] = 0
+    return state.shell
+
+
 class Peeler:
     """Peels one λ of a stored graph."""
 
     def __init__(self, task: Task, store: Store, lam: int) -> None:
         self._task, self._store, self._lam = task, store, lam
         self.graph = mapped_graph(task, store)
-        counts = store.graph
-        allocate = task.workspace.zeros
-        vertices, slots = counts.sides * counts.nodes, len(self.graph.slot_layer)
-        columns = LOST_EDGES + counts.layers
-        loss_rows = max(min(_LOSS_CELLS // columns, 256), 2)
-        # The arrays with the most random accesses come first, so they are the last to spill.
-        self.state = State(
-            degree=allocate(slots + BLOCK, np.int32),
-            support=allocate(vertices, np.int16),
-            shell=allocate(vertices, np.int32),
-            queue=allocate(vertices + 1, np.uint32),
-            spare=allocate(vertices, np.uint32),
-            blocks=allocate(slots // BLOCK + 1, np.uint32),
-            losses=np.zeros((loss_rows, columns), np.int64),
-            touched=np.zeros((len(self.graph.adjacency) >> WINDOW_BITS) + 1, bool),
-            batch=np.zeros(3 * BATCH, np.uint32),
-            met=np.zeros(3 * BATCH, np.uint32),
-            digits=np.empty(DIGITS, np.uint64),
-            sides=np.zeros(counts.sides, SIDE),
-            cursor=np.zeros(1, CURSOR),
+        self.state = _new_state(
+            self.graph, store.graph.sides, store.graph.layers, task.workspace.zeros
         )
-        self.state.sides["first"] = np.arange(counts.sides) * counts.nodes
-        self.state.sides["end"] = self.state.sides["first"] + counts.nodes
         allowance = task.mapped_allowance or 2**62
         self._windows_per_slice = max((allowance // _BYTES_PER_ENTRY) >> WINDOW_BITS, 1)
         self.siblings = 1  # the peels that share the task's threads, this one included
@@ -90,10 +118,12 @@ class Peeler:
         """For each side, a range of vertices that holds all its live ones."""
         return [slice(int(side["first"]), int(side["end"])) for side in self.state.sides]
 
-    def start(self) -> None:
-        """Reduce the graph to its outermost core, where k (and r) is 1."""
+    def start(self, without: Array | None = None) -> None:
+        """Reduce the graph, less the nodes marked `without`, to the core where k (and r) is 1."""
         graph, state, lam = self.graph, self.state, self._lam
-        surveys = [survey(graph, lam, extent.start, extent.stop) for extent in self.extents]
+        if without is not None:
+            np.copyto(state.shell.reshape(-1, len(without)), BARRED, where=without)
+        surveys = [survey(graph, state.shell, lam, side.start, side.stop) for side in self.extents]
         entries, ends = zip(*surveys, strict=True)
         # Where most edges go at once, counting those that stay is less work.
         recounting = 2 * sum(entries) < len(graph.adjacency)
@@ -122,11 +152,8 @@ class Peeler:
 
     def raise_threshold(self, side: int, until: int = NO_LIMIT, report: bool = False) -> Array:
         """Peel while one side's threshold rises. Returns what was lost in each shell."""
-        state, extent = self.state, self.extents[side]
-        first, end = self.graph.first_slot[[extent.start, extent.stop]]
-        blocks = np.arange(first, end, BLOCK, dtype=np.uint32)
-        state.blocks[: len(blocks)] = blocks
-        state.cursor["blocks"] = len(blocks)
+        state = self.state
+        _list_blocks(self.graph, state, self.extents[side])
         losses = []
         lost_edges = 0
         finished = False

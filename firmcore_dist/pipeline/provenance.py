@@ -134,6 +134,8 @@ def _source(plan: Plan, options: InputOptions) -> Source:
         return Location.parse(value).url if isinstance(value, os.PathLike) else list(value)
 
     given = {k: value for k, value in without_defaults(options).items() if k not in JUDGING_OPTIONS}
+    if not isinstance(given.get("nodes", ""), str | os.PathLike):
+        given["nodes"] = "in memory"  # the fingerprint tells which they are
     fingerprint = json.dumps(plan.fingerprint, sort_keys=True).encode()
     return Source(
         fingerprint=None if plan.fingerprint is None else hashlib.sha256(fingerprint).hexdigest(),

@@ -3,17 +3,18 @@
 import logging
 import platform
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from enum import Enum, auto
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from firmcore_dist.aliases import Array
-from firmcore_dist.analysis.densest.approximation import densest_cores, greatest_densities
-from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph, densest_rows
-from firmcore_dist.analysis.measures.cohesion import describe
+from firmcore_dist.analysis.densest.approximation import greatest_densities
+from firmcore_dist.analysis.densest.choice import find_densest, tagged_rows
+from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
 from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.progress import log_stage
@@ -25,8 +26,9 @@ from firmcore_dist.ingestion.steps import Ingest
 from firmcore_dist.notices import NoticeBoard
 from firmcore_dist.peeling.levels import compute_levels
 from firmcore_dist.pipeline.provenance import Provenance
+from firmcore_dist.readers.objects.own_nodes import OwnNodes
 from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.plan import Plan, plan_input
+from firmcore_dist.readers.plan import Plan
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.generation import being_published
@@ -64,6 +66,7 @@ class Goal:
 
     lams: Sequence[int] | None = None  # None for all
     betas: Sequence[float] = ()
+    effort: float | None = None  # of refining the densest cores; None for no refinement
 
     def levels(self, store: Store) -> list[int]:
         lams = range(1, store.graph.layers + 1) if self.lams is None else self.lams
@@ -75,61 +78,82 @@ class Goal:
         return [lam for lam in self.levels(store) if lam not in store.manifest.levels]
 
     def needs_densest(self, store: Store) -> bool:
-        stored = [subgraph["beta"] for subgraph in store.manifest.densest]
-        return bool(self.betas) and stored != list(self.betas)
+        stored = [(subgraph["beta"], subgraph.get("effort")) for subgraph in store.manifest.densest]
+        return bool(self.betas) and stored != [(beta, self.effort) for beta in self.betas]
 
     def is_met_by(self, store: Store) -> bool:
         return not self.missing_levels(store) and not self.needs_densest(store)
 
 
+class Built(NamedTuple):
+    store: Store
+    seconds: Seconds
+    own_nodes: OwnNodes
+
+
 def build(
-    edges: Any,
+    make_plan: Callable[..., Plan],
     options: InputOptions,
     root: Location,
     goal: Goal,
     replacing: Replacing,
     execution: Execution,
     durable: bool = True,
-) -> tuple[Store, Seconds]:
-    """Bring the store at `root` to `goal` for this input, doing only what is not done yet."""
+) -> Built:
+    """Bring the store at `root` to `goal`, doing only what is not done yet.
+
+    `make_plan` takes the keywords of `plan_input`.
+    """
     check_writable(root)
     with execution.runner() as runner:
         sizes = Sizes.for_budget(runner.budget)
-        plan = plan_input(
-            edges, options, split_bytes=sizes.split_bytes, parallelism=runner.parallelism
-        )
+        plan = make_plan(split_bytes=sizes.split_bytes, parallelism=runner.parallelism)
         runner.steps.end_on_client("Plan")
-        origin = Provenance(runner, plan, options)
-        origin.check_outside_stores(root)
-        board = NoticeBoard(bool(options.get("strict")), options.get("accept") or ())
-        board.check(plan.warnings)
+        store, seconds = _build(runner, plan, options, sizes, root, goal, replacing, durable)
+    return Built(store, seconds, plan.own_nodes)
+
+
+def _build(
+    runner: Runner,
+    plan: Plan,
+    options: InputOptions,
+    sizes: Sizes,
+    root: Location,
+    goal: Goal,
+    replacing: Replacing,
+    durable: bool,
+) -> tuple[Store, Seconds]:
+    origin = Provenance(runner, plan, options)
+    origin.check_outside_stores(root)
+    board = NoticeBoard(bool(options.get("strict")), options.get("accept") or ())
+    board.check(plan.warnings)
+    overwrite = replacing.applies(root, origin)
+    existing = _existing(root, origin, overwrite)
+    if existing and not overwrite:
+        board.check(existing.manifest.source.notices)
+    if existing and not overwrite and _is_done(existing, goal):
+        log.info("%s is up to date.", root)
+        return existing, {}
+    with writing(root, durable) as writer:
+        stages = _Stages(runner, writer)
+        # Another run may have finished while this one waited for the lock.
         overwrite = replacing.applies(root, origin)
         existing = _existing(root, origin, overwrite)
-        if existing and not overwrite:
-            board.check(existing.manifest.source.notices)
-        if existing and not overwrite and _is_done(existing, goal):
-            log.info("%s is up to date.", root)
-            return existing, {}
-        with writing(root, durable) as writer:
-            stages = _Stages(runner, writer)
-            # Another run may have finished while this one waited for the lock.
-            overwrite = replacing.applies(root, origin)
-            existing = _existing(root, origin, overwrite)
-            # A killed run may have come as far as publishing this very overwrite.
-            is_replaced = writer.recovered and existing and _is_whole_and_from(existing, origin)
-            if existing and (is_replaced or not overwrite):
-                return stages.complete(existing, goal), stages.seconds
-            draft = writer.resumable_draft(origin.matches)
-            draft = draft or stages.ingest(plan, origin, sizes, existing, board)
-            board.check(draft.manifest.source.notices)
-            if not overwrite:
-                return stages.complete(writer.publish_graph(draft), goal), stages.seconds
-            # The old store stays as it is until the new one is whole.
-            try:
-                return writer.publish_graph(stages.complete(draft, goal)), stages.seconds
-            except DamagedStoreError:
-                writer.discard(draft)
-                raise
+        # A killed run may have come as far as publishing this very overwrite.
+        is_replaced = writer.recovered and existing and _is_whole_and_from(existing, origin)
+        if existing and (is_replaced or not overwrite):
+            return stages.complete(existing, goal), stages.seconds
+        draft = writer.resumable_draft(origin.matches)
+        draft = draft or stages.ingest(plan, origin, sizes, existing, board)
+        board.check(draft.manifest.source.notices)
+        if not overwrite:
+            return stages.complete(writer.publish_graph(draft), goal), stages.seconds
+        # The old store stays as it is until the new one is whole.
+        try:
+            return writer.publish_graph(stages.complete(draft, goal)), stages.seconds
+        except DamagedStoreError:
+            writer.discard(draft)
+            raise
 
 
 def extend(
@@ -204,7 +228,7 @@ class _Stages:
         if lams := goal.levels(store) if recompute else goal.missing_levels(store):
             store, densities = self._decompose(store, lams, betas)
         if goal.needs_densest(store):
-            store = self._select_densest(store, betas, densities)
+            store = self._select_densest(store, betas, goal.effort, densities)
         return store
 
     def _decompose(
@@ -224,14 +248,17 @@ class _Stages:
         store = self._writer.publish_levels(store, levels | new)
         return self._commit("decompose", store), densities
 
-    def _select_densest(self, store: Store, betas: list[float], known: dict[int, Array]) -> Store:
-        cores = dict(zip(betas, densest_cores(store, betas, known), strict=True))
-        rows = densest_rows({beta: StoredSubgraph(store, core) for beta, core in cores.items()})
+    def _select_densest(
+        self, store: Store, betas: list[float], effort: float | None, known: dict[int, Array]
+    ) -> Store:
+        found = find_densest(lambda: nullcontext(self._runner), store, betas, effort, known)
+        schema = StoredSubgraph.empty(store).node_batches().schema
+        rows = tagged_rows(found, StoredSubgraph.node_batches, schema)
         draft = self._writer.draft(store.manifest.graph_id)
         with table_writer(draft / layout.DENSEST_FILE, rows.schema) as file:
             for batch in rows:
                 file.write_batch(batch)
-        summaries = [describe(core, beta, store.layer_names) for beta, core in cores.items()]
+        summaries = [dense.summary() | ({"effort": effort} if effort else {}) for dense in found]
         store = self._writer.publish_densest(store, summaries, file.checksums)
         return self._commit("densest", store)
 

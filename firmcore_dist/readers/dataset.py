@@ -58,6 +58,7 @@ class Dataset:
     id_spaces: frozenset[str] = frozenset()  # that it names, each with ids of its own
     spellings: Sequence[Spelling] = ()  # of its ids and layers, where those are dates or times
     selection: Selection | None = None  # that its splits apply
+    has_text_ids: bool = False  # whether its types say that they are text
     is_plain_text: bool = False  # delimited, and in no format of its own
 
     @classmethod

@@ -6,8 +6,8 @@ import difflib
 import io
 import os
 import shlex
-from collections.abc import Sequence
-from typing import Any, TypedDict, cast
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol, TypedDict, cast, runtime_checkable
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import DOUBTS
@@ -21,6 +21,11 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 Moment = str | int | datetime.date
 
 
+@runtime_checkable
+class ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
 class InputOptions(TypedDict, total=False):
     """How to read an input. A column is a name, or a position counted from 1."""
 
@@ -29,7 +34,7 @@ class InputOptions(TypedDict, total=False):
     target: str | int
     """The column of an edge's second node."""
     layer: str | int
-    """The column of an edge's layer."""
+    """The column of an edge's layer; for a graph, the edges' attribute, or `key`."""
     layer_per_file: bool
     """Each file is one layer, named after it."""
     single_layer: bool
@@ -58,8 +63,8 @@ class InputOptions(TypedDict, total=False):
     """Read this version of a Delta table, or this snapshot of an Iceberg table."""
     id_type: str
     """With `text`, ids stay text in every table, even if all look like integers."""
-    nodes: str | os.PathLike[str]
-    """A file of node ids, with or without labels. Its nodes exist even if they have no edges."""
+    nodes: str | os.PathLike[str] | Iterable[Any] | ArrowStream
+    """A file or table of node ids and any labels, or a list of nodes. They exist without edges."""
     directed: bool
     """Edges point from source to target."""
     bipartite: bool
@@ -129,7 +134,9 @@ def without_defaults(options: InputOptions) -> InputOptions:
     kept = {
         key: value
         for key, value in options.items()
-        if value not in (None, _DEFAULTS.get(key)) and (value is not False or key == "header")
+        if value is not None
+        and (key not in _DEFAULTS or value != _DEFAULTS[key])
+        and (value is not False or key == "header")
     }
     return cast(InputOptions, kept)
 
@@ -174,7 +181,10 @@ def _check_type(key: str, value: object) -> None:
     elif key == "id_type":
         expected, fits = "'text' or 'auto'", value in ("text", "auto")
     elif key == "nodes":
-        expected, fits = "a path", isinstance(value, str | os.PathLike)
+        expected, fits = (
+            "a path, a table or a list",
+            isinstance(value, os.PathLike | Iterable | ArrowStream),
+        )
     else:
         kind = declared[key]
         expected = {bool: "True or False", str: "text"}.get(kind, "a column's name or position")

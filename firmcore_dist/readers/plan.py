@@ -3,10 +3,12 @@
 import math
 import os
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
+
+import pyarrow as pa
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.limits import TASKS_PER_STEP
@@ -17,9 +19,12 @@ from firmcore_dist.readers.dataset import Chain, Dataset, runs, with_companions
 from firmcore_dist.readers.finding.discovery import discover
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.finding.table_markers import refuse_mixed_versions, refuse_table_files
-from firmcore_dist.readers.formats.node_file import plan_node_file
+from firmcore_dist.readers.formats.node_file import interpret_nodes, plan_node_file
 from firmcore_dist.readers.lakes import tables as lake_tables
 from firmcore_dist.readers.objects import frames
+from firmcore_dist.readers.objects.held import plan_held
+from firmcore_dist.readers.objects.own_nodes import OwnNodes
+from firmcore_dist.readers.objects.python_values import object_texts, uniform_array
 from firmcore_dist.readers.options import WINDOW_OPTIONS, InputOptions, validated
 from firmcore_dist.readers.partitions import prune_partitions
 from firmcore_dist.readers.selection.window import Window
@@ -61,6 +66,9 @@ class Plan:
     if_ends_never_meet: str | None = None
     promised_rows: dict[str, int] = field(default_factory=dict)
     files: list[InputFile] = field(default_factory=list)  # all that are read
+    has_text_ids: bool = False
+    own_nodes: OwnNodes = field(default_factory=OwnNodes)
+    size: int | None = None  # about the bytes of its `splits`, if that is known
 
     @property
     def warnings(self) -> list[str]:
@@ -76,6 +84,7 @@ class _Input:
     stores: dict[Location, Dataset] = field(default_factory=dict)
     keeps_ids_apart: bool = False
     files: list[InputFile] = field(default_factory=list)
+    own_nodes: OwnNodes = field(default_factory=OwnNodes)
 
 
 def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, parallelism: int) -> Plan:
@@ -86,11 +95,13 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
     """
     options, window = _with_resolved_window(validated(options))
     node_files = _node_files(options)
-    paths = [edges] if isinstance(edges, str | os.PathLike) else edges
-    if isinstance(paths, list | tuple) and all(isinstance(p, str | os.PathLike) for p in paths):
+    if _are_paths(edges):
+        paths = edges if isinstance(edges, list | tuple) else [edges]
         given = _plan_paths(paths, node_files, options, window)
     else:
         given = _plan_object(edges, options)
+    if "nodes" in options and not node_files and not _is_list_of_nodes(edges, options):
+        _add_node_table(given, options)
     datasets = with_companions(given.datasets)
     datasets += [
         plan_node_file(f, options, keeps_ids_apart=given.keeps_ids_apart) for f in node_files
@@ -120,6 +131,9 @@ def plan_input(edges: Any, options: InputOptions, *, split_bytes: int, paralleli
         if_ends_never_meet=next(filter(None, (d.if_ends_never_meet for d in datasets)), None),
         promised_rows={d.name: d.promised_rows for d in datasets if d.promised_rows is not None},
         files=given.files + [file for dataset in datasets for file in dataset.side_files],
+        has_text_ids=any(dataset.has_text_ids for dataset in datasets),
+        own_nodes=given.own_nodes,
+        size=None if given.delayed_splits else sum(dataset.size for dataset in datasets),
     )
 
 
@@ -133,10 +147,38 @@ def _with_resolved_window(options: InputOptions) -> tuple[InputOptions, Window |
     return cast(InputOptions, others | bounds), window
 
 
+def _are_paths(edges: Any) -> bool:
+    items = edges if isinstance(edges, list | tuple) else [edges]
+    return all(isinstance(item, str | os.PathLike) for item in items)
+
+
+def _is_list_of_nodes(edges: Any, options: InputOptions) -> bool:
+    """Whether `nodes` lists objects such as a graph in memory has, which are named with those."""
+    nodes = options.get("nodes", "")
+    is_list = not isinstance(nodes, str | os.PathLike) and not frames.is_table(nodes)
+    return is_list and not _are_paths(edges) and not frames.is_table(edges)
+
+
+def _add_node_table(given: _Input, options: InputOptions) -> None:
+    nodes: Any = options["nodes"]
+    if frames.library_of(nodes) == "dask":
+        nodes = nodes.compute()
+    if not frames.is_table(nodes):
+        values = list(nodes)
+        texts = uniform_array(values) or object_texts(values, "nodes", "node")
+        nodes = pa.table({"node": texts})
+    choose = partial(interpret_nodes, options=options)
+    dataset, digest, own = frames.plan_frame(nodes, {}, choose, "the table of nodes")
+    given.datasets.append(dataset)
+    given.fingerprint = given.fingerprint and [given.fingerprint, digest]
+    if given.own_nodes != OwnNodes():
+        given.own_nodes = OwnNodes.joined([given.own_nodes, replace(own, kind=None)])
+
+
 def _node_files(options: InputOptions) -> list[InputFile]:
-    if "nodes" not in options:
+    if not isinstance(nodes := options.get("nodes"), str | os.PathLike):
         return []
-    found = discover([options["nodes"]])
+    found = discover([nodes])
     if found.tables or found.stores:
         raise InputError("--nodes takes files, and no lake table or store. Export it to Parquet.")
     return found.files
@@ -182,26 +224,19 @@ def _plan_paths(
 
 
 def _plan_object(edges: Any, options: InputOptions) -> _Input:
-    if not (isinstance(edges, Mapping) or frames.is_table(edges)):
-        raise InputError(
-            f"Cannot read edges from this {type(edges).__name__}. Give a path or a list of paths, "
-            "a pandas, Polars, Arrow or Dask table, or a mapping from each layer's name to a "
-            "NetworkX graph or a SciPy sparse matrix."
-        )
-    if misplaced := [key for key in _FILE_OPTIONS if options.get(key)]:
+    misplaced = [key for key in _FILE_OPTIONS if options.get(key) and options.get(key) != "matrix"]
+    if misplaced:
         raise InputError(f"The option {misplaced[0]!r} is for files. Leave it out.")
-    if isinstance(edges, Mapping):
-        from firmcore_dist.readers.objects.graphs import plan_graphs
-
-        return _Input(*plan_graphs(edges, options))
-    if frames.library_of(edges) == "dask":
+    if frames.library_of(edges) == "dask" and frames.is_table(edges):
         from firmcore_dist.readers.objects.dask_frames import plan_dask_frame
 
         dataset, delayed_splits = plan_dask_frame(edges, options)
+        own = OwnNodes(kind=str if dataset.has_text_ids else None)
         # No fingerprint: a frame's token stays the same when the data behind it changes.
-        return _Input([dataset], None, delayed_splits=delayed_splits)
-    dataset, fingerprint = frames.plan_table(edges, options)
-    return _Input([dataset], fingerprint)
+        return _Input([dataset], None, delayed_splits=delayed_splits, own_nodes=own)
+    listed: Any = options["nodes"] if _is_list_of_nodes(edges, options) else ()
+    datasets, fingerprint, own = plan_held(edges, options, listed)
+    return _Input(datasets, fingerprint, own_nodes=own)
 
 
 def _may_be_two_mode(datasets: Sequence[Dataset]) -> bool:

@@ -66,6 +66,8 @@ class TypedTable:
             spelling_of(self.name, preview.argument(roles[role]), role, column.kind)
             for role, column in chosen.items()
         ]
+        ends = [family_of(chosen[role].kind) for role in ("source", "target") if role in chosen]
+        interpretation = replace(interpretation, has_text_ids=TypeFamily.TEXT in ends)
         return replace(interpretation, spellings=list(filter(None, spellings))), chosen
 
     def _preview(self, columns: Sequence[Column]) -> Preview:

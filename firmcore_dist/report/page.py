@@ -1,13 +1,12 @@
 """The report: one HTML file that holds its figures and the library that draws them."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from firmcore_dist.analysis.changes.pair import StorePair
-from firmcore_dist.analysis.densest.approximation import densest_cores
-from firmcore_dist.analysis.lookups.cores import Core
-from firmcore_dist.analysis.lookups.members import all_members, core_members
-from firmcore_dist.analysis.measures.cohesion import describe
+from firmcore_dist.analysis.densest.choice import Dense
+from firmcore_dist.analysis.lookups.members import all_members
 from firmcore_dist.analysis.measures.trend import trends
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.runner import Runner
@@ -45,15 +44,21 @@ class Densest(NamedTuple):
 
 
 def report_html(
-    store: Store, execution: Execution, betas: list[float], old: Store | None = None
+    store: Store,
+    execution: Execution,
+    betas: list[float],
+    find: Callable[[list[float]], list[Dense]],
+    old: Store | None = None,
 ) -> str:
+    """`find` gives the subgraphs to show for some β."""
     library = optional("plotly.offline", "report").get_plotlyjs()
     optional("networkx", "report")
     changes = compared(StorePair(old, store), execution, betas[:_MOST_BETAS]) if old else None
     results = None
     if filled_levels(store):
+        found = find(betas[:_MOST_BETAS])
         with execution.runner() as runner:
-            results = _results(runner, store, betas)
+            results = _results(runner, store, betas, found)
     return render(
         "report.html",
         store=store,
@@ -68,13 +73,12 @@ def report_html(
     )
 
 
-def _results(runner: Runner, store: Store, betas: list[float]) -> dict[str, Any]:
+def _results(
+    runner: Runner, store: Store, betas: list[float], found: list[Dense]
+) -> dict[str, Any]:
     shown = betas[:_MOST_BETAS]
     filled = filled_levels(store)
-    densest = [
-        _densest(runner, store, core, beta)
-        for beta, core in zip(shown, densest_cores(store, shown), strict=True)
-    ]
+    densest = [_densest(runner, store, each) for each in found]
     first = densest[0].subgraph
     lams = sorted({*sampled(filled, _MOST_LEVELS), first["lam"]})
     cores = survey(store, first["beta"], lams)
@@ -92,10 +96,12 @@ def _results(runner: Runner, store: Store, betas: list[float]) -> dict[str, Any]
     }
 
 
-def _densest(runner: Runner, store: Store, core: Core, beta: float) -> Densest:
-    subgraph = describe(core, beta, store.layer_names)
-    edges = core.edges_by_layer
-    members = core_members(store, core.lam, core.thresholds)
+def _densest(runner: Runner, store: Store, found: Dense) -> Densest:
+    subgraph, edges, members = (
+        found.summary(),
+        found.stored.core.edges_by_layer,
+        found.stored.members(),
+    )
     affordable = subgraph["edges"] <= _MOST_CLUSTERED_EDGES
     clustering = layer_clustering(runner, store, members, edges) if affordable else None
     drawn = drawing(store, members, edges, len(subgraph["layers"]))

@@ -98,11 +98,7 @@ class Store(Generation):
         return TableReader(self.root / name, file, schema, is_checked=checksums is not None)
 
     def check_lambda(self, lam: int) -> None:
-        if not 1 <= lam <= self.graph.layers:
-            raise InputError(
-                f"λ = {lam} is out of range. Give a λ from 1 to {self.graph.layers}, "
-                "the number of layers."
-            )
+        check_lambda(lam, self.graph.layers)
 
     def require_levels(self, lams: Iterable[int] | None = None) -> list[int]:
         """The levels named, or all of them, provided that each has been computed."""
@@ -196,6 +192,13 @@ class Store(Generation):
         for metadata in ("zarr.json", *(f"{name}/zarr.json" for name in self.manifest.arrays)):
             if not sizes.get(metadata):
                 raise DamagedStoreError(f"{folder / layout.GRAPH / metadata} is missing")
+
+
+def check_lambda(lam: int, layers: int) -> None:
+    if not 1 <= lam <= layers:
+        raise InputError(
+            f"λ = {lam} is out of range. Give a λ from 1 to {layers}, the number of layers."
+        )
 
 
 def _check_bytes(location: Location, found: int | None, expected: int) -> None:

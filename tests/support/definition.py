@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from itertools import chain, combinations, count
 
+import networkx as nx
+
 
 class Graph:
     def __init__(self, rows, directed=False):
@@ -40,6 +42,42 @@ class Graph:
         while (kept := self._meeting(nodes, self.degrees(nodes), k, lam)) != nodes:
             nodes = kept
         return nodes
+
+    def core_by_layer(self, least, lam):
+        nodes = self.nodes
+        while True:
+            degrees = self.degrees(nodes)
+            kept = {v for v in nodes if sum(degrees[v, x] >= k for x, k in least.items()) >= lam}
+            if kept == nodes:
+                return nodes
+            nodes = kept
+
+    def without(self, nodes):
+        rest = Graph([edge for edge in self.edges if nodes.isdisjoint(edge[1:])], self.directed)
+        rest.layers = self.layers
+        return rest
+
+    def parts(self, *sides, layer=None):
+        """The node sets that the edges of one layer, or of all, connect."""
+        edges = [ends for own, *ends in self.edges_within(*sides) if layer in (None, own)]
+        graph = nx.Graph(edges)
+        graph.add_nodes_from(chain(*sides))
+        return list(nx.connected_components(graph))
+
+    def supports(self, layer, gamma, nodes):
+        degrees = self.degrees(nodes)
+        is_dense = all(degrees[v, layer] >= gamma * (len(nodes) - 1) for v in nodes)
+        return is_dense and len(self.parts(nodes, layer=layer)) == 1
+
+    def quasi_cliques(self, gammas, lam, min_size):
+        """The maximal ones, each with the layers that support it, by trying every set."""
+        found = {}
+        for nodes in map(frozenset, reversed(list(subsets(self.nodes)))):
+            if len(nodes) >= min_size and not any(nodes < larger for larger in found):
+                layers = [x for x in self.layers if self.supports(x, gammas[x], nodes)]
+                if len(layers) >= lam:
+                    found[nodes] = layers
+        return found
 
     def directed_core(self, k, r, lam):
         sides = self.nodes, self.nodes

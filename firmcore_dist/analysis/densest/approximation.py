@@ -24,23 +24,23 @@ def densest_cores(
         if lam in known and (known[lam] < to_beat).all():
             continue
         for batch in core_batches(store, lam):
-            by_beta = _densities(batch.sizes, batch.edges_by_layer, betas)
-            for densities, best in zip(by_beta, finalists, strict=True):
-                tied = np.flatnonzero(densities >= densities.max() * TIE)
+            by_beta = densities(batch.sizes, batch.edges_by_layer, betas)
+            for scores, best in zip(by_beta, finalists, strict=True):
+                tied = np.flatnonzero(scores >= scores.max() * TIE)
                 keys = [-batch.sizes[tied].sum(axis=1), *batch.thresholds[tied].T]
                 order = np.lexsort(keys[::-1])  # lexsort takes its main key last
-                best.append((densities.max(), batch.core(tied[order[-1]])))
+                best.append((scores.max(), batch.core(tied[order[-1]])))
                 best[:] = _tied_for_densest(best)
     nothing = empty_core(store, 1, (1,) * store.graph.sides)
-    return [max((core for _, core in best), key=_preference, default=nothing) for best in finalists]
+    return [max((core for _, core in best), key=preference, default=nothing) for best in finalists]
 
 
 def greatest_densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
     """For each β, the greatest ρ among some cores."""
-    return _densities(sizes, edges_by_layer, betas).max(axis=1)
+    return densities(sizes, edges_by_layer, betas).max(axis=1)
 
 
-def _densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
+def densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
     """By β and core."""
     falling = np.sort(edges_by_layer, axis=1)[:, ::-1]
     scores = np.array([prefix_scores(falling, beta).max(axis=1) for beta in betas])
@@ -52,5 +52,6 @@ def _tied_for_densest(finalists: list[tuple[float, Core]]) -> list[tuple[float, 
     return [(density, core) for density, core in finalists if density >= top * TIE]
 
 
-def _preference(core: Core) -> tuple[int, ...]:
+def preference(core: Core) -> tuple[int, ...]:
+    """Of two that are equally dense, the greater wins."""
     return -sum(core.sizes), core.lam, *core.thresholds

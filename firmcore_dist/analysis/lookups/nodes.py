@@ -20,12 +20,10 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
-Node = int | str
-
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
-def find_node(store: Store, node: Node) -> int:
+def find_node(store: Store, node: object) -> int:
     """The number of the node with this id or, failing that, this label."""
     if not isinstance(node, str | numbers.Integral):
         raise InputError(f"The node is {node!r}. Give its id: a whole number or text.")
@@ -52,6 +50,11 @@ def find_node(store: Store, node: Node) -> int:
             f"{store.root / layout.NODES}, which lists every node."
         )
     return found[0]
+
+
+def numbers_of(store: Store, ids: pa.ChunkedArray) -> Array:
+    """Those of the nodes with these ids, ascending."""
+    return np.fromiter(_matches(store, "node", ids.combine_chunks()), np.int64)
 
 
 def _matches(store: Store, column: str, wanted: pa.Array) -> Iterator[int]:

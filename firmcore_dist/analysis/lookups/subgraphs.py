@@ -1,18 +1,18 @@
 """A subgraph of a store: its counts at hand, and its members once they are asked for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 
-from firmcore_dist.analysis.lookups.cores import Core
+from firmcore_dist.analysis.lookups.cores import Core, empty_core
+from firmcore_dist.analysis.lookups.edges import edge_reader
 from firmcore_dist.analysis.lookups.members import (
     Members,
     core_member_tables,
     core_members,
     member_table,
 )
-from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
@@ -24,6 +24,18 @@ class StoredSubgraph:
     def __init__(self, store: Store, core: Core, members: Members | None = None) -> None:
         self.store, self.core = store, core
         self._members = members
+
+    @classmethod
+    def empty(cls, store: Store) -> "StoredSubgraph":
+        sides = store.graph.sides
+        return cls(store, empty_core(store, 1, (1,) * sides), (np.zeros(0, np.int64),) * sides)
+
+    def moved_to(self, store: Store) -> "StoredSubgraph":
+        """The same in a copy of its store."""
+        return StoredSubgraph(store, self.core, self._members)
+
+    def edge_batches(self) -> pa.RecordBatchReader:
+        return edge_reader(self.store, self.members())
 
     def members(self) -> Members:
         self.store.reopened()
@@ -37,8 +49,7 @@ class StoredSubgraph:
         """A core's nodes come straight from the index, as it may hold most of the graph."""
         if labels or self._members is not None:
             return member_table(self.store, self.members(), labels).to_reader()
-        nobody = (np.zeros(0, np.int64),) * self.store.graph.sides
-        schema = member_table(self.store, nobody).schema
+        schema = self.empty(self.store).node_batches().schema
         return pa.RecordBatchReader.from_batches(schema, self._index_batches(self.store.reopened()))
 
     def _index_batches(self, store: Store) -> Iterator[pa.RecordBatch]:
@@ -55,16 +66,3 @@ class StoredSubgraph:
             raise DamagedStoreError(
                 f"{file} gives a core {count:,} members instead of {expected:,}"
             )
-
-
-def densest_rows(by_beta: Mapping[float, StoredSubgraph]) -> pa.RecordBatchReader:
-    """`beta` and `node`, and `side` if directed, for the subgraph of each β."""
-
-    def batches() -> Iterator[pa.RecordBatch]:
-        for beta, subgraph in by_beta.items():
-            for batch in subgraph.node_batches():
-                yield batch.add_column(0, "beta", arrow_array(np.full(len(batch), beta)))
-
-    node_schema = next(iter(by_beta.values())).node_batches().schema
-    schema = node_schema.insert(0, pa.field("beta", pa.float64()))
-    return pa.RecordBatchReader.from_batches(schema, batches())

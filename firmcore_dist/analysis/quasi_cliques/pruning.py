@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from typing import NamedTuple
 
 from firmcore_dist.errors import InputError
 
@@ -10,15 +11,27 @@ Share = float | str | Fraction
 Gamma = Share | Iterable[Share] | Mapping[str, Share]
 
 
-def pruning_core(
-    gamma: Gamma, min_support: Share, min_size: int, layer_names: list[str]
-) -> tuple[int, int]:
-    """The k and λ of that core."""
-    if min_size < 1:
-        raise InputError(f"A minimum size of {min_size} is out of range. Give 1 or more.")
-    least_gamma = min(_share("γ", value) for value in _by_layer(gamma, layer_names))
-    lam = math.ceil(_share("The minimum support", min_support) * len(layer_names))
-    return math.ceil(least_gamma * (min_size - 1)), lam
+class Demands(NamedTuple):
+    """What a set must meet."""
+
+    gammas: list[Fraction]  # by layer
+    lam: int  # the fewest layers that support it
+    min_size: int
+
+    @classmethod
+    def of(
+        cls, gamma: Gamma, min_support: Share, min_size: int, layer_names: list[str]
+    ) -> "Demands":
+        if min_size < 1:
+            raise InputError(f"A minimum size of {min_size} is out of range. Give 1 or more.")
+        gammas = [_share("γ", value) for value in _by_layer(gamma, layer_names)]
+        lam = math.ceil(_share("The minimum support", min_support) * len(layer_names))
+        return cls(gammas, lam, min_size)
+
+    @property
+    def k(self) -> int:
+        """Every such set lies in the (k, `lam`) core."""
+        return math.ceil(min(self.gammas) * (self.min_size - 1))
 
 
 def _by_layer(gamma: Gamma, layer_names: list[str]) -> list[Share]:
@@ -27,14 +40,15 @@ def _by_layer(gamma: Gamma, layer_names: list[str]) -> list[Share]:
             raise InputError(
                 f"The names for γ and the layers differ in {sorted(odd)}. Give a γ for each layer."
             )
-        return list(gamma.values())
+        by_name = {str(name): value for name, value in gamma.items()}
+        return [by_name[name] for name in layer_names]
     values = [gamma] if isinstance(gamma, str) or not isinstance(gamma, Iterable) else list(gamma)
     if len(values) not in (1, len(layer_names)):
         raise InputError(
             f"There are {len(values)} values of γ for {len(layer_names)} layers. "
             "Give one γ, or one for each layer."
         )
-    return values
+    return values * (len(layer_names) // len(values))
 
 
 def _share(name: str, value: Share) -> Fraction:

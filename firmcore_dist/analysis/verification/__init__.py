@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from firmcore_dist.analysis.densest.approximation import densest_cores
-from firmcore_dist.analysis.lookups.members import core_members, member_table
-from firmcore_dist.analysis.measures.density import density
+from firmcore_dist.analysis.lookups.edges import count_edges
+from firmcore_dist.analysis.lookups.members import core_members, is_target, member_table
+from firmcore_dist.analysis.lookups.nodes import numbers_of
+from firmcore_dist.analysis.measures.density import TIE, density
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.conversions import arrow_array, numpy_array
 from firmcore_dist.errors import DamagedStoreError, InputError
@@ -151,6 +155,20 @@ def _densest_problems(store: Store) -> list[str]:
         stored = table.take(arrow_array(np.flatnonzero(numpy_array(table["beta"]) == beta)))
         members = member_table(store, core_members(store, core.lam, core.thresholds))
         rho, _ = density(core.edges_by_layer, core.sizes, beta)
-        if stored.drop_columns("beta") != members or not math.isclose(summary["density"], rho):
+        if "upper_bound" in summary:
+            if not _is_as_refined(store, stored, summary, rho):
+                problems.append(f"{file.place} does not hold the refined subgraph for β = {beta:g}")
+        elif stored.drop_columns("beta") != members or not math.isclose(summary["density"], rho):
             problems.append(f"{file.place} does not hold the densest core for β = {beta:g}")
     return problems
+
+
+def _is_as_refined(store: Store, rows: pa.Table, summary: dict[str, Any], least: float) -> bool:
+    """Whether these members have the density on record, which is no less than the best core's."""
+    sides = [rows]
+    if store.graph.directed:
+        sides = [rows.take(arrow_array(np.flatnonzero(is_target(rows) == side))) for side in (0, 1)]
+    members = tuple(numbers_of(store, side["node"]) for side in sides)
+    rho, _ = density(count_edges(store, members), list(map(len, members)), summary["beta"])
+    is_whole = sum(map(len, members)) == len(rows)
+    return is_whole and math.isclose(summary["density"], rho) and rho >= least * TIE

@@ -14,7 +14,7 @@ _FEWEST_ROWS_OF_LOOPS = 10
 
 
 def row_marks(scanned: Scanned, plan: Plan) -> Iterator[Notice]:
-    rows, loops = scanned.rows, sum(block.self_loops for block in scanned.blocks)
+    rows, loops = scanned.rows, scanned.self_loops
     for reason, count, example in scanned.left_out.values():
         such_as = f", such as {example}" if example else ""
         fact = f"Left out {reason.replace('_', ' ')}: {count:,}{such_as}"

@@ -1,4 +1,4 @@
-"""Breadth-first search inside a set of vertices, along the edges of every layer."""
+"""Walks inside a set of vertices, along the edges of every layer."""
 
 from firmcore_dist.aliases import Array
 from firmcore_dist.kernels.graph import Graph
@@ -31,3 +31,25 @@ def spread(
             ends[graph.slot_layer[slot]] += inside
             work -= len(entries)
     return head, tail
+
+
+@kernel
+def count_inside(
+    graph: Graph, inside: Array, ends: Array, greatest: Array, vertex: int, work: int
+) -> int:
+    """By layer, add up the degrees within a set in `ends`, and keep the `greatest` of them.
+
+    Goes from `vertex` until about `work` entries are read, and returns the next vertex.
+    """
+    while vertex < len(inside) and work > 0:
+        if inside[vertex]:
+            for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
+                entries = graph.adjacency[graph.offsets[slot] : graph.offsets[slot + 1]]
+                degree, layer = 0, graph.slot_layer[slot]
+                for entry in entries:
+                    degree += inside[graph.slot_vertex[entry]]
+                ends[layer] += degree
+                greatest[layer] = max(greatest[layer], degree)
+                work -= len(entries)
+        vertex += 1
+    return vertex

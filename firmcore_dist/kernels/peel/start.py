@@ -1,4 +1,4 @@
-"""Setting up a peel. A vertex with edges in fewer than λ layers is out from the start."""
+"""Setting up a peel. A vertex is out from the start if it is in fewer than λ layers, or BARRED."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.intrinsics import prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
 from firmcore_dist.kernels.peel.removal import gather
-from firmcore_dist.kernels.peel.state import AHEAD, ALIVE, BATCH, State, slots_of
+from firmcore_dist.kernels.peel.state import AHEAD, ALIVE, BARRED, BATCH, State, slots_of
 
 
 @inlined
@@ -17,14 +17,20 @@ def _increment(degree: Array, batch: Array, count: Integer) -> None:
         degree[batch[i]] += 1
 
 
+@inlined
+def _takes_part(first_slot: Array, shell: Array, lam: int, vertex: Integer) -> bool:
+    first, end = slots_of(first_slot, vertex)
+    return bool(np.int64(end - first) >= lam) & (shell[vertex] != BARRED)
+
+
 @borrowing_kernel
-def survey(graph: Graph, lam: int, first: int, end: int) -> tuple[int, int]:
-    """Of a range's vertices that are in λ layers: their entries, and the end of the last one."""
+def survey(graph: Graph, shell: Array, lam: int, first: int, end: int) -> tuple[int, int]:
+    """Of a range's vertices that take part: their entries, and the end of the last one."""
     first_slot, offsets = graph.first_slot, graph.offsets
     entries = 0
     last_end = first
     for vertex in range(first, end):
-        if np.int64(first_slot[vertex + 1]) - first_slot[vertex] >= lam:
+        if _takes_part(first_slot, shell, lam, vertex):
             entries += offsets[first_slot[vertex + 1]] - offsets[first_slot[vertex]]
             last_end = vertex + 1
     return entries, last_end
@@ -32,7 +38,7 @@ def survey(graph: Graph, lam: int, first: int, end: int) -> tuple[int, int]:
 
 @borrowing_kernel
 def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: int) -> int:
-    """Add the edges of a side's vertices that are in λ layers to their neighbours' degrees.
+    """Add the edges of a side's vertices that take part to their neighbours' degrees.
 
     Goes from vertex `start` over about `most` entries, and returns the next vertex.
     """
@@ -44,7 +50,9 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
     vertex = start
     while vertex < sides[side].end and offsets[first_slot[vertex]] < beyond:
         first, end = slots_of(first_slot, vertex)
-        last = np.uint64(offsets[end] if end - first >= lam else offsets[first])
+        last = np.uint64(
+            offsets[end if _takes_part(first_slot, state.shell, lam, vertex) else first]
+        )
         for entry in range(np.uint64(offsets[first]), last, np.uint64(BATCH)):
             stop = min(entry + np.uint64(BATCH), last)
             count = gather(adjacency, entry, stop, live_end, state.batch, count)
@@ -66,15 +74,15 @@ def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
         for vertex in range(side.first, side.end):
             first, end = slots_of(first_slot, vertex)
             supporting = np.int64(end - first)
+            stays = _takes_part(first_slot, shell, lam, vertex)
             if recounted:
-                stays = supporting >= lam
                 for slot in range(first, end):
                     degree[slot] = degree[slot] if stays else 0
                     supporting -= degree[slot] == 0
-            support[vertex] = supporting
+            support[vertex] = supporting * stays
             shell[vertex] = ALIVE if supporting > 0 else 0
             side.alive += supporting > 0
             queue[tail] = vertex
-            tail += (supporting > 0) & (supporting < lam)
+            tail += (supporting > 0) & (support[vertex] < lam)
     state.cursor[0].tail = tail
     state.cursor[0].round_end = tail

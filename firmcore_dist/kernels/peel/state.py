@@ -8,6 +8,7 @@ from firmcore_dist.aliases import Array, Integer
 from firmcore_dist.kernels.jit import inlined, record_type
 
 ALIVE = 2**31 - 1  # the shell of a vertex that has not been removed
+BARRED = -1  # and, until the peel begins, of one that is to take no part
 BLOCK = 64  # slots that are compared at once when the threshold rises
 BATCH = 2**11  # slots that are gathered before their counters are touched
 WINDOW_BITS = 19  # 2 MiB of adjacency, the most that one page fault maps

@@ -1,6 +1,7 @@
 """Tables in Python: Arrow, pandas, Polars and Dask. No library is imported to recognise one."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,14 +10,19 @@ import pyarrow as pa
 
 from firmcore_dist.conversions import arrow_array
 from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.objects.own_nodes import OwnNodes
 from firmcore_dist.readers.objects.table_splits import content_hash, table_dataset
 from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
+from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER, Interpretation, interpret_edges
+from firmcore_dist.readers.tabular.preview import Preview
+from firmcore_dist.readers.tabular.values import ID_ROLES
 from firmcore_dist.readers.typed_table import SAMPLE_ROWS, Sampler, TypedTable, given_columns
 from firmcore_dist.readers.types.columns import Column, field_values, range_index, schema_columns
 from firmcore_dist.readers.types.extensions import as_declared
 
 TABLE_NAME = "the table"
+
+Chosen = Mapping[str, Column]  # by role
 
 
 def library_of(value: object) -> str:
@@ -31,39 +37,53 @@ def is_table(value: object) -> bool:
     return hasattr(value, "__arrow_c_stream__") and not isinstance(value, pa.ChunkedArray)
 
 
-def plan_table(frame: Any, options: InputOptions) -> tuple[Dataset, str]:
-    """Plan a table in memory, and hash the columns that will be read."""
-    read = {"pandas": _from_pandas, "polars": _from_polars}.get(library_of(frame), _from_arrow)
-    interpretation, table = read(frame, options)
-    return table_dataset(TABLE_NAME, table, interpretation), content_hash(table)
+def plan_table(
+    frame: Any, options: InputOptions, layer: str | None = None
+) -> tuple[Dataset, str, OwnNodes]:
+    """Plan edges in memory, all in `layer` if that is given, and hash the columns to be read."""
+    choose = partial(interpret_edges, options=options, layer=layer or ONLY_LAYER)
+    dataset, digest, own = plan_frame(
+        frame, options, choose, f"layer {layer}" if layer else TABLE_NAME
+    )
+    if layer:
+        dataset = replace(dataset, declared_layers=[layer])
+    return dataset, digest, OwnNodes() if "bipartite" in options else own
 
 
-def _interpret(
-    columns: list[Column], sample: Sampler, options: InputOptions
-) -> tuple[Interpretation, Mapping[str, Column]]:
-    table = TypedTable(TABLE_NAME, columns, sample, is_in_memory=True)
-    return table.interpret(partial(interpret_edges, options=options), options)
+def plan_frame(
+    frame: Any, options: InputOptions, choose: Callable[[Preview], Interpretation], name: str
+) -> tuple[Dataset, str, OwnNodes]:
+    def interpret(columns: list[Column], sample: Sampler) -> tuple[Interpretation, Chosen]:
+        return TypedTable(name, columns, sample, is_in_memory=True).interpret(choose, options)
+
+    own = OwnNodes()
+    if library_of(frame) == "pandas":
+        from firmcore_dist.readers.objects import pandas_frames
+
+        head = frame.head(SAMPLE_ROWS)
+        columns = pandas_frames.frame_columns(head, given_columns(options))
+        interpretation, chosen = interpret(columns, partial(pandas_frames.sample, head))
+        table = pandas_frames.arrow_table(frame, chosen)
+        own = OwnNodes(
+            pandas_frames.own_objects(frame, [chosen[r] for r in ID_ROLES if r in chosen])
+        )
+    elif library_of(frame) == "polars":
+        from firmcore_dist.readers.objects import polars_frames
+
+        head = frame.lazy().head(SAMPLE_ROWS).collect()
+        columns = polars_frames.frame_columns(head)
+        interpretation, chosen = interpret(columns, partial(polars_frames.sample, head))
+        table = polars_frames.arrow_table(frame, chosen)
+    else:
+        interpretation, table = _from_arrow(frame, interpret)
+    typed = (OwnNodes.of_column(table[role]) for role in ID_ROLES if role in table.column_names)
+    own = OwnNodes.joined([own, *typed])
+    return table_dataset(name, table, interpretation), content_hash(table), own
 
 
-def _from_pandas(frame: Any, options: InputOptions) -> tuple[Interpretation, pa.Table]:
-    from firmcore_dist.readers.objects import pandas_frames
-
-    head = frame.head(SAMPLE_ROWS)
-    columns = pandas_frames.frame_columns(head, given_columns(options))
-    interpretation, chosen = _interpret(columns, partial(pandas_frames.sample, head), options)
-    return interpretation, pandas_frames.arrow_table(frame, chosen)
-
-
-def _from_polars(frame: Any, options: InputOptions) -> tuple[Interpretation, pa.Table]:
-    from firmcore_dist.readers.objects import polars_frames
-
-    head = frame.lazy().head(SAMPLE_ROWS).collect()
-    columns = polars_frames.frame_columns(head)
-    interpretation, chosen = _interpret(columns, partial(polars_frames.sample, head), options)
-    return interpretation, polars_frames.arrow_table(frame, chosen)
-
-
-def _from_arrow(stream: Any, options: InputOptions) -> tuple[Interpretation, pa.Table]:
+def _from_arrow(
+    stream: Any, interpret: Callable[[list[Column], Sampler], tuple[Interpretation, Chosen]]
+) -> tuple[Interpretation, pa.Table]:
     table = stream if isinstance(stream, pa.Table) else pa.table(stream)
     columns = schema_columns(table.schema)
     if index := range_index(table.schema, len(table)):
@@ -71,7 +91,7 @@ def _from_arrow(stream: Any, options: InputOptions) -> tuple[Interpretation, pa.
         columns.append(Column(name, pa.int64(), len(columns), is_index=True))
         values = arrow_array(np.arange(numbers.start, numbers.stop, numbers.step))
         table = table.append_column(name, values)
-    interpretation, chosen = _interpret(columns, partial(_values, table[:SAMPLE_ROWS]), options)
+    interpretation, chosen = interpret(columns, partial(_values, table[:SAMPLE_ROWS]))
     picked = table.select([column.position for column in chosen.values()])
     for position, (role, column) in enumerate(chosen.items()):
         if column.path:

@@ -1,113 +1,143 @@
-"""A mapping from each layer's name to a NetworkX graph or a SciPy sparse matrix."""
+"""Graphs of NetworkX and igraph. Neither library is imported to recognise one."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from operator import methodcaller
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from firmcore_dist.aliases import Array
-from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import InputError
-from firmcore_dist.notices import Notice
-from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.objects.table_splits import content_hash, table_dataset
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.objects.networks import Network, layer_names, positions
 from firmcore_dist.readers.options import InputOptions
-from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC, READ_AS_UNDIRECTED
-from firmcore_dist.readers.tabular.interpretation import (
-    Interpretation,
-    base_decoder,
-)
-from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED, without_edges
+from firmcore_dist.readers.tabular.directions import READ_AS_UNDIRECTED
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+
+_USUAL_ATTRIBUTE = "layer"
+_KEYS = "key"  # as `layer`, for the keys of a multigraph
+_SAMPLE_EDGES = 100
+_VALUES = methodcaller("values")
 
 
-class _Layer(NamedTuple):
-    nodes: pa.Array
-    sources: Array  # positions in `nodes`
-    targets: Array
-    kind: str
-    notices: list[Notice]
+def is_graph(value: object) -> bool:
+    return any(hasattr(type(value), method) for method in ("is_multigraph", "get_edgelist"))
 
 
-def plan_graphs(graphs: Mapping[Any, Any], options: InputOptions) -> tuple[list[Dataset], Any]:
-    """A dataset for the edges of each layer and one for its nodes, and a hash of each."""
-    for key in (
-        "source",
-        "target",
-        "layer",
-        "every",
-        "single_layer",
-        "layer_columns",
-        "nonzero",
-        "bipartite",
-    ):
-        if options.get(key):
-            raise InputError(f"The keys of a mapping are its layers. Leave out {key!r}.")
-    if len(set(map(str, graphs))) < len(graphs):
-        raise InputError("Two keys of the mapping read the same as text. Rename one.")
-    datasets, hashes = [], []
-    for key, graph in graphs.items():
-        name = str(key)
-        layer = _layer(name, graph, options)
-        if not len(layer.sources):
-            layer.notices.append(without_edges(name))
-        ends = {"source": layer.sources, "target": layer.targets}
-        edges = pa.table({role: layer.nodes.take(arrow_array(at)) for role, at in ends.items()})
-        for table, description in ((edges, layer.kind), (pa.table({"node": layer.nodes}), "")):
-            interpretation = Interpretation(
-                {}, base_decoder(options, name), description, layer.notices
-            )
-            datasets.append(table_dataset(f"layer {name}", table, interpretation))
-            hashes.append([name, content_hash(table)])
-    return datasets, hashes
+def read_graph(graph: Any, options: InputOptions) -> Network:
+    read = _from_networkx if hasattr(graph, "is_multigraph") else _from_igraph
+    network = read(graph, options)
+    if graph.is_directed() and "directed" not in options:
+        return network._replace(notices=[READ_AS_UNDIRECTED, *network.notices])
+    return network.both_ways() if "directed" in options and not graph.is_directed() else network
 
 
-def _layer(name: str, graph: Any, options: InputOptions) -> _Layer:
-    if not name:
-        raise InputError("A layer's name is empty. Give each key of the mapping a name.")
-    if hasattr(graph, "is_multigraph"):
-        return _from_networkx(name, graph, options)
-    if hasattr(graph, "tocoo"):
-        return _from_matrix(name, graph, options)
-    raise InputError(
-        f"The layer {name!r} is of type {type(graph).__name__}. Give a NetworkX graph or a SciPy "
-        "sparse matrix; for columns of edges, pass a pandas or Arrow table instead of a mapping."
-    )
-
-
-def _from_networkx(name: str, graph: Any, options: InputOptions) -> _Layer:
-    ids = list(map(str, graph))
-    if len(set(ids)) < len(ids):
-        raise InputError(
-            f"The layer {name!r} has nodes that read the same as text, such as 1 and '1'. "
-            "Relabel them."
+def read_as_one_layer(graph: Any, name: str, options: InputOptions) -> Network:
+    """With a warning if it has layers of its own."""
+    try:
+        network = read_graph(graph, options)
+    except InputError:  # about its own layers, perhaps, which do not count here
+        return read_graph(graph, {**options, "single_layer": True})
+    notices = [notice for notice in network.notices if notice.doubt != "layers"]
+    if network.layers is not None and len(inner := network.layers.unique().to_pylist()) > 1:
+        doubt = (
+            f"The graph for the layer {name!r} has layers of its own ({some(inner)}), which are "
+            "read as one. To keep them, give the graph itself, in no mapping or list."
         )
-    positions = dict(zip(graph, range(len(ids)), strict=True))
-    ends = np.fromiter(map(positions.__getitem__, chain.from_iterable(graph.edges())), np.int64)
-    sources, targets = ends[0::2], ends[1::2]
-    notices = [READ_AS_UNDIRECTED] if graph.is_directed() and "directed" not in options else []
-    if options.get("directed") and not graph.is_directed():
-        is_link = sources != targets
-        sources, targets = np.r_[sources, targets[is_link]], np.r_[targets, sources[is_link]]
-    if any("weight" in data for _, _, data in islice(graph.edges(data=True), 100)):
-        notices.append(WEIGHTS_IGNORED)
-    return _Layer(pa.array(ids, pa.large_string()), sources, targets, "a NetworkX graph", notices)
+        notices.append(Notice(doubt, "layers"))
+    return network._replace(layers=None, notices=notices, kind=network.kind.partition(",")[0])
 
 
-def _from_matrix(name: str, matrix: Any, options: InputOptions) -> _Layer:
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"The layer {name!r} has shape {matrix.shape}. Give a square matrix.")
-    matrix = matrix.tocsr()
-    links = matrix != 0
-    sources, targets = links.nonzero()
-    notices = [WEIGHTS_IGNORED] if not np.isin(matrix.data, (0, 1)).all() else []
-    if not options.get("directed"):
-        if (links != links.T).nnz == 0:
-            # A symmetric matrix holds each edge twice, which is no repeat.
-            is_upper = sources <= targets
-            sources, targets = sources[is_upper], targets[is_upper]
-        elif (sources < targets).any() and (sources > targets).any():
-            notices.append(NOT_SYMMETRIC)
-    nodes = arrow_array(np.arange(matrix.shape[0]))
-    return _Layer(nodes, sources, targets, "a sparse matrix, its nodes numbered from 0", notices)
+def _from_networkx(graph: Any, options: InputOptions) -> Network:
+    # `graph.edges` is a Python loop, and these are not.
+    adjacency = dict(graph.adjacency())
+    nodes, rows = list(graph), list(map(adjacency.__getitem__, graph))
+    sources = np.repeat(np.arange(len(nodes)), np.fromiter(map(len, rows), np.int64))
+    targets = positions(nodes, chain.from_iterable(rows))
+    data, keys = list(chain.from_iterable(map(_VALUES, rows))), []
+    if graph.is_multigraph():
+        counts = np.fromiter(map(len, data), np.int64)
+        sources, targets = np.repeat(sources, counts), np.repeat(targets, counts)
+        keys, data = list(chain.from_iterable(data)), list(chain.from_iterable(map(_VALUES, data)))
+    attributes = list(dict.fromkeys(chain.from_iterable(filter(None, data))))
+    is_weighted = any("weight" in edge for edge in islice(data, _SAMPLE_EDGES))
+    network = Network(nodes, sources, targets, "a NetworkX graph", [WEIGHTS_IGNORED] * is_weighted)
+
+    attribute = _layer_attribute(options, attributes, has_keys=graph.is_multigraph())
+    are_names = bool(keys) and not all(
+        issubclass(t, int | np.integer) for t in set(map(type, keys))
+    )
+    if attribute in attributes:
+        network = with_layers(network, list(map(methodcaller("get", attribute), data)), attribute)
+    elif attribute or (are_names and "single_layer" not in options):
+        network = with_layers(network, keys, _KEYS)
+    elif any(keys):
+        network = _doubting_one_layer(network, options, [*attributes, _KEYS])
+    if graph.is_directed():
+        return network
+    once = sources <= targets
+    layers = None if network.layers is None else network.layers.filter(once)
+    return network._replace(sources=sources[once], targets=targets[once], layers=layers)
+
+
+def _from_igraph(graph: Any, options: InputOptions) -> Network:
+    nodes: Sequence[Hashable] = range(graph.vcount())
+    if naming := [name for name in ("name", "_nx_name") if name in graph.vs.attributes()]:
+        nodes = graph.vs[naming[0]]
+        name, uses = max(Counter(nodes).items(), key=lambda item: item[1], default=("", 0))
+        if uses > 1 or None in nodes:
+            cause = (
+                f"{uses} vertices are named {name!r}" if uses > 1 else "Some vertices have no name"
+            )
+            raise InputError(
+                f"{cause}. Give each its own, or `del graph.vs[{naming[0]!r}]` to go by numbers."
+            )
+    sources, targets = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2).T
+    attributes = graph.es.attributes()
+    notices = [WEIGHTS_IGNORED] * ("weight" in attributes)
+    network = Network(nodes, sources, targets, "an igraph graph", notices)
+    if attribute := _layer_attribute(options, attributes, has_keys=False):
+        return with_layers(network, graph.es[attribute], attribute)
+    if attributes and graph.has_multiple():
+        return _doubting_one_layer(network, options, attributes)
+    return network
+
+
+def _layer_attribute(options: InputOptions, attributes: Sequence[Any], has_keys: bool) -> Any:
+    if "layer" not in options:
+        is_usual = _USUAL_ATTRIBUTE in attributes and "single_layer" not in options
+        return _USUAL_ATTRIBUTE if is_usual else None
+    choices = [*attributes, *[_KEYS] * has_keys]
+    if options["layer"] not in choices:
+        remedy = f"Give one of {choices}" if choices else "They have none, so leave `layer` out"
+        raise InputError(f"No edge has the attribute {options['layer']!r}. {remedy}.")
+    return options["layer"]
+
+
+def with_layers(network: Network, values: Sequence[Any], attribute: str) -> Network:
+    """`values` has that attribute of each edge."""
+    try:
+        unfit = [value for value in set(values) if value is None or value != value or value == ""]
+    except TypeError:
+        unfit = [next(value for value in values if not isinstance(value, Hashable))]
+    if unfit:
+        edge = next(at for at, value in enumerate(values) if value is unfit[0])
+        ends = tuple(network.nodes[end[edge]] for end in (network.sources, network.targets))
+        raise InputError(
+            f"The edge {ends!r} has {unfit[0]!r} as its {attribute!r}. Give every edge the name of "
+            "one layer, or give --single-layer."
+        )
+    kind = f"{network.kind}, with layers from each edge's {attribute!r}"
+    return network._replace(layers=layer_names(values), kind=kind)
+
+
+def _doubting_one_layer(network: Network, options: InputOptions, choices: Sequence[Any]) -> Network:
+    if "single_layer" in options:
+        return network
+    doubt = Notice(
+        "The edges of a multigraph are read as one layer, since they have neither an attribute "
+        f"'layer' nor keys that are names. Give --layer with one of {choices}, or --single-layer.",
+        "layers",
+    )
+    return network._replace(notices=[*network.notices, doubt])

@@ -11,6 +11,7 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.readers.objects import python_values
 from firmcore_dist.readers.types.columns import Column, field_values, unnamed_level
 from firmcore_dist.readers.types.families import remedy
+from firmcore_dist.readers.types.text import as_text
 
 
 def frame_columns(head: Any, given: Collection[str]) -> list[Column]:
@@ -42,6 +43,19 @@ def arrow_table(frame: Any, chosen: Mapping[str, Column], is_partition: bool = F
     return pa.table(
         {role: _column_array(frame, c, role, is_partition) for role, c in chosen.items()}
     )
+
+
+def own_objects(frame: Any, columns: Sequence[Column]) -> dict[str, Any]:
+    """By their text, the values of those columns that hold Python objects other than text."""
+    objects: dict[str, Any] = {}
+    for series in (_series(frame, column.position) for column in columns if not column.path):
+        values = series.cat.categories if isinstance(series.dtype, pd.CategoricalDtype) else series
+        if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+            with suppress(TypeError, InputError):
+                distinct = pd.Series(values.dropna().unique(), dtype=object)
+                texts = as_text(_array(distinct, "", "source", is_partition=False))
+                objects |= zip(texts.to_pylist(), distinct, strict=True)
+    return objects
 
 
 def _column_name(label: Any, given: Collection[str]) -> str:

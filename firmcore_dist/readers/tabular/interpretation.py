@@ -38,6 +38,7 @@ class Interpretation:
     likeness: Likeness | None = None
     if_ends_never_meet: str | None = None
     spellings: list[Spelling] = field(default_factory=list)
+    has_text_ids: bool = False
     partition_keys: Mapping[str, str] = field(default_factory=dict)  # by role
 
     def with_decoder(self, **changes: Any) -> Self:
@@ -61,6 +62,7 @@ class Interpretation:
             likeness=self.likeness,
             if_ends_never_meet=self.if_ends_never_meet,
             spellings=self.spellings,
+            has_text_ids=self.has_text_ids,
             selection=self.decoder.selection,
         )
 

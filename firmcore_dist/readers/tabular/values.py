@@ -16,7 +16,7 @@ from firmcore_dist.readers.types.names import as_names, as_times
 from firmcore_dist.readers.types.numbers import are_exact_integers
 from firmcore_dist.readers.types.text import are_empty, as_text
 
-_IDS = ("source", "target", "node")
+ID_ROLES = ("source", "target", "node")
 _LAYERS = ("layer", "target_layer")
 
 
@@ -27,7 +27,7 @@ def normalise(rows: RawRows, rejects: Rejects) -> Iterator[Notice]:
             what = role.removeprefix(LAYER_COLUMN)
             raise InputError(f"{rows.place_of(0)}: the {what} column {cause}. {remedy(role)}")
         rows.columns[role] = decoded(array)
-    for roles in (_IDS, _LAYERS):
+    for roles in (ID_ROLES, _LAYERS):
         columns = [rows.columns[role] for role in roles if role in rows.columns]
         if binary := [column for column in columns if family_of(column.type) is TypeFamily.BINARY]:
             yield from binary_notices(binary)
@@ -43,9 +43,9 @@ def normalise(rows: RawRows, rejects: Rejects) -> Iterator[Notice]:
 def _normalise_column(rows: RawRows, role: str, rejects: Rejects) -> None:
     if role in ("label", "direction"):
         rows.columns[role] = as_text(rows.columns[role])
-    elif role in (*_IDS, *_LAYERS, "time"):
+    elif role in (*ID_ROLES, *_LAYERS, "time"):
         rows.reject(are_empty(rows.columns[role]), lambda row: f"the {role} is empty", rejects)
-        if role in _IDS and pa.types.is_floating(rows.columns[role].type):
+        if role in ID_ROLES and pa.types.is_floating(rows.columns[role].type):
             _floats_to_integers(rows, role, rejects)
         convert = as_times if role == "time" else as_names
         rows.columns[role] = convert(rows.columns[role])

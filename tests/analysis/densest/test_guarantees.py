@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 import firmcore_dist as fc
-from firmcore_dist.analysis.quasi_cliques.pruning import pruning_core
+from firmcore_dist.analysis.quasi_cliques.pruning import Demands
 from tests.support.definition import Graph, subsets
 from tests.support.graphs import edge_table, random_rows, sides_of
 
@@ -105,6 +105,11 @@ def test_pruning_loses_no_quasi_clique(seed):
                     assert set(nodes) <= kept
 
 
+def k_and_lambda(*arguments):
+    demands = Demands.of(*arguments)
+    return demands.k, demands.lam
+
+
 def test_pruning_counts_in_exact_fractions():
-    assert pruning_core(0.55, 0.55, 101, [str(layer) for layer in range(100)]) == (55, 55)
-    assert pruning_core({"a": 1, "b": "2/3"}, 1, 4, ["a", "b"]) == (2, 2)
+    assert k_and_lambda(0.55, 0.55, 101, [str(layer) for layer in range(100)]) == (55, 55)
+    assert k_and_lambda({"a": 1, "b": "2/3"}, 1, 4, ["a", "b"]) == (2, 2)

@@ -52,7 +52,8 @@ def read_index(task: Task, store: Store, lam: int, at_least: dict[str, int]) -> 
 
 
 class Pruner:
-    def __init__(self, task: Task, store: Store) -> None:
+    def __init__(self, task: Task, store: Store, is_free: Array | None = None) -> None:
+        self._is_free = is_free
         self.workspace, self._counts = task.workspace, store.graph
         self._graph = mapped_graph(task, store)
         vertices = store.graph.sides * store.graph.nodes
@@ -70,6 +71,8 @@ class Pruner:
         needs = np.array([int(floor * cost) + 1 for cost in costs])
         self._marked[:] = False
         kernels.mark_core(self._index, needs[0], needs[-1], self._marked)
+        if self._is_free is not None:
+            self._marked &= self._is_free
         meter.spend(len(self._index.vertex) // 2)
 
         # The index knows all layers. Without the others, the chosen ones hold up fewer vertices.

@@ -44,12 +44,20 @@ class Trial(NamedTuple):
 
 class Search:
     def __init__(
-        self, task: Task, store: Store, beta: float, to_beat: float, single: Array, meter: Meter
+        self,
+        task: Task,
+        store: Store,
+        beta: float,
+        to_beat: float,
+        single: Array,
+        meter: Meter,
+        is_free: Array | None,
     ) -> None:
+        self._is_free = is_free  # by vertex; None for all
         self._task, self._store, self._beta, self._meter = task, store, beta, meter
         self._shapes = Shapes(store.graph)
         self.climber = Climber(task, store, beta, to_beat, meter)
-        self._pruner = Pruner(task, store)
+        self._pruner = Pruner(task, store, is_free)
         self._bounds = Bounds(single, self._shapes, beta, meter)
         self._trials: dict[tuple[int, bytes], Trial] = {}
 
@@ -63,6 +71,11 @@ class Search:
             layers = np.sort(np.argsort(-core.edges_by_layer, kind="stable")[: start.layers])
             self._try(layers, self._shapes.of(core.sizes), _FIRST_ROUNDS)
             self._climb_from_core(core, layers)
+
+    def start_from_set(self, inside: Array, layers: Array, sizes: tuple[int, ...]) -> None:
+        self._try(layers, self._shapes.of(sizes), _FIRST_ROUNDS)
+        self.climber.start[:] = inside
+        self._climb_from_start(layers)
 
     def branch_and_bound(self) -> float:
         """Work on the family with the highest bound while effort lasts. Returns a bound on all."""
@@ -152,11 +165,16 @@ class Search:
         at_least = least_values(self._store, core.thresholds)
         rows = read_index(self._task, self._store, core.lam, at_least)
         self._meter.spend(_READING_STEPS + 32 * len(rows.vertex))
-        start, movable = self.climber.start, self.climber.movable
-        start[:] = False
-        mark_core(rows, 0, 0, start)
-        movable |= start
-        self.climber.climb(layers)
+        self.climber.start[:] = False
+        mark_core(rows, 0, 0, self.climber.start)
+        self._climb_from_start(layers)
+
+    def _climb_from_start(self, layers: Array) -> None:
+        if self._is_free is not None:
+            self.climber.start &= self._is_free
+        if self.climber.start.any():
+            self.climber.movable |= self.climber.start
+            self.climber.climb(layers)
 
     def _rho(self, layers: int, weakest_density: float) -> float:
         return layers**self._beta * weakest_density

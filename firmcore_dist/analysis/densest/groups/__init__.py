@@ -1,0 +1,1 @@
+"""Several dense groups that share no node. docs/design.md gives the method."""

@@ -1,0 +1,124 @@
+"""The worker's side of the search: some seeds in each task, and then one task that sifts."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.analysis.quasi_cliques.pruning import Demands
+from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_graph
+from firmcore_dist.cluster.task import Task
+from firmcore_dist.cluster.workspace import Workspace
+from firmcore_dist.kernels.cliques.patches import Ground
+from firmcore_dist.kernels.cliques.rules import Rules
+from firmcore_dist.kernels.cliques.search import PROGRESS, Stack, search
+from firmcore_dist.kernels.cliques.sifting import Postings, index_finds, sift
+from firmcore_dist.kernels.jit import read_only
+from firmcore_dist.limits import MAX_NODES
+from firmcore_dist.store.store import Store
+
+_FIRST_ROOM = 2**12  # values in `finds`
+
+
+class Haul(NamedTuple):
+    finds: Array  # int32, laid out as kernels/cliques/sifting.py says
+    unfinished: Array  # seeds
+    steps: int
+    is_full: bool  # whether it stopped for lack of room
+
+
+def search_seeds(
+    task: Task,
+    seeds: Array,
+    store: Store,
+    demands: Demands,
+    candidates: Array,
+    allowance: int,
+    room: int,
+) -> Haul:
+    """`candidates` has a bit for each node. A seed gets `allowance` steps; the finds, `room`."""
+    graph, workspace, seeds = mapped_graph(task, store), task.workspace, read_only(seeds)
+    ground = _ground(workspace, candidates, store)
+    ratios = {gamma: _small_ratio(gamma) for gamma in set(demands.gammas)}
+    gammas = np.array([ratios[gamma] for gamma in demands.gammas], np.int64)
+    rules = Rules(gammas, demands.lam, demands.min_size)
+    stack, finds = _stack(workspace, 1, 1), np.empty(_FIRST_ROOM, np.int32)
+    is_done, progress = np.zeros(len(seeds), bool), np.zeros(1, PROGRESS)
+    at = progress[0]
+    while at.seed < len(seeds) and at.written <= room:
+        task.checkpoint((at.seed + min(at.spent / (allowance + 1), 1)) / len(seeds))
+        search(
+            graph, rules, ground, stack, seeds, allowance, is_done, progress, finds, WORK_PER_SLICE
+        )
+        layers, size = stack.degree.shape
+        if at.layers > layers or at.nodes > size:
+            del stack
+            stack = _stack(workspace, max(at.layers, layers), max(at.nodes + at.nodes // 4, size))
+        finds = workspace.grown(finds, at.written + 2 + at.nodes + at.layers)
+    steps = int(at.all_spent + at.spent)
+    return Haul(np.array(finds[: at.written]), seeds[~is_done], steps, bool(at.seed < len(seeds)))
+
+
+def _small_ratio(gamma: Fraction) -> tuple[int, int]:
+    """The least fraction from γ up that cannot overflow. Times any size, both round up alike."""
+    nearest = gamma.limit_denominator(MAX_NODES)
+    above, below = nearest.as_integer_ratio()
+    if nearest >= gamma:
+        return above, below
+    # Its successor in the Farey sequence.
+    denominator = MAX_NODES - (MAX_NODES + pow(above, -1, below)) % below
+    return (1 + above * denominator) // below, denominator
+
+
+def _ground(workspace: Workspace, candidates: Array, store: Store) -> Ground:
+    nodes = store.graph.nodes
+    return Ground(
+        is_candidate=workspace.copy(np.unpackbits(candidates, count=nodes).view(bool)),
+        paths=workspace.zeros(nodes, np.int32),
+        votes=workspace.zeros(nodes, np.int32),
+        place=workspace.zeros(nodes, np.int32),
+        walked=workspace.empty(nodes, np.uint32),
+        counted=workspace.empty(nodes, np.uint32),
+        nodes=workspace.empty(nodes, np.uint32),
+        layers=np.empty(store.graph.layers, np.int64),
+    )
+
+
+def _stack(workspace: Workspace, layers: int, size: int) -> Stack:
+    def room(dtype: type, *shape: int) -> Array:
+        return workspace.empty(math.prod(shape), dtype).reshape(shape)
+
+    words = -(-size // 64)
+    return Stack(
+        links=room(np.uint64, layers, size, words),
+        possible=room(np.uint64, size, layers, words),
+        chosen=room(np.uint64, size, words),
+        newest=room(np.int64, size),
+        degree=room(np.int64, layers, size),
+        tally=room(np.int64, size),
+        left=room(np.uint64, words),
+        spare=room(np.uint64, 3, words),
+    )
+
+
+def maximal_starts(task: Task, finds: Array, nodes: int) -> Array:
+    """Where the finds start that no other holds: the largest first, then by their seeds."""
+    workspace, finds = task.workspace, read_only(finds)
+    starts, uses = workspace.empty(len(finds) // 5, np.int64), workspace.zeros(nodes, np.int64)
+    starts = starts[: index_finds(finds, starts, uses)]
+    starts = starts[np.lexsort([finds[starts + 2], -finds[starts]])]
+    total = int(uses.sum())
+    postings = Postings(
+        first=np.cumsum(uses) - uses,
+        length=workspace.zeros(nodes, np.int64),
+        start=workspace.empty(total, np.int64),
+        sketch=workspace.empty(total, np.uint64),
+    )
+    marks, kept = workspace.zeros(nodes, bool), workspace.empty(len(starts), bool)
+    at = 0
+    while at < len(starts):
+        task.checkpoint(at / len(starts))
+        at = sift(finds, starts, postings, marks, kept, at, WORK_PER_SLICE)
+    return starts[kept]

@@ -1,0 +1,127 @@
+"""The commands about frequent cross-graph quasi-cliques."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import click
+
+import firmcore_dist as fc
+from firmcore_dist.cli import members, options, printing
+from firmcore_dist.cli.input_options import Command
+from firmcore_dist.wording import counted, fitted, shown_name
+
+INCOMPLETE = 3  # the exit status
+_GROUPS_ON_SCREEN = 20
+
+
+def _demands(command: Command) -> Command:
+    gamma = click.option(
+        "--gamma",
+        metavar="G,…",
+        required=True,
+        help="The share of the others that each member is tied to: one γ, or one for each layer.",
+    )
+    support = click.option(
+        "--min-support", metavar="S", required=True, help="Share of the layers, up to 1."
+    )
+    size = click.option("--min-size", type=int, metavar="N", required=True, help="Fewest nodes.")
+    return gamma(support(size(command)))
+
+
+@click.command()
+@options.store_argument
+@_demands
+@members.edges_option
+@members.output_option
+@options.json_option
+def prune(
+    store: str,
+    gamma: str,
+    min_support: str,
+    min_size: int,
+    edges: bool,
+    output: str | None,
+    as_json: bool,
+) -> None:
+    """Keep only the candidates for frequent quasi-cliques."""
+    cores = fc.open(store)
+    subgraph = cores.prune(gamma.split(","), min_support, min_size)
+    pruned = {"pruned_share": 1 - subgraph.node_count / cores.graph.nodes}
+    members.give(subgraph, subgraph.to_dict() | pruned, _prune_lines, output, as_json, edges)
+
+
+def _prune_lines(result: printing.Result) -> Iterator[str]:
+    yield f"Pruned {result['pruned_share']:.3%} of the nodes. The candidates that are left:"
+    yield from printing.subgraph_lines(result)
+
+
+@click.command("quasi-cliques")
+@options.store_argument
+@_demands
+@click.option(
+    "--effort",
+    type=float,
+    default=1,
+    metavar="X",
+    show_default=True,
+    help="Allow X times the usual work.",
+)
+@options.file_option
+@options.execution_options
+@options.json_option
+def quasi_cliques(
+    store: str,
+    gamma: str,
+    min_support: str,
+    min_size: int,
+    effort: float,
+    output: str | None,
+    as_json: bool,
+    **execution: Any,
+) -> None:
+    """List every maximal frequent cross-graph quasi-clique.
+
+    If a limit cuts the search short, what was found is given, and the exit status is 3.
+    """
+    from firmcore_dist.api.outputs import output_file
+    from firmcore_dist.api.quasi_cliques import counts_of
+
+    if output:
+        output_file(output, store)
+    cores = fc.open(store, progress=True, **execution)
+    found = cores.quasi_cliques(gamma.split(","), min_support, min_size, effort=effort)
+    if output:
+        found.save(output)
+    lines = partial(_lines, found=found, is_saved=bool(output))
+    printing.show(found.to_dict() if as_json else counts_of(found), as_json, lines)
+    if not found.complete:
+        click.get_current_context().exit(INCOMPLETE)
+
+
+def _lines(result: printing.Result, found: "fc.QuasiCliques", is_saved: bool) -> Iterator[str]:
+    among = f"among the {counted(result['candidates'], 'node')} that pruning leaves"
+    if not found.complete:
+        yield f"Incomplete: {counted(len(found), 'quasi-clique')} so far, {among}."
+    elif found:
+        yield f"{counted(len(found), 'maximal quasi-clique')}, {among}."
+    else:
+        yield f"No quasi-clique is {among}. Lower --gamma, --min-support or --min-size."
+    if is_saved or not found:
+        return
+    yield ""
+    yield from printing.table_lines(list(_first_rows(found)))
+    if len(found) > _GROUPS_ON_SCREEN:
+        yield f"These are the {_GROUPS_ON_SCREEN} largest. Give -o FILE.csv, or --json, for all."
+
+
+def _first_rows(found: "fc.QuasiCliques") -> Iterator[printing.Result]:
+    nodes = found.nodes(labels=True)
+    for number, (own, layers) in enumerate(found[:_GROUPS_ON_SCREEN], 1):
+        names, nodes = list(map(shown_name, nodes[: len(own)].to_pylist())), nodes[len(own) :]
+        yield {
+            "group": number,
+            "nodes": len(own),
+            "layers": fitted(layers, 30),
+            "members": fitted(names, 48),
+        }

@@ -1,0 +1,48 @@
+"""Whether the layers that were read are enough, and are those that were meant."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.ingestion.layer_codes import check_layer_count
+from firmcore_dist.ingestion.marks.layers import layer_marks
+from firmcore_dist.ingestion.scan import Scanned
+from firmcore_dist.notices import NoticeBoard
+from firmcore_dist.readers.plan import Plan
+from firmcore_dist.readers.selection.selection import FILTERED
+from firmcore_dist.readers.tabular.review import without_edges
+from firmcore_dist.readers.types.times import Period
+from firmcore_dist.wording import counted
+
+
+def check_layers(
+    board: NoticeBoard, every: str | None, plan: Plan, scanned: Scanned, others: Iterable[str] = ()
+) -> None:
+    """`others` are layers of the input that have not been scanned."""
+    names = scanned.layer_names.union(others)
+    if not names and (filtered := scanned.left_out.get(FILTERED)):
+        window = f" The window is {plan.window}." if plan.window else ""
+        raise InputError(
+            f"The filter leaves no edges: none of {counted(filtered.rows, 'row')} meets it."
+            f"{window} Loosen --where, or give another --since or --until."
+        )
+    if unseen := [name for name in plan.required_layers if name not in names]:
+        raise InputError(
+            f"The input has no layer named {', '.join(map(repr, unseen))}. "
+            "Check the spelling; without --layers, `firmcore info` lists them all."
+        )
+    if not names:
+        raise InputError("The input holds no edges. Check that these are the right files.")
+    check_layer_count(len(names))
+    in_order = sorted(names, key=natural_order)
+    board.post(layer_marks(in_order, scanned.rows, plan.has_layer_column))
+    board.post(without_edges(name) for name in plan.declared_layers if name not in names)
+    if plan.window and every and not plan.required_layers:
+        board.post(plan.window.gaps(Period.parse(every), names))
+
+
+def natural_order(name: str) -> tuple[list[Any], str]:
+    """Puts 2 before 10, and l2 before l10."""
+    parts = re.split(r"([0-9]{1,100})", name)
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name

@@ -1,0 +1,1 @@
+"""The search for frequent cross-graph quasi-cliques. docs/design.md gives the method."""

@@ -1,0 +1,1 @@
+"""The connected parts of cores."""

@@ -1,0 +1,61 @@
+"""A peel with a threshold for each layer."""
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.jit import borrowing_kernel
+from firmcore_dist.kernels.peel.state import slots_of
+
+
+@borrowing_kernel
+def queue_short(
+    graph: Graph, least: Array, lam: int, surplus: Array, support: Array, queue: Array
+) -> int:
+    """Turn the degrees in `surplus` into what they have above their layer's `least`, if any.
+
+    Queues the vertices that meet fewer than λ thresholds, and returns how many they are.
+    """
+    tail = 0
+    for vertex in range(len(support)):
+        support[vertex] = 0
+        for slot in range(*slots_of(graph.first_slot, vertex)):
+            threshold = least[graph.slot_layer[slot]]
+            surplus[slot] = surplus[slot] - threshold if threshold else -1
+            support[vertex] += surplus[slot] >= 0
+        if support[vertex] < lam:
+            queue[tail] = vertex
+            tail += 1
+    return tail
+
+
+@borrowing_kernel
+def remove_short(
+    graph: Graph,
+    least: Array,
+    lam: int,
+    surplus: Array,
+    support: Array,
+    queue: Array,
+    head: int,
+    tail: int,
+    work: int,
+) -> tuple[int, int]:
+    """Remove `queue[head:tail]` for about `work` entries, and return the new head and tail."""
+    while head < tail and work > 0:
+        for slot in range(*slots_of(graph.first_slot, queue[head])):
+            if not least[graph.slot_layer[slot]]:
+                continue
+            for entry in range(graph.offsets[slot], graph.offsets[slot + np.uint64(1)]):
+                neighbour = graph.adjacency[entry]
+                surplus[neighbour] -= 1
+                if surplus[neighbour] == -1:
+                    vertex = graph.slot_vertex[neighbour]
+                    support[vertex] -= 1
+                    if support[vertex] == lam - 1:
+                        queue[tail] = vertex
+                        tail += 1
+                work -= 1
+        head += 1
+        work -= 1
+    return head, tail

@@ -1,0 +1,130 @@
+"""Edges as rows without names: tuples, and NumPy arrays."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from numbers import Number
+from operator import itemgetter, methodcaller
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.errors import InputError
+from firmcore_dist.readers.objects.graphs import with_layers
+from firmcore_dist.readers.objects.matrices import WIDEST_EDGE
+from firmcore_dist.readers.objects.networks import Network, positions
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+
+ROLES = ("source", "target", "layer")
+
+
+def is_matrix(array: Array, options: InputOptions) -> bool:
+    """Whether an array of two axes is an adjacency matrix, and no list of edges."""
+    if "format" in options:
+        return True
+    if options.keys() & set(ROLES) or array.dtype.kind not in "biufc":
+        return False
+    rows, columns = array.shape
+    if array.dtype.kind == "b" or min(rows, columns) > WIDEST_EDGE:
+        return True
+    if rows == columns:
+        raise InputError(
+            f"An array of shape {array.shape} could be {rows} edges, or an adjacency matrix. Give "
+            "--source 1 --target 2 for edges, or --format matrix."
+        )
+    return False
+
+
+def array_table(array: Array, options: InputOptions) -> pa.Table:
+    """The columns, named by role. Two or three long rows are columns too, as in `edge_index`."""
+    array = np.asarray(array)
+    if len(array) in (2, 3) and array.shape[1] > WIDEST_EDGE and array.dtype.kind in "iuf":
+        array = array.T
+    elif array.shape == (2, 3) and array.dtype.kind in "iuf" and not options.keys() & set(ROLES):
+        raise InputError(
+            "An array of shape (2, 3) could be two edges or three. For two, give --source 1 "
+            "--target 2 --layer 3. For three, give `array.T`."
+        )
+    places = _places(array[0].tolist() if len(array) else [0, 0], options)
+    return pa.table({role: pa.array(array[:, at], from_pandas=True) for role, at in places.items()})
+
+
+def read_tuples(rows: Sequence[Any], options: InputOptions) -> Network:
+    """Each is (u, v), then perhaps a layer, then perhaps a dict of attributes, as in NetworkX."""
+    if not rows:
+        return Network([], np.zeros(0, np.int64), np.zeros(0, np.int64), "no edges")
+    _check_shapes(rows)
+    first, attribute = rows[0], options.get("layer", "layer")
+    data = list(map(itemgetter(-1), rows)) if isinstance(first[-1], Mapping) else []
+    is_attribute = any(attribute in edge for edge in data) and "single_layer" not in options
+    fixed: InputOptions = {**options, "single_layer": True} if is_attribute else options
+    places = _places(first[:-1] if data else first, fixed)
+    sources, targets = (list(map(itemgetter(places[end]), rows)) for end in ROLES[:2])
+    network = _network(sources, targets, "bipartite" in options)
+    if data and "weight" in data[0]:
+        network = network._replace(notices=[WEIGHTS_IGNORED])
+    if is_attribute:
+        return with_layers(network, list(map(methodcaller("get", attribute), data)), str(attribute))
+    if "layer" in places:
+        return with_layers(network, list(map(itemgetter(places["layer"]), rows)), "layer")
+    return network
+
+
+def _check_shapes(rows: Sequence[Any]) -> None:
+    are_rows = all(issubclass(kind, tuple | list | np.ndarray) for kind in set(map(type, rows)))
+    if not are_rows:
+        odd = next(row for row in rows if not isinstance(row, tuple | list | np.ndarray))
+        raise InputError(
+            f"{odd!r} is no edge. Give tuples (source, target) or (source, target, layer)."
+        )
+    if len(set(map(len, rows))) > 1:
+        odd = next(row for row in rows if len(row) != len(rows[0]))
+        raise InputError(f"The edges {rows[0]!r} and {odd!r} differ in length. Give all alike.")
+
+
+def _network(sources: list[Any], targets: list[Any], is_two_mode: bool) -> Network:
+    try:
+        nodes = list(dict.fromkeys(chain.from_iterable(zip(sources, targets, strict=True))))
+    except TypeError as error:
+        raise InputError(f"A node cannot be hashed ({error}). Use a tuple for a list.") from error
+    if missing := [n for n in nodes if n is None or (isinstance(n, float) and n != n)]:
+        raise InputError(f"An edge has {missing[0]} as a node. Leave such edges out.")
+    left, right = (list(dict.fromkeys(e)) if is_two_mode else nodes for e in (sources, targets))
+    ends = positions(left, iter(sources)), positions(right, iter(targets))
+    network = Network(nodes, *ends, "a list of edges")
+    return Network.two_mode(left, right, network) if is_two_mode else network
+
+
+def _places(first: Sequence[Any], options: InputOptions) -> dict[str, int]:
+    """By role, its position in a row such as `first`."""
+    if len(first) < 2:
+        raise InputError(f"{first!r} is no edge. Give a source and a target in each row.")
+    has_layers = "single_layer" not in options
+    given: dict[str, Any] = {
+        role: options.get(role) for role in ROLES[: 2 + has_layers] if role in options
+    }
+    for role, place in given.items():
+        if place not in range(1, len(first) + 1):
+            raise InputError(
+                f"--{role} {place} is no position in {first!r}. Give 1 to {len(first)}."
+            )
+    places = {role: place - 1 for role, place in given.items()}
+    if len(set(places.values())) < len(places):
+        raise InputError(
+            "The source, the target and the layer share a position. Give each its own."
+        )
+    free = [at for at in range(len(first)) if at not in places.values()]
+    places |= {end: free.pop(0) for end in ROLES[:2] if end not in places and free}
+    if not places.keys() >= set(ROLES[:2]):
+        raise InputError(f"{first!r} has no room for a layer. Leave out --layer.")
+    if "layer" in places or not free or not has_layers:
+        return places
+    if len(free) > 1 or isinstance(first[free[0]], Number):
+        raise InputError(
+            f"In an edge such as {first!r}, cannot tell a layer from a weight or a node. Give "
+            f"--layer {free[0] + 1} if that is the layer's position, counted from 1. For one "
+            "layer, give --single-layer."
+        )
+    return places | {"layer": free[0]}

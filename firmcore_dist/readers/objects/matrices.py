@@ -1,0 +1,125 @@
+"""Adjacency matrices in Python: dense, sparse or labelled."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.objects.frames import library_of
+from firmcore_dist.readers.objects.networks import Network
+from firmcore_dist.readers.options import InputOptions
+from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
+from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+
+WIDEST_EDGE = 3  # columns: a square array that is no wider could list edges
+_COMPLETE = Notice(
+    "A matrix of weights has no zero, so it is read as a complete graph. Keep the ties that count, "
+    "as in `matrix > 0.5`.",
+    "zeros",
+)
+
+
+def is_sparse(value: object) -> bool:
+    return hasattr(type(value), "tocoo")
+
+
+def is_labelled_matrix(frame: Any, options: InputOptions) -> bool:
+    """Whether a pandas frame has the same labels for its rows and its columns."""
+    if library_of(frame) != "pandas" or options.keys() & {"source", "target"}:
+        return False
+    if "format" in options:
+        return True
+    if frame.shape[0] != frame.shape[1] or set(frame.index) != set(frame.columns):
+        return False
+    is_numbered = list(frame.columns) == list(range(len(frame)))
+    are_numbers = all(dtype.kind in "biuf" for dtype in frame.dtypes)
+    return are_numbers and (len(frame) > WIDEST_EDGE or not is_numbered)
+
+
+def read_labelled(frame: Any, options: InputOptions) -> Network:
+    if not (frame.index.is_unique and frame.columns.is_unique):
+        raise InputError("A matrix has the same label twice. Give each row and column its own.")
+    if "bipartite" not in options:
+        if odd := set(frame.index) ^ set(frame.columns):
+            raise InputError(
+                f"The labels of a matrix's rows and columns differ, as in {odd.pop()!r}. Make "
+                "them the same; if they are two kinds of node, give --bipartite."
+            )
+        frame = frame.iloc[:, frame.columns.get_indexer(frame.index)]
+    try:
+        values = frame.to_numpy(float, na_value=0)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A matrix holds more than numbers ({error}). Mend it.") from error
+    network = read_matrix(values, options, frame.index.tolist(), frame.columns.tolist())
+    return network._replace(kind="a labelled matrix")
+
+
+def read_matrix(matrix: Any, options: InputOptions, *labels: Sequence[Hashable]) -> Network:
+    """`labels` are those of the rows and of the columns."""
+    is_two_mode = "bipartite" in options
+    if matrix.ndim != 2 or (matrix.shape[0] != matrix.shape[1] and not is_two_mode):
+        raise InputError(
+            f"A matrix has shape {matrix.shape}. Give a square matrix; if its rows and columns are "
+            "two kinds of node, give --bipartite."
+        )
+    sources, targets, values = _cells(matrix)
+    left, right = labels or map(range, matrix.shape)
+    is_weighted = bool((values != 1).any())
+    kind = f"a {'sparse ' * is_sparse(matrix)}matrix, its nodes numbered from 0"
+    network = Network(left, sources, targets, kind, [WEIGHTS_IGNORED] * is_weighted)
+    if is_two_mode:
+        return Network.two_mode(left, right, network)
+    pairs = len(left) * (len(left) - 1)
+    if is_weighted and len(left) > WIDEST_EDGE and np.count_nonzero(sources != targets) == pairs:
+        network = network._replace(notices=[_COMPLETE])
+    return network if "directed" in options else _undirected(network)
+
+
+def _cells(matrix: Any) -> tuple[Array, Array, Array]:
+    """The rows, columns and values of the edges."""
+    if is_sparse(matrix):
+        cells = matrix.tocsr(copy=True)
+        cells.sum_duplicates()
+        cells = cells.tocoo()
+        rows, columns, values = cells.row, cells.col, cells.data
+    elif matrix.dtype.kind not in "biufc":
+        raise InputError(f"A matrix has the type {matrix.dtype}. Give one of numbers.")
+    else:
+        dense = np.asarray(np.ma.filled(matrix, 0))
+        rows, columns = dense.nonzero()
+        values = dense[rows, columns]
+    is_edge = (values != 0) & ~np.isnan(values)
+    return rows[is_edge].astype(np.int64), columns[is_edge].astype(np.int64), values[is_edge]
+
+
+def _undirected(network: Network) -> Network:
+    sources, targets, size = network.sources, network.targets, len(network.nodes)
+    if np.array_equal(sources * size + targets, np.sort(targets * size + sources)):
+        # A symmetric matrix holds each edge twice, which is no repeat.
+        is_upper = sources <= targets
+        return network._replace(sources=sources[is_upper], targets=targets[is_upper])
+    if (sources < targets).any() and (sources > targets).any():
+        return network._replace(notices=[*network.notices, NOT_SYMMETRIC])
+    return network
+
+
+def unstacked(stack: Any) -> dict[Any, Any]:
+    """The matrices of three axes, by layer. That is the axis whose length differs, or the first."""
+    sizes = stack.shape
+    axis = next((at for at in (2, 1) if sizes.count(sizes[at]) == 1 and len(set(sizes)) == 2), 0)
+    if hasattr(stack, "dims"):  # xarray
+        name = stack.dims[axis]
+        labels = enumerate(stack[name].values.tolist())
+        return {label: stack.isel({name: at}).to_pandas() for at, label in labels}
+    if not is_sparse(stack):
+        return dict(enumerate(np.moveaxis(stack, axis, 0)))
+    ends, shape = list(stack.coords), [size for at, size in enumerate(sizes) if at != axis]
+    layers = ends.pop(axis)
+    cells = ((layers == layer) for layer in range(sizes[axis]))
+    return {
+        layer: type(stack)((stack.data[own], (ends[0][own], ends[1][own])), shape=tuple(shape))
+        for layer, own in enumerate(cells)
+    }

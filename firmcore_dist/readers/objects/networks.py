@@ -1,0 +1,114 @@
+"""What every graph, matrix and list of edges in Python becomes, and the ids of its nodes."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.aliases import Array
+from firmcore_dist.conversions import arrow_array
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.objects.own_nodes import OwnNodes
+from firmcore_dist.readers.tabular.roles import TWO_SIDES
+
+
+class Network(NamedTuple):
+    nodes: Sequence[Hashable]  # a range, if they are only numbered
+    sources: Array  # positions in `nodes`
+    targets: Array
+    kind: str  # in a user's words
+    notices: Sequence[Notice] = ()
+    layers: pa.Array | None = None  # by edge, if it has layers of its own
+
+    @classmethod
+    def two_mode(
+        cls, left: Sequence[Hashable], right: Sequence[Hashable], edges: "Network"
+    ) -> "Network":
+        """The sources of `edges` are positions in `left`, and its targets in `right`."""
+        sides = zip((TWO_SIDES["source"], TWO_SIDES["target"]), (left, right), strict=True)
+        nodes = [f"{prefix}{node}" for prefix, side in sides for node in side]
+        return edges._replace(nodes=nodes, targets=edges.targets + len(left))
+
+    def both_ways(self) -> "Network":
+        links = np.flatnonzero(self.sources != self.targets)
+        twice = arrow_array(np.r_[np.arange(len(self.sources)), links])
+        return self._replace(
+            sources=np.r_[self.sources, self.targets[links]],
+            targets=np.r_[self.targets, self.sources[links]],
+            layers=None if self.layers is None else self.layers.take(twice),
+        )
+
+
+def positions(nodes: Sequence[Hashable], mentions: Iterator[Hashable]) -> Array:
+    place = dict(zip(nodes, range(len(nodes)), strict=True))
+    return np.fromiter(map(place.__getitem__, mentions), np.int64)
+
+
+class Naming:
+    """A node's id is its `str`. Where that would not tell it from another, the id says more."""
+
+    def __init__(self, networks: Sequence[Network]) -> None:
+        self.notices: list[Notice] = []
+        self._is_renamed = False
+        is_numbered = all(isinstance(n.nodes, range) or not n.nodes for n in networks)
+        nodes = dict.fromkeys(
+            chain.from_iterable(() if is_numbered else (n.nodes for n in networks))
+        )
+        self._texts = dict(zip(nodes, map(str, nodes), strict=True))
+        self.has_text = any(issubclass(kind, str) for kind in set(map(type, nodes)))
+        distinct = set(self._texts.values())
+        if "" in distinct or not _is_unicode("".join(distinct)):
+            self._tell_apart()
+        elif len(distinct) < len(nodes):
+            self._settle_likeness(networks)
+        by_text = dict(zip(self._texts.values(), nodes, strict=True))
+        self.own_nodes = OwnNodes(
+            by_text, int if is_numbered and any(n.nodes for n in networks) else None
+        )
+
+    def ids(self, network: Network) -> pa.Array:
+        if isinstance(network.nodes, range) and not self._is_renamed:
+            return arrow_array(np.arange(len(network.nodes)))
+        return pa.array(list(map(self._texts.__getitem__, network.nodes)), pa.large_string())
+
+    def _settle_likeness(self, networks: Sequence[Network]) -> None:
+        """1 in one layer and "1" in another were most likely meant to be the same node."""
+        if any(len(set(map(self._texts.get, n.nodes))) < len(n.nodes) for n in networks):
+            self._tell_apart()
+            return
+        [(text, _)] = Counter(self._texts.values()).most_common(1)
+        first, second, *_ = (node for node in self._texts if self._texts[node] == text)
+        self.notices.append(
+            Notice(
+                f"{first!r} of one layer and {second!r} of another are read as one node, as are "
+                "all that print alike. Use the same objects in every layer, or rename them.",
+                "twins",
+            )
+        )
+
+    def _tell_apart(self) -> None:
+        self._is_renamed = True
+        uses = Counter(self._texts.values())
+        used = set(uses)
+        for node, text in self._texts.items():
+            if uses[text] > 1 or not text or not _is_unicode(text):
+                name = f"{node!a} ({type(node).__name__})"
+                while name in used:
+                    name += "'"
+                used.add(name)
+                self._texts[node] = name
+
+
+def _is_unicode(text: str) -> bool:
+    return text.isascii() or text.encode(errors="replace").decode() == text
+
+
+def layer_names(values: Sequence[Hashable]) -> pa.Array:
+    """The layer of each edge, by its name."""
+    distinct = list(dict.fromkeys(values))
+    # igraph reads every number from a file as a float.
+    names = [str(int(v) if isinstance(v, float) and v.is_integer() else v) for v in distinct]
+    return pa.array(names, pa.large_string()).take(arrow_array(positions(distinct, iter(values))))
