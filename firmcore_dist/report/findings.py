@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from firmcore_dist.analysis.lookups.cores import find_core
 from firmcore_dist.analysis.measures.cohesion import counts
 from firmcore_dist.analysis.measures.trend import Trend
+from firmcore_dist.report.dense_in_words import limit, title
+from firmcore_dist.report.densest import Profile
 from firmcore_dist.report.figures.cores import GREATEST_BETA, LEAST_BETA
 from firmcore_dist.report.survey import Survey, filled_levels
 from firmcore_dist.store.store import Store
@@ -29,27 +31,44 @@ class Finding(NamedTuple):
 
 
 def findings(
-    store: Store, densest: dict[str, Any], names: list[list[str]], survey: Survey, trend: Trend
+    store: Store, densest: list[Profile], survey: Survey, lam: int, trend: Trend
 ) -> Iterator[Finding]:
-    """`densest` is as `describe` gives it, `names` are its members', and `trend` is its level's."""
-    yield _densest(densest, names)
+    """They speak of the first β in `densest`, and of the `trend` for one `lam`."""
+    first = densest[0]
+    groups = [each.subgraph for each in densest if each.subgraph["beta"] == first.subgraph["beta"]]
+    if len(groups) > 1:
+        yield _groups(groups)
+    yield _densest(first.subgraph, first.names)
     if store.graph.layers > 1:
         yield _depth(store)
         yield _beta(survey)
     if trend.spearman is not None:
-        yield _trend(densest["lam"], trend.spearman, trend.outliers)
+        yield _trend(lam, trend.spearman, trend.outliers)
 
 
-def _densest(core: dict[str, Any], names: list[list[str]]) -> Finding:
-    layers = core["layers"]
-    weakest = min(core["average_degree"][name] for name in layers)
-    where = f"or more in each of {len(layers):,} layers:" if len(layers) > 1 else "in layer"
-    leaders = list(dict.fromkeys(name for row in zip(*names, strict=False) for name in row))
+def _groups(groups: list[dict[str, Any]]) -> Finding:
+    densities = listed([figure(group["density"]) for group in groups], 5)
     return Finding(
         "densest",
-        f"The densest core has {size(core)}, among them {listed(leaders[:3], 3)}.",
-        f"{promise(core)} Its average degree is {figure(weakest)} {where} {listed(layers, 5)}. "
-        f"That gives the density ρ = {figure(core['density'])} for β = {core['beta']:g}.",
+        f"{len(groups):,} dense groups were found, which share no node.",
+        f"For β = {groups[0]['beta']:g}, their densities ρ are {densities}.",
+    )
+
+
+def _densest(subgraph: dict[str, Any], names: list[list[str]]) -> Finding:
+    layers = subgraph["layers"]
+    weakest = min(subgraph["average_degree"][name] for name in layers)
+    where = f"or more in each of {len(layers):,} layers:" if len(layers) > 1 else "in layer"
+    leaders = list(dict.fromkeys(name for row in zip(*names, strict=False) for name in row))
+    whole = (
+        f"As a whole, it has an average degree of {figure(weakest)} {where} {listed(layers, 5)}. "
+        f"That gives the density ρ = {figure(subgraph['density'])} for β = {subgraph['beta']:g}."
+    )
+    is_refined = "upper_bound" in subgraph
+    return Finding(
+        "densest",
+        f"{title(subgraph)} has {size(subgraph)}, among them {listed(leaders[:3], 3)}.",
+        f"{whole} {limit(subgraph)}" if is_refined else f"{promise(subgraph)} {whole}",
     )
 
 
@@ -61,11 +80,11 @@ def _depth(store: Store) -> Finding:
     deepest = counts(find_core(store, last, innermost))
     single = f"If one layer is enough, the innermost core has {size(first)} ({thresholds(first)})."
     if last == 1:
-        return Finding("grid", "No group holds together in more than one layer.", single)
+        return Finding("grid", "No core has a λ above 1.", single)
     extent = f"all {layers:,}" if last == layers else f"up to {last:,} of the {layers:,}"
     return Finding(
         "grid",
-        f"Groups hold together in {extent} layers.",
+        f"Cores exist in which each member has neighbours in {extent} layers (λ).",
         f"{single} If {last:,} are required it has {size(deepest)} ({thresholds(deepest)}).",
     )
 
@@ -73,17 +92,17 @@ def _depth(store: Store) -> Finding:
 def _beta(survey: Survey) -> Finding:
     _, few, high = survey.best(LEAST_BETA)
     _, many, low = survey.best(GREATEST_BETA)
-    start = f"{counted(few, 'layer')} with at least {figure(high)} edges per node"
+    start = f"at least {figure(high)} edges per node in {counted(few, 'layer')}"
     if few == many:
         span = f"From β = {LEAST_BETA:g} to {GREATEST_BETA:g}"
-        return Finding(
-            "beta", "The choice of β hardly matters.", f"{span} the densest has {start}."
-        )
+        detail = f"{span} the densest core as a whole has {start}."
+        return Finding("beta", "The choice of β hardly matters.", detail)
     return Finding(
         "beta",
         "Breadth costs density.",
-        f"At β = {LEAST_BETA:g} the densest core has {start}. At β = {GREATEST_BETA:g} it has "
-        f"{many:,} layers with at least {figure(low)}.",
+        f"At β = {LEAST_BETA:g} the densest core as a whole has {start}. At β = {GREATEST_BETA:g} "
+        f"it has at least {figure(low)} in {many:,} layers, though a member need not have "
+        "neighbours in them all.",
     )
 
 

@@ -2,23 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any
 
 from firmcore_dist.analysis.changes.pair import StorePair
-from firmcore_dist.analysis.densest.choice import Dense
-from firmcore_dist.analysis.lookups.members import all_members
+from firmcore_dist.analysis.densest.choice import Dense, find_densest
 from firmcore_dist.analysis.measures.trend import trends
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.extras import optional
 from firmcore_dist.report.changes import compared
-from firmcore_dist.report.figures.bars import cohesion_figure, layers_figure, stages_figure
+from firmcore_dist.report.dense_in_words import is_core
+from firmcore_dist.report.densest import Profile, profiles
+from firmcore_dist.report.figures.bars import layers_figure, stages_figure
 from firmcore_dist.report.figures.cores import beta_figure, edge_density_figure, grid_figure
-from firmcore_dist.report.figures.network import network_figure
-from firmcore_dist.report.figures.theme import Json
 from firmcore_dist.report.figures.trend import trend_figure
 from firmcore_dist.report.findings import findings
-from firmcore_dist.report.portrait import MOST_LAYERS, drawing, layer_clustering, leading_names
+from firmcore_dist.report.portrait import MOST_LAYERS
 from firmcore_dist.report.survey import filled_levels, survey
 from firmcore_dist.report.templating import render
 from firmcore_dist.store.store import Store
@@ -28,19 +27,6 @@ from firmcore_dist.wording import sampled
 OUTLIERS = 10
 _MOST_BETAS = 4
 _MOST_LEVELS = 10
-_MOST_NAMES = 120
-_MOST_CLUSTERED_EDGES = 10_000_000
-
-
-class Densest(NamedTuple):
-    subgraph: dict[str, Any]
-    nodes: int
-    names: list[list[str]]  # by side
-    clustering: dict[int, float] | None
-    drawn_nodes: int
-    drawn_layers: int
-    cohesion: Json
-    network: Json
 
 
 def report_html(
@@ -49,16 +35,22 @@ def report_html(
     betas: list[float],
     find: Callable[[list[float]], list[Dense]],
     old: Store | None = None,
+    effort: float = 1.0,
 ) -> str:
-    """`find` gives the subgraphs to show for some β."""
+    """`find` gives the subgraphs to show for some β, and `effort` is that of any refinement."""
     library = optional("plotly.offline", "report").get_plotlyjs()
     optional("networkx", "report")
     changes = compared(StorePair(old, store), execution, betas[:_MOST_BETAS]) if old else None
     results = None
     if filled_levels(store):
         found = find(betas[:_MOST_BETAS])
+        # The grid marks a core, which a group or a refined subgraph is not.
+        first = found[0]
+        if not is_core(first.summary()):
+            [first] = find_densest(execution.runner, store, betas[:1])
         with execution.runner() as runner:
-            results = _results(runner, store, betas, found)
+            densest = profiles(runner, store, found, effort)
+            results = _results(runner, store, betas, densest, first.summary())
     return render(
         "report.html",
         store=store,
@@ -74,44 +66,23 @@ def report_html(
 
 
 def _results(
-    runner: Runner, store: Store, betas: list[float], found: list[Dense]
+    runner: Runner, store: Store, betas: list[float], densest: list[Profile], core: dict[str, Any]
 ) -> dict[str, Any]:
     shown = betas[:_MOST_BETAS]
     filled = filled_levels(store)
-    densest = [_densest(runner, store, each) for each in found]
-    first = densest[0].subgraph
-    lams = sorted({*sampled(filled, _MOST_LEVELS), first["lam"]})
-    cores = survey(store, first["beta"], lams)
+    lams = sorted({*sampled(filled, _MOST_LEVELS), core["lam"]})
+    cores = survey(store, core["beta"], lams)
     by_level = trends(runner, store, lams, OUTLIERS)
     return {
-        "findings": findings(store, first, densest[0].names, cores, by_level[first["lam"]]),
+        "findings": findings(store, densest, cores, core["lam"], by_level[core["lam"]]),
         "densest": densest,
+        "core": core,
         "betas": len(betas),
+        "shown_betas": len(shown),
         "levels": len(filled),
         "survey": cores,
-        "grids": {lam: grid_figure(store, grid, first) for lam, grid in cores.grids.items()},
+        "grids": {lam: grid_figure(store, grid, core) for lam, grid in cores.grids.items()},
         "beta_figure": beta_figure(cores, shown),
-        "edge_density_figure": edge_density_figure(store, cores, first["beta"]),
+        "edge_density_figure": edge_density_figure(store, cores, core["beta"]),
         "trends": {lam: (trend, trend_figure(lam, trend)) for lam, trend in by_level.items()},
     }
-
-
-def _densest(runner: Runner, store: Store, found: Dense) -> Densest:
-    subgraph, edges, members = (
-        found.summary(),
-        found.stored.core.edges_by_layer,
-        found.stored.members(),
-    )
-    affordable = subgraph["edges"] <= _MOST_CLUSTERED_EDGES
-    clustering = layer_clustering(runner, store, members, edges) if affordable else None
-    drawn = drawing(store, members, edges, len(subgraph["layers"]))
-    return Densest(
-        subgraph=subgraph,
-        nodes=len(all_members(members)),
-        names=leading_names(store, members, _MOST_NAMES),
-        clustering=clustering,
-        drawn_nodes=len(drawn.names),
-        drawn_layers=len(drawn.ties),
-        cohesion=cohesion_figure(subgraph, edges, clustering),
-        network=network_figure(drawn, store.layer_names, store.graph.directed),
-    )

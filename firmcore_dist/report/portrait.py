@@ -17,7 +17,8 @@ from firmcore_dist.wording import shown_name
 
 MOST_LAYERS = 400
 _MOST_DRAWN_NODES = 60
-_MOST_DRAWN_LAYERS = 9
+_MOST_DRAWN_LAYERS = 6
+MOST_NAMED_NODES = 12
 _IN_S, _IN_T = 1, 2
 
 
@@ -33,6 +34,15 @@ def ranked_layers(edges_by_layer: Array, most: int, among: int | None = None) ->
     order = np.argsort(-edges_by_layer, kind="stable")[:among]
     ranks = np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int)
     return order[ranks].tolist()
+
+
+def leading(members: Members, most: int) -> Members:
+    """Up to `most` members in all, of highest degree. A small side leaves room to the other."""
+    if len(members) == 1:
+        return (members[0][:most],)
+    sources, targets = members
+    share = max(most // 2, most - len(targets))
+    return sources[:share], targets[: most - len(sources[:share])]
 
 
 def leading_names(store: Store, members: Members, most: int) -> list[list[str]]:
@@ -52,9 +62,7 @@ def layer_clustering(
 
 def drawing(store: Store, members: Members, edges_by_layer: Array, chosen: int) -> Drawing:
     """The members of highest degree, laid out once for some of the `chosen` densest layers."""
-    # A side with few members leaves its share of the drawing to the other.
-    fewest = min(*map(len, members), _MOST_DRAWN_NODES // 2) if len(members) > 1 else 0
-    drawn = tuple(numbers[: _MOST_DRAWN_NODES - fewest] for numbers in members)
+    drawn = leading(members, _MOST_DRAWN_NODES)
     numbers = all_members(drawn)
     places = [np.searchsorted(numbers, side) for side in drawn]
     layers = ranked_layers(edges_by_layer, _MOST_DRAWN_LAYERS, chosen)
@@ -83,4 +91,24 @@ def _layout(weights: Array) -> Array:
     # A faint tie between every pair keeps a stray node from pushing the rest into a corner.
     graph = networkx.from_numpy_array((weights + 0.02) * (1 - np.eye(len(weights))))
     found = networkx.spring_layout(graph, iterations=150, seed=SEED)
-    return np.array([found[node] for node in range(len(weights))])
+    positions = np.array([found[node] for node in range(len(weights))])
+    return _on_a_ring(positions) if len(positions) <= MOST_NAMED_NODES else _spaced(positions)
+
+
+def _on_a_ring(positions: Array) -> Array:
+    """In the order of their bearings, so that each has room for a name on the outside."""
+    places = np.argsort(np.argsort(np.arctan2(*positions.T), kind="stable"))
+    angles = (places + 0.5) * 2 * np.pi / len(places)
+    return np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+def _spaced(positions: Array) -> Array:
+    """Springs pull a clique into one spot. This parts its nodes, and fills the square."""
+    room = 1.5 / np.sqrt(len(positions))
+    for _ in range(100):
+        apart = positions[:, None] - positions
+        distances = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)
+        push = apart / distances * np.maximum(room - distances, 0)
+        positions = positions + 0.3 * push.sum(axis=1)
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    return (2 * positions - low - high) / (high - low).max()

@@ -6,7 +6,8 @@ from typing import Any
 import jinja2
 
 from firmcore_dist import wording
-from firmcore_dist.report import changes_in_words
+from firmcore_dist.report import changes_in_words, dense_in_words
+from firmcore_dist.report.figures.theme import legend, taken_apart
 
 
 def render(template: str, **values: Any) -> str:
@@ -22,7 +23,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"say": wording, "words": changes_in_words}
+    environment.globals |= {"say": wording, "words": changes_in_words, "dense": dense_in_words}
     environment.filters |= {"count": "{:,}".format, "figure": wording.figure}
+    environment.filters |= {"legend": legend, "taken_apart": taken_apart}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

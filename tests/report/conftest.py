@@ -23,8 +23,9 @@ def open_report(browser):
     context, complaints = browser.new_context(offline=True), []
     context.set_default_timeout(_PATIENCE_MS)
 
-    def opened(file):
+    def opened(file, width=1280):
         page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
         page.on("console", lambda m: m.type == "error" and complaints.append(m.text))
         page.on("pageerror", lambda error: complaints.append(error))
         page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))

@@ -60,7 +60,7 @@ def test_a_large_result_is_sampled_and_says_so(tmp_path, monkeypatch):
     text = first.read_text()
     assert text == second.read_text()
     assert "Sampled: 60 of the 2,999 values of r" in text
-    assert "the 60 of 3,000 members" in text and "the 120 of 2,999" in text
+    assert "the 60 of 3,000 members" in text and "the 999 of 2,999 sources" in text
     assert re.search(r"Sampled: \d\d of the 3,029 cores", text)
     assert "10 of the 31 levels" in text
 

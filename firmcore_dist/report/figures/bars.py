@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.memory import MIB
 from firmcore_dist.conversions import numpy_array
@@ -35,7 +33,7 @@ def cohesion_figure(
     names = [every_name[layer] for layer in shown]
     values = {"average degree": theme.rounded(subgraph["average_degree"][name] for name in names)}
     if clustering is not None:
-        values["average clustering coefficient"] = theme.rounded(clustering[at] for at in shown)
+        values["average clustering"] = theme.rounded(clustering[at] for at in shown)
     counted = sum(name in chosen for name in names)
     groups = {
         "layers that ρ counts": (BLUE, range(counted)),
@@ -54,7 +52,7 @@ def stages_figure(store: Store) -> Json:
         rows += steps
     values = {
         "seconds": theme.rounded(step["seconds"] for step in rows),
-        "peak heap of a process (MiB)": [step["peak_heap_bytes"] // MIB for step in rows],
+        "peak heap (MiB)": [step["peak_heap_bytes"] // MIB for step in rows],
     }
     return _bars([step["label"] for step in rows], values, groups)
 
@@ -66,6 +64,7 @@ def _bars(
     named = len(names) <= _MOST_NAMED_BARS
     place, value = ("y", "x") if named else ("x", "y")
     groups = {label: group for label, group in groups.items() if group[1]}
+    labels = [theme.text(called("layer", name), 32) for name in names]
     traces, axes = [], []
     for number, (measure, values) in enumerate(panels.items()):
         hover = f"<b>%{{customdata}}</b><br>{measure}: %{{{value}:,}}<extra></extra>"
@@ -87,7 +86,7 @@ def _bars(
         ]
         scale = theme.axis(measure, range=[0, 1.05 * max(values, default=0) or 1])
         if named:
-            axes.append((scale, _name_axis(names, labelled=number == 0)))
+            axes.append((scale, theme.name_axis(labels, showticklabels=number == 0)))
         else:
             axes.append((theme.axis("layers, from the densest to the sparsest"), scale))
     return theme.figure(
@@ -97,15 +96,4 @@ def _bars(
         barmode="overlay",
         bargap=0.3 if named else 0,
         **theme.side_by_side(axes, gap=0.04 if named else 0.1),
-    )
-
-
-def _name_axis(names: Sequence[str], labelled: bool) -> Json:
-    return theme.axis(
-        "",
-        tickvals=np.arange(1, len(names) + 1).tolist(),
-        ticktext=[theme.text(called("layer", name), 32) for name in names],
-        range=[len(names) + 0.6, 0.4],
-        showticklabels=labelled,
-        showgrid=False,
     )

@@ -61,9 +61,9 @@ def grid_figure(store: Store, grid: Grid, densest: dict[str, Any]) -> Json:
     starred = not directed or densest["lam"] == int(cores["lam"][0])
     k_title = "k: least out-edges of a source" if directed else "k: least neighbours of a node"
     row_title = "r: least in-edges of a target" if directed else "λ: in how many layers"
-    # Beside the number in its cell, where the cell has one.
-    aside = 0.35 if "text" in heatmap else 0.0
-    star = _star(densest["k"] + aside, densest[row_name], densest["beta"])
+    # In the corner of its cell, where the cell has a number.
+    aside = 0.38 if "text" in heatmap else 0.0
+    star = _star(densest["k"] + aside, densest[row_name] + aside, densest["beta"])
     return theme.figure(
         [heatmap, star] if starred else [heatmap],
         min(200 + 36 * len(grid.rows), 480),
@@ -180,14 +180,14 @@ def _grid_axis(title: str, values: list[int]) -> Json:
     return theme.count_axis(title, values[-1], showgrid=False, range=[0.5, values[-1] + 0.5])
 
 
-def _star(x: float, y: int, beta: float) -> Json:
+def _star(x: float, y: float, beta: float) -> Json:
     marker = {"symbol": "star", "size": 16, "color": VERMILION}
     return {
         "type": "scatter",
         "mode": "markers",
         "x": [x],
         "y": [y],
-        "name": f"densest for β = {beta:g}",
+        "name": f"densest core for β = {beta:g}",
         "marker": marker | {"line": {"color": "white", "width": 1}},
         "cliponaxis": False,
         "hoverinfo": "skip",

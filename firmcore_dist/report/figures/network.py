@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.theme import BLUE, INK, ORANGE, Json
-from firmcore_dist.report.portrait import Drawing
+from firmcore_dist.report.portrait import MOST_NAMED_NODES, Drawing
 from firmcore_dist.wording import called
 
 _COLUMNS = 3
 _ROW_HEIGHTS = {1: 460, 2: 420, 3: 320}  # by the number of columns
-_MOST_NAMED_NODES = 12
 _REACH = 400  # coordinates are whole numbers up to this, which keeps the file small
 _SIDES = {
     1: ("source", BLUE, "circle"),
@@ -20,11 +20,26 @@ _SIDES = {
 }
 
 
+def layer_drawings(drawing: Drawing, layer_names: list[str]) -> list[tuple[str, Json]]:
+    """Each layer's name and a figure of its own, for a page to arrange."""
+    hidden = {"visible": False, "range": [-1.06 * _REACH, 1.06 * _REACH], "fixedrange": True}
+    named = len(drawing.names) <= MOST_NAMED_NODES
+    margin = {"l": 4, "r": 4, "t": 14 if named else 4, "b": 24 if named else 4}
+    height = 230 if named else 340 if len(drawing.ties) > 2 else 400
+    return [
+        (
+            called("layer", layer_names[layer]),
+            theme.figure(_traces(drawing, ties), height, xaxis=hidden, yaxis=hidden, margin=margin),
+        )
+        for layer, ties in drawing.ties.items()
+    ]
+
+
 def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> Json:
-    positions = (drawing.positions * _REACH).round().astype(int)
+    """All the layers in one figure."""
     columns = 2 if len(drawing.ties) == 4 else min(len(drawing.ties), _COLUMNS)
     rows = math.ceil(len(drawing.ties) / columns)
-    reach = _REACH * (1.6 if len(positions) <= _MOST_NAMED_NODES else 1.1)
+    reach = _REACH * (1.6 if len(drawing.names) <= MOST_NAMED_NODES else 1.1)
     hidden = {"visible": False, "range": [-reach, reach]}
     traces, titles = [], []
     layout: Json = {}
@@ -50,16 +65,20 @@ def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> 
                 "yanchor": "top",
             }
         )
-        traces.append(place | _lines(positions[ties].tolist()))
-        traces += [
-            place | _nodes(drawing, positions.tolist(), side) | {"showlegend": number == 0}
-            for side in np.unique(drawing.sides).tolist()
-        ]
+        lines, *nodes = _traces(drawing, ties)
+        traces += [place | lines, *(place | side | {"showlegend": number == 0} for side in nodes)]
     margin = {"l": 0, "r": 0, "t": 30, "b": 0}
     height = 30 + _ROW_HEIGHTS[columns] * rows
     return theme.figure(
         traces, height, annotations=titles, showlegend=directed, margin=margin, **layout
     )
+
+
+def _traces(drawing: Drawing, ties: Array) -> list[Json]:
+    positions = (drawing.positions * _REACH).round().astype(int)
+    sides = np.unique(drawing.sides).tolist()
+    nodes = [_nodes(drawing, positions.tolist(), side) for side in sides]
+    return [_lines(positions[ties].tolist()), *nodes]
 
 
 def _lines(ends: list[list[list[int]]]) -> Json:
@@ -84,7 +103,7 @@ def _lines(ends: list[list[list[int]]]) -> Json:
 def _nodes(drawing: Drawing, positions: list[list[int]], side: int) -> Json:
     label, colour, symbol = _SIDES[side]
     nodes = np.flatnonzero(drawing.sides == side)
-    named = len(positions) <= _MOST_NAMED_NODES
+    named = len(positions) <= MOST_NAMED_NODES
     return {
         "type": "scatter",
         "mode": "markers+text" if named else "markers",
@@ -92,7 +111,7 @@ def _nodes(drawing: Drawing, positions: list[list[int]], side: int) -> Json:
         "legendgroup": label,
         "x": [positions[node][0] for node in nodes],
         "y": [positions[node][1] for node in nodes],
-        "text": [theme.text(drawing.names[node], 12) for node in nodes],
+        "text": [theme.text(drawing.names[node], 20) for node in nodes],
         "textposition": [_outwards(*positions[node]) for node in nodes],
         "cliponaxis": False,
         "customdata": [theme.text(drawing.names[node]) for node in nodes],
@@ -108,6 +127,6 @@ def _nodes(drawing: Drawing, positions: list[list[int]], side: int) -> Json:
 
 def _outwards(x: int, y: int) -> str:
     """Where a name lies clear of the lines, which run inwards."""
-    if abs(x) > 2 * abs(y):
+    if x:
         return f"middle {'right' if x > 0 else 'left'}"
     return f"{'top' if y > 0 else 'bottom'} center"

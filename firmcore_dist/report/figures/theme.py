@@ -13,6 +13,7 @@ Json = dict[str, Any]
 BLUE, ORANGE, VERMILION, GREY, INK = "#0072b2", "#e69f00", "#d55e00", "#b4bcc6", "#1d2733"
 SCALE = "Viridis"
 
+_AXIS = re.compile(r"[xy]axis\d*")
 _MARKUP = re.compile(r"[&<>$%]")
 
 
@@ -34,12 +35,20 @@ def axis(title: str, **settings: Any) -> Json:
         "zeroline": False,
         "ticks": "outside",
         "tickcolor": GREY,
+        "tickangle": 0,
     } | settings
 
 
 def count_axis(title: str, most: float, **settings: Any) -> Json:
     """A linear axis whose ticks are whole numbers."""
     return axis(title, **({"dtick": 1} if most <= 12 else {}), **settings)
+
+
+def name_axis(labels: list[str], **settings: Any) -> Json:
+    """A vertical axis with a label, as `text` gives it, at 1, 2, … from the top."""
+    places = list(range(1, len(labels) + 1))
+    extent = [len(labels) + 0.5, 0.5]
+    return axis("", tickvals=places, ticktext=labels, range=extent, showgrid=False, **settings)
 
 
 def log_axis(title: str, low: float, high: float, **settings: Any) -> Json:
@@ -95,6 +104,28 @@ def side_by_side(axes: list[tuple[Json, Json]], gap: float) -> Json:
         domain = [number * width, min((number + 1) * width - gap, 1)]
         layout |= panel_axes(number, across | {"domain": domain}, up)
     return layout
+
+
+def taken_apart(whole: Json) -> list[Json]:
+    """Each panel as a figure without the `legend`, so that a narrow page can stack them."""
+    layout = whole["layout"]
+    shared = {key: value for key, value in layout.items() if not _AXIS.fullmatch(key)}
+    count = (len(layout) - len(shared)) // 2
+    shared |= {"showlegend": False, "margin": layout["margin"] | {"t": 14}}
+    figures = []
+    for number in range(count):
+        x, y = panel(number).values()
+        own = {"domain": [0, 1], "showticklabels": True}
+        axes = panel_axes(0, layout[f"xaxis{x[1:]}"] | own, layout[f"yaxis{y[1:]}"] | own)
+        traces = [trace | panel(0) for trace in whole["data"] if trace["xaxis"] == x]
+        figures.append({"data": traces, "layout": shared | axes})
+    return figures
+
+
+def legend(whole: Json) -> dict[str, str]:
+    """The colour of each name. Plotly wraps its own legend to the plot, however narrow."""
+    traces = whole["data"] if whole["layout"]["showlegend"] else []
+    return {trace["name"]: trace.get("line", trace["marker"])["color"] for trace in traces}
 
 
 def _log_ticks(low: float, high: float) -> list[float]:

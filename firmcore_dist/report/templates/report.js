@@ -1,21 +1,23 @@
 "use strict";
 
-const CONFIG = {
-  responsive: true,
-  displaylogo: false,
-  modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
-};
-
 // A figure is drawn when it is first shown, as a hidden one has no width.
 async function drawVisible(section) {
   for (const figure of section.querySelectorAll(".figure")) {
-    const source = figure.querySelector("script");
-    if (!source || figure.closest("[hidden]")) continue;
-    const { data, layout } = JSON.parse(source.textContent);
-    source.remove();
-    await Plotly.newPlot(figure, data, layout, CONFIG);
-    figure.on("plotly_click", ({ points: [cell] }) => showCommand(section, cell));
+    const isNew = !figure.layout;
+    if ((await drawToFit(figure)) && isNew) {
+      figure.on("plotly_click", ({ points: [cell] }) => showCommand(section, cell));
+    }
   }
+}
+
+// One round at a time. The class tells a program that reads the page when all is in place.
+let lastRound = Promise.resolve();
+function redraw() {
+  document.body.classList.remove("drawn");
+  const round = (lastRound = lastRound.catch(console.error).then(async () => {
+    for (const section of document.querySelectorAll("section")) await drawVisible(section);
+    if (round === lastRound) document.body.classList.add("drawn");
+  }));
 }
 
 function showCommand(section, cell) {
@@ -42,20 +44,45 @@ async function copy(button) {
   setTimeout(() => (button.textContent = "Copy"), 1500);
 }
 
-async function start() {
-  const sections = document.querySelectorAll("section");
-  for (const section of sections) {
+function plain(text) {
+  return text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+}
+
+function search(input) {
+  const wanted = plain(input.value.trim());
+  const rows = [...input.closest(".members").querySelectorAll("tbody tr")];
+  for (const row of rows) row.hidden = !plain(row.cells[0].textContent).includes(wanted);
+  const found = rows.filter((row) => !row.hidden).length;
+  input.nextElementSibling.textContent = wanted ? `${found} of ${rows.length} rows` : "";
+}
+
+function choose(button) {
+  const select = button.closest("section").querySelector("select");
+  select.selectedIndex = Number(button.dataset.pane);
+  select.dispatchEvent(new Event("change"));
+  select.scrollIntoView();
+}
+
+function start() {
+  for (const section of document.querySelectorAll("section")) {
     showChosenPane(section);
     section.querySelector("select")?.addEventListener("change", () => {
       showChosenPane(section);
-      drawVisible(section);
+      redraw();
     });
   }
-  for (const button of document.querySelectorAll(".command button")) {
-    button.addEventListener("click", () => copy(button));
+  for (const [selector, event, act] of [
+    [".command button", "click", copy],
+    ["button[data-pane]", "click", choose],
+    [".members input", "input", search],
+  ]) {
+    for (const control of document.querySelectorAll(selector)) {
+      control.addEventListener(event, () => act(control));
+    }
   }
-  for (const section of sections) await drawVisible(section);
-  document.body.classList.add("drawn");
+  addEventListener("resize", redraw);
+  matchMedia("print").addEventListener("change", redraw);
+  redraw();
 }
 
 start();

@@ -1,0 +1,59 @@
+"""What a dense subgraph is called and what holds for it: as a core, a group, or refined."""
+
+from decimal import ROUND_CEILING, Context
+
+from firmcore_dist.report.changes_in_words import Figures
+from firmcore_dist.wording import command, core_command, figure, promise, thresholds
+
+_LEFT = "the nodes that were left when it was found"
+
+
+def is_core(subgraph: Figures) -> bool:
+    return "group" not in subgraph and "upper_bound" not in subgraph
+
+
+def title(subgraph: Figures) -> str:
+    if "group" in subgraph:
+        return f"Group {subgraph['group']}"
+    return "The densest core" if is_core(subgraph) else "The refined subgraph"
+
+
+def origin(subgraph: Figures) -> str:
+    """What its k and λ say about it."""
+    core = f"core with {thresholds(subgraph)}"
+    if "upper_bound" in subgraph:
+        start = f"a connected part of a {core}" if "group" in subgraph else f"the {core}"
+        return (
+            f"It was refined from {start}. It need not be a core, so a member may have fewer "
+            f"neighbours than that. {limit(subgraph)}"
+        )
+    if "group" in subgraph:
+        return f"It is a connected part of a {core}, among {_LEFT}. {promise(subgraph)}"
+    return f"This is the {core}. {promise(subgraph)}"
+
+
+def limit(subgraph: Figures) -> str:
+    among = f" of {_LEFT}" if "group" in subgraph else ""
+    return f"No subgraph{among} exceeds ρ = {bound(subgraph)}."
+
+
+def bound(subgraph: Figures) -> str:
+    """Rounded to the nearest, a bound could be shown as less than the optimum."""
+    return figure(float(Context(4, ROUND_CEILING).create_decimal(subgraph["upper_bound"])))
+
+
+def extraction(store: str, subgraph: Figures, groups: int, effort: float) -> str:
+    """The command that writes it to a file, with the other `groups` for its β if it is one."""
+    if is_core(subgraph):
+        return f"{core_command(store, subgraph)} -o core.graphml"
+    options: list[object] = ["--beta", _exactly(subgraph["beta"])]
+    if "group" in subgraph:
+        options += ["--groups", groups]
+    if "upper_bound" in subgraph:
+        options += ["--refine"] if effort == 1 else ["--refine", "--effort", _exactly(effort)]
+    file = "groups.csv" if "group" in subgraph else "densest.csv"
+    return command("densest", store, *options, "-o", file)
+
+
+def _exactly(value: float) -> str:
+    return str(value).removesuffix(".0")
