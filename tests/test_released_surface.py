@@ -4,6 +4,7 @@ released_surface.json is what tests/support/surface.py lists for the first relea
 """
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -18,8 +19,15 @@ def gone(released, present):
         f"{subject}: {item}"
         for subject, items in released.items()
         for item in items
-        if item not in present.get(subject, ())
+        if not any(serves(now, item) for now in present.get(subject, ()))
     ]
+
+
+def serves(now, released):
+    """An argument that was required may have become optional."""
+    if now.startswith("requires (") and released.startswith("requires ("):
+        return set(re.findall(r"[\w-]+", now)) <= set(re.findall(r"[\w-]+", released))
+    return now == released or (": " in released and now.startswith(f"{released}="))
 
 
 def test_functions_arguments_members_and_formats(tmp_path):

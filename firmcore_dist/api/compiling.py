@@ -27,6 +27,9 @@ def compile(*, portable: bool = False) -> dict[str, Any]:
 
     With `portable`, they are compiled for all processors of this kind, as an image needs. The
     result has the number of kernels that were `compiled`, their `folder`, and the `seconds`.
+
+    >>> fc.compile()["portable"]
+    False
     """
     started = time.perf_counter()
     with ThreadPoolExecutor(thread_count()) as pool:

@@ -192,8 +192,8 @@ class Decomposition:
         `min_degree` takes the place of k, with a threshold for each layer that it names. A node
         must meet `lam` of them, or by default all.
 
-        >>> len(cores.core(k=3, lam=2)), len(cores.core(min_degree={"chat": 3, "papers": 1}))
-        (8, 8)
+        >>> len(cores.core(k=3, lam=2)), len(cores.core(min_degree={"chat": 2, "papers": 1}))
+        (8, 7)
         """
         store = self._store()
         [beta] = checked_betas([beta], store.graph.layers)

@@ -14,13 +14,13 @@ from typing import Any
 
 import click
 
-from firmcore_dist.cli import building, questions
-from firmcore_dist.cli.densest import densest
-from firmcore_dist.cli.diff import diff
-from firmcore_dist.cli.export import export
+from firmcore_dist.cli.commands import building, questions
+from firmcore_dist.cli.commands.densest import densest
+from firmcore_dist.cli.commands.diff import diff
+from firmcore_dist.cli.commands.export import export
+from firmcore_dist.cli.commands.quasi_cliques import prune, quasi_cliques
+from firmcore_dist.cli.commands.verify import verify
 from firmcore_dist.cli.printing import printable, warning_line
-from firmcore_dist.cli.quasi_cliques import prune, quasi_cliques
-from firmcore_dist.cli.verify import verify
 from firmcore_dist.errors import FirmCoreError, InputError
 from firmcore_dist.remedies import is_in_shell
 from firmcore_dist.version import __version__
@@ -31,7 +31,7 @@ _PROGRESS_LOG = "firmcore_dist.cluster.progress"
 _interrupted = threading.Event()
 
 
-class _Group(click.Group):
+class _Commands(click.Group):
     def list_commands(self, context: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -53,7 +53,7 @@ class _Group(click.Group):
 
 
 @click.group(
-    cls=_Group,
+    cls=_Commands,
     commands=[
         *building.COMMANDS,
         densest,

@@ -2,10 +2,13 @@ import copy
 import gc
 import os
 import pickle
+import subprocess
+import sys
 
 import pytest
 
 import firmcore_dist as fc
+from firmcore_dist.api import temporary
 from tests.support.paths import EXAMPLE
 
 
@@ -18,5 +21,25 @@ def test_it_lasts_as_long_as_any_result_or_copy():
     del densest
     gc.collect()
     assert not os.path.exists(store)
-    with pytest.raises(fc.FirmCoreError, match="give `store=`"):
-        pickle.loads(pickled).core_index()
+    assert len(pickle.loads(pickled).densest()) == 6
+
+
+def test_results_come_back_from_another_process(tmp_path):
+    program = (
+        "import pickle, sys, firmcore_dist as fc;"
+        "cores = fc.decompose([((0, 1), 'b'), ('b', 3), (3, (0, 1)), (3, 4)]);"
+        "results = cores, cores.core(2), cores.quasi_cliques(1, 1, 3);"
+        "pickle.dump(results, sys.stdout.buffer)"
+    )
+    cores, core, found = pickle.loads(subprocess.check_output([sys.executable, "-c", program]))
+    assert cores.core_number() == {(0, 1): 2, "b": 2, 3: 2, 4: 1}
+    assert set(core) == set(found[0].members) == {(0, 1), "b", 3}
+    found.save(tmp_path / "found.csv")
+    assert len((tmp_path / "found.csv").read_text().splitlines()) == 4
+
+
+def test_a_large_one_says_why_it_cannot_be_pickled(monkeypatch, example_store):
+    monkeypatch.setattr(temporary, "MOST_PICKLED_BYTES", 100)
+    with pytest.raises(fc.FirmCoreError, match="Give `store=`"):
+        pickle.dumps(fc.decompose(EXAMPLE).densest())
+    assert pickle.loads(pickle.dumps(fc.open(example_store))).store == str(example_store)

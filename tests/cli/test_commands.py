@@ -120,7 +120,7 @@ def test_input_without_edges_is_refused_and_leaves_nothing(tmp_path, text):
 
 
 def test_times_given_as_layers_are_refused():
-    with pytest.raises(fc.InputError, match=r"more than 32,767 layers.*--time"):
+    with pytest.raises(fc.InputError, match=r"more than 32,767 layers.*`time`"):
         fc.ingest(edge_table([(time, 1, 2) for time in range(40_000)]))
 
 

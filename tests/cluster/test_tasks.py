@@ -132,5 +132,5 @@ def test_the_last_to_leave_removes_the_scratch_folder(tmp_path):
 
 
 def test_scratch_that_is_a_file(clean, tmp_path):
-    with pytest.raises(fc.InputError, match="Give a writable folder with --scratch"):
+    with pytest.raises(fc.InputError, match="Give a writable folder with `scratch`"):
         fc.run(clean.edges, tmp_path / "store", scratch=clean.edges)

@@ -143,7 +143,7 @@ def test_changed_input_or_options_are_refused(store, tmp_path):
     edges = write_edges(tmp_path / "edges.csv")
     fc.run(edges, store)
     before = contents(store)
-    with pytest.raises(fc.InputError, match=r"other options \(directed\).*--overwrite"):
+    with pytest.raises(fc.InputError, match=r"other options \(directed\).*overwrite=True"):
         fc.run(edges, store, directed=True)
     with pytest.raises(fc.InputError, match="the input has changed"):
         fc.run(write_edges(edges, seed=1), store)
@@ -165,7 +165,7 @@ def test_a_failed_overwrite_keeps_the_old_store_and_is_continued(store, clean, o
         fc.run(clean.edges, store, overwrite=True, memory="320MiB")
     assert published(store) == before
     assert not fc.run(other_edges, store).seconds
-    with pytest.raises(fc.InputError, match="--overwrite"):
+    with pytest.raises(fc.InputError, match="overwrite=True"):
         fc.run(clean.edges, store)
 
     assert "ingest" not in fc.run(clean.edges, store, overwrite=True).seconds

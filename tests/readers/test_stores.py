@@ -62,7 +62,7 @@ def test_labels_lone_nodes_and_doubts_carry_over(tmp_path):
     new = fc.ingest(old.store)
     assert pq.read_table(f"{new.store}/nodes") == pq.read_table(f"{old.store}/nodes")
     assert new.info()["warnings"] == old.info()["warnings"] != []
-    with pytest.raises(fc.InputError, match="--accept twins"):
+    with pytest.raises(fc.InputError, match=r"accept=\['twins'\]"):
         fc.ingest(old.store, layers=["y"], strict=True)
 
 
@@ -134,7 +134,7 @@ def test_options_are_compared_by_their_meaning(tmp_path):
     inputs = [old.store, days(tmp_path / "new.csv", 2)]
     both = fc.ingest(inputs, where="source > 0", time="ts", every="1d", strict=True)
     assert both.info()["graph"]["edges"] == 2 + 3
-    with pytest.raises(fc.InputError, match="To treat both alike, give --where 'source>0'"):
+    with pytest.raises(fc.InputError, match="To treat both alike, give where='source>0'"):
         fc.ingest(inputs, strict=True, **DAILY)
 
 

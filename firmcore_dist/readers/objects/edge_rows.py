@@ -13,7 +13,7 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.objects.graphs import with_layers
 from firmcore_dist.readers.objects.matrices import WIDEST_EDGE
-from firmcore_dist.readers.objects.networks import Network, positions
+from firmcore_dist.readers.objects.networks import HeldGraph, positions
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 
@@ -51,10 +51,10 @@ def array_table(array: Array, options: InputOptions) -> pa.Table:
     return pa.table({role: pa.array(array[:, at], from_pandas=True) for role, at in places.items()})
 
 
-def read_tuples(rows: Sequence[Any], options: InputOptions) -> Network:
+def read_tuples(rows: Sequence[Any], options: InputOptions) -> HeldGraph:
     """Each is (u, v), then perhaps a layer, then perhaps a dict of attributes, as in NetworkX."""
     if not rows:
-        return Network([], np.zeros(0, np.int64), np.zeros(0, np.int64), "no edges")
+        return HeldGraph([], np.zeros(0, np.int64), np.zeros(0, np.int64), "no edges")
     _check_shapes(rows)
     first, attribute = rows[0], options.get("layer", "layer")
     data = list(map(itemgetter(-1), rows)) if isinstance(first[-1], Mapping) else []
@@ -77,14 +77,15 @@ def _check_shapes(rows: Sequence[Any]) -> None:
     if not are_rows:
         odd = next(row for row in rows if not isinstance(row, tuple | list | np.ndarray))
         raise InputError(
-            f"{odd!r} is no edge. Give tuples (source, target) or (source, target, layer)."
+            f"{odd!r} is no edge. Give tuples (source, target) or (source, target, layer). For a "
+            "dict of columns, pass a pandas or Arrow table; for one of neighbours, a graph."
         )
     if len(set(map(len, rows))) > 1:
         odd = next(row for row in rows if len(row) != len(rows[0]))
         raise InputError(f"The edges {rows[0]!r} and {odd!r} differ in length. Give all alike.")
 
 
-def _network(sources: list[Any], targets: list[Any], is_two_mode: bool) -> Network:
+def _network(sources: list[Any], targets: list[Any], is_two_mode: bool) -> HeldGraph:
     try:
         nodes = list(dict.fromkeys(chain.from_iterable(zip(sources, targets, strict=True))))
     except TypeError as error:
@@ -93,8 +94,8 @@ def _network(sources: list[Any], targets: list[Any], is_two_mode: bool) -> Netwo
         raise InputError(f"An edge has {missing[0]} as a node. Leave such edges out.")
     left, right = (list(dict.fromkeys(e)) if is_two_mode else nodes for e in (sources, targets))
     ends = positions(left, iter(sources)), positions(right, iter(targets))
-    network = Network(nodes, *ends, "a list of edges")
-    return Network.two_mode(left, right, network) if is_two_mode else network
+    network = HeldGraph(nodes, *ends, "a list of edges")
+    return HeldGraph.two_mode(left, right, network) if is_two_mode else network
 
 
 def _places(first: Sequence[Any], options: InputOptions) -> dict[str, int]:

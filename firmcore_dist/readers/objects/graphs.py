@@ -10,7 +10,7 @@ import numpy as np
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice, some
-from firmcore_dist.readers.objects.networks import Network, layer_names, positions
+from firmcore_dist.readers.objects.networks import HeldGraph, layer_names, positions
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.directions import READ_AS_UNDIRECTED
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
@@ -25,7 +25,7 @@ def is_graph(value: object) -> bool:
     return any(hasattr(type(value), method) for method in ("is_multigraph", "get_edgelist"))
 
 
-def read_graph(graph: Any, options: InputOptions) -> Network:
+def read_graph(graph: Any, options: InputOptions) -> HeldGraph:
     read = _from_networkx if hasattr(graph, "is_multigraph") else _from_igraph
     network = read(graph, options)
     if graph.is_directed() and "directed" not in options:
@@ -33,7 +33,7 @@ def read_graph(graph: Any, options: InputOptions) -> Network:
     return network.both_ways() if "directed" in options and not graph.is_directed() else network
 
 
-def read_as_one_layer(graph: Any, name: str, options: InputOptions) -> Network:
+def read_as_one_layer(graph: Any, name: str, options: InputOptions) -> HeldGraph:
     """With a warning if it has layers of its own."""
     try:
         network = read_graph(graph, options)
@@ -49,7 +49,7 @@ def read_as_one_layer(graph: Any, name: str, options: InputOptions) -> Network:
     return network._replace(layers=None, notices=notices, kind=network.kind.partition(",")[0])
 
 
-def _from_networkx(graph: Any, options: InputOptions) -> Network:
+def _from_networkx(graph: Any, options: InputOptions) -> HeldGraph:
     # `graph.edges` is a Python loop, and these are not.
     adjacency = dict(graph.adjacency())
     nodes, rows = list(graph), list(map(adjacency.__getitem__, graph))
@@ -62,7 +62,9 @@ def _from_networkx(graph: Any, options: InputOptions) -> Network:
         keys, data = list(chain.from_iterable(data)), list(chain.from_iterable(map(_VALUES, data)))
     attributes = list(dict.fromkeys(chain.from_iterable(filter(None, data))))
     is_weighted = any("weight" in edge for edge in islice(data, _SAMPLE_EDGES))
-    network = Network(nodes, sources, targets, "a NetworkX graph", [WEIGHTS_IGNORED] * is_weighted)
+    network = HeldGraph(
+        nodes, sources, targets, "a NetworkX graph", [WEIGHTS_IGNORED] * is_weighted
+    )
 
     attribute = _layer_attribute(options, attributes, has_keys=graph.is_multigraph())
     are_names = bool(keys) and not all(
@@ -81,7 +83,7 @@ def _from_networkx(graph: Any, options: InputOptions) -> Network:
     return network._replace(sources=sources[once], targets=targets[once], layers=layers)
 
 
-def _from_igraph(graph: Any, options: InputOptions) -> Network:
+def _from_igraph(graph: Any, options: InputOptions) -> HeldGraph:
     nodes: Sequence[Hashable] = range(graph.vcount())
     if naming := [name for name in ("name", "_nx_name") if name in graph.vs.attributes()]:
         nodes = graph.vs[naming[0]]
@@ -96,7 +98,7 @@ def _from_igraph(graph: Any, options: InputOptions) -> Network:
     sources, targets = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2).T
     attributes = graph.es.attributes()
     notices = [WEIGHTS_IGNORED] * ("weight" in attributes)
-    network = Network(nodes, sources, targets, "an igraph graph", notices)
+    network = HeldGraph(nodes, sources, targets, "an igraph graph", notices)
     if attribute := _layer_attribute(options, attributes, has_keys=False):
         return with_layers(network, graph.es[attribute], attribute)
     if attributes and graph.has_multiple():
@@ -115,7 +117,7 @@ def _layer_attribute(options: InputOptions, attributes: Sequence[Any], has_keys:
     return options["layer"]
 
 
-def with_layers(network: Network, values: Sequence[Any], attribute: str) -> Network:
+def with_layers(network: HeldGraph, values: Sequence[Any], attribute: str) -> HeldGraph:
     """`values` has that attribute of each edge."""
     try:
         unfit = [value for value in set(values) if value is None or value != value or value == ""]
@@ -132,7 +134,9 @@ def with_layers(network: Network, values: Sequence[Any], attribute: str) -> Netw
     return network._replace(layers=layer_names(values), kind=kind)
 
 
-def _doubting_one_layer(network: Network, options: InputOptions, choices: Sequence[Any]) -> Network:
+def _doubting_one_layer(
+    network: HeldGraph, options: InputOptions, choices: Sequence[Any]
+) -> HeldGraph:
     if "single_layer" in options:
         return network
     doubt = Notice(

@@ -13,7 +13,7 @@ from firmcore_dist.conversions import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.objects import edge_rows, frames, graphs, matrices
-from firmcore_dist.readers.objects.networks import Naming, Network
+from firmcore_dist.readers.objects.networks import HeldGraph, Naming
 from firmcore_dist.readers.objects.own_nodes import OwnNodes
 from firmcore_dist.readers.objects.table_splits import content_hash, table_dataset
 from firmcore_dist.readers.options import InputOptions
@@ -48,8 +48,8 @@ def plan_held(edges: Any, options: InputOptions, listed_nodes: Iterable[Any] = (
     else:
         parts = {name: _read_layer(name, value, options) for name, value in _named(layers, options)}
     no_ends = np.zeros(0, np.int64)
-    listed = Network(list(dict.fromkeys(listed_nodes)), no_ends, no_ends, "")
-    naming = Naming([part for part in (*parts.values(), listed) if isinstance(part, Network)])
+    listed = HeldGraph(list(dict.fromkeys(listed_nodes)), no_ends, no_ends, "")
+    naming = Naming([part for part in (*parts.values(), listed) if isinstance(part, HeldGraph)])
 
     datasets, hashes, own_nodes = [], list[Any](), [naming.own_nodes]
     for name, part in parts.items():
@@ -123,7 +123,7 @@ def _named(layers: Mapping[Any, Any], options: InputOptions) -> Iterator[tuple[s
     return zip(map(str, layers), layers.values(), strict=True)
 
 
-def _read_layer(name: str, value: Any, options: InputOptions) -> Network | _Frame:
+def _read_layer(name: str, value: Any, options: InputOptions) -> HeldGraph | _Frame:
     try:
         if graphs.is_graph(value):
             _refuse(options, "a graph", *_NOT_FOR_GRAPHS)
@@ -133,7 +133,7 @@ def _read_layer(name: str, value: Any, options: InputOptions) -> Network | _Fram
         raise InputError(f"In the layer {name!r}: {error}") from None
 
 
-def _read(value: Any, options: InputOptions) -> Network | _Frame:
+def _read(value: Any, options: InputOptions) -> HeldGraph | _Frame:
     if hasattr(type(value), "dims") and value.ndim == 2:  # xarray
         value = value.to_pandas()
     if frames.is_table(value) and frames.library_of(value) != "dask":
@@ -161,12 +161,12 @@ def _read(value: Any, options: InputOptions) -> Network | _Frame:
     return _read_rows(list(value), options)
 
 
-def _read_matrix(matrix: Any, options: InputOptions) -> Network:
+def _read_matrix(matrix: Any, options: InputOptions) -> HeldGraph:
     _refuse(options, "a matrix", *edge_rows.ROLES, *_FOR_TABLES)
     return matrices.read_matrix(matrix, options)
 
 
-def _read_array(array: Any, options: InputOptions) -> Network | _Frame:
+def _read_array(array: Any, options: InputOptions) -> HeldGraph | _Frame:
     if edge_rows.is_matrix(array, options):
         return _read_matrix(array, options)
     if array.dtype == object:
@@ -176,7 +176,7 @@ def _read_array(array: Any, options: InputOptions) -> Network | _Frame:
     return _Frame(edge_rows.array_table(array, options), cast(InputOptions, rest))
 
 
-def _read_rows(rows: Sequence[Any], options: InputOptions) -> Network | _Frame:
+def _read_rows(rows: Sequence[Any], options: InputOptions) -> HeldGraph | _Frame:
     if rows and all(isinstance(row, dict) for row in rows):
         names = dict.fromkeys(name for row in rows for name in row)
         try:
@@ -203,7 +203,7 @@ def _refuse(options: InputOptions, kind: str, *keys: str) -> None:
 
 
 def _datasets(
-    title: str, layer: str, network: Network, naming: Naming, options: InputOptions
+    title: str, layer: str, network: HeldGraph, naming: Naming, options: InputOptions
 ) -> Iterator[tuple[Dataset, str]]:
     """One for its edges and one for its nodes, each with its hash."""
     ids = naming.ids(network)

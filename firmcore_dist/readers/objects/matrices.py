@@ -9,7 +9,7 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.errors import InputError
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.objects.frames import library_of
-from firmcore_dist.readers.objects.networks import Network
+from firmcore_dist.readers.objects.networks import HeldGraph
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
@@ -39,7 +39,7 @@ def is_labelled_matrix(frame: Any, options: InputOptions) -> bool:
     return are_numbers and (len(frame) > WIDEST_EDGE or not is_numbered)
 
 
-def read_labelled(frame: Any, options: InputOptions) -> Network:
+def read_labelled(frame: Any, options: InputOptions) -> HeldGraph:
     if not (frame.index.is_unique and frame.columns.is_unique):
         raise InputError("A matrix has the same label twice. Give each row and column its own.")
     if "bipartite" not in options:
@@ -57,7 +57,7 @@ def read_labelled(frame: Any, options: InputOptions) -> Network:
     return network._replace(kind="a labelled matrix")
 
 
-def read_matrix(matrix: Any, options: InputOptions, *labels: Sequence[Hashable]) -> Network:
+def read_matrix(matrix: Any, options: InputOptions, *labels: Sequence[Hashable]) -> HeldGraph:
     """`labels` are those of the rows and of the columns."""
     is_two_mode = "bipartite" in options
     if matrix.ndim != 2 or (matrix.shape[0] != matrix.shape[1] and not is_two_mode):
@@ -69,9 +69,9 @@ def read_matrix(matrix: Any, options: InputOptions, *labels: Sequence[Hashable])
     left, right = labels or map(range, matrix.shape)
     is_weighted = bool((values != 1).any())
     kind = f"a {'sparse ' * is_sparse(matrix)}matrix, its nodes numbered from 0"
-    network = Network(left, sources, targets, kind, [WEIGHTS_IGNORED] * is_weighted)
+    network = HeldGraph(left, sources, targets, kind, [WEIGHTS_IGNORED] * is_weighted)
     if is_two_mode:
-        return Network.two_mode(left, right, network)
+        return HeldGraph.two_mode(left, right, network)
     pairs = len(left) * (len(left) - 1)
     if is_weighted and len(left) > WIDEST_EDGE and np.count_nonzero(sources != targets) == pairs:
         network = network._replace(notices=[_COMPLETE])
@@ -95,7 +95,7 @@ def _cells(matrix: Any) -> tuple[Array, Array, Array]:
     return rows[is_edge].astype(np.int64), columns[is_edge].astype(np.int64), values[is_edge]
 
 
-def _undirected(network: Network) -> Network:
+def _undirected(network: HeldGraph) -> HeldGraph:
     sources, targets, size = network.sources, network.targets, len(network.nodes)
     if np.array_equal(sources * size + targets, np.sort(targets * size + sources)):
         # A symmetric matrix holds each edge twice, which is no repeat.

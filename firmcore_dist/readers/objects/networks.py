@@ -15,7 +15,7 @@ from firmcore_dist.readers.objects.own_nodes import OwnNodes
 from firmcore_dist.readers.tabular.roles import TWO_SIDES
 
 
-class Network(NamedTuple):
+class HeldGraph(NamedTuple):
     nodes: Sequence[Hashable]  # a range, if they are only numbered
     sources: Array  # positions in `nodes`
     targets: Array
@@ -25,14 +25,14 @@ class Network(NamedTuple):
 
     @classmethod
     def two_mode(
-        cls, left: Sequence[Hashable], right: Sequence[Hashable], edges: "Network"
-    ) -> "Network":
+        cls, left: Sequence[Hashable], right: Sequence[Hashable], edges: "HeldGraph"
+    ) -> "HeldGraph":
         """The sources of `edges` are positions in `left`, and its targets in `right`."""
         sides = zip((TWO_SIDES["source"], TWO_SIDES["target"]), (left, right), strict=True)
         nodes = [f"{prefix}{node}" for prefix, side in sides for node in side]
         return edges._replace(nodes=nodes, targets=edges.targets + len(left))
 
-    def both_ways(self) -> "Network":
+    def both_ways(self) -> "HeldGraph":
         links = np.flatnonzero(self.sources != self.targets)
         twice = arrow_array(np.r_[np.arange(len(self.sources)), links])
         return self._replace(
@@ -50,7 +50,7 @@ def positions(nodes: Sequence[Hashable], mentions: Iterator[Hashable]) -> Array:
 class Naming:
     """A node's id is its `str`. Where that would not tell it from another, the id says more."""
 
-    def __init__(self, networks: Sequence[Network]) -> None:
+    def __init__(self, networks: Sequence[HeldGraph]) -> None:
         self.notices: list[Notice] = []
         self._is_renamed = False
         is_numbered = all(isinstance(n.nodes, range) or not n.nodes for n in networks)
@@ -69,12 +69,12 @@ class Naming:
             by_text, int if is_numbered and any(n.nodes for n in networks) else None
         )
 
-    def ids(self, network: Network) -> pa.Array:
+    def ids(self, network: HeldGraph) -> pa.Array:
         if isinstance(network.nodes, range) and not self._is_renamed:
             return arrow_array(np.arange(len(network.nodes)))
         return pa.array(list(map(self._texts.__getitem__, network.nodes)), pa.large_string())
 
-    def _settle_likeness(self, networks: Sequence[Network]) -> None:
+    def _settle_likeness(self, networks: Sequence[HeldGraph]) -> None:
         """1 in one layer and "1" in another were most likely meant to be the same node."""
         if any(len(set(map(self._texts.get, n.nodes))) < len(n.nodes) for n in networks):
             self._tell_apart()

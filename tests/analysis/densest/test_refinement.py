@@ -130,7 +130,7 @@ def test_a_wrong_effort_is_refused(allowed, finished_example):
 
 
 def test_every_level_is_needed():
-    with pytest.raises(fc.InputError, match="firmcore decompose"):
+    with pytest.raises(fc.InputError, match=r"\.decompose\(\)"):
         fc.decompose(EXAMPLE, lam=1).densest(refine=True)
 
 

@@ -102,7 +102,7 @@ def _cells(rows: Array, columns: Array, values: Array) -> Cells:
 
 
 @dataclass(frozen=True)
-class _Dense:
+class _DenseMatrix:
     array: NpyArray
     layer_axis: int | None = None  # of a stack
     layer: int = 0
@@ -149,13 +149,13 @@ def _dense_matrices(array: NpyArray, is_two_mode: bool) -> dict[str, _Matrix]:
                 f"{array} has the shape {sizes}, so it is no adjacency matrix. If it lists edges, "
                 "save them as text with numpy.savetxt(…, fmt='%d'), a row for each."
             )
-        return {key: _Dense(array)}
+        return {key: _DenseMatrix(array)}
     axis = 2 if sizes[0] == sizes[1] != sizes[2] else 0
-    return {f"{key}/{at}".lstrip("/"): _Dense(array, axis, at) for at in range(sizes[axis])}
+    return {f"{key}/{at}".lstrip("/"): _DenseMatrix(array, axis, at) for at in range(sizes[axis])}
 
 
 @dataclass(frozen=True)
-class _Sparse:
+class _SparseMatrix:
     """Compressed rows or columns, or coordinates, as `scipy.sparse.save_npz` writes them."""
 
     layout: str
@@ -205,6 +205,8 @@ def _sparse_matrices(arrays: dict[str, NpyArray]) -> tuple[dict[str, _Matrix], s
         rows, columns = own["shape"].whole().tolist()
         if len(prefixes) == 1 or rows == columns:
             major, minor, data = (own[part] for part in parts)
-            matrices[prefix.strip("_.")] = _Sparse(layout, (rows, columns), major, minor, data)
+            matrices[prefix.strip("_.")] = _SparseMatrix(
+                layout, (rows, columns), major, minor, data
+            )
             used |= {prefix + part for part in (*parts, "shape", "format", "_is_array")}
     return matrices, used

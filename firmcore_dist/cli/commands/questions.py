@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 import firmcore_dist as fc
-from firmcore_dist.cli import lookups, members, options, printing
+from firmcore_dist.cli import members, options, printing
+from firmcore_dist.cli.commands import lookups
 from firmcore_dist.cli.summary import show_store
 from firmcore_dist.wording import short_path
 

@@ -1,0 +1,1 @@
+"""The commands: each module has one, or a few of a kind."""
