@@ -30,7 +30,6 @@ def main(preset: str, scale: float, repeats: int, folder: Path | None) -> None:
         inputs, store, page = work / "edges", work / "store", work / "report.html"
         counts = ("--nodes", round(shape.nodes * scale), "--edges", edges)
         firmcore("generate", "-o", inputs, "--preset", preset, *counts, folder=work)
-        firmcore("report", work / "small", "-o", page, folder=work)  # compiles its kernels
         runs, reports = [], []
         for _ in range(repeats):
             runs.append(fresh_run(inputs, store, *["--directed"] * shape.directed))
