@@ -29,7 +29,6 @@ def main(preset: str, scale: float, folder: Path | None) -> None:
     nodes, edges = round(shape.nodes * scale), round(shape.edges * scale)
     memory, capped = ("--memory", BUDGET), heap_cap(BUDGET)
     with work_folder(folder, needs=80 * edges) as work:
-        firmcore("diff", "small", "small", folder=work)  # compiles its kernels
         for seed, (store, share) in enumerate({"old": 0.95, "new": 1}.items()):
             counts = ("--nodes", round(nodes * share), "--edges", edges, "--seed", seed)
             firmcore("generate", "-o", "edges", "--preset", preset, *counts, folder=work)

@@ -64,6 +64,11 @@ class ParGrid:
     def decompose_seconds(run: Run) -> float:
         return _figure(run, r"Sync Elapsed time: ")
 
+    @staticmethod
+    def check_edges(run: Run, result: dict[str, Any]) -> None:
+        if (edges := int(_figure(run, r"\|E\| = "))) != result["graph"]["edges"]:
+            raise click.ClickException(f"ParGrid read {edges} edges, and firmcore-dist others.")
+
     def check(self, result: dict[str, Any]) -> None:
         """Compare its count of edges and its densest core at β = 1 with those of our `run`."""
         # ParGridPlus itself prints no result.

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from bench import peers
 from bench.measuring import (
+    firmcore,
     folder_option,
     fresh_run,
     median_of,
@@ -21,6 +22,7 @@ from bench.measuring import (
 from tests.support.paths import DATASETS
 
 DATA = DATASETS / "data"
+_MOST_COMPARED_LAYERS = 1000  # beyond which ParGrid takes too long to name its densest core
 
 
 def _dblp(folder: Path) -> None:
@@ -69,7 +71,9 @@ def main(
             GRAPHS[name](work / "text")
             peer = peers.ParGrid(pargrid, work / "text", threads)
             rows.append({"graph": name} | _compared(work, peer, repeats))
-    print_table("Medians. Both programs found the same edges and the same densest core.", rows)
+    print_table(
+        "Medians. Each store passed `verify`, and was compared with ParGrid's result.", rows
+    )
 
 
 def _compared(work: Path, peer: peers.ParGrid, repeats: int) -> dict[str, object]:
@@ -77,8 +81,12 @@ def _compared(work: Path, peer: peers.ParGrid, repeats: int) -> dict[str, object
     for _ in range(repeats):
         ours.append(fresh_run(work / "text", work / "store", "--layer-per-file"))
         theirs.append(peer.decompose())
-    peer.check(ours[-1].result)
     graph = ours[-1].result["graph"]
+    firmcore("verify", "store", folder=work)
+    if graph["layers"] <= _MOST_COMPARED_LAYERS:
+        peer.check(ours[-1].result)
+    else:
+        peer.check_edges(theirs[-1], ours[-1].result)
     job, their_job = (median_of(runs, lambda run: run.seconds) for runs in (ours, theirs))
     start_up = median_of(ours, lambda run: run.seconds - sum(run.result["seconds"].values()))
     return {

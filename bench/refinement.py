@@ -50,7 +50,6 @@ def main(
     if "real" in parts and not data.is_dir():
         raise click.UsageError(f"There is no folder {data}. Give --data, or name other parts.")
     with work_folder(folder, needs=2 * 10**9) as work:
-        firmcore("densest", "small", "--refine", folder=work)  # compiles the kernels
         if "real" in parts:
             rows = [row for name in REAL_GRAPHS for row in _real_graph(name, data, work)]
             print_table("Real graphs. Seconds are those of the whole command, for one β.", rows)

@@ -16,13 +16,14 @@ from typing import Any, NamedTuple
 import click
 
 from bench.measuring import print_table
+from firmcore_dist.ingestion.sizes import MOST_PARTS
 
 CORES = (1, 2, 8, 64, 512)
 
 Manifest = dict[str, Any]
 
 # These steps have at most so many tasks, which grow with the nodes; the others have more tasks.
-_NUMBERING, _MOST_PARTS = ("Count ids", "Number nodes"), 256
+_NUMBERING = ("Count ids", "Number nodes")
 _ON_CLIENT = ("Plan", "Coordinate")
 
 
@@ -69,7 +70,7 @@ def enlarged(step: RecordedStep, edges: float, nodes: float) -> RecordedStep:
         return step._replace(times=[seconds * edges for seconds in step.times])
     count = math.ceil(len(step.times) * edges)
     if step.label in _NUMBERING:
-        count = min(math.ceil(len(step.times) * nodes), _MOST_PARTS)
+        count = min(math.ceil(len(step.times) * nodes), MOST_PARTS)
     growth = len(step.times) * edges / count
     # The longest task of the shuffle is taken to be the one that writes nodes/.
     longest = step.times[0] * (nodes if step.label == "Shuffle edges" else growth)

@@ -11,11 +11,11 @@ _SWITCHES = {
     *("skip-bad-rows", "overwrite", "refresh", "refine", "portable"),
 }
 _LISTS = {"layers", "layer-columns", "null-values", "exclude", "accept", "lambda"}
-_TEXTS = {"where", "delimiter", "comment", "since", "until", "scratch", "memory"}
 _COUNTS = {"last", "min-count", "snapshot", "skip-lines", "workers", "samples", "edges", "effort"}
-_OTHERS = {
+_TEXTS = {
     *("source", "target", "layer", "time", "every", "nonzero", "id-type", "nodes", "format"),
-    *("encoding", "scheduler", "preset", "gamma", "min-size", "min-support", "groups"),
+    *("where", "delimiter", "comment", "since", "until", "encoding", "scratch", "memory"),
+    *("scheduler", "preset", "gamma", "min-size", "min-support", "groups"),
 }
 # Words that follow an option in a sentence, and are not its value.
 _PROSE = {
@@ -55,7 +55,7 @@ def _keyword(option: re.Match[str], is_prose: bool) -> str:
     rest = f"{option['gap']}{value}" if value else ""
     if name.removeprefix("no-") in _SWITCHES:
         return f"{keyword}={not name.startswith('no-')}\0{rest}"
-    if name not in _LISTS | _TEXTS | _COUNTS | _OTHERS:
+    if name not in _LISTS | _TEXTS | _COUNTS:
         return option[0]
     if not value or (is_prose and option["gap"] == " " and value in _PROSE):
         return f"`{keyword}`{rest}"
@@ -65,8 +65,8 @@ def _keyword(option: re.Match[str], is_prose: bool) -> str:
 
         items = next(csv.reader([text]))
         return f"{keyword}={[int(i) for i in items] if name == 'lambda' else items}\0"
-    is_bare = (text.isdecimal() and name not in _TEXTS) or name in _COUNTS
-    return f"{keyword}={text if is_bare else repr(text)}\0"
+    # Only text means what it does in the shell: to a frame, the column 2 may be the name "2".
+    return f"{keyword}={text if name in _COUNTS else repr(text)}\0"
 
 
 def _call(command: re.Match[str]) -> str:

@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING, Context
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -15,6 +16,11 @@ def counted(count: int, noun: str) -> str:
 def figure(value: float) -> str:
     """A measure, to about four digits."""
     return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
+
+
+def bound(subgraph: Mapping[str, Any]) -> str:
+    """Rounded to the nearest, a bound could be shown as less than the optimum."""
+    return figure(float(Context(4, ROUND_CEILING).create_decimal(subgraph["upper_bound"])))
 
 
 def shortened(name: str, width: int) -> str:

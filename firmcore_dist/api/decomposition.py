@@ -42,11 +42,12 @@ from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
 from firmcore_dist.exports.files import output_file
 from firmcore_dist.pipeline.stages import Goal, Seconds, extend
-from firmcore_dist.remedies import for_caller
+from firmcore_dist.remedies import for_caller, is_in_shell
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import FORMAT_VERSION, GraphCounts
 from firmcore_dist.store.store import Store
+from firmcore_dist.wording import counted
 
 if TYPE_CHECKING:
     import dask.dataframe
@@ -443,7 +444,7 @@ class Decomposition:
         refine = bool(of_run) if refine is None else refine
         effort = (of_run or 1.0) if effort is None else effort
         find = partial(self._densest, groups=groups, refine=refine, effort=effort)
-        html = report_html(store, self._execution, betas, find, old)
+        html = report_html(store, self._execution, betas, find, old, effort)
         with file.create() as stream:
             stream.write(html.encode(errors="replace"))
 
@@ -474,7 +475,7 @@ class Decomposition:
         kind = "directed " if graph.directed else ""
         return (
             f"<Decomposition of {graph.nodes:,} nodes and {graph.edges:,} {kind}edges "
-            f"in {graph.layers} layers at {self.store}>"
+            f"in {counted(graph.layers, 'layer')} at {self.store}>"
         )
 
     @explained
@@ -524,9 +525,8 @@ class Decomposition:
 
     def _undirected(self, question: str) -> Store:
         if self.graph.directed:
-            raise InputError(
-                f"{question} is defined for undirected graphs. Ingest without --directed."
-            )
+            remedy = "without --directed" if is_in_shell.get() else "with directed=False"
+            raise InputError(f"{question} is defined for undirected graphs. Ingest {remedy}.")
         return self._store()
 
 

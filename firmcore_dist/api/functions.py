@@ -124,7 +124,7 @@ def core_number(graph: Any, lam: int = 1, **options: Unpack[Options]) -> dict[Ha
     """
     lam = integer("λ", lam)
     how, execution = _split(graph, options)
-    if how.get("directed"):
+    if how.get("directed") is True:
         raise InputError(f"{ONE_INDEX_EACH} To ignore the directions, give directed=False.")
     make_plan: Callable[..., Plan] = partial(plan_input, graph, how)
     if execution == Execution(progress=execution.progress):
@@ -221,10 +221,10 @@ def _split(edges: Any, options: Options) -> tuple[InputOptions, Execution]:
         key: value for key, value in options.items() if key in ExecutionOptions.__annotations__
     }
     how = {key: value for key, value in options.items() if key not in where}
-    if is_directed(edges) and how.get("directed") is not True:
+    if is_directed(edges):
         if how.get("directed") is None:
             how["directed"] = True
-        else:
+        elif how["directed"] is False:
             how["accept"] = [*(options.get("accept") or ()), "direction"]
     return cast(InputOptions, how), Execution(**cast(ExecutionOptions, where))
 

@@ -9,7 +9,6 @@ from functools import cached_property
 
 from firmcore_dist.aliases import FilePath
 from firmcore_dist.cluster.host import temporary_folder
-from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.store import Store
 
@@ -44,7 +43,7 @@ class Parcel:
 
     @classmethod
     def of(cls, store: Store) -> "Parcel | None":
-        """None if the store is one that stays."""
+        """None if the store stays, or is too large. The pickle then only refers to it."""
         url = store.root.url
         if url not in _roots:
             return None
@@ -52,10 +51,7 @@ class Parcel:
             return parcel
         sizes = store.root.files()
         if sum(sizes.values()) > MOST_PICKLED_BYTES:
-            raise FirmCoreError(
-                "This result cannot be pickled: its store is temporary, and too large to go with "
-                "it. Give `store=` a folder or URL, and the pickle will refer to that."
-            )
+            return None
         parcel = _parcels[url] = cls(url, {name: (store.root / name).read() for name in sizes})
         return parcel
 

@@ -25,7 +25,7 @@ from firmcore_dist.errors import FirmCoreError, InputError
 from firmcore_dist.remedies import is_in_shell
 from firmcore_dist.version import __version__
 
-FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+FAILED, WRONG_USAGE, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 _PROGRESS_LOG = "firmcore_dist.cluster.progress"
 _interrupted = threading.Event()
@@ -44,6 +44,10 @@ class _Commands(click.Group):
             if _interrupted.is_set() or isinstance(error, KeyboardInterrupt):
                 click.echo("Interrupted. Run the same command again to continue.", err=True)
                 context.exit(INTERRUPTED)
+            if isinstance(error, BrokenPipeError):
+                # Python would try to flush the stream again as it exits.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                context.exit(PIPE_CLOSED)
             if not isinstance(error, FirmCoreError):
                 raise
             click.echo(printable(f"Error: {error}"), err=True)

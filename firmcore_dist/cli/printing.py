@@ -6,13 +6,12 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import click
 
 from firmcore_dist.errors import FirmCoreError
-from firmcore_dist.wording import counted, figure, fitted, size, thresholds
+from firmcore_dist.wording import bound, counted, figure, fitted, size, thresholds
 
 Result = dict[str, Any]
 
@@ -94,10 +93,8 @@ def densest_lines(result: Result) -> Iterator[str]:
         if "group" in subgraph:
             origin = f"part of a core with {thresholds(subgraph)}"
         if "upper_bound" in subgraph:
-            # Rounded to the nearest, a bound could be printed as less than the optimum.
-            bound = figure(float(Context(4, ROUND_CEILING).create_decimal(subgraph["upper_bound"])))
             rivals = "nothing that was left" if "group" in subgraph else "no subgraph"
-            origin = f"refined from {origin}; {rivals} exceeds {bound}"
+            origin = f"refined from {origin}; {rivals} exceeds {bound(subgraph)}"
         yield f"  {origin}"
         yield f"  {_layers_phrase(subgraph)}"
 

@@ -64,12 +64,10 @@ def current_worker() -> Any:
 
 def budget_here(job: Job, worker: Any = None) -> Budget:
     """The user's budget if there is one, within what a worker's own limit allows."""
-    if worker is None:
-        return Budget(job.memory or default_budget(), job.threads)
     total = job.memory or default_budget()
-    if limit := worker.memory_manager.memory_limit:
+    if worker and (limit := worker.memory_manager.memory_limit):
         total = min(total, int(limit * _HEAP_SHARE))
-    return Budget(total, worker.state.nthreads)
+    return Budget(total, worker.state.nthreads if worker else job.threads)
 
 
 @cache

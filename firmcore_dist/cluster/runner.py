@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import dask
 import dask.threaded
@@ -19,10 +19,9 @@ from firmcore_dist.cluster.progress import Report, StepProgress, step_progress
 from firmcore_dist.cluster.scratch import remove_abandoned
 from firmcore_dist.cluster.steps import StepLog
 from firmcore_dist.cluster.task import Call, Outcome, Task, remove_files
+from firmcore_dist.storage.concurrency import Item, Result
 from firmcore_dist.storage.location import Location
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 Key = tuple[str, int]
 Graph = dict[Any, Any]
 Spent = Location | frozenset[Location]  # a set is counted as one, however many files it has

@@ -7,7 +7,7 @@ sorted, so adjacency is written after the arrays that describe the slots.
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,11 +62,11 @@ def assemble(
         )
 
     def write(
-        label: str, writer: Callable[[Task, Chunk], str], dtypes: dict[Location, str]
+        label: str, writer: Callable[[Task, Chunk], str], dtypes: dict[Location, str], **how: Any
     ) -> dict[str, StoredArray]:
         plans = [_plan(folder, dtype, buckets, chunk_bytes) for folder, dtype in dtypes.items()]
         all_chunks = [chunk for _, chunks in plans for chunk in chunks]
-        checksums = iter(runner.map(label, writer, all_chunks, spends=_last_read_files))
+        checksums = iter(runner.map(label, writer, all_chunks, **how))
         return {
             array.folder.name: array.with_checksums(islice(checksums, len(chunks)))
             for array, chunks in plans
@@ -83,13 +83,12 @@ def assemble(
         index = partial(_index_chunk, directory=directory, arrays=dict(arrays), layers=layers)
         directory = directory.with_checksums(runner.map("Index slots", index, range(shape.chunks)))
     link = partial(_link_chunk, directory=directory, arrays=dict(arrays), layer_count=layers)
-    arrays |= write("Write adjacency", link, adjacency)
+    arrays |= write("Write adjacency", link, adjacency, spends=_files_read)
     return {name: array.shape for name, array in arrays.items()}
 
 
-def _last_read_files(chunk: Chunk) -> set[Location]:
-    is_last = chunk.array.folder.name == "adjacency"
-    return {piece.values.file for piece in chunk.pieces if is_last}
+def _files_read(chunk: Chunk) -> set[Location]:
+    return {piece.values.file for piece in chunk.pieces}
 
 
 def _plan(

@@ -12,7 +12,7 @@ _BYTES_PER_ROW = 64
 _BYTES_PER_CELL = 40
 _BYTES_PER_ENTRY = 32
 
-_MOST_PARTS = 256  # each reads from every block
+MOST_PARTS = 256  # each reads from every block
 _ENTRIES_PER_SHARD = 2**14  # a smaller shard costs more as a file than as data
 _FEWEST_SHUFFLED_ROWS = 2**20
 _REMOTE_READ_FACTOR = 32
@@ -50,7 +50,7 @@ class Sizes:
         return min(self.block_ids, 2**21)
 
     def parts_for(self, ids: int) -> int:
-        return min(-(-ids // self.part_ids), _MOST_PARTS)
+        return min(-(-ids // self.part_ids), MOST_PARTS)
 
     def rows_per_shuffle(self, rows: int, threads: int) -> int:
         share = max(rows // TASKS_PER_STEP, _FEWEST_SHUFFLED_ROWS)

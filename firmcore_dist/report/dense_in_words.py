@@ -1,9 +1,7 @@
 """What a dense subgraph is called and what holds for it: as a core, a group, or refined."""
 
-from decimal import ROUND_CEILING, Context
-
 from firmcore_dist.report.changes_in_words import Figures
-from firmcore_dist.wording import command, core_command, figure, promise, thresholds
+from firmcore_dist.wording import bound, command, core_command, promise, thresholds
 
 _LEFT = "the nodes that were left when it was found"
 
@@ -35,11 +33,6 @@ def origin(subgraph: Figures) -> str:
 def limit(subgraph: Figures) -> str:
     among = f" of {_LEFT}" if "group" in subgraph else ""
     return f"No subgraph{among} exceeds ρ = {bound(subgraph)}."
-
-
-def bound(subgraph: Figures) -> str:
-    """Rounded to the nearest, a bound could be shown as less than the optimum."""
-    return figure(float(Context(4, ROUND_CEILING).create_decimal(subgraph["upper_bound"])))
 
 
 def extraction(store: str, subgraph: Figures, groups: int, effort: float) -> str:

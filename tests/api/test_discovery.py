@@ -76,7 +76,7 @@ def test_lambda_is_needed_only_with_several_layers(finished_example, tmp_path):
     [
         ("Give --directed to keep them.", "Give directed=True to keep them."),
         ("  --source from --target to --no-header", "  source='from', target='to', header=False"),
-        ("give --time 3 --every 1s.", "give time=3, every='1s'."),
+        ("give --time 3 --every 1s.", "give time='3', every='1s'."),
         ("--source and --target name it", "`source` and `target` name it"),
         ("give --null-values=-1,NA.", "give null_values=['-1', 'NA']."),
         ("""give --where 'a = '"'"'b'"'"''.""", """give where="a = 'b'"."""),

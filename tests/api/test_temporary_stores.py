@@ -38,8 +38,10 @@ def test_results_come_back_from_another_process(tmp_path):
     assert len((tmp_path / "found.csv").read_text().splitlines()) == 4
 
 
-def test_a_large_one_says_why_it_cannot_be_pickled(monkeypatch, example_store):
+def test_a_large_one_stays_behind_and_says_so(monkeypatch, example_store):
     monkeypatch.setattr(temporary, "MOST_PICKLED_BYTES", 100)
-    with pytest.raises(fc.FirmCoreError, match="Give `store=`"):
-        pickle.dumps(fc.decompose(EXAMPLE).densest())
+    pickled = pickle.dumps(fc.decompose(EXAMPLE).densest())
+    gc.collect()
+    with pytest.raises(fc.FirmCoreError, match="give `store=`"):
+        list(pickle.loads(pickled))
     assert pickle.loads(pickle.dumps(fc.open(example_store))).store == str(example_store)

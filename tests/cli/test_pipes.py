@@ -59,7 +59,7 @@ def test_a_reader_that_stops_early_causes_no_traceback(tmp_path):
     with subprocess.Popen([*COMMAND, "core", store, "--edges", "-o", "-"], **pipes) as process:
         assert process.stdout.readline() == b'"layer","source","target"\n'
         process.stdout.close()
-        assert process.stderr.read() == b""
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
 def test_top_says_when_it_cuts_a_tie(finished_example):

@@ -1,6 +1,7 @@
 """Whatever people hold in Python is read as the graph that it stands for."""
 
 import datetime
+import re
 
 import igraph
 import networkx as nx
@@ -59,6 +60,7 @@ FORMS = {
     "NaN for none": (np.where(STACK, 0.5, np.nan), {}),
     "masked": (np.ma.array(np.ones_like(STACK), mask=STACK == 0), {}),
     "sparse": (list(map(scipy.sparse.csr_array, STACK)), {}),
+    "dok": (list(map(scipy.sparse.dok_array, STACK)), {}),
     "sparse stack": (scipy.sparse.coo_array(STACK), {}),
     "labelled": ([pd.DataFrame(matrix)[BACKWARDS] for matrix in STACK], {}),
     "frames": (
@@ -92,6 +94,11 @@ def test_one_graph_in_every_form(form):
         (np.ones((9, 3), int), {}, "Give layer=3"),
         (np.ones((5, 6)), {}, "give bipartite=True"),
         ([(1, 2), (1, 2, "a")], {}, "differ in length"),
+        ({"x": ([0, 1, 2, 2], [1, 2, 0, 3])}, {}, r"list\(zip\(\*edges"),
+        (np.nonzero(STACK[0]), {"single_layer": True}, "too long for an edge"),
+        ({"x": ((0, 1, 2), (1, 2, 0))}, {}, "two edges or three"),
+        (nx.to_dict_of_lists(nx.grid_2d_graph(3, 3)), {}, "lists of neighbours"),
+        (pd.DataFrame(np.triu(np.ones((3, 3), int), 1)), {}, "give format='matrix'"),
         ([(1, None)], {}, "has None as a node"),
         ([(1, [2])], {}, "cannot be hashed"),
         ([(1, 2)], {"layer": 3}, "no position in"),
@@ -183,3 +190,24 @@ def test_nodes_as_a_frame_or_a_list(tmp_path):
     assert fc.decompose([("a", "b")], tmp_path / "store", nodes=people).seconds == {}
     with pytest.raises(fc.InputError, match="from other input"):
         fc.decompose([("a", "b")], tmp_path / "store", nodes=people[:2])
+
+
+@pytest.mark.parametrize("graph", [nx.empty_graph(2), nx.path_graph(3), nx.karate_club_graph()])
+def test_the_matrices_that_networkx_makes(graph):
+    for matrix in (nx.to_pandas_adjacency(graph), nx.to_scipy_sparse_array(graph, format="dok")):
+        assert fc.core_number(matrix) == nx.core_number(graph)
+
+
+@pytest.mark.parametrize("kind", [nx.MultiGraph, nx.MultiDiGraph])
+def test_a_view_that_hides_some_edges(kind):
+    graph = kind([(u, v, layer, {}) for u, v, layer in TRIPLES])
+    for view in (graph.edge_subgraph(TRIPLES[1:7]), nx.restricted_view(graph, [4], TRIPLES[1:3])):
+        assert stored_edges(fc.decompose(view)) == stored_edges(fc.decompose(view.copy()))
+
+
+def test_the_advice_for_a_frame_without_names_works():
+    frame = pd.DataFrame([(0, 1, 5), (1, 2, 5), (2, 0, 5), (2, 3, 5)])
+    with pytest.raises(fc.InputError) as error:
+        fc.core_number(frame)
+    advice = re.search(r"^  (layer=.*?)  #", str(error.value), re.M)[1]
+    assert eval(f"fc.core_number(frame, {advice})") == {0: 2, 1: 2, 2: 2, 3: 1}

@@ -7,6 +7,7 @@ side T. A directed vertex's `core` is the largest d whose (d, d, λ) core holds 
 import numbers
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,7 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
+_COMPARED = 10_000
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
@@ -45,11 +47,20 @@ def find_node(store: Store, node: object) -> int:
             f"{', '.join(map(repr, ids))}."
         )
     if not found:
-        raise InputError(
-            f"The graph has no node {text!r}. Check its spelling and case against "
-            f"{store.root / layout.NODES}, which lists every node."
-        )
+        raise InputError(f"The graph has no node {text!r}. {_remedy(store, text)}")
     return found[0]
+
+
+def _remedy(store: Store, text: str) -> str:
+    """Only the nodes of highest degree are compared with it."""
+    busiest = node_rows(store, np.arange(min(store.graph.nodes, _COMPARED)), name_columns(store))
+    names = [name for column in busiest.columns for name in column.to_pylist()]
+    close = get_close_matches(text, [name for name in names if isinstance(name, str)], 1, 0.75)
+    nearest = f"Did you mean {close[0]!r}? " if close else ""
+    return (
+        f"{nearest}Check its spelling and case against {store.root / layout.NODES}, which lists "
+        "every node."
+    )
 
 
 def numbers_of(store: Store, ids: pa.ChunkedArray) -> Array:

@@ -43,6 +43,8 @@ def run(inputs: tuple[str, ...], store: str, as_json: bool, **settings: Any) -> 
     INPUT is a file, folder, glob, URL, Delta or Iceberg table, or a store; - is standard input.
     Run the same command again to continue after a failure.
     """
+    if store == "-" and settings["refine"]:
+        raise click.UsageError("-o - prints only the core index. For --refine, give a store.")
     settings["effort"] = options.effort_of(settings["refine"], settings["effort"])
     with pipes.with_standard_input(inputs, settings["scratch"]) as files:
         cores = fc.run(files, None if store == "-" else store, progress=True, **settings)

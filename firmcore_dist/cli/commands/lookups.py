@@ -43,7 +43,7 @@ def node(store: str, node: str, lam: list[int] | None, as_json: bool) -> None:
 
 def _node_lines(result: Result) -> Iterator[str]:
     rows = result["indices"]
-    if len(rows) > _MOST_PAIRS and "side" in rows[0]:
+    if len(rows) > _MOST_PAIRS and "side" in rows[0] and rows[0]["lam"] != rows[-1]["lam"]:
         yield from _pairs_in_brief(rows)
         return
     yield from table_lines(rows)
@@ -57,7 +57,7 @@ def _pairs_in_brief(rows: list[Result]) -> Iterator[str]:
         pairs[row["lam"], row["side"]].append((row["k"], row["r"]))
     levels = sorted({lam for lam, _ in pairs})
     shown = sampled(levels, _MOST_LEVELS)
-    which = "" if shown == levels else f", of which these are {len(shown)}"
+    which = "" if shown == levels else f". Here are {len(shown)} of those levels"
     yield (
         f"{printing.one_line(rows[0]['node'])} has {len(rows):,} maximal (k, r) pairs at "
         f"{counted(len(levels), 'level')}{which}:"
@@ -76,7 +76,7 @@ def _pairs_in_brief(rows: list[Result]) -> Iterator[str]:
             if lam in shown
         ]
     )
-    yield "Give --json for every pair."
+    yield "Give --lambda L for the pairs of one level, or --json for all."
 
 
 @click.command()

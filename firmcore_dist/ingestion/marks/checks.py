@@ -33,7 +33,8 @@ def check_layers(
             "Check the spelling; without --layers, `firmcore info` lists them all."
         )
     if not names:
-        raise InputError("The input holds no edges. Check that these are the right files.")
+        remedy = "Check that these are the right files" if plan.files else "Give at least one"
+        raise InputError(f"The input holds no edges. {remedy}.")
     check_layer_count(len(names))
     in_order = sorted(names, key=natural_order)
     board.post(layer_marks(in_order, scanned.rows, plan.has_layer_column))

@@ -158,9 +158,9 @@ def _merge(
     """Also returns the ids that may be another spelling of some id, grouped by that id's part."""
     (index, shares), workspace = numbered, task.workspace
     nodes, labels, totals = Interner(workspace), Labels(workspace), np.zeros(0, np.int64)
-    asked = workspace.empty(sum(rows.length for rows in shares.pieces()), np.uint32)
-    filled = 0
-    for rows in shares.pieces():
+    pieces, filled = list(shares.pieces()), 0
+    asked = workspace.empty(sum(rows.length for rows in pieces), np.uint32)
+    for rows in pieces:
         task.checkpoint()
         codes = asked[filled : filled + rows.length]
         nodes.add(read_column(workspace, "id", [rows]), codes)

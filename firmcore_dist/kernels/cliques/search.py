@@ -28,6 +28,7 @@ from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.jit import borrowing_kernel, record_type
 
 _SEED = 0  # its place in the patch
+_STEPS_PER_WORD = 32  # of a patch's links, so that the limit on work also limits their size
 _STEPS_PER_FIND = 2**12  # for sifting it later
 
 PROGRESS = record_type(
@@ -208,15 +209,15 @@ def search(
             size, layers, steps = find_patch(graph, rules, ground, np.int64(seeds[at.seed]))
             at.nodes, at.layers = size, layers
             if size >= rules.min_size:
-                words = layers * size * words_for(size)
-                is_cut_short = steps + words > allowance
+                steps += _STEPS_PER_WORD * layers * size * words_for(size)
+                is_cut_short = steps > allowance
                 if not is_cut_short:
                     if layers > stack.links.shape[0] or size > stack.links.shape[1]:
                         return
-                    steps += words + link_patch(graph, ground, size, layers, stack.links)
+                    steps += link_patch(graph, ground, size, layers, stack.links)
                     _first_frame(stack, size, layers)
                     at.frames = 1
-            at.spent = steps + 1
+            at.spent = min(steps, allowance) + 1
         elif at.spent > allowance:
             at.frames, is_cut_short = 0, True
         elif at.written + 2 + at.nodes + at.layers > len(finds):

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import chain
 from numbers import Number
 from operator import itemgetter, methodcaller
+from reprlib import repr as brief
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,10 @@ from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 
 ROLES = ("source", "target", "layer")
+_ROWS_OR_COLUMNS = (
+    "If it is all the sources and then all the targets, give `list(zip(*edges))`. If each row is "
+    "an edge, give the positions of its ends, as in source=1, target=2."
+)
 
 
 def is_matrix(array: Array, options: InputOptions) -> bool:
@@ -32,7 +37,7 @@ def is_matrix(array: Array, options: InputOptions) -> bool:
     if rows == columns:
         raise InputError(
             f"An array of shape {array.shape} could be {rows} edges, or an adjacency matrix. Give "
-            "--source 1 --target 2 for edges, or --format matrix."
+            "source=1, target=2 for edges, or format='matrix'."
         )
     return False
 
@@ -44,8 +49,8 @@ def array_table(array: Array, options: InputOptions) -> pa.Table:
         array = array.T
     elif array.shape == (2, 3) and array.dtype.kind in "iuf" and not options.keys() & set(ROLES):
         raise InputError(
-            "An array of shape (2, 3) could be two edges or three. For two, give --source 1 "
-            "--target 2 --layer 3. For three, give `array.T`."
+            "An array of shape (2, 3) could be two edges or three. For two, give source=1, "
+            "target=2, layer=3. For three, give `array.T`."
         )
     places = _places(array[0].tolist() if len(array) else [0, 0], options)
     return pa.table({role: pa.array(array[:, at], from_pandas=True) for role, at in places.items()})
@@ -56,6 +61,9 @@ def read_tuples(rows: Sequence[Any], options: InputOptions) -> HeldGraph:
     if not rows:
         return HeldGraph([], np.zeros(0, np.int64), np.zeros(0, np.int64), "no edges")
     _check_shapes(rows)
+    is_plain = isinstance(rows, list) and isinstance(rows[0], tuple)
+    if (len(rows), len(rows[0])) == (2, 3) and not is_plain and "source" not in options:
+        raise InputError(f"{brief(rows)} could be two edges or three. {_ROWS_OR_COLUMNS}")
     first, attribute = rows[0], options.get("layer", "layer")
     data = list(map(itemgetter(-1), rows)) if isinstance(first[-1], Mapping) else []
     is_attribute = any(attribute in edge for edge in data) and "single_layer" not in options
@@ -77,12 +85,14 @@ def _check_shapes(rows: Sequence[Any]) -> None:
     if not are_rows:
         odd = next(row for row in rows if not isinstance(row, tuple | list | np.ndarray))
         raise InputError(
-            f"{odd!r} is no edge. Give tuples (source, target) or (source, target, layer). For a "
-            "dict of columns, pass a pandas or Arrow table; for one of neighbours, a graph."
+            f"{brief(odd)} is no edge. Give tuples (source, target) or (source, target, layer). "
+            "For a dict of columns, pass a pandas or Arrow table; for one of neighbours, a graph."
         )
     if len(set(map(len, rows))) > 1:
         odd = next(row for row in rows if len(row) != len(rows[0]))
-        raise InputError(f"The edges {rows[0]!r} and {odd!r} differ in length. Give all alike.")
+        raise InputError(
+            f"The edges {brief(rows[0])} and {brief(odd)} differ in length. Give all alike."
+        )
 
 
 def _network(sources: list[Any], targets: list[Any], is_two_mode: bool) -> HeldGraph:
@@ -101,7 +111,9 @@ def _network(sources: list[Any], targets: list[Any], is_two_mode: bool) -> HeldG
 def _places(first: Sequence[Any], options: InputOptions) -> dict[str, int]:
     """By role, its position in a row such as `first`."""
     if len(first) < 2:
-        raise InputError(f"{first!r} is no edge. Give a source and a target in each row.")
+        raise InputError(f"{brief(first)} is no edge. Give a source and a target in each row.")
+    if len(first) > WIDEST_EDGE and "source" not in options:
+        raise InputError(f"{brief(first)} is too long for an edge. {_ROWS_OR_COLUMNS}")
     has_layers = "single_layer" not in options
     given: dict[str, Any] = {
         role: options.get(role) for role in ROLES[: 2 + has_layers] if role in options
@@ -109,7 +121,7 @@ def _places(first: Sequence[Any], options: InputOptions) -> dict[str, int]:
     for role, place in given.items():
         if place not in range(1, len(first) + 1):
             raise InputError(
-                f"--{role} {place} is no position in {first!r}. Give 1 to {len(first)}."
+                f"{role}={place!r} is no position in {brief(first)}. Give 1 to {len(first)}."
             )
     places = {role: place - 1 for role, place in given.items()}
     if len(set(places.values())) < len(places):
@@ -119,13 +131,13 @@ def _places(first: Sequence[Any], options: InputOptions) -> dict[str, int]:
     free = [at for at in range(len(first)) if at not in places.values()]
     places |= {end: free.pop(0) for end in ROLES[:2] if end not in places and free}
     if not places.keys() >= set(ROLES[:2]):
-        raise InputError(f"{first!r} has no room for a layer. Leave out --layer.")
+        raise InputError(f"{brief(first)} has no room for a layer. Leave out `layer`.")
     if "layer" in places or not free or not has_layers:
         return places
     if len(free) > 1 or isinstance(first[free[0]], Number):
         raise InputError(
-            f"In an edge such as {first!r}, cannot tell a layer from a weight or a node. Give "
-            f"--layer {free[0] + 1} if that is the layer's position, counted from 1. For one "
-            "layer, give --single-layer."
+            f"In an edge such as {brief(first)}, cannot tell a layer from a weight or a node. Give "
+            f"layer={free[0] + 1} if that is the layer's position, counted from 1. For one "
+            "layer, give single_layer=True."
         )
     return places | {"layer": free[0]}

@@ -53,6 +53,8 @@ def _from_networkx(graph: Any, options: InputOptions) -> HeldGraph:
     # `graph.edges` is a Python loop, and these are not.
     adjacency = dict(graph.adjacency())
     nodes, rows = list(graph), list(map(adjacency.__getitem__, graph))
+    if set(map(type, rows)) != {dict}:
+        rows = list(map(dict, rows))  # a filtered view's rows miscount themselves
     sources = np.repeat(np.arange(len(nodes)), np.fromiter(map(len, rows), np.int64))
     targets = positions(nodes, chain.from_iterable(rows))
     data, keys = list(chain.from_iterable(map(_VALUES, rows))), []

@@ -1,6 +1,7 @@
 """An input that the caller holds in Python: telling what it is, and planning its parts."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from numbers import Number
@@ -54,7 +55,7 @@ def plan_held(edges: Any, options: InputOptions, listed_nodes: Iterable[Any] = (
     datasets, hashes, own_nodes = [], list[Any](), [naming.own_nodes]
     for name, part in parts.items():
         if isinstance(part, _Frame):
-            dataset, digest, own = frames.plan_table(*part, layer=None if layers is None else name)
+            dataset, digest, own = _plan_frame(part, None if layers is None else name)
             datasets.append(dataset)
             hashes.append(digest if layers is None else [name, digest])
             own_nodes.append(own)
@@ -74,6 +75,18 @@ def plan_held(edges: Any, options: InputOptions, listed_nodes: Iterable[Any] = (
     return Held(datasets, fingerprint, own)
 
 
+def _plan_frame(frame: _Frame, layer: str | None) -> tuple[Dataset, str, OwnNodes]:
+    try:
+        return frames.plan_table(*frame, layer=layer)
+    except InputError as error:
+        if "cannot tell" not in str(error) or not matrices.is_of_numbers(frame.table):
+            raise
+        raise InputError(
+            f"{error}\nIf it is an adjacency matrix, give format='matrix'; and if its rows and "
+            "columns are two kinds of node, also bipartite=True."
+        ) from None
+
+
 def is_directed(edges: Any) -> bool:
     """Whether it is a directed graph, or a list of them. A mapping needs `directed=True`."""
     parts = edges if isinstance(edges, list | tuple) and edges else [edges]
@@ -81,19 +94,36 @@ def is_directed(edges: Any) -> bool:
 
 
 def _was_released(edges: Any) -> bool:
-    if not isinstance(edges, Mapping) or _is_edge_view(edges):
+    if not _is_mapping(edges):
         return frames.is_table(edges)
     return all(hasattr(type(v), "is_multigraph") or matrices.is_sparse(v) for v in edges.values())
 
 
+def _is_mapping(value: object) -> bool:
+    """NetworkX's `graph.edges` and SciPy's DOK matrices only pass for one."""
+    return isinstance(value, Mapping) and not _is_edge_view(value) and not matrices.is_sparse(value)
+
+
+def _refuse_neighbours(layers: Mapping[Any, Any]) -> None:
+    """Where nodes are tuples, each list of neighbours would pass for a layer's edges."""
+    lists = (value for value in layers.values() if isinstance(value, list | set | tuple) and value)
+    first = next(chain.from_iterable(lists), None)
+    with suppress(TypeError):
+        if isinstance(first, tuple) and first in layers:
+            raise InputError(
+                f"{first!r} is both a key and an item, so this looks like lists of neighbours, and "
+                "not layers of edges. Give `networkx.Graph(neighbours)`."
+            )
+
+
 def _is_edge_view(value: object) -> bool:
-    """NetworkX's `graph.edges` is a mapping too."""
     return frames.library_of(value) == "networkx" and "Edge" in type(value).__name__
 
 
 def _layers_of(edges: Any) -> Mapping[Any, Any] | None:
     """None unless it is a mapping, a list or a stack of layers."""
-    if isinstance(edges, Mapping) and not _is_edge_view(edges):
+    if _is_mapping(edges):
+        _refuse_neighbours(edges)
         return edges
     if getattr(type(edges), "ndim", None) is not None and edges.ndim == 3:
         return matrices.unstacked(edges)
@@ -152,13 +182,12 @@ def _read(value: Any, options: InputOptions) -> HeldGraph | _Frame:
     if isinstance(value, np.ndarray) and value.dtype.names:
         return _Frame(pa.table({name: value[name] for name in value.dtype.names}), options)
     is_text_or_lazy = isinstance(value, str | bytes) or frames.library_of(value) == "dask"
-    is_mapping = isinstance(value, Mapping) and not _is_edge_view(value)
-    if is_text_or_lazy or is_mapping or not isinstance(value, Iterable):
+    if is_text_or_lazy or _is_mapping(value) or not isinstance(value, Iterable):
         raise InputError(
             f"Cannot read edges from this {type(value).__name__}. Give {_KINDS}. Paths, a Dask "
             "frame, and a mapping or list of layers are read too, but not as a layer."
         )
-    return _read_rows(list(value), options)
+    return _read_rows(value if isinstance(value, tuple) else list(value), options)
 
 
 def _read_matrix(matrix: Any, options: InputOptions) -> HeldGraph:

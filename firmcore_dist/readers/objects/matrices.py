@@ -34,9 +34,17 @@ def is_labelled_matrix(frame: Any, options: InputOptions) -> bool:
         return True
     if frame.shape[0] != frame.shape[1] or set(frame.index) != set(frame.columns):
         return False
-    is_numbered = list(frame.columns) == list(range(len(frame)))
-    are_numbers = all(dtype.kind in "biuf" for dtype in frame.dtypes)
-    return are_numbers and (len(frame) > WIDEST_EDGE or not is_numbered)
+    if not is_of_numbers(frame):
+        return False
+    if len(frame) > WIDEST_EDGE or list(frame.columns) != list(range(len(frame))):
+        return True
+    # A few rows under the default names are edges, unless they are just like a matrix.
+    cells = frame.to_numpy(float, na_value=0)
+    return bool(np.array_equal(cells, cells.T) and not cells.diagonal().any())
+
+
+def is_of_numbers(frame: Any) -> bool:
+    return library_of(frame) == "pandas" and all(dtype.kind in "biuf" for dtype in frame.dtypes)
 
 
 def read_labelled(frame: Any, options: InputOptions) -> HeldGraph:
