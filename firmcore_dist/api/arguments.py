@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import some
 
 Lambdas = int | Iterable[int] | None
 
@@ -58,7 +59,7 @@ def by_layer(min_degree: Mapping[Any, int], names: list[str]) -> dict[int, int]:
         raise InputError(f"min_degree is {min_degree!r}. Give a dict such as {{{names[0]!r}: 2}}.")
     if unknown := [name for name in map(str, min_degree) if name not in names]:
         close = get_close_matches(unknown[0], names, n=1)
-        remedy = f"Did you mean {close[0]!r}?" if close else "`firmcore info` lists them."
+        remedy = f"Did you mean {close[0]!r}?" if close else f"It has {some(names, 8)}."
         raise InputError(f"The graph has no layer {unknown[0]!r}. {remedy}")
     return {
         names.index(str(name)): at_least(0, f"The least degree in {name}", k)

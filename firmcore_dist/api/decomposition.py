@@ -291,7 +291,7 @@ class Decomposition:
 
         That is every set of at least `min_size` nodes that is a γ-quasi-clique in at least the
         share `min_support` of the layers. `gamma` is one number, a list with one for each layer,
-        or a mapping from layer names. Numbers count as the decimals that they print as.
+        or a mapping from layer names. Numbers count as they are written: 0.55, or 5 / 6.
 
         >>> len(cores.prune(gamma=0.8, min_support="2/3", min_size=5))
         6

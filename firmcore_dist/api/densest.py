@@ -1,5 +1,7 @@
 """Writing several dense subgraphs to one file, for the command line. This is not public."""
 
+from functools import partial
+
 from firmcore_dist.aliases import FilePath
 from firmcore_dist.analysis.densest.choice import tagged_rows
 from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
@@ -21,6 +23,7 @@ def save_densest(
 
         write_graphml(store, {each.group: each.stored.members() for each in found}, file)
         return
-    rows_of = StoredSubgraph.edge_batches if edges else StoredSubgraph.node_batches
+    nodes_of = partial(StoredSubgraph.node_batches, labels=grouped and store.manifest.labelled)
+    rows_of = StoredSubgraph.edge_batches if edges else nodes_of
     schema = rows_of(StoredSubgraph.empty(store)).schema
     write_rows(tagged_rows(found, rows_of, schema, grouped), file)

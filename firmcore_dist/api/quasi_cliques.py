@@ -66,9 +66,9 @@ class QuasiCliques(Sequence[QuasiClique]):
 
     @explained
     def save(self, path: FilePath) -> None:
-        """Write `nodes` to a `.csv` or `.parquet` file."""
+        """Write `nodes`, with any labels, to a `.csv` or `.parquet` file."""
         store = self._url if Store.find(Location(self._url)) else None
-        write_rows(self.nodes().to_reader(), output_file(path, store))
+        write_rows(self.nodes(labels=True).to_reader(), output_file(path, store))
 
     def to_dict(self) -> dict[str, Any]:
         """As `firmcore quasi-cliques --json` prints it."""
@@ -106,10 +106,10 @@ def incomplete_warning(listing: "Listing") -> str:
     if listing.limit == "memory":
         cause, remedy = "found more sets than the memory budget holds", "or raise --memory"
     return (
-        f"The list is incomplete: the search {cause}, and was cut short at {listing.unfinished:,} "
-        f"of {listing.candidates:,} candidate nodes. Each set in it is a quasi-clique, but may "
-        "lie in a larger one, and others may be missing. Raise --gamma, --min-size or "
-        f"--min-support, {remedy}."
+        f"The list is incomplete: the search {cause}, and is unfinished for "
+        f"{listing.unfinished:,} of the {listing.candidates:,} candidate nodes. Each set in it is "
+        "a quasi-clique, but may lie in a larger one, and others may be missing. Raise --gamma, "
+        f"--min-size or --min-support, {remedy}."
     )
 
 

@@ -42,7 +42,9 @@ class _Commands(click.Group):
         except (Exception, KeyboardInterrupt) as error:
             # A library that is interrupted, as while it loads, may raise an error of its own.
             if _interrupted.is_set() or isinstance(error, KeyboardInterrupt):
-                click.echo("Interrupted. Run the same command again to continue.", err=True)
+                resumes = context.invoked_subcommand in (None, "run", "ingest", "decompose")
+                advice = " Run the same command again to continue." if resumes else ""
+                click.echo(f"Interrupted.{advice}", err=True)
                 context.exit(INTERRUPTED)
             if isinstance(error, BrokenPipeError):
                 # Python would try to flush the stream again as it exits.

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -45,6 +46,20 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
         return command
 
     return decorate
+
+
+def by_layer(texts: Sequence[str], value: str, example: str) -> dict[str, str]:
+    """From lists of LAYER=VALUE, where `value` is a pattern.
+
+    A layer's name may hold commas and equals signs: only a value before a comma ends it.
+    """
+    text = ",".join(texts)
+    if not all(re.fullmatch(rf".+=\s*{value}", each, re.S) for each in texts):
+        raise click.BadParameter(f"{text!r} is not a list such as {example}.")
+    pairs = re.findall(rf"(.+?)\s*=\s*({value})(?:,\s*|\Z)", text, re.S)
+    if len(dict(pairs)) < len(pairs):
+        raise click.BadParameter("a layer is named twice. Give each one value.")
+    return dict(pairs)
 
 
 def note_pipe(context: click.Context, option: click.Parameter, path: str | None) -> str | None:

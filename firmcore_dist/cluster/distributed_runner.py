@@ -16,9 +16,10 @@ from firmcore_dist.cluster.clients import WAIT_SETTING, patience
 from firmcore_dist.cluster.host import STOP_SECONDS, Job, budget_here, close_host
 from firmcore_dist.cluster.memory import Budget
 from firmcore_dist.cluster.progress import Report, StepProgress
-from firmcore_dist.cluster.runner import Graph, Key, Result, Runner
+from firmcore_dist.cluster.runner import Graph, Key, Runner
 from firmcore_dist.cluster.task import Outcome
 from firmcore_dist.errors import FirmCoreError
+from firmcore_dist.storage.concurrency import Result
 from firmcore_dist.storage.location import Location
 
 log = logging.getLogger(__name__)

@@ -51,7 +51,8 @@ def output_file(
     file = Location.parse(path)
     if not file.name.lower().endswith(endings):
         raise InputError(
-            f"Cannot tell a format from {file.name!r}. End it in {' or '.join(endings)}."
+            f"Cannot tell a format that suits this result from {file.name!r}. "
+            f"End it in {' or '.join(endings)}."
         )
     check_replaceable(file, None if store is None else Location.parse(store))
     if file.is_local and os.path.isdir(file.url):

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import some
 
 Share = float | str | Fraction
 Gamma = Share | Iterable[Share] | Mapping[str, Share]
@@ -46,7 +47,7 @@ def _by_layer(gamma: Gamma, layer_names: list[str]) -> list[Share]:
     if len(values) not in (1, len(layer_names)):
         raise InputError(
             f"There are {len(values)} values of γ for {len(layer_names)} layers. "
-            "Give one γ, or one for each layer."
+            f"Give one γ, or one for each layer, in this order: {some(layer_names, 8)}."
         )
     return values * (len(layer_names) // len(values))
 
@@ -57,6 +58,8 @@ def _share(name: str, value: Share) -> Fraction:
         share = Fraction(str(value))
     except (ValueError, ZeroDivisionError):
         share = Fraction(0)
+    if isinstance(value, float) and float(simple := share.limit_denominator(10**6)) == value:
+        share = simple  # 5 / 6 prints as a little more than 5/6
     if not 0 < share <= 1:
         raise InputError(
             f"{name} is {value}, which is out of range. "

@@ -15,12 +15,21 @@ INCOMPLETE = 3  # the exit status
 _GROUPS_ON_SCREEN = 20
 
 
+def _gammas(context: click.Context, option: click.Parameter, texts: Any) -> Any:
+    if any("=" in text for text in texts):
+        return options.by_layer(texts, r"[\d./]+", "chat=0.8,papers=2/3")
+    return ",".join(texts).split(",")
+
+
 def _demands(command: Command) -> Command:
     gamma = click.option(
         "--gamma",
         metavar="G,…",
         required=True,
-        help="The share of the others that each member is tied to: one γ, or one for each layer.",
+        multiple=True,
+        callback=_gammas,
+        help="The share of the others that each member is tied to: one γ, or LAYER=γ for each "
+        "layer. Without names, several go in the order of `info --json`.",
     )
     support = click.option(
         "--min-support", metavar="S", required=True, help="Share of the layers, up to 1."
@@ -37,7 +46,7 @@ def _demands(command: Command) -> Command:
 @options.json_option
 def prune(
     store: str,
-    gamma: str,
+    gamma: list[str] | dict[str, str],
     min_support: str,
     min_size: int,
     edges: bool,
@@ -46,7 +55,7 @@ def prune(
 ) -> None:
     """Keep only the candidates for frequent quasi-cliques."""
     cores = fc.open(store)
-    subgraph = cores.prune(gamma.split(","), min_support, min_size)
+    subgraph = cores.prune(gamma, min_support, min_size)
     pruned = {"pruned_share": 1 - subgraph.node_count / cores.graph.nodes}
     members.give(subgraph, subgraph.to_dict() | pruned, _prune_lines, output, as_json, edges)
 
@@ -72,7 +81,7 @@ def _prune_lines(result: printing.Result) -> Iterator[str]:
 @options.json_option
 def quasi_cliques(
     store: str,
-    gamma: str,
+    gamma: list[str] | dict[str, str],
     min_support: str,
     min_size: int,
     effort: float,
@@ -90,7 +99,7 @@ def quasi_cliques(
     if output:
         output_file(output, store)
     cores = fc.open(store, progress=True, **execution)
-    found = cores.quasi_cliques(gamma.split(","), min_support, min_size, effort=effort)
+    found = cores.quasi_cliques(gamma, min_support, min_size, effort=effort)
     if output:
         found.save(output)
     lines = partial(_lines, found=found, is_saved=bool(output))
@@ -106,7 +115,7 @@ def _lines(result: printing.Result, found: "fc.QuasiCliques", is_saved: bool) ->
     elif found:
         yield f"{counted(len(found), 'maximal quasi-clique')}, {among}."
     else:
-        yield f"No quasi-clique is {among}. Lower --gamma, --min-support or --min-size."
+        yield "No quasi-clique meets that. Lower --gamma, --min-support or --min-size."
     if is_saved or not found:
         return
     yield ""

@@ -1,6 +1,5 @@
 """The commands that ask a store a question."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,16 +14,9 @@ from firmcore_dist.wording import short_path
 _LAYERS_ON_SCREEN = 10
 
 
-def _thresholds_by_layer(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    """A layer's name may hold commas and equals signs: only `=K` before a comma ends it."""
-    if text is None:
-        return None
-    if not re.fullmatch(r".+=\s*\d+", text, re.S):
-        raise click.BadParameter(f"{text!r} is not a list such as chat=5,papers=2.")
-    pairs = re.findall(r"(.+?)\s*=\s*(\d+)(?:,\s*|\Z)", text, re.S)
-    if len(dict(pairs)) < len(pairs):
-        raise click.BadParameter("a layer is named twice. Give each one threshold.")
-    return {layer: int(least) for layer, least in pairs}
+def _thresholds_by_layer(context: click.Context, option: click.Parameter, texts: Any) -> Any:
+    named = options.by_layer(texts, r"\d+", "chat=5,papers=2")
+    return {layer: int(least) for layer, least in named.items()} or None
 
 
 @click.command()
@@ -42,6 +34,7 @@ def info(store: str, as_json: bool) -> None:
 @click.option(
     "--min-degree",
     metavar="LAYER=K,…",
+    multiple=True,
     callback=_thresholds_by_layer,
     help="A least degree for each named layer, in place of -k. Without --lambda, all must be met.",
 )

@@ -105,6 +105,7 @@ def narrow_layer(
                     possible[word] &= own[word] | chosen[word]
             node = after(possible, node)
         if not shared:
+            steps += before * (len(possible) + 16)
             _keep_near(links, newest, min(diameter(gamma), most - 1), possible, spare)
         if common(possible, possible) == before:
             return steps

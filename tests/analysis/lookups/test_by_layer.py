@@ -33,6 +33,8 @@ def test_the_command(example_store):
     found = firmcore_json("core", example_store, "--min-degree", "chat=4, code review=4")
     assert (found["nodes"], found["lam"]) == (6, 2)
     assert found["min_degree"] == {"chat": 4, "code review": 4}
+    repeated = ("--min-degree", "chat=4", "--min-degree", "code review=4")
+    assert firmcore_json("core", example_store, *repeated) == found
     printed = firmcore("core", example_store, "--min-degree", "chat=6,papers=4", "--lambda", 1)
     assert "Core with chat ≥ 6, papers ≥ 4, λ = 1" in printed.stdout
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 from fractions import Fraction
 from itertools import combinations
 
+import pyarrow as pa
 import pytest
 
 import firmcore_dist as fc
@@ -141,3 +142,21 @@ def test_the_table_of_the_paper(dblp, workers):
             found = fc.open(dblp).quasi_cliques(gamma, min_support, int(min_size))
             assert found.complete and len(found) == len(sets)
             assert {frozenset(group.members) for group in found} == sets
+
+
+def test_a_float_is_the_fraction_that_it_was_written_as():
+    edges = set(combinations(range(7), 2)) - {(0, 1)}
+    cores = fc.decompose({**dict.fromkeys("abcde", edges), "f": [(0, 1)]})
+    assert [len(found.members) for found in cores.quasi_cliques(5 / 6, 5 / 6, 7)] == [7]
+    assert len(cores.prune(5 / 6, 5 / 6, 7)) == 7
+    assert not cores.quasi_cliques(0.8333334, 5 / 6, 7)
+
+
+def test_gamma_by_name_and_labels_in_the_file(tmp_path):
+    layers = {"ring": [(1, 2), (2, 3), (3, 4), (4, 1)], "a,b": list(combinations(range(1, 5), 2))}
+    nodes = [{"id": node, "label": f"n{node}"} for node in range(1, 5)]
+    store = fc.decompose(layers, tmp_path / "store", nodes=pa.Table.from_pylist(nodes)).store
+    search = ("quasi-cliques", store, "--min-support", 1, "--min-size", 4, "-o", "-")
+    assert '1,4,"n4"' in firmcore(*search, "--gamma", "ring=2/3", "--gamma", "a,b=1").stdout
+    assert firmcore(*search, "--gamma", "ring=1,a,b=2/3").stdout == '"group","node","label"\n'
+    assert '1,1,4,"n4"' in firmcore("densest", store, "--groups", 1, "-o", "-").stdout
