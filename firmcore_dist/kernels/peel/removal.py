@@ -131,13 +131,17 @@ def decrement(
     degree: Array, threshold: int, batch: Array, count: Integer, met: Array, met_count: Integer
 ) -> Integer:
     """Take a neighbour from the first `count` slots of the batch. Those that meet join `met`."""
+    for i in range(min(AHEAD, np.uint64(count))):
+        prefetch(degree, batch[i])
     for i in range(count):
         prefetch(degree, batch[i + AHEAD])
         slot = batch[i]
         remaining = degree[slot] - 1
         degree[slot] = remaining
-        met[met_count] = slot
-        met_count += np.uint64(remaining == threshold)
+        # Without a branch, each store would have to wait for the counter before it.
+        if remaining == threshold:
+            met[met_count] = slot
+            met_count += _ONE
     return met_count
 
 

@@ -8,7 +8,7 @@ and the threshold meet, which happens once. The vertices that go at one threshol
 Memory latency is the limit. Vertices are numbered by falling degree and mostly leave from the high
 end, which keeps the busy counters together in cache, makes reads of adjacency nearly sequential,
 and tells most dead neighbours by their number alone. The rest are gathered into batches, so that
-their counters can be prefetched, and the loops over them have no branch that depends on the data.
+their counters can be prefetched.
 """
 
 import numpy as np
