@@ -1,5 +1,6 @@
 """Messages are written for the shell. For a caller in Python, flags become keywords."""
 
+import csv
 import re
 import shlex
 from contextvars import ContextVar
@@ -61,10 +62,8 @@ def _keyword(option: re.Match[str], is_prose: bool) -> str:
         return f"`{keyword}`{rest}"
     text = shlex.split(value)[0] if value[0] == "'" else value
     if name in _LISTS:
-        import csv
-
-        items = next(csv.reader([text]))
-        return f"{keyword}={[int(i) for i in items] if name == 'lambda' else items}\0"
+        items = f"[{text.replace(',', ', ')}]" if name == "lambda" else next(csv.reader([text]))
+        return f"{keyword}={items}\0"
     # Only text means what it does in the shell: to a frame, the column 2 may be the name "2".
     return f"{keyword}={text if name in _COUNTS else repr(text)}\0"
 

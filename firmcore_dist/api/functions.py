@@ -19,7 +19,7 @@ from firmcore_dist.exports.guard import check_replaceable
 from firmcore_dist.pipeline import in_memory
 from firmcore_dist.pipeline.estimate import Workload, estimate_resources
 from firmcore_dist.pipeline.stages import Goal, Replacing, build
-from firmcore_dist.readers.objects.held import is_directed
+from firmcore_dist.readers.objects.kinds import is_directed
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.plan import Plan, plan_input
 from firmcore_dist.storage.location import Location

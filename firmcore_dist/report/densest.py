@@ -14,7 +14,7 @@ from firmcore_dist.report.figures.bars import cohesion_figure
 from firmcore_dist.report.figures.likeness import likeness_figure
 from firmcore_dist.report.figures.network import layer_drawings
 from firmcore_dist.report.figures.theme import Json
-from firmcore_dist.report.interior import MOST_ROWS, Degrees, Likeness, interior
+from firmcore_dist.report.interior import MOST_ROWS, Degrees, LayerLikeness, interior
 from firmcore_dist.report.portrait import drawing, layer_clustering, leading, leading_names
 from firmcore_dist.store.store import Store
 
@@ -22,7 +22,7 @@ MOST_DETAILED = 12  # shared equally among the values of β
 _MOST_CLUSTERED_EDGES = 10_000_000
 
 
-class Row(NamedTuple):
+class MemberRow(NamedTuple):
     name: str
     side: int
     total: int
@@ -33,33 +33,33 @@ class Detail(NamedTuple):
     nodes: int
     filled_layers: int  # those in which it has an edge
     columns: list[str]
-    rows: list[Row]
+    rows: list[MemberRow]
     clustering: dict[int, float] | None
     cohesion: Json
-    likeness: Likeness
+    likeness: LayerLikeness
     likeness_figure: Json
     drawn_nodes: int
     drawings: list[tuple[str, Json]]  # with their layers' names
 
 
-class Profile(NamedTuple):
+class DenseProfile(NamedTuple):
     subgraph: Figures
     names: list[list[str]]  # by side
     command: str
     detail: Detail | None
 
 
-def profiles(runner: Runner, store: Store, found: list[Dense], effort: float) -> list[Profile]:
+def profiles(runner: Runner, store: Store, found: list[Dense], effort: float) -> list[DenseProfile]:
     counts = Counter(dense.beta for dense in found)
     detailed = MOST_DETAILED // len(counts)
 
-    def profile(dense: Dense) -> Profile:
+    def profile(dense: Dense) -> DenseProfile:
         subgraph = dense.summary()
         names = leading_names(store, leading(dense.stored.members(), MOST_ROWS), MOST_ROWS)
         command = extraction(store.root.url, subgraph, counts[dense.beta], effort)
         is_detailed = (dense.group or 1) <= detailed
         detail = _detail(runner, store, dense, subgraph, names) if is_detailed else None
-        return Profile(subgraph, names, command, detail)
+        return DenseProfile(subgraph, names, command, detail)
 
     return list(map(profile, found))
 
@@ -87,10 +87,10 @@ def _detail(
     )
 
 
-def _rows(names: list[list[str]], degrees: Degrees) -> list[Row]:
+def _rows(names: list[list[str]], degrees: Degrees) -> list[MemberRow]:
     sides = enumerate(zip(names, degrees.totals, degrees.by_layer, strict=True))
     return [
-        Row(side_names[at], side, int(totals[at]), by_layer[at].tolist())
+        MemberRow(side_names[at], side, int(totals[at]), by_layer[at].tolist())
         for side, (side_names, totals, by_layer) in sides
         for at in np.argsort(-totals, kind="stable")
     ]

@@ -7,7 +7,7 @@ from firmcore_dist.analysis.lookups.cores import find_core
 from firmcore_dist.analysis.measures.cohesion import counts
 from firmcore_dist.analysis.measures.trend import Trend
 from firmcore_dist.report.dense_in_words import limit, title
-from firmcore_dist.report.densest import Profile
+from firmcore_dist.report.densest import DenseProfile
 from firmcore_dist.report.figures.cores import GREATEST_BETA, LEAST_BETA
 from firmcore_dist.report.survey import Survey, filled_levels
 from firmcore_dist.store.store import Store
@@ -31,7 +31,7 @@ class Finding(NamedTuple):
 
 
 def findings(
-    store: Store, densest: list[Profile], survey: Survey, lam: int, trend: Trend
+    store: Store, densest: list[DenseProfile], survey: Survey, lam: int, trend: Trend
 ) -> Iterator[Finding]:
     """They speak of the first β in `densest`, and of the `trend` for one `lam`."""
     first = densest[0]

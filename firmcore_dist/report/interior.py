@@ -26,13 +26,15 @@ class Degrees(NamedTuple):
     totals: list[Array]  # by side: over every layer, also those left out
 
 
-class Likeness(NamedTuple):
+class LayerLikeness(NamedTuple):
     layers: list[int]
     jaccard: Array  # NaN where the sample has no edge of either layer
     stride: int  # one in this many pairs of members was looked at
 
 
-def interior(store: Store, members: Members, edges_by_layer: Array) -> tuple[Degrees, Likeness]:
+def interior(
+    store: Store, members: Members, edges_by_layer: Array
+) -> tuple[Degrees, LayerLikeness]:
     """Both leave out the layers in which the subgraph has no edge."""
     filled = int(np.count_nonzero(edges_by_layer))
     rows = [len(side) for side in leading(members, MOST_ROWS)]
@@ -74,7 +76,7 @@ class _PairSample:
         self._pairs.append(pairs)
         self._bits.append(np.full(len(pairs), 1 << self._layers.index(layer), np.uint32))
 
-    def likeness(self) -> Likeness:
+    def likeness(self) -> LayerLikeness:
         pairs, bits = np.concatenate(self._pairs), np.concatenate(self._bits)
         order = np.argsort(pairs)
         pairs, bits = pairs[order], bits[order]
@@ -91,7 +93,7 @@ class _PairSample:
             shared += present.T @ (present * repeats[part, None])
         either = shared.diagonal()[:, None] + shared.diagonal() - shared
         jaccard = np.divide(shared, either, out=np.full_like(shared, np.nan), where=either > 0)
-        return Likeness(self._layers, jaccard, self._stride)
+        return LayerLikeness(self._layers, jaccard, self._stride)
 
 
 def _scrambled(pairs: Array) -> Array:

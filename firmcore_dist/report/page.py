@@ -12,7 +12,7 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.extras import optional
 from firmcore_dist.report.changes import compared
 from firmcore_dist.report.dense_in_words import is_core
-from firmcore_dist.report.densest import Profile, profiles
+from firmcore_dist.report.densest import DenseProfile, profiles
 from firmcore_dist.report.figures.bars import layers_figure, stages_figure
 from firmcore_dist.report.figures.cores import beta_figure, edge_density_figure, grid_figure
 from firmcore_dist.report.figures.trend import trend_figure
@@ -66,7 +66,11 @@ def report_html(
 
 
 def _results(
-    runner: Runner, store: Store, betas: list[float], densest: list[Profile], core: dict[str, Any]
+    runner: Runner,
+    store: Store,
+    betas: list[float],
+    densest: list[DenseProfile],
+    core: dict[str, Any],
 ) -> dict[str, Any]:
     shown = betas[:_MOST_BETAS]
     filled = filled_levels(store)

@@ -70,6 +70,11 @@ FORMS = {
         },
         {"source": "a", "target": "b"},
     ),
+    "grouped": (
+        dict(list(pd.DataFrame(TRIPLES, columns=["source", "target", "layer"]).groupby("layer"))),
+        {},
+    ),
+    "weighted": (dict(enumerate([(u, v, 0.5) for u, v in edges] for edges in LAYERS)), {}),
     "mixed": ({0: GRAPHS[0], 1: STACK[1]}, {}),
 }
 
@@ -120,6 +125,9 @@ def test_refusals(held, options, message):
     ("held", "message"),
     [
         ({"a": multigraph("layer")}, "has layers of its own"),
+        ({"a": TRIPLES}, "has layers of its own"),
+        ([pd.DataFrame(TRIPLES, columns=["source", "target", "layer"])], "has layers of its own"),
+        ([pl.DataFrame(TRIPLES, ["source", "target", "layer"], orient="row")], "of its own"),
         (multigraph("kind"), "read as one layer"),
         (with_keys(int), "read as one layer"),
         (igraph.Graph.from_networkx(multigraph("kind")), "read as one layer"),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.notices import Notice, some
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.objects.networks import HeldGraph, layer_names, positions
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.directions import READ_AS_UNDIRECTED
@@ -31,22 +31,6 @@ def read_graph(graph: Any, options: InputOptions) -> HeldGraph:
     if graph.is_directed() and "directed" not in options:
         return network._replace(notices=[READ_AS_UNDIRECTED, *network.notices])
     return network.both_ways() if "directed" in options and not graph.is_directed() else network
-
-
-def read_as_one_layer(graph: Any, name: str, options: InputOptions) -> HeldGraph:
-    """With a warning if it has layers of its own."""
-    try:
-        network = read_graph(graph, options)
-    except InputError:  # about its own layers, perhaps, which do not count here
-        return read_graph(graph, {**options, "single_layer": True})
-    notices = [notice for notice in network.notices if notice.doubt != "layers"]
-    if network.layers is not None and len(inner := network.layers.unique().to_pylist()) > 1:
-        doubt = (
-            f"The graph for the layer {name!r} has layers of its own ({some(inner)}), which are "
-            "read as one. To keep them, give the graph itself, in no mapping or list."
-        )
-        notices.append(Notice(doubt, "layers"))
-    return network._replace(layers=None, notices=notices, kind=network.kind.partition(",")[0])
 
 
 def _from_networkx(graph: Any, options: InputOptions) -> HeldGraph:

@@ -4,13 +4,13 @@ import numpy as np
 
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.theme import Json
-from firmcore_dist.report.interior import Likeness
+from firmcore_dist.report.interior import LayerLikeness
 from firmcore_dist.wording import called
 
 _MOST_NUMBERED = 12
 
 
-def likeness_figure(likeness: Likeness, layer_names: list[str]) -> Json:
+def likeness_figure(likeness: LayerLikeness, layer_names: list[str]) -> Json:
     """Rows are named and numbered. Columns have only the numbers, as names would not fit."""
     names = [called("layer", layer_names[layer]) for layer in likeness.layers]
     places = list(range(1, len(names) + 1))

@@ -1,0 +1,207 @@
+"""Telling what kind of input the caller holds, and handing it to the reader for that."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from contextlib import suppress
+from itertools import chain
+from numbers import Number
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pyarrow as pa
+
+from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice, some
+from firmcore_dist.readers.objects import edge_rows, frames, graphs, matrices
+from firmcore_dist.readers.objects.networks import HeldGraph
+from firmcore_dist.readers.options import InputOptions
+
+_NAMING_LAYERS = ("layer", "every", "single_layer", "layer_columns")
+_FOR_TABLES = ("every", "layer_columns", "nonzero")
+_NOT_FOR_GRAPHS = ("source", "target", "bipartite", "format", *_FOR_TABLES)
+_KINDS = (
+    "a NetworkX or igraph graph; a pandas, Polars or Arrow table; a list or array of edges; or a "
+    "dense, sparse or labelled matrix"
+)
+
+
+class Frame(NamedTuple):
+    table: Any
+    options: InputOptions
+    notices: Sequence[Notice] = ()
+
+
+def read_layers(edges: Any, options: InputOptions) -> dict[str, HeldGraph | Frame] | None:
+    """None unless it is a mapping, a list or a stack of layers."""
+    if (layers := _layers_of(edges)) is None:
+        return None
+    return {name: _read_layer(name, value, options) for name, value in _named(layers, options)}
+
+
+def is_directed(edges: Any) -> bool:
+    """Whether it is a directed graph, or a list of them. A mapping needs `directed=True`."""
+    parts = edges if isinstance(edges, list | tuple) and edges else [edges]
+    return all(graphs.is_graph(part) and part.is_directed() for part in parts)
+
+
+def was_released(edges: Any) -> bool:
+    """Whether release 0.1.0 read this kind of input."""
+    if not _is_mapping(edges):
+        return frames.is_table(edges)
+    return all(hasattr(type(v), "is_multigraph") or matrices.is_sparse(v) for v in edges.values())
+
+
+def _is_mapping(value: object) -> bool:
+    """NetworkX's `graph.edges` and SciPy's DOK matrices only pass for one."""
+    return isinstance(value, Mapping) and not _is_edge_view(value) and not matrices.is_sparse(value)
+
+
+def _refuse_neighbours(layers: Mapping[Any, Any]) -> None:
+    """Where nodes are tuples, each list of neighbours would pass for a layer's edges."""
+    lists = (value for value in layers.values() if isinstance(value, list | set | tuple) and value)
+    first = next(chain.from_iterable(lists), None)
+    with suppress(TypeError):
+        if isinstance(first, tuple) and first in layers:
+            raise InputError(
+                f"{first!r} is both a key and an item, so this looks like lists of neighbours, and "
+                "not layers of edges. Give `networkx.Graph(neighbours)`."
+            )
+
+
+def _is_edge_view(value: object) -> bool:
+    return frames.library_of(value) == "networkx" and "Edge" in type(value).__name__
+
+
+def _layers_of(edges: Any) -> Mapping[Any, Any] | None:
+    if _is_mapping(edges):
+        _refuse_neighbours(edges)
+        return edges
+    if getattr(type(edges), "ndim", None) is not None and edges.ndim == 3:
+        return matrices.unstacked(edges)
+    if isinstance(edges, list | tuple) and edges and _is_layer(edges[0]):
+        return dict(enumerate(edges))
+    return None
+
+
+def _is_layer(item: Any) -> bool:
+    """As against an edge."""
+    if isinstance(item, list):
+        return not item or all(isinstance(row, list | tuple) for row in item)
+    is_array = getattr(type(item), "ndim", None) is not None and item.ndim == 2
+    return is_array or graphs.is_graph(item) or frames.is_table(item) or _is_edge_view(item)
+
+
+def _named(layers: Mapping[Any, Any], options: InputOptions) -> Iterator[tuple[str, Any]]:
+    if given := [key for key in _NAMING_LAYERS if key in options]:
+        raise InputError(
+            f"The keys of a mapping are its layers, as are the items of a list. "
+            f"Leave out {given[0]!r}."
+        )
+    if len(set(map(str, layers))) < len(layers):
+        raise InputError("Two keys of the mapping read the same as text. Rename one.")
+    if "" in map(str, layers):
+        raise InputError("A layer's name is empty. Give each key of the mapping a name.")
+    return zip(map(str, layers), layers.values(), strict=True)
+
+
+def _read_layer(name: str, value: Any, options: InputOptions) -> HeldGraph | Frame:
+    """With a warning if it has layers of its own."""
+    value = list(value) if isinstance(value, Iterator) else value
+    try:
+        with suppress(InputError):  # perhaps about its own layers, which do not count here
+            if isinstance(part := read_part(value, options), HeldGraph):
+                inner = [] if part.layers is None else part.layers.unique().to_pylist()
+                notices = [notice for notice in part.notices if notice.doubt != "layers"]
+                kind = part.kind.partition(", with layers")[0]
+                return part._replace(
+                    layers=None, kind=kind, notices=notices + _merging(name, inner)
+                )
+        part = read_part(value, {**options, "single_layer": True})
+    except InputError as error:
+        raise InputError(f"In the layer {name!r}: {error}") from None
+    with suppress(AttributeError, KeyError, TypeError):
+        if isinstance(part, Frame) and "layer" in _column_names(part.table):
+            return part._replace(
+                notices=_merging(name, list(map(str, part.table["layer"].unique())))
+            )
+    return part
+
+
+def _column_names(table: Any) -> Sequence[str]:
+    return table.column_names if isinstance(table, pa.Table) else table.columns
+
+
+def _merging(name: str, inner: list[str]) -> list[Notice]:
+    doubt = (
+        f"What is given for the layer {name!r} has layers of its own ({some(inner)}), which are "
+        "read as one. To keep them, give all edges in one graph or table, and no mapping or list."
+    )
+    return [Notice(doubt, "layers")] if len(inner) > 1 else []
+
+
+def read_part(value: Any, options: InputOptions) -> HeldGraph | Frame:
+    """One graph, table, matrix or list of edges."""
+    if hasattr(type(value), "dims") and value.ndim == 2:  # xarray
+        value = value.to_pandas()
+    if frames.is_table(value) and frames.library_of(value) != "dask":
+        if not matrices.is_labelled_matrix(value, options):
+            _refuse(options, "a table", "format")
+            return Frame(value, options)
+        _refuse(options, "a matrix", "layer", *_FOR_TABLES)
+        return matrices.read_labelled(value, options)
+    if graphs.is_graph(value):
+        _refuse(options, "a graph", *_NOT_FOR_GRAPHS)
+        return graphs.read_graph(value, options)
+    if matrices.is_sparse(value):
+        return _read_matrix(value, options)
+    if hasattr(type(value), "__array__") and np.ndim(value) == 2:
+        return _read_array(np.asanyarray(value), options)
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return Frame(pa.table({name: value[name] for name in value.dtype.names}), options)
+    is_text_or_lazy = isinstance(value, str | bytes) or frames.library_of(value) == "dask"
+    if is_text_or_lazy or _is_mapping(value) or not isinstance(value, Iterable):
+        raise InputError(
+            f"Cannot read edges from this {type(value).__name__}. Give {_KINDS}. Paths, a Dask "
+            "frame, and a mapping or list of layers are read too, but not as a layer."
+        )
+    return _read_rows(value if isinstance(value, tuple) else list(value), options)
+
+
+def _read_matrix(matrix: Any, options: InputOptions) -> HeldGraph:
+    _refuse(options, "a matrix", *edge_rows.ROLES, *_FOR_TABLES)
+    return matrices.read_matrix(matrix, options)
+
+
+def _read_array(array: Any, options: InputOptions) -> HeldGraph | Frame:
+    if edge_rows.is_matrix(array, options):
+        return _read_matrix(array, options)
+    if array.dtype == object:
+        return _read_rows(list(map(tuple, array)), options)
+    _refuse(options, "an array", *_FOR_TABLES)
+    rest = {key: value for key, value in options.items() if key not in edge_rows.ROLES}
+    return Frame(edge_rows.array_table(array, options), cast(InputOptions, rest))
+
+
+def _read_rows(rows: Sequence[Any], options: InputOptions) -> HeldGraph | Frame:
+    if rows and all(isinstance(row, dict) for row in rows):
+        names = dict.fromkeys(name for row in rows for name in row)
+        try:
+            return Frame(pa.table({str(n): [row.get(n) for row in rows] for n in names}), options)
+        except pa.ArrowException as error:
+            raise InputError(f"The records mix types ({error}). Give them as tuples.") from error
+    is_square = all(isinstance(row, list) and len(row) == len(rows) for row in rows)
+    may_be_matrix = rows and (is_square or "format" in options) and _are_rows_of_numbers(rows)
+    if may_be_matrix and edge_rows.is_matrix(array := np.array(rows), options):
+        return _read_matrix(array, options)
+    _refuse(options, "a list of edges", "format", *_FOR_TABLES)
+    return edge_rows.read_tuples(rows, options)
+
+
+def _are_rows_of_numbers(rows: Sequence[Any]) -> bool:
+    if not all(isinstance(row, Sized) and len(row) == len(rows[0]) for row in rows):
+        return False
+    return all(issubclass(kind, Number | np.bool_) for kind in set(map(type, chain(*rows))))
+
+
+def _refuse(options: InputOptions, kind: str, *keys: str) -> None:
+    if given := [key for key in keys if key in options]:
+        raise InputError(f"The option {given[0]!r} does not apply to {kind}. Leave it out.")
