@@ -1,9 +1,20 @@
 """What a dense subgraph is called and what holds for it: as a core, a group, or refined."""
 
-from firmcore_dist.report.changes_in_words import Figures
-from firmcore_dist.wording import bound, command, core_command, promise, thresholds
+from decimal import ROUND_FLOOR, Context
 
-_LEFT = "the nodes that were left when it was found"
+from firmcore_dist.report.changes_in_words import Figures
+from firmcore_dist.wording import (
+    bound,
+    command,
+    core_command,
+    figure,
+    listed,
+    promise,
+    shortened,
+    thresholds,
+)
+
+_LEFT = "the nodes that no group had taken when it was found"
 
 
 def is_core(subgraph: Figures) -> bool:
@@ -33,6 +44,18 @@ def origin(subgraph: Figures) -> str:
 def limit(subgraph: Figures) -> str:
     among = f" of {_LEFT}" if "group" in subgraph else ""
     return f"No subgraph{among} exceeds ρ = {bound(subgraph)}."
+
+
+def floor(value: float) -> str:
+    """For a figure that "at least" or "or more" goes with."""
+    return figure(float(Context(4, ROUND_FLOOR).create_decimal(f"{value:.12g}")))
+
+
+def leaders(names: list[list[str]]) -> str:
+    """The first few members, from their names by side."""
+    if len(names) == 1:
+        return listed(names[0][:3], 3)
+    return f"the source {shortened(names[0][0], 30)} and the target {shortened(names[1][0], 30)}"
 
 
 def extraction(store: str, subgraph: Figures, groups: int, effort: float) -> str:

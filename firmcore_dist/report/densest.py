@@ -89,8 +89,9 @@ def _detail(
 
 def _rows(names: list[list[str]], degrees: Degrees) -> list[MemberRow]:
     sides = enumerate(zip(names, degrees.totals, degrees.by_layer, strict=True))
-    return [
+    rows = [
         MemberRow(side_names[at], side, int(totals[at]), by_layer[at].tolist())
         for side, (side_names, totals, by_layer) in sides
-        for at in np.argsort(-totals, kind="stable")
+        for at in range(len(totals))
     ]
+    return sorted(rows, key=lambda row: -row.total)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from firmcore_dist.analysis.lookups.cores import find_core
 from firmcore_dist.analysis.measures.cohesion import counts
 from firmcore_dist.analysis.measures.trend import Trend
-from firmcore_dist.report.dense_in_words import limit, title
+from firmcore_dist.report.dense_in_words import floor, leaders, limit, title
 from firmcore_dist.report.densest import DenseProfile
 from firmcore_dist.report.figures.cores import GREATEST_BETA, LEAST_BETA
 from firmcore_dist.report.survey import Survey, filled_levels
@@ -41,7 +41,7 @@ def findings(
     yield _densest(first.subgraph, first.names)
     if store.graph.layers > 1:
         yield _depth(store)
-        yield _beta(survey)
+        yield _beta(survey, store.graph.directed)
     if trend.spearman is not None:
         yield _trend(lam, trend.spearman, trend.outliers)
 
@@ -59,15 +59,17 @@ def _densest(subgraph: dict[str, Any], names: list[list[str]]) -> Finding:
     layers = subgraph["layers"]
     weakest = min(subgraph["average_degree"][name] for name in layers)
     where = f"or more in each of {len(layers):,} layers:" if len(layers) > 1 else "in layer"
-    leaders = list(dict.fromkeys(name for row in zip(*names, strict=False) for name in row))
+    degree = f"an average degree of {floor(weakest)}"
+    if "sources" in subgraph:
+        degree = f"a ratio of edges to √(sources × targets) of {floor(weakest)}"
     whole = (
-        f"As a whole, it has an average degree of {figure(weakest)} {where} {listed(layers, 5)}. "
+        f"As a whole, it has {degree} {where} {listed(layers, 5)}. "
         f"That gives the density ρ = {figure(subgraph['density'])} for β = {subgraph['beta']:g}."
     )
     is_refined = "upper_bound" in subgraph
     return Finding(
         "densest",
-        f"{title(subgraph)} has {size(subgraph)}, among them {listed(leaders[:3], 3)}.",
+        f"{title(subgraph)} has {size(subgraph)}, among them {leaders(names)}.",
         f"{whole} {limit(subgraph)}" if is_refined else f"{promise(subgraph)} {whole}",
     )
 
@@ -89,10 +91,11 @@ def _depth(store: Store) -> Finding:
     )
 
 
-def _beta(survey: Survey) -> Finding:
+def _beta(survey: Survey, directed: bool) -> Finding:
     _, few, high = survey.best(LEAST_BETA)
     _, many, low = survey.best(GREATEST_BETA)
-    start = f"at least {figure(high)} edges per node in {counted(few, 'layer')}"
+    unit = "√(sources × targets)" if directed else "node"
+    start = f"at least {floor(high)} edges per {unit} in {counted(few, 'layer')}"
     if few == many:
         span = f"From β = {LEAST_BETA:g} to {GREATEST_BETA:g}"
         detail = f"{span} the densest core as a whole has {start}."
@@ -101,8 +104,8 @@ def _beta(survey: Survey) -> Finding:
         "beta",
         "Breadth costs density.",
         f"At β = {LEAST_BETA:g} the densest core as a whole has {start}. At β = {GREATEST_BETA:g} "
-        f"it has at least {figure(low)} in {many:,} layers, though a member need not have "
-        "neighbours in them all.",
+        f"it has at least {floor(low)} in {many:,} layers. These are the layers that ρ counts, "
+        "which can be more than its λ.",
     )
 
 
@@ -118,8 +121,9 @@ def _trend(lam: int, spearman: float, outliers: list[dict[str, Any]]) -> Finding
     )
     if outliers:
         first = outliers[0]
+        side = {"S": " as a source", "T": " as a target"}.get(first.get("side", ""), "")
         detail += (
-            f" Furthest off is {shortened(called('node', shown_name(first)), 40)}, with degree "
-            f"{first['top_degree']:,} and index {first['core']:,}."
+            f" Furthest off is {shortened(called('node', shown_name(first)), 40)}{side}, with "
+            f"Top-λ degree {first['top_degree']:,} and index {first['core']:,}."
         )
     return Finding("trend", f"A node's degree is a {strength} guide to how deep it lies.", detail)

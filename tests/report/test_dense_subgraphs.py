@@ -156,7 +156,7 @@ def test_a_notebook_says_what_kind_of_subgraph_it_shows(finished_example):
     group = cores.densest(groups=2)[1]._repr_html_()
     assert "<b>Group 2</b> of 7 nodes" in group and "connected part of a core" in group
     refined = cores.densest(groups=2, refine=True)[1]._repr_html_()
-    assert "No subgraph of the nodes that were left" in refined and "Every member" not in refined
+    assert "No subgraph of the nodes that no group had" in refined and "Every member" not in refined
     by_layer = cores.core(min_degree={"chat": 3, "papers": 1})._repr_html_()
     assert "chat ≥ 3, papers ≥ 1" in by_layer and "k =" not in by_layer
     assert "<td>chat</td><td>3</td>" in by_layer and "<td>code review</td><td>none</td>" in by_layer

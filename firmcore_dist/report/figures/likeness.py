@@ -37,7 +37,7 @@ def likeness_figure(likeness: LayerLikeness, layer_names: list[str]) -> Json:
     return theme.figure(
         [heatmap],
         max(220, 90 + (30 if len(names) <= _MOST_NUMBERED else 19) * len(names)),
-        xaxis=theme.axis("row number", tickvals=places, showgrid=False),
+        xaxis=theme.axis("the same layers, by row number", tickvals=places, showgrid=False),
         yaxis=theme.name_axis(rows),
         coloraxis={
             "colorscale": theme.SCALE,

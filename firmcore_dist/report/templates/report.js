@@ -53,7 +53,21 @@ function search(input) {
   const rows = [...input.closest(".members").querySelectorAll("tbody tr")];
   for (const row of rows) row.hidden = !plain(row.cells[0].textContent).includes(wanted);
   const found = rows.filter((row) => !row.hidden).length;
-  input.nextElementSibling.textContent = wanted ? `${found} of ${rows.length} rows` : "";
+  const status = `${found} of ${rows.length} rows${otherChoices(input, wanted)}`;
+  input.nextElementSibling.textContent = wanted ? status : "";
+}
+
+// The search is of one group, or one β, but says which others have a match.
+function otherChoices(input, wanted) {
+  const section = input.closest("section");
+  const { options } = section.querySelector("select");
+  const matches = (name) => plain(name.textContent).includes(wanted);
+  const others = [...section.querySelectorAll(".pane")].flatMap((pane, at) => {
+    const names = [...pane.querySelectorAll(".members tbody th, .names li")];
+    return pane.hidden && names.some(matches) ? [options[at].text] : [];
+  });
+  const kind = section.querySelector(".groups") ? "group" : "β =";
+  return others.length ? `. Also in ${kind} ${others.slice(0, 5).join("; ")}` : "";
 }
 
 function choose(button) {
