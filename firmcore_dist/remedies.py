@@ -24,6 +24,7 @@ _PROSE = {
     *("give", "if", "in", "instead", "is", "joins", "leaves", "limits", "matches", "must", "name"),
     *("names", "needs", "or", "starts", "takes", "that", "to", "with"),
 }
+_ARTICLES = (" a ", " any ", " another ", " no ", " the ", " this ")
 _FUNCTIONS = ("run", "ingest", "estimate", "compile", "diff")
 
 _QUOTED = r"""(?:'[^']*'|"'")+"""
@@ -58,7 +59,8 @@ def _keyword(option: re.Match[str], is_prose: bool) -> str:
         return f"{keyword}={not name.startswith('no-')}\0{rest}"
     if name not in _LISTS | _TEXTS | _COUNTS:
         return option[0]
-    if not value or (is_prose and option["gap"] == " " and value in _PROSE):
+    is_noun = value in _PROSE or option.string[: option.start()].endswith(_ARTICLES)
+    if not value or (is_prose and option["gap"] == " " and is_noun):
         return f"`{keyword}`{rest}"
     text = shlex.split(value)[0] if value[0] == "'" else value
     if name in _LISTS:

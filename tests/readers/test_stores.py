@@ -90,9 +90,9 @@ def test_a_window_moves_on(more, new_days, tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({**DAILY, "every": "week"}, "not made with this --every"),
-        ({**DAILY, "where": "source > 1"}, "not made with this --where"),
-        ({**DAILY, "min_count": 3}, "not made with this --min-count"),
+        ({**DAILY, "every": "week"}, "not made with this `every` but with 'day'"),
+        ({**DAILY, "where": "source > 1"}, "not made with this `where`"),
+        ({**DAILY, "min_count": 3}, "not made with this `min_count` but with 2"),
         ({**DAILY, "min_count": 2}, "rows of the same layers: 2026-03-02"),
         ({**DAILY, "since": "2026-03-01T12:00"}, "cuts through a layer"),
         ({"single_layer": True, "since": "2026-03-02"}, "keeps no times"),
