@@ -71,7 +71,7 @@ def test_without_a_store_every_level_is_the_same(seed, monkeypatch):
     cores = fc.decompose(edges)
     for lam in cores.levels:
         assert fc.core_number(edges, lam) == cores.core_number(lam)
-    monkeypatch.setattr(in_memory, "MOST_BYTES", 10)
+    monkeypatch.setattr(in_memory, "is_small", lambda plan, options: False)
     assert fc.core_number(edges, lam) == cores.core_number(lam)
 
 
