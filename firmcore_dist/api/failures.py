@@ -20,11 +20,10 @@ _AGAIN = "then run the same command again: finished stages and levels are kept"
 def explained(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A decorator for every public function that reads or writes."""
     parameters = inspect.signature(function).parameters
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
 
     @wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        if not takes_any and (unknown := [key for key in keywords if key not in parameters]):
+        if unknown := [key for key in keywords if key not in parameters]:
             raise _unknown_option(function.__name__, unknown[0], parameters.keys() - {"self"})
         try:
             return function(*arguments, **keywords)

@@ -30,6 +30,9 @@ _NEGATIVE_INTEGER = r"^-[0-9]+$"
 
 
 class _StandardOutput(Location):
+    def __str__(self) -> str:
+        return "standard output"
+
     @contextmanager
     def create(self, scratch: str | None = None) -> Iterator[IO[bytes]]:
         sys.stdout.flush()
@@ -76,9 +79,7 @@ def write_rows(rows: pa.RecordBatchReader, location: Location) -> None:
             "%s in %s got a leading apostrophe, so that no spreadsheet runs them as "
             "formulas. A .parquet file keeps every name exactly.",
             counted(escaped, "name"),
-            location.name.removesuffix(".csv")
-            if isinstance(location, _StandardOutput)
-            else location,
+            location,
         )
 
 

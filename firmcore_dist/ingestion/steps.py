@@ -16,8 +16,7 @@ from firmcore_dist.cluster.task import Task
 from firmcore_dist.conversions import arrow_array, arrow_strings
 from firmcore_dist.ingestion.assemble import assemble
 from firmcore_dist.ingestion.columns import is_text
-from firmcore_dist.ingestion.marks.checks import natural_order
-from firmcore_dist.ingestion.marks.nodes import node_marks
+from firmcore_dist.ingestion.marks.checks import check_nodes, natural_order
 from firmcore_dist.ingestion.marks.rows import numbering_marks, row_marks
 from firmcore_dist.ingestion.numbering.by_dictionary import number_by_dictionary
 from firmcore_dist.ingestion.numbering.by_range import bounded_range, number_by_range
@@ -82,9 +81,7 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
     else:
         numbering = number_by_dictionary(runner, blocks, work / "nodes", sizes)
     if min_count == 1:  # or else these wait for the nodes that it leaves
-        # A header that is in doubt would show again among the nodes.
-        marks = node_marks(numbering.facts, *numbering.census)
-        board.post([m for m in marks if m.doubt != "header" or not board.has("header")])
+        check_nodes(board, numbering)
     board.post(numbering_marks(scanned, numbering, plan))
     text_ids = numbering.facts.are_text or source.options.get("id_type") == "text"
     if plan.has_text_ids and not text_ids:

@@ -10,8 +10,8 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.conversions import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.ingestion.interner import as_integers_if_plain
-from firmcore_dist.ingestion.marks.checks import check_layers
-from firmcore_dist.ingestion.marks.nodes import NodeFacts, node_marks
+from firmcore_dist.ingestion.marks.checks import check_layers, check_nodes
+from firmcore_dist.ingestion.marks.nodes import NodeFacts
 from firmcore_dist.ingestion.marks.rows import numbering_marks, row_marks
 from firmcore_dist.ingestion.marks.twins import find_twins, variants
 from firmcore_dist.ingestion.numbering.census import Census
@@ -53,7 +53,7 @@ def core_numbers(plan: Plan, options: InputOptions, lam: int) -> dict[Hashable, 
     # A graph without edges has core numbers, though it has no store.
     if scanned.rows or scanned.left_out or plan.files or plan.required_layers:
         check_layers(board, options.get("every"), plan, scanned)
-        _check_nodes(board, plan, scanned, rows)
+        _look_for_marks(board, plan, scanned, rows)
     check_lambda(lam, max(len(scanned.layer_names), 1))
     if scanned.rows > scanned.self_loops:
         indices = core_indices(
@@ -96,7 +96,7 @@ def _encoded(columns: list[pa.Array]) -> tuple[pa.Array, Array]:
     return encoded.dictionary, numpy_array(encoded.indices).astype(np.int64)
 
 
-def _check_nodes(board: NoticeBoard, plan: Plan, scanned: Scanned, rows: _EdgeRows) -> None:
+def _look_for_marks(board: NoticeBoard, plan: Plan, scanned: Scanned, rows: _EdgeRows) -> None:
     is_link = rows.sources != rows.targets
     entries = np.bincount(
         np.r_[rows.sources[is_link], rows.targets[is_link]], minlength=len(rows.ids)
@@ -108,11 +108,9 @@ def _check_nodes(board: NoticeBoard, plan: Plan, scanned: Scanned, rows: _EdgeRo
     if facts.are_text and len(spelled := variants(rows.ids)[0]):
         facts = facts._replace(twins=find_twins(Workspace(_UNLIMITED, ""), spelled, rows.ids))
     counts: Any = np.unique(entries, return_counts=True)
-    census = Census(*counts)
-    board.post(
-        m for m in node_marks(facts, *census) if m.doubt != "header" or not board.has("header")
-    )
-    board.post(numbering_marks(scanned, Numbering([], [], census, facts), plan))
+    numbering = Numbering([], [], Census(*counts), facts)
+    check_nodes(board, numbering)
+    board.post(numbering_marks(scanned, numbering, plan))
 
 
 def _graph(rows: _EdgeRows, layers: int) -> Graph:

@@ -1,4 +1,4 @@
-"""Whether the layers that were read are enough, and are those that were meant."""
+"""Whether the layers and nodes that were read are enough, and are those that were meant."""
 
 import re
 from collections.abc import Iterable
@@ -7,6 +7,8 @@ from typing import Any
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.layer_codes import check_layer_count
 from firmcore_dist.ingestion.marks.layers import layer_marks
+from firmcore_dist.ingestion.marks.nodes import node_marks
+from firmcore_dist.ingestion.numbering.result import Numbering
 from firmcore_dist.ingestion.scan import Scanned
 from firmcore_dist.notices import NoticeBoard
 from firmcore_dist.readers.plan import Plan
@@ -41,6 +43,12 @@ def check_layers(
     board.post(without_edges(name) for name in plan.declared_layers if name not in names)
     if plan.window and every and not plan.required_layers:
         board.post(plan.window.gaps(Period.parse(every), names))
+
+
+def check_nodes(board: NoticeBoard, numbering: Numbering) -> None:
+    # A header that is in doubt would show again among the nodes.
+    marks = node_marks(numbering.facts, *numbering.census)
+    board.post([m for m in marks if m.doubt != "header" or not board.has("header")])
 
 
 def natural_order(name: str) -> tuple[list[Any], str]:
