@@ -53,7 +53,7 @@ FORMS = {
     "text array": (np.array(TRIPLES), {}),
     "object array": (np.array(TRIPLES, object), {}),
     "structured": (np.array(TRIPLES, [("source", int), ("target", int), ("layer", "U1")]), {}),
-    "edge indices": ([np.array(edges).T for edges in LAYERS], {}),
+    "edge indices": ([np.array(edges).T for edges in LAYERS], {"accept": ["format"]}),
     "stack": (STACK, {}),
     "layers last": (np.moveaxis(STACK, 0, 2).astype(bool), {}),
     "nested lists": (STACK.tolist(), {}),
@@ -145,6 +145,38 @@ def test_either_answer_to_the_question_is_heeded():
     array = np.array([[0, 1, 1], [1, 0, 0], [1, 0, 0]])
     assert fc.core_number(array, format="matrix") == {0: 1, 1: 1, 2: 1}
     assert fc.core_number(array, source=1, target=2, single_layer=True) == {0: 1, 1: 1}
+
+
+WIDE_TRIANGLE = np.array([[0, 1, 7, 9], [1, 2, 7, 9], [2, 0, 7, 9]])
+
+
+@pytest.mark.parametrize("rows", [2, 3])
+@pytest.mark.parametrize("as_layer", [False, True])
+def test_a_few_long_rows_are_never_turned_in_silence(rows, as_layer):
+    def numbers(edges, **options):
+        if as_layer:
+            return fc.core_number({"a": edges}, strict=True, **options)
+        return fc.core_number(edges, strict=True, single_layer=True, **options)
+
+    array = WIDE_TRIANGLE[:rows]
+    for options in ({}, {"source": 1}, {"target": 2}, {"source": 1, "target": 2}):
+        with pytest.raises(fc.InputError, match=r"`array\.T`.*`array\.tolist\(\)`"):
+            numbers(array, **options)
+    assert numbers(array.tolist(), source=1, target=2) == dict.fromkeys(range(3), rows - 1)
+    by_column = {0: 1, 1: 1, 2: 1, 7: 0, 9: 0}
+    assert numbers(array.T, source=1, target=2) == numbers(array, accept=["format"]) == by_column
+
+
+def test_a_position_beyond_the_rows_counts_columns():
+    cores = fc.decompose(WIDE_TRIANGLE, source=1, target=2, layer=4, strict=True)
+    assert (cores.core_number(), cores.core().layers) == ({0: 2, 1: 2, 2: 2}, ["9"])
+
+
+def test_a_long_edge_index_is_no_doubt():
+    index = np.array(nx.cycle_graph(33).edges).T
+    assert fc.core_number(index, strict=True) == dict.fromkeys(range(33), 2)
+    with pytest.raises(fc.InputError, match="2 edges or 33"):
+        fc.core_number(index, source=1, target=2, layer=3)
 
 
 def test_two_kinds_of_node():

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from firmcore_dist.aliases import Array
 from firmcore_dist.errors import InputError
+from firmcore_dist.notices import Notice
 from firmcore_dist.readers.objects.graphs import with_layers
 from firmcore_dist.readers.objects.matrices import WIDEST_EDGE
 from firmcore_dist.readers.objects.networks import HeldGraph, positions
@@ -19,6 +20,7 @@ from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 
 ROLES = ("source", "target", "layer")
+_WIDEST_RECORD = 32  # columns: a longer row is hardly one edge with its attributes
 _ROWS_OR_COLUMNS = (
     "If it is all the sources and then all the targets, give `list(zip(*edges))`. If each row is "
     "an edge, give the positions of its ends, as in source=1, target=2."
@@ -42,10 +44,11 @@ def is_matrix(array: Array, options: InputOptions) -> bool:
     return False
 
 
-def array_table(array: Array, options: InputOptions) -> pa.Table:
-    """The columns, named by role. Two or three long rows are columns too, as in `edge_index`."""
-    array = np.asarray(array)
-    if len(array) in (2, 3) and array.shape[1] > WIDEST_EDGE and array.dtype.kind in "iuf":
+def array_table(array: Array, options: InputOptions) -> tuple[pa.Table, list[Notice]]:
+    """The columns, named by role. Two or three long rows may be columns, as in `edge_index`."""
+    array, notices = np.asarray(array), []
+    if _may_be_edge_index(array, options):
+        notices = _edge_index_doubts(array, options)
         array = array.T
     elif array.shape == (2, 3) and array.dtype.kind in "iuf" and not options.keys() & set(ROLES):
         raise InputError(
@@ -53,7 +56,35 @@ def array_table(array: Array, options: InputOptions) -> pa.Table:
             "target=2, layer=3. For three, give `array.T`."
         )
     places = _places(array[0].tolist() if len(array) else [0, 0], options)
-    return pa.table({role: pa.array(array[:, at], from_pandas=True) for role, at in places.items()})
+    columns = {role: pa.array(array[:, at], from_pandas=True) for role, at in places.items()}
+    return pa.table(columns), notices
+
+
+def _may_be_edge_index(array: Array, options: InputOptions) -> bool:
+    rows, columns = array.shape
+    if rows not in (2, 3) or columns <= WIDEST_EDGE or array.dtype.kind not in "iuf":
+        return False
+    places = map(options.get, ROLES)
+    names_a_column = any(isinstance(place, int) and place > rows for place in places)
+    return columns > _WIDEST_RECORD or not names_a_column
+
+
+def _edge_index_doubts(array: Array, options: InputOptions) -> list[Notice]:
+    """Positions of the ends may count rows as well as columns, so those are refused."""
+    rows, columns = array.shape
+    remedy = (
+        "If each column is an edge, give `array.T`. If each row is, give `array.tolist()` and the "
+        "positions of its ends, as in source=1, target=2."
+    )
+    if "bipartite" in options:
+        remedy += " If it is a matrix, give format='matrix'."
+    if options.keys() & {"source", "target"}:
+        raise InputError(
+            f"An array of shape {array.shape} could be {rows} edges or {columns:,}, so `source` "
+            f"and `target` could count its columns or its rows. {remedy}"
+        )
+    doubt = f"An array of shape {array.shape} is read as {columns} edges, but could be {rows}."
+    return [Notice(f"{doubt} {remedy}", "format")] if columns <= _WIDEST_RECORD else []
 
 
 def read_tuples(rows: Sequence[Any], options: InputOptions) -> HeldGraph:

@@ -178,7 +178,8 @@ def _read_array(array: Any, options: InputOptions) -> HeldGraph | Frame:
         return _read_rows(list(map(tuple, array)), options)
     _refuse(options, "an array", *_FOR_TABLES)
     rest = {key: value for key, value in options.items() if key not in edge_rows.ROLES}
-    return Frame(edge_rows.array_table(array, options), cast(InputOptions, rest))
+    table, notices = edge_rows.array_table(array, options)
+    return Frame(table, cast(InputOptions, rest), notices)
 
 
 def _read_rows(rows: Sequence[Any], options: InputOptions) -> HeldGraph | Frame:
