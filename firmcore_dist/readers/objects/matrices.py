@@ -12,6 +12,7 @@ from firmcore_dist.readers.objects.frames import library_of
 from firmcore_dist.readers.objects.networks import HeldGraph
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
+from firmcore_dist.readers.tabular.presence import nan_is_no_edge
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 
 WIDEST_EDGE = 3  # columns: a square array that is no wider could list edges
@@ -58,7 +59,7 @@ def read_labelled(frame: Any, options: InputOptions) -> HeldGraph:
             )
         frame = frame.iloc[:, frame.columns.get_indexer(frame.index)]
     try:
-        values = frame.to_numpy(float, na_value=0)
+        values = frame.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"A matrix holds more than numbers ({error}). Mend it.") from error
     network = read_matrix(values, options, frame.index.tolist(), frame.columns.tolist())
@@ -73,21 +74,22 @@ def read_matrix(matrix: Any, options: InputOptions, *labels: Sequence[Hashable])
             f"A matrix has shape {matrix.shape}. Give a square matrix; if its rows and columns are "
             "two kinds of node, give --bipartite."
         )
-    sources, targets, values = _cells(matrix)
+    sources, targets, values, has_nan = _cells(matrix)
     left, right = labels or map(range, matrix.shape)
     is_weighted = bool((values != 1).any())
     kind = f"a {'sparse ' * is_sparse(matrix)}matrix, its nodes numbered from 0"
-    network = HeldGraph(left, sources, targets, kind, [WEIGHTS_IGNORED] * is_weighted)
+    of_nan = [nan_is_no_edge(is_sparse(matrix))] * has_nan
+    network = HeldGraph(left, sources, targets, kind, [WEIGHTS_IGNORED] * is_weighted + of_nan)
     if is_two_mode:
         return HeldGraph.two_mode(left, right, network)
     pairs = len(left) * (len(left) - 1)
     if is_weighted and len(left) > WIDEST_EDGE and np.count_nonzero(sources != targets) == pairs:
-        network = network._replace(notices=[_COMPLETE])
+        network = network._replace(notices=[_COMPLETE, *of_nan])
     return network if "directed" in options else _undirected(network)
 
 
-def _cells(matrix: Any) -> tuple[Array, Array, Array]:
-    """The rows, columns and values of the edges."""
+def _cells(matrix: Any) -> tuple[Array, Array, Array, bool]:
+    """The rows, columns and values of the edges, and whether a cell is NaN."""
     if is_sparse(matrix):
         cells = matrix.tocsr(copy=True)
         cells.sum_duplicates()
@@ -99,8 +101,10 @@ def _cells(matrix: Any) -> tuple[Array, Array, Array]:
         dense = np.asarray(np.ma.filled(matrix, 0))
         rows, columns = dense.nonzero()
         values = dense[rows, columns]
-    is_edge = (values != 0) & ~np.isnan(values)
-    return rows[is_edge].astype(np.int64), columns[is_edge].astype(np.int64), values[is_edge]
+    is_nan = np.isnan(values)
+    is_edge = (values != 0) & ~is_nan
+    rows, columns = (places[is_edge].astype(np.int64) for places in (rows, columns))
+    return rows, columns, values[is_edge], bool(is_nan.any())
 
 
 def _undirected(network: HeldGraph) -> HeldGraph:

@@ -1,6 +1,6 @@
 """The cells of an adjacency matrix as edges, wherever the matrix comes from."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ class Cells(NamedTuple):
     columns: Array
     has_weights: bool = False
     values: pa.Array | None = None
+    notices: Sequence[Notice] = ()  # about the cells that are left out
 
 
 class Symmetry:
@@ -91,8 +92,9 @@ def matrix_batches(
     # A symmetric matrix holds each edge twice, which is no repeat.
     is_halved = symmetry.holds and not decoder.keeps_directions and not decoder.is_two_mode
     for some in cells():
-        (rows, columns, has_weights, _), left_out = _selected(name, some, decoder, rejects)
+        (rows, columns, has_weights, *_), left_out = _selected(name, some, decoder, rejects)
         yield from left_out
+        yield from some.notices
         kept = rows <= columns if is_halved else slice(None)
         ends = {
             "source": row_ids.take(arrow_array(rows[kept])),

@@ -14,7 +14,7 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.readers.batches import Batch, Counted, Edges, LeftOut, Nodes
 from firmcore_dist.readers.selection.selection import FILTERED, Selection, no_time
 from firmcore_dist.readers.tabular import directions
-from firmcore_dist.readers.tabular.presence import holds_edge
+from firmcore_dist.readers.tabular.presence import holds_edge, nan_is_no_edge, spell_nan
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, TESTED
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.tabular.values import normalise
@@ -56,6 +56,7 @@ class RowDecoder:
     directed_layers: Mapping[str, bool] = field(default_factory=dict)
     bounds: PromisedCounts | None = None
     counts_rows_of: str | None = None  # the file, if it has promised their number
+    is_sparse_matrix: bool = False  # then each row is a cell
     skip_bad_rows: bool = False
 
     def read(self, batches: Iterable[pa.RecordBatch], name: str, first_row: int) -> Iterator[Batch]:
@@ -76,6 +77,8 @@ class RowDecoder:
             rows.columns[role] = pa.repeat(text_scalar(value or ""), len(rows))
         if self.header and all(is_text(rows.columns[role]) for role in self.header):
             yield from self._drop_headers(rows, rejects)
+        if self.is_sparse_matrix:
+            yield from _drop_nan(rows)
         if "node" not in rows.columns:
             yield from self.select(rows, rejects)
         yield from normalise(rows, rejects)
@@ -99,7 +102,10 @@ class RowDecoder:
 
     def _edges(self, rows: RawRows, rejects: Rejects) -> Iterator[Batch]:
         if "nonzero" in rows.columns:
-            yield from rows.leave_out(~holds_edge(rows.columns.pop("nonzero")), "zeros")
+            is_edge = holds_edge(rows.columns.pop("nonzero"))
+            if "imaginary" in rows.columns:
+                is_edge = is_edge | holds_edge(rows.columns.pop("imaginary"))
+            yield from rows.leave_out(~is_edge, "zeros")
         if self.bounds and len(rows):
             _check_bounds(rows, self.bounds)
         if "target_layer" in rows.columns:
@@ -170,6 +176,15 @@ class RowDecoder:
         if "layer" not in rows.columns:
             return np.full(len(rows), self.layer in names)
         return _is_among(rows.columns["layer"], names)
+
+
+def _drop_nan(rows: RawRows) -> Iterator[Batch]:
+    is_nan = np.zeros(len(rows), bool)
+    for role in rows.columns.keys() & {"nonzero", "imaginary"}:
+        is_nan |= spell_nan(rows.columns[role])
+    if is_nan.any():
+        yield nan_is_no_edge(is_sparse=True)
+        yield from rows.leave_out(is_nan, "zeros")
 
 
 def _is_among(column: pa.Array, names: Sequence[str]) -> Mask:

@@ -1,16 +1,22 @@
 """Whether a cell, in a matrix or in a column that is a layer, stands for an edge."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.conversions import arrow_strings, numpy_array
-from firmcore_dist.readers.types.arrays import Mask, numpy_mask
+from firmcore_dist.notices import Notice
+from firmcore_dist.readers.types.arrays import Mask, is_text, numpy_mask
 from firmcore_dist.readers.types.encodings import decoded
 from firmcore_dist.readers.types.families import TypeFamily, family_of
 from firmcore_dist.readers.types.text import are_empty, as_text
 
+_NAN_WORDS = ("nan", "-nan")  # C prints the sign of a NaN
 # In lower case: empty, missing or false.
-NO_EDGE_WORDS = ("", "-", ".", "na", "n/a", "nan", "null", "none", r"\n", "false", "f", "no", "n")
+NO_EDGE_WORDS = (
+    *("", "-", ".", "na", "n/a", *_NAN_WORDS, "null", "none", r"\n"),
+    *("false", "f", "no", "n"),
+)
 _ZERO = r"^[-+]?(0+[.,]?0*|[.,]0+)(e[-+]?\d+)?$"
 
 
@@ -29,6 +35,24 @@ def holds_edge(cells: pa.Array) -> Mask:
             return is_filled & (numpy_array(cells.cast(pa.float64(), safe=False)) != 0)
         case _:
             return is_filled
+
+
+def spell_nan(cells: pa.Array) -> Mask:
+    """Where a cell of a text file says NaN."""
+    if not is_text(cells):
+        return np.zeros(len(cells), bool)
+    encoded = cells.dictionary_encode(null_encoding="encode")
+    is_nan = pc.is_in(pc.utf8_lower(encoded.dictionary), arrow_strings(_NAN_WORDS))
+    return numpy_mask(is_nan)[numpy_array(encoded.indices)]
+
+
+def nan_is_no_edge(is_sparse: bool) -> Notice:
+    """A dense matrix needs some mark for no edge. A sparse one could have left the cell out."""
+    text = (
+        f"A {'sparse ' * is_sparse}matrix has cells that are NaN, which are read as no edges. If "
+        "they are edges of unknown weight, use `matrix != 0` in its place."
+    )
+    return Notice(text, "nulls") if is_sparse else Notice(text, is_urgent=True)
 
 
 def _say_no(text: pa.Array) -> Mask:

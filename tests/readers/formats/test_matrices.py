@@ -171,3 +171,45 @@ def test_damage_gives_a_result_or_a_clear_error(way, write):
             except InputError:
                 refused += 1
     assert refused
+
+
+def market(matrix):
+    return saved(scipy.io.mmwrite, scipy.sparse.coo_array(matrix), symmetry="general")
+
+
+def signed_market(matrix):
+    return market(matrix).lower().replace(b"nan", b"-nan")
+
+
+# Whether it is sparse, the name of its file if it has one, and how it is made.
+WITH_NAN = {
+    "mapping": (True, None, lambda m: {"a": scipy.sparse.csr_matrix(m)}),
+    "sparse": (True, None, scipy.sparse.coo_array),
+    "npz": (True, "m.npz", sparse("csr")),
+    "mtx": (True, "m.mtx", market),
+    "signed mtx": (True, "m.mtx", signed_market),
+    "complex mtx": (True, "m.mtx", lambda m: market(m * 1j)),
+    "dense": (False, None, np.array),
+    "labelled": (False, None, lambda m: frame(m, list("abcd"))),
+    "npy": (False, "m.npy", lambda m: saved(np.save, m)),
+    "text": (False, "m.csv", lambda m: frame(m, list("abcd")).to_csv(na_rep="NaN")),
+}
+
+
+@pytest.mark.parametrize("way", WITH_NAN)
+def test_nan_is_no_edge_and_never_in_silence(way, write):
+    is_sparse, name, make = WITH_NAN[way]
+    matrix = np.diag([1, 1, np.nan], 1)
+    found, advised = (
+        read(write(make(m), name) if name else make(m), directed=True)
+        for m in (matrix, matrix != 0)
+    )
+    assert len(found.edges) == 2 and "use `matrix != 0`" in found.notes
+    assert [warning.endswith("[nulls]") for warning in found.warnings] == [True] * is_sparse
+    assert len(advised.edges) == 3 and "NaN" not in advised.notes
+
+
+def test_a_complex_zero_is_no_edge(write):
+    banner = "%%MatrixMarket matrix coordinate complex general\n3 3 3\n"
+    found = read(write(banner + "1 2 0 1\n2 3 1 0\n3 1 0 0\n", "m.mtx"))
+    assert found.edges == edges("1 2 all; 2 3 all")

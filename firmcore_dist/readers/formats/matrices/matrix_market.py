@@ -71,12 +71,19 @@ def plan(candidate: Candidate) -> Dataset:
     selection = weight_selection(name, options, "nonzero") if body.width == 3 else None
     if body.width == 3:
         roles["nonzero"] = 2
+    elif body.width == 4 and values == "complex":
+        roles |= {"nonzero": 2, "imaginary": 3}
     if body.width > 2 and not selection:
         notices.append(weights_ignored() if body.width == 3 else WEIGHTS_IGNORED)
     if is_general and not is_two_mode and "directed" not in options:
         notices.append(_GENERAL)
     decoder = base_decoder(options, candidate.own_layer, selection)
-    decoder = replace(decoder, is_directed=None if is_general else False, counts_rows_of=name)
+    decoder = replace(
+        decoder,
+        is_directed=None if is_general else False,
+        counts_rows_of=name,
+        is_sparse_matrix=True,
+    )
     interpretation = Interpretation(roles, decoder, f"{symmetry or 'general'}, {values}", notices)
     sides = (
         [(height, TWO_SIDES["source"]), (width, TWO_SIDES["target"])]

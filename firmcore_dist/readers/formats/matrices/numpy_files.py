@@ -20,6 +20,7 @@ from firmcore_dist.readers.tabular.binding import weight_selection
 from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_square
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import base_decoder
+from firmcore_dist.readers.tabular.presence import nan_is_no_edge
 
 _BYTES_PER_CELL = 16
 
@@ -92,13 +93,15 @@ class MatrixSplit:
         return matrix_batches(self.name, cells, row_ids, column_ids, self.decoder)
 
 
-def _cells(rows: Array, columns: Array, values: Array) -> Cells:
+def _cells(rows: Array, columns: Array, values: Array, is_sparse: bool) -> Cells:
     """Those whose value is neither 0 nor NaN."""
-    is_edge = (values != 0) & ~np.isnan(values)
+    is_nan = np.isnan(values)
+    is_edge = (values != 0) & ~is_nan
     weights = np.real(values[is_edge])
     weights = weights.astype(np.float32 if weights.dtype == np.float32 else np.float64)
     rows, columns = (places[is_edge].astype(np.int64) for places in (rows, columns))
-    return Cells(rows, columns, bool((values[is_edge] != 1).any()), arrow_array(weights))
+    notices = [nan_is_no_edge(is_sparse)] if is_nan.any() else []
+    return Cells(rows, columns, bool((values[is_edge] != 1).any()), arrow_array(weights), notices)
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,7 @@ class _DenseMatrix:
             if self.layer_axis is not None:
                 is_own = places.pop(self.layer_axis) == self.layer
                 found, places = found[is_own], [axis[is_own] for axis in places]
-            yield _cells(places[0], places[1], values[found])
+            yield _cells(places[0], places[1], values[found], is_sparse=False)
             start += len(values)
 
 
@@ -175,7 +178,7 @@ class _SparseMatrix:
             for places, count in zip((rows, columns), self.shape, strict=True):
                 if len(places) != len(values) or places.min() < 0 or places.max() >= count:
                     raise InputError(f"{self.data.file} is no valid sparse matrix. Save it again.")
-            yield _cells(rows, columns, values)
+            yield _cells(rows, columns, values, is_sparse=True)
 
     def _majors(self, length: int) -> Iterator[Array]:
         if self.layout == "coo":

@@ -21,7 +21,12 @@ from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_squar
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import plain
-from firmcore_dist.readers.tabular.presence import NO_EDGE_WORDS, holds_edge
+from firmcore_dist.readers.tabular.presence import (
+    NO_EDGE_WORDS,
+    holds_edge,
+    nan_is_no_edge,
+    spell_nan,
+)
 from firmcore_dist.readers.tabular.preview import is_number
 from firmcore_dist.readers.tabular.raw_rows import RawRows
 from firmcore_dist.readers.text.blocks import TextFile
@@ -177,7 +182,8 @@ class TextMatrixSplit:
             distinct = weights.unique()
             _check_cells(self.text, distinct.to_pylist())
             has_weights = not numpy_mask(pc.match_substring_regex(distinct, _UNWEIGHTED)).all()
-            yield Cells(first_row + row_of, order[columns], has_weights, weights)
+            notices = [nan_is_no_edge(is_sparse=False)] if spell_nan(values).any() else []
+            yield Cells(first_row + row_of, order[columns], has_weights, weights, notices)
             first_row += len(rows)
 
 
