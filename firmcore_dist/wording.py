@@ -81,6 +81,21 @@ def core_command(store: str, core: Mapping[str, Any]) -> str:
     return command("core", store, "--lambda", core["lam"], "-k", core["k"], *r)
 
 
+def densest_command(store: str, subgraph: Mapping[str, Any], effort: float, groups: int = 1) -> str:
+    """It writes a refined subgraph to a file, or a group with the other `groups` for its β."""
+    options: list[object] = ["--beta", _exactly(subgraph["beta"])]
+    if "group" in subgraph:
+        options += ["--groups", groups]
+    if "upper_bound" in subgraph:
+        options += ["--refine"] if effort == 1 else ["--refine", "--effort", _exactly(effort)]
+    file = "groups.csv" if "group" in subgraph else "densest.csv"
+    return command("densest", store, *options, "-o", file)
+
+
+def _exactly(value: float) -> str:
+    return str(value).removesuffix(".0")
+
+
 def spread(count: int, most: int) -> list[int]:
     """The numbers from 1 to `count`, or `most` of them that grow by about a constant factor."""
     if count == 0:

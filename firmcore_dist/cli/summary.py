@@ -103,14 +103,7 @@ def _next_lines(result: Result) -> Iterator[str]:
     if len(result["levels"]) < result["graph"]["layers"]:
         steps = [command("decompose", store)]
     elif densest and "upper_bound" in densest[0]:
-        again = (
-            "--beta",
-            f"{densest[0]['beta']:g}",
-            "--refine",
-            "--effort",
-            f"{densest[0]['effort']:g}",
-        )
-        steps = [report, command("densest", store, *again, "-o", "densest.csv")]
+        steps = [report, wording.densest_command(store, densest[0], densest[0]["effort"])]
     elif densest:
         steps = [report, f"{wording.core_command(store, densest[0])} -o core.csv"]
     else:

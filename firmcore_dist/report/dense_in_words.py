@@ -5,8 +5,8 @@ from decimal import ROUND_FLOOR, Context
 from firmcore_dist.report.changes_in_words import Figures
 from firmcore_dist.wording import (
     bound,
-    command,
     core_command,
+    densest_command,
     figure,
     listed,
     promise,
@@ -62,14 +62,4 @@ def extraction(store: str, subgraph: Figures, groups: int, effort: float) -> str
     """The command that writes it to a file, with the other `groups` for its β if it is one."""
     if is_core(subgraph):
         return f"{core_command(store, subgraph)} -o core.graphml"
-    options: list[object] = ["--beta", _exactly(subgraph["beta"])]
-    if "group" in subgraph:
-        options += ["--groups", groups]
-    if "upper_bound" in subgraph:
-        options += ["--refine"] if effort == 1 else ["--refine", "--effort", _exactly(effort)]
-    file = "groups.csv" if "group" in subgraph else "densest.csv"
-    return command("densest", store, *options, "-o", file)
-
-
-def _exactly(value: float) -> str:
-    return str(value).removesuffix(".0")
+    return densest_command(store, subgraph, effort, groups)

@@ -28,6 +28,13 @@ def test_the_suggested_commands_work(tmp_path, monkeypatch):
     assert "ρ = 6.5 on 6 nodes" in printed
 
 
+def test_the_suggested_command_repeats_beta_and_effort_exactly(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = "--beta 1.23456789 --refine --effort 0.987654321"
+    printed = firmcore("run", EXAMPLE, "-o", "out", *options.split()).stdout
+    assert printed.splitlines()[-1].strip() == f"firmcore densest out {options} -o densest.csv"
+
+
 def test_a_core_lists_its_first_rows(finished_example):
     assert "Ada" in firmcore("core", finished_example, "--lambda", 3).stdout
     edges = firmcore("core", finished_example, "--lambda", 1, "-k", 1, "--edges").stdout
