@@ -3,7 +3,7 @@
 import shlex
 
 import firmcore_dist as fc
-from tests.support.commands import firmcore
+from tests.support.commands import firmcore, firmcore_json
 from tests.support.graphs import edge_table
 from tests.support.paths import EXAMPLE
 
@@ -33,6 +33,13 @@ def test_the_suggested_command_repeats_beta_and_effort_exactly(tmp_path, monkeyp
     options = "--beta 1.23456789 --refine --effort 0.987654321"
     printed = firmcore("run", EXAMPLE, "-o", "out", *options.split()).stdout
     assert printed.splitlines()[-1].strip() == f"firmcore densest out {options} -o densest.csv"
+
+
+def test_only_json_needs_all_members_of_the_groups(finished_example, monkeypatch):
+    command = ("densest", finished_example, "--groups", 2)
+    assert "Ada" in firmcore_json(*command)["densest"][0]["members"]
+    monkeypatch.delattr(fc.Subgraph, "to_dict")
+    assert "Group 2 for β = 1" in firmcore(*command).stdout
 
 
 def test_a_core_lists_its_first_rows(finished_example):

@@ -38,6 +38,7 @@ def densest(
     """
     from firmcore_dist.api.densest import save_densest
     from firmcore_dist.api.outputs import SUBGRAPH_FILES, output_file
+    from firmcore_dist.api.subgraph import dense
 
     effort = options.effort_of(refine, effort)
     if output:
@@ -52,7 +53,9 @@ def densest(
     lines = partial(
         _lines, subgraphs=subgraphs, groups=groups, names_members=not (output or is_listed)
     )
-    printing.show({"densest": [subgraph.to_dict() for subgraph in subgraphs]}, as_json, lines)
+    # `to_dict` reads all the members of a group, which only JSON prints.
+    figures = [s.to_dict() if as_json else dense(s).summary() for s in subgraphs]
+    printing.show({"densest": figures}, as_json, lines)
     for subgraph in subgraphs if is_listed else ():
         members.list_rows(subgraph, edges)
 
