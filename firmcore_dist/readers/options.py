@@ -2,7 +2,6 @@
 
 import csv
 import datetime
-import difflib
 import io
 import os
 import shlex
@@ -163,11 +162,6 @@ def has_window(options: InputOptions) -> bool:
 
 
 def _check_type(key: str, value: object) -> None:
-    declared = InputOptions.__annotations__
-    if key not in declared:
-        close = difflib.get_close_matches(key, declared, n=1)
-        remedy = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(declared)}."
-        raise InputError(f"Unknown option {key!r}. {remedy}")
     if key in _LISTS:
         expected, fits = "a list of names", isinstance(value, list | tuple | range)
     elif key == "skip_lines":
@@ -186,7 +180,7 @@ def _check_type(key: str, value: object) -> None:
             isinstance(value, os.PathLike | Iterable | ArrowStream),
         )
     else:
-        kind = declared[key]
+        kind = InputOptions.__annotations__[key]
         expected = {bool: "True or False", str: "text"}.get(kind, "a column's name or position")
         fits = isinstance(value, kind) and isinstance(value, bool) == (kind is bool)
     if not fits:

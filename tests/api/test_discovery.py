@@ -51,6 +51,8 @@ def test_no_result_is_of_any_type():
     [
         (lambda cores: fc.decompose(EXAMPLE, worker=2), "workers"),
         (lambda cores: fc.decompose(EXAMPLE, layr=2), "layer"),
+        (lambda cores: fc.run(EXAMPLE, sorce=1), "source"),
+        (lambda cores: fc.ingest(EXAMPLE, sorce=1), "source"),
         (lambda cores: fc.core_number(EXAMPLE, lambda_=2), "lam"),
         (lambda cores: fc.open(cores.store, memroy=2), "memory"),
         (lambda cores: cores.densest(group=2), "groups"),

@@ -64,7 +64,6 @@ def test_a_bad_row_is_named_or_skipped(source, cause, tmp_path):
         ({"source": [1], "target": [2]}, {}, "pass a pandas or Arrow table"),
         ({1: [(1, 2)], "1": [(1, 2)]}, {}, "read the same as text"),
         ({"x": scipy.sparse.eye(2, 3)}, {}, "square"),
-        (TABLE, {"sorce": 1}, "Did you mean 'source'"),
         (TABLE, {"layers": "ab"}, "takes a list of names"),
         (TABLE, {"time": 3}, "--every"),
         (TABLE, {"time": 3, "every": "6m"}, "Unknown period"),
