@@ -24,6 +24,17 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(array.data, [index])
 
 
+def _load_vector(builder: Any, address: Any, length: int) -> Any:
+    vector = ir.VectorType(address.type.pointee, length)
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+
+
+def _repeated(builder: Any, scalar: Any, length: int) -> Any:
+    lane = ir.IntType(32)
+    first = builder.insert_element(ir.VectorType(scalar.type, length)(None), scalar, lane(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(lane, length)(None))
+
+
 @_instruction
 def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """Start loading `array[index]` into the cache. Any index is safe."""
@@ -95,20 +106,33 @@ def leading_zeros(typing_context: Any, word: Any) -> Any:
 
 @_instruction
 def compare_block(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
-    """Two words whose bits tell which of 64 int32s from `index` on equal, and exceed, `value`."""
+    """Two words whose bits tell which 64 signed values from `index` on equal, and exceed, `value`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(32), 64)
-        address = _address(context, builder, signature, arguments)
-        block = builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
-        scalar = context.cast(builder, arguments[2], signature.args[2], types.int32)
-        first = builder.insert_element(vector(None), scalar, ir.IntType(32)(0))
-        repeated = builder.shuffle_vector(first, first, vector(None))
+        block = _load_vector(builder, _address(context, builder, signature, arguments), 64)
+        scalar = context.cast(builder, arguments[2], signature.args[2], array.dtype)
+        repeated = _repeated(builder, scalar, 64)
         masks = [builder.icmp_signed(test, block, repeated) for test in ("==", ">")]
         words = [builder.bitcast(mask, ir.IntType(64)) for mask in masks]
         return context.make_tuple(builder, signature.return_type, words)
 
     return types.UniTuple(types.uint64, 2)(array, index, value), generate
+
+
+@_instruction
+def copy_run(typing_context: Any, array: Any, index: Any, limit: Any, out: Any, at: Any) -> Any:
+    """Copy 16 uint32s to `out[at]`, and return how many of them come before one reaches `limit`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run = _load_vector(builder, _address(context, builder, signature, arguments), 16)
+        target = _address(context, builder, types.void(out, at), arguments[3:])
+        builder.store(run, builder.bitcast(target, run.type.as_pointer()), align=1)
+        scalar = context.cast(builder, arguments[2], signature.args[2], array.dtype)
+        reaches = builder.icmp_unsigned(">=", run, _repeated(builder, scalar, 16))
+        first = builder.cttz(builder.bitcast(reaches, ir.IntType(16)), cgutils.false_bit)
+        return builder.zext(first, ir.IntType(64))
+
+    return types.uint64(array, index, limit, out, at), generate
 
 
 @_instruction

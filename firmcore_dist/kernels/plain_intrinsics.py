@@ -42,6 +42,11 @@ def compare_block(array: Array, index: Integer, value: Integer) -> tuple[np.uint
     return _as_word(block == value), _as_word(block > value)
 
 
+def copy_run(array: Array, index: Integer, limit: Integer, out: Array, at: Integer) -> np.uint64:
+    run = out[at : at + 16] = array[index : index + 16]
+    return np.uint64(np.append(run >= limit, True).argmax())
+
+
 def load_shared(array: Array, index: Integer) -> int:
     return int(array[index])
 

@@ -11,7 +11,7 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import BUFFERS, Task
 from firmcore_dist.peeling.directed import peel_directed
-from firmcore_dist.peeling.peeler import state_bytes
+from firmcore_dist.peeling.peeler import most_wide_slots, state_bytes
 from firmcore_dist.peeling.tables import Score, level_tables
 from firmcore_dist.peeling.undirected import peel_undirected
 from firmcore_dist.storage.location import Location
@@ -24,13 +24,20 @@ log = logging.getLogger(__name__)
 _REACH_BYTES_PER_VERTEX = 16  # k and r, for this d and the one before
 
 
-def peel_bytes(nodes: int, slots: int, directed: bool) -> int:
+def peel_bytes(nodes: int, slots: int, layers: int, rows: int, directed: bool) -> int:
     """The heap that one λ needs so as not to spill, apart from a directed graph's pairs."""
+    wide_slots = most_wide_slots(slots, layers, rows, directed)
     if directed:
         vertices = 2 * nodes
-        two_peelers = 2 * state_bytes(vertices, slots)
+        two_peelers = 2 * state_bytes(vertices, slots, wide_slots)
         return BUFFERS + two_peelers + _REACH_BYTES_PER_VERTEX * vertices
-    return BUFFERS + state_bytes(nodes, slots)
+    return BUFFERS + state_bytes(nodes, slots, wide_slots)
+
+
+def stored_peel_bytes(store: Store) -> int:
+    graph, slots = store.graph, store.manifest.arrays["degree"].length
+    rows = graph.edges + graph.duplicates
+    return peel_bytes(graph.nodes, slots, graph.layers, rows, graph.directed)
 
 
 def compute_levels(
@@ -51,7 +58,7 @@ def compute_levels(
     busy = [lam for lam in lams if bounds[lam - 1]]
     if keep_schema and not busy:
         busy = lams[:1]
-    heap = peel_bytes(graph.nodes, store.manifest.arrays["degree"].length, graph.directed)
+    heap = stored_peel_bytes(store)
     if busy and heap > runner.budget.for_tasks:
         log.warning(
             "A peel needs %s, and the memory budget leaves %s. The rest goes to scratch files, "

@@ -9,12 +9,13 @@ from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_array, mapped_graph
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.jit import read_only
+from firmcore_dist.kernels.peel.counters import BLOCK, LOW_BITS, Counters, count_wide_slots, fill
 from firmcore_dist.kernels.peel.rounds import peel
 from firmcore_dist.kernels.peel.start import begin, recount, survey
 from firmcore_dist.kernels.peel.state import (
     BARRED,
     BATCH,
-    BLOCK,
     CURSOR,
     LOST_EDGES,
     SIDE,
@@ -31,26 +32,33 @@ PART_ENTRIES = 2**15  # in one part of a team's job
 LEADER_ENTRIES = 2**13  # a smaller round is left to the leader
 _LOSS_CELLS = 2**16
 _BYTES_PER_VERTEX = 14  # `support`, `shell`, `queue` and `spare` of a State
-_BYTES_PER_SLOT = 4  # `degree`
+_BYTES_PER_SLOT = 1  # the low part of `degree`
+_BYTES_PER_WIDE_SLOT = 4  # and the high
 _BYTES_PER_BLOCK = 4  # `blocks`
 _BYTES_PER_ENTRY = 4  # of adjacency
 
 
-def state_bytes(vertices: int, slots: int) -> int:
+def state_bytes(vertices: int, slots: int, wide_slots: int) -> int:
     """The heap of one `Peeler`."""
-    blocks = _BYTES_PER_BLOCK * slots // BLOCK
-    return _BYTES_PER_VERTEX * vertices + _BYTES_PER_SLOT * slots + blocks
+    counters = _BYTES_PER_SLOT * slots + _BYTES_PER_WIDE_SLOT * wide_slots
+    return _BYTES_PER_VERTEX * vertices + counters + _BYTES_PER_BLOCK * slots // BLOCK
+
+
+def most_wide_slots(slots: int, layers: int, rows: int, directed: bool) -> int:
+    """A node with a wide slot has many rows, and so does each node before it."""
+    # Among a directed graph's slots, the targets' hubs come after all the sources.
+    return slots if directed else min(slots, layers * (2 * rows >> LOW_BITS))
 
 
 def _new_state(
-    graph: Graph, sides: int, layers: int, allocate: Callable[[int, type], Array]
+    graph: Graph, sides: int, layers: int, wide_slots: int, allocate: Callable[[int, type], Array]
 ) -> State:
     vertices, slots = len(graph.first_slot) - 1, len(graph.slot_layer)
     columns = LOST_EDGES + layers
     loss_rows = max(min(_LOSS_CELLS // columns, 256), 2)
     # The arrays with the most random accesses come first, so they are the last to spill.
     state = State(
-        degree=allocate(slots + BLOCK, np.int32),
+        degree=Counters(allocate(slots + BLOCK, np.int8), allocate(wide_slots + BLOCK, np.int32)),
         support=allocate(vertices, np.int16),
         shell=allocate(vertices, np.int32),
         queue=allocate(vertices + 1, np.uint32),
@@ -78,8 +86,9 @@ def _list_blocks(graph: Graph, state: State, vertices: slice) -> None:
 
 def core_indices(graph: Graph, layers: int, lam: int) -> Array:
     """By node, for a small undirected graph that is in this process's memory."""
-    state = _new_state(graph, 1, layers, np.zeros)
-    state.degree[:-BLOCK] = np.diff(graph.offsets)
+    degree = read_only(np.diff(graph.offsets).astype(np.int32))
+    state = _new_state(graph, 1, layers, count_wide_slots(degree), np.zeros)
+    fill(state.degree, degree)
     begin(graph, state, lam, False)
     _list_blocks(graph, state, slice(0, len(state.shell)))
     while not peel(graph, state, None, lam, 0, NO_LIMIT, WORK_PER_SLICE, NO_LIMIT):
@@ -93,9 +102,12 @@ class Peeler:
     def __init__(self, task: Task, store: Store, lam: int) -> None:
         self._task, self._store, self._lam = task, store, lam
         self.graph = mapped_graph(task, store)
-        self.state = _new_state(
-            self.graph, store.graph.sides, store.graph.layers, task.workspace.zeros
+        self._degree = mapped_array(task, store, "degree")
+        self._wide_slots = task.shared(
+            (store.manifest.graph_id, "wide slots"), partial(count_wide_slots, self._degree)
         )
+        shape = (store.graph.sides, store.graph.layers, self._wide_slots)
+        self.state = _new_state(self.graph, *shape, task.workspace.zeros)
         allowance = task.mapped_allowance or 2**62
         self._windows_per_slice = max((allowance // _BYTES_PER_ENTRY) >> WINDOW_BITS, 1)
         self.siblings = 1  # the peels that share the task's threads, this one included
@@ -107,7 +119,7 @@ class Peeler:
 
     @property
     def heap_bytes(self) -> int:
-        return state_bytes(len(self.state.shell), len(self.graph.slot_layer))
+        return state_bytes(len(self.state.shell), len(self._degree), self._wide_slots)
 
     @property
     def is_empty(self) -> bool:
@@ -136,7 +148,7 @@ class Peeler:
                     self._task.checkpoint()
                     vertex = recount(graph, state, lam, side, vertex, work)
         else:
-            state.degree[:-BLOCK] = mapped_array(self._task, self._store, "degree")
+            fill(state.degree, self._degree)
         begin(graph, state, lam, recounting)
         self.raise_threshold(0, until=0)
 
@@ -144,7 +156,8 @@ class Peeler:
         """Take over the core that `other` has reached, copying only the vertices in `extents`."""
         for vertices in extents:
             slots = slice(*self.graph.first_slot[[vertices.start, vertices.stop]])
-            self.state.degree[slots] = other.state.degree[slots]
+            for own, others in zip(self.state.degree, other.state.degree, strict=True):
+                own[slots] = others[slots]
             self.state.support[vertices] = other.state.support[vertices]
             self.state.shell[vertices] = other.state.shell[vertices]
         self.state.sides[:] = other.state.sides

@@ -109,7 +109,9 @@ def estimate_resources(
     buffers = min(BUFFERS, _BUFFERS_PER_ROW * load.rows)
 
     ingest_task = buffers + _ingest_task_heap(load, sizes, block_rows, block_ids)
-    peel_arrays = peel_bytes(load.nodes, load.slots, load.directed) - BUFFERS
+    peel_arrays = (
+        peel_bytes(load.nodes, load.slots, load.layers, load.rows, load.directed) - BUFFERS
+    )
     peel = buffers + peel_arrays + BYTES_PER_PAIR * load.pairs
     peels_at_once = max(min(at_once, load.layers, budget.for_tasks // peel), 1)
     wanted = max(at_once * ingest_task, peels_at_once * peel)

@@ -8,15 +8,23 @@ import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.intrinsics import prefetch
+from firmcore_dist.kernels.intrinsics import copy_run, prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
-from firmcore_dist.kernels.peel.state import AHEAD, BATCH, WINDOW_BITS, State, side_of, slots_of
+from firmcore_dist.kernels.peel.counters import (
+    AHEAD,
+    Counters,
+    add_by_layer,
+    decrement,
+    retire_slots,
+)
+from firmcore_dist.kernels.peel.state import BATCH, WINDOW_BITS, State, side_of, slots_of
 
 _LINE = 16  # entries of adjacency in a cache line
-_LONG_LIST = 24  # entries in a slot, from which it pays to stop at the first dead neighbour
-_PREFETCHED_LINES = 8  # of each vertex; the processor foresees the rest
-_QUEUE_AHEAD = 8  # in the queue: this far for offsets, and twice for the slots that find them
-_HUB_STRIDE = np.uint64(256)  # entries at a time, of a vertex that has more than a batch holds
+RUN = np.uint64(16)  # entries that `copy_run` copies
+_LONG_LIST = 8  # entries in a slot, from which it pays to stop at the first dead neighbour
+_PREFETCHED_LINES = 40  # of each vertex; the processor foresees the rest
+_QUEUE_AHEAD = 16  # in the queue: this far for offsets, and twice for the slots that find them
+_SLOTS_AHEAD = np.uint64(16)  # of a vertex that has more entries than a batch holds
 _ONE = np.uint64(1)
 
 
@@ -39,10 +47,11 @@ def prefetch_offsets(graph: Graph, vertices: Array, at: Integer, end: Integer) -
 
 
 @inlined
-def prefetch_edges(graph: Graph, degree: Array, first: Integer, end: Integer) -> None:
+def prefetch_edges(graph: Graph, degree: Counters, first: Integer, end: Integer) -> None:
     """Those of a vertex that has these slots."""
-    prefetch(degree, first)
-    prefetch(graph.slot_layer, first)
+    for slot in (first, end):
+        prefetch(degree.low, slot)
+        prefetch(graph.slot_layer, slot)
     start = graph.offsets[first]
     for line in range(
         start, min(graph.offsets[end] + _LINE - 1, start + _PREFETCHED_LINES * _LINE), _LINE
@@ -82,18 +91,18 @@ def choose_vertices(
 
 
 @inlined
-def add_degrees(graph: Graph, degree: Array, vertex: Integer, edge_ends: Array) -> None:
-    for slot in range(*slots_of(graph.first_slot, vertex)):
-        edge_ends[graph.slot_layer[slot]] += degree[slot]
+def add_degrees(graph: Graph, degree: Counters, vertex: Integer, edge_ends: Array) -> None:
+    first, end = slots_of(graph.first_slot, vertex)
+    add_by_layer(degree, first, end, graph.slot_layer, edge_ends)
 
 
 @borrowing_kernel
 def retire(graph: Graph, state: State, shell: int, vertices: Array, edge_ends: Array) -> None:
     for vertex in vertices:
         state.shell[vertex] = shell
-        for slot in range(*slots_of(graph.first_slot, vertex)):
-            edge_ends[graph.slot_layer[slot]] += state.degree[slot]
-            state.degree[slot] = 0
+        first, end = slots_of(graph.first_slot, vertex)
+        add_by_layer(state.degree, first, end, graph.slot_layer, edge_ends)
+        retire_slots(state.degree, first, end)
 
 
 @inlined
@@ -108,10 +117,22 @@ def gather_live(
         )
     for slot in range(first, end):
         entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])
-        while entry < last and adjacency[entry] < live_end:
-            batch[count] = adjacency[entry]
-            count += _ONE
-            entry += _ONE
+        count = gather_list(adjacency, entry, last, live_end, batch, count)
+    return count
+
+
+@inlined
+def gather_list(
+    adjacency: Array, entry: Integer, end: Integer, live_end: Integer, batch: Array, count: Integer
+) -> Integer:
+    """As `gather`, for entries that ascend. It writes up to a RUN past those that it keeps."""
+    if end + RUN > np.uint64(len(adjacency)):
+        return gather(adjacency, entry, end, live_end, batch, count)
+    live = RUN
+    while live == RUN:
+        live = min(copy_run(adjacency, entry, live_end, batch, count), end - entry)
+        count += live
+        entry += live
     return count
 
 
@@ -124,25 +145,6 @@ def gather(
         batch[count] = neighbour
         count += np.uint64(neighbour < live_end)
     return count
-
-
-@inlined
-def decrement(
-    degree: Array, threshold: int, batch: Array, count: Integer, met: Array, met_count: Integer
-) -> Integer:
-    """Take a neighbour from the first `count` slots of the batch. Those that meet join `met`."""
-    for i in range(min(AHEAD, np.uint64(count))):
-        prefetch(degree, batch[i])
-    for i in range(count):
-        prefetch(degree, batch[i + AHEAD])
-        slot = batch[i]
-        remaining = degree[slot] - 1
-        degree[slot] = remaining
-        # Without a branch, each store would have to wait for the counter before it.
-        if remaining == threshold:
-            met[met_count] = slot
-            met_count += _ONE
-    return met_count
 
 
 @inlined
@@ -200,11 +202,15 @@ def remove_alone(
             count = gather_live(graph, first, end, live_end, batch, count)
         else:
             for slot in range(first, end):
+                coming = offsets[min(slot + _SLOTS_AHEAD, end)]
+                prefetch(graph.adjacency, coming)
+                prefetch(graph.adjacency, coming + _LINE)
                 entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])
-                while entry < last and graph.adjacency[entry] < live_end:
-                    stop = min(entry + _HUB_STRIDE, last)
-                    count = gather(graph.adjacency, entry, stop, live_end, batch, count)
-                    entry = stop
+                while entry < last:
+                    stop = min(entry + np.uint64(BATCH), last)
+                    before = count
+                    count = gather_list(graph.adjacency, entry, stop, live_end, batch, count)
+                    entry = stop if count - before == stop - entry else last
                     if count >= BATCH:
                         _flush(graph, state, lam, threshold, count)
                         count = np.uint64(0)

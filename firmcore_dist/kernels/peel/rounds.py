@@ -14,13 +14,13 @@ their counters can be prefetched.
 import numpy as np
 
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.intrinsics import compare_block, trailing_zeros
+from firmcore_dist.kernels.intrinsics import trailing_zeros
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.peel.counters import BLOCK, compare
 from firmcore_dist.kernels.peel.removal import choose_vertices, remove_alone, retire, settle
 from firmcore_dist.kernels.peel.state import (
     ALIVE,
     BATCH,
-    BLOCK,
     LOST_EDGES,
     LOST_VERTICES,
     SHELL,
@@ -61,7 +61,7 @@ def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
         first = np.uint64(blocks[index])
         if first >= live_end:
             break
-        meets, exceeds = compare_block(degree, first, side.threshold)
+        meets, exceeds = compare(degree, first, side.threshold)
         # The last block may reach into the other side's slots.
         live_slots = min(live_end - first, np.uint64(BLOCK))
         meets &= _lowest_bits(live_slots)

@@ -4,17 +4,10 @@ import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.intrinsics import prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.peel.counters import increment, is_zero, retire_slots
 from firmcore_dist.kernels.peel.removal import gather
-from firmcore_dist.kernels.peel.state import AHEAD, ALIVE, BARRED, BATCH, State, slots_of
-
-
-@inlined
-def _increment(degree: Array, batch: Array, count: Integer) -> None:
-    for i in range(count):
-        prefetch(degree, batch[i + AHEAD])
-        degree[batch[i]] += 1
+from firmcore_dist.kernels.peel.state import ALIVE, BARRED, BATCH, State, slots_of
 
 
 @inlined
@@ -57,10 +50,10 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
             stop = min(entry + np.uint64(BATCH), last)
             count = gather(adjacency, entry, stop, live_end, state.batch, count)
             if count >= BATCH:
-                _increment(state.degree, state.batch, count)
+                increment(state.degree, state.batch, count)
                 count = np.uint64(0)
         vertex += 1
-    _increment(state.degree, state.batch, count)
+    increment(state.degree, state.batch, count)
     return vertex
 
 
@@ -75,10 +68,12 @@ def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
             first, end = slots_of(first_slot, vertex)
             supporting = np.int64(end - first)
             stays = _takes_part(first_slot, shell, lam, vertex)
-            if recounted:
+            if recounted and stays:
                 for slot in range(first, end):
-                    degree[slot] = degree[slot] if stays else 0
-                    supporting -= degree[slot] == 0
+                    supporting -= is_zero(degree, slot)
+            elif recounted:
+                retire_slots(degree, first, end)
+                supporting = 0
             support[vertex] = supporting * stays
             shell[vertex] = ALIVE if supporting > 0 else 0
             side.alive += supporting > 0

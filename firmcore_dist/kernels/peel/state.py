@@ -6,13 +6,12 @@ import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
 from firmcore_dist.kernels.jit import inlined, record_type
+from firmcore_dist.kernels.peel.counters import Counters
 
 ALIVE = 2**31 - 1  # the shell of a vertex that has not been removed
 BARRED = -1  # and, until the peel begins, of one that is to take no part
-BLOCK = 64  # slots that are compared at once when the threshold rises
-BATCH = 2**11  # slots that are gathered before their counters are touched
+BATCH = 2**13  # slots that are gathered before their counters are touched
 WINDOW_BITS = 19  # 2 MiB of adjacency, the most that one page fault maps
-AHEAD = np.uint64(32)  # how far ahead in a batch to prefetch
 
 # One record for each side.
 SIDE = record_type(
@@ -40,7 +39,7 @@ SHELL, LOST_VERTICES, LOST_EDGES = 0, 1, 3
 
 
 class State(NamedTuple):
-    degree: Array  # int32, by slot and a BLOCK more: live neighbours; at most 0 once removed
+    degree: Counters
     support: Array  # int16, by vertex: slots whose degree is above the threshold
     shell: Array  # int32, by vertex: the rising side's threshold when it was removed
     queue: Array  # uint32: the vertices that must go, and room for one write past them

@@ -21,10 +21,11 @@ from firmcore_dist.kernels.intrinsics import (
     yield_core,
 )
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined, record_type
+from firmcore_dist.kernels.peel.counters import AHEAD, decrement
 from firmcore_dist.kernels.peel.removal import (
+    RUN,
     add_degrees,
     choose_vertices,
-    decrement,
     gather_live,
     prefetch_edges,
     prefetch_offsets,
@@ -32,7 +33,7 @@ from firmcore_dist.kernels.peel.removal import (
     to_vertices,
     withdraw_support,
 )
-from firmcore_dist.kernels.peel.state import AHEAD, BATCH, State, slots_of
+from firmcore_dist.kernels.peel.state import BATCH, State, slots_of
 
 PARTS = 8  # of a job, and so the most threads that can share it
 LINE_WORDS = 16  # int64s between any two that different threads write
@@ -70,7 +71,7 @@ def new_team(layers: int, share: int, least: int) -> Team:
         signals=np.zeros(_CLAIMS + PARTS * LINE_WORDS, np.int64),
         job=np.zeros(1, JOB),
         cuts=np.zeros(PARTS + 1, np.int64),
-        batches=np.empty((PARTS, BATCH + share + 1), np.uint32),
+        batches=np.empty((PARTS, BATCH + share + int(RUN)), np.uint32),
         boxes=np.empty((PARTS, PARTS, room), np.uint32),
         filled=np.zeros((PARTS, PARTS + LINE_WORDS), np.uint64),
         met=np.empty((PARTS, entries + int(AHEAD) + 1), np.uint32),

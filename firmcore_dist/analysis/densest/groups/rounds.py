@@ -11,7 +11,7 @@ from firmcore_dist.analysis.densest.groups.levels import densest_part
 from firmcore_dist.analysis.densest.groups.parts import Group, densest_of
 from firmcore_dist.analysis.measures.density import TIE
 from firmcore_dist.cluster.runner import Runner
-from firmcore_dist.peeling.levels import peel_bytes
+from firmcore_dist.peeling.levels import stored_peel_bytes
 from firmcore_dist.store.store import Store
 
 if TYPE_CHECKING:
@@ -50,8 +50,7 @@ class _Rounds:
         self, runner: Runner, store: Store, beta: float, refiner: "Refiner | None"
     ) -> None:
         self._runner, self._store, self._beta, self._refiner = runner, store, beta, refiner
-        graph, slots = store.graph, store.manifest.arrays["degree"].length
-        self._heap = _PEELS_OF_HEAP * peel_bytes(graph.nodes, slots, graph.directed)
+        self._heap = _PEELS_OF_HEAP * stored_peel_bytes(store)
 
     def play(self, floors: dict[int, int], count: int) -> Picks:
         taken = np.packbits(np.zeros(self._store.graph.nodes, bool))
