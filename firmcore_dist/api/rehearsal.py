@@ -73,7 +73,7 @@ def _ask(cores: Decomposition) -> None:
     cores.measures()
     cores.densest(groups=2)
     if not cores.graph.directed:
-        cores.core(min_degree={cores.layers[0]: 2})
+        cores.core(min_degree={cores.layers[0]: 20})
         cores.quasi_cliques(0.9, 1, 3, effort=1e-3)
     diff(cores, cores)
 

@@ -106,7 +106,7 @@ def leading_zeros(typing_context: Any, word: Any) -> Any:
 
 @_instruction
 def compare_block(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
-    """Two words whose bits tell which 64 signed values from `index` on equal, and exceed, `value`."""
+    """Two words whose bits tell which of 64 integers from `index` on equal, and exceed, `value`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         block = _load_vector(builder, _address(context, builder, signature, arguments), 64)

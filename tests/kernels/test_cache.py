@@ -1,13 +1,17 @@
 """Compiled kernels on the disks and processors that people have."""
 
+import importlib
 import json
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
 
 import pytest
 
+from firmcore_dist import kernels as package
+from firmcore_dist.kernels.caching.files import KernelCache
 from firmcore_dist.kernels.caching.processors import families
 from tests.support.commands import firmcore_process
 from tests.support.paths import EXAMPLE, ROOT
@@ -78,6 +82,16 @@ def test_code_for_one_processor_serves_no_other(tmp_path):
     assert "Compiling" in said(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
 
 
+def names_of_all_kernels():
+    modules = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    return {
+        name
+        for module in modules
+        for name, value in vars(importlib.import_module(module.name)).items()
+        if isinstance(getattr(value, "_cache", None), KernelCache)
+    }
+
+
 @pytest.mark.parametrize(
     "options", [[], pytest.param(["--portable"], marks=pytest.mark.slow)], ids=["own", "portable"]
 )
@@ -92,6 +106,7 @@ def test_no_command_compiles_after_compile(options, tmp_path):
     count = json.loads(firmcore("compile", "--json", *options).stdout)["compiled"]
     kernels = set((tmp_path / "cache").rglob("*.kernel"))
     assert len(kernels) == count > 0
+    assert {file.name.rpartition("-")[0] for file in kernels} == names_of_all_kernels()
     large, store, directed = tmp_path / "large.parquet", tmp_path / "store", tmp_path / "directed"
     for command in (
         ["generate", "-o", large, "--nodes", "300k", "--edges", "1100k", "--layers", 1],
@@ -102,6 +117,7 @@ def test_no_command_compiles_after_compile(options, tmp_path):
         ["densest", store, "--refine"],
         ["community", directed, "Ada", "--lambda", 1],
         ["core", store, "--lambda", 2, "--clustering"],
+        ["core", store, "--min-degree", "chat=4"],
         ["report", store, "-o", tmp_path / "report.html", "--against", tmp_path / "large"],
     ):
         assert "Compiling" not in firmcore(*command).stderr, command

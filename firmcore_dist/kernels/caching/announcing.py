@@ -15,7 +15,7 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 @cache
 def say_once() -> None:
     logging.getLogger(__name__).info(
-        "Compiling kernels, which later runs will find ready. `firmcore compile` builds them all."
+        "Compiling kernels at their first use. `firmcore compile` builds them all beforehand."
     )
 
 
