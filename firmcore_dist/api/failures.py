@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
+from firmcore_dist.cluster.memory import low_heap_limit
 from firmcore_dist.errors import FirmCoreError, UnknownOptionError
 from firmcore_dist.remedies import is_in_shell
 from firmcore_dist.storage.retries import DISK_FULL_CODES, is_refusal, is_storage_error
@@ -53,7 +54,16 @@ def _unknown_option(function: str, name: str, known: Collection[str]) -> Unknown
 
 def _explanation(error: Exception) -> str | None:
     code, file = getattr(error, "errno", None), getattr(error, "filename", None)
-    if isinstance(error, MemoryError) or code == errno.ENOMEM:
+    lacks_memory = isinstance(error, MemoryError) or code == errno.ENOMEM
+    lacks_threads = isinstance(error, RuntimeError) and "can't start new thread" in str(error)
+    if (lacks_memory or lacks_threads) and (limit := low_heap_limit()):
+        return f"Out of memory. {limit}, {_AGAIN}."
+    if lacks_threads:
+        return (
+            "No more threads can be started. Raise the limit on processes (`ulimit -u`) or on "
+            f"memory, or use fewer threads with DASK_NUM_WORKERS, {_AGAIN}."
+        )
+    if lacks_memory:
         return f"Out of memory. Give a lower --memory, so that more goes to disk, {_AGAIN}."
     if code in DISK_FULL_CODES:
         return (

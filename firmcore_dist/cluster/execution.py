@@ -12,9 +12,9 @@ import dask
 from dask.system import CPU_COUNT
 
 from firmcore_dist.cluster.host import Job
-from firmcore_dist.cluster.memory import default_budget, parse_budget
+from firmcore_dist.cluster.memory import BASELINE, default_budget, low_heap_limit, parse_budget
 from firmcore_dist.cluster.runner import Runner, ThreadRunner
-from firmcore_dist.errors import InputError
+from firmcore_dist.errors import FirmCoreError, InputError
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,9 @@ class Execution:
             yield runner
 
     def _start(self, stack: ExitStack) -> Runner:
+        # Some of the libraries do not fail when they get no memory, but try for ever.
+        if limit := low_heap_limit(below=BASELINE):
+            raise FirmCoreError(f"{limit}.")
         memory = None if self.memory is None else parse_budget(self.memory)
         if self.workers and not memory:
             memory = default_budget() // self.workers

@@ -18,6 +18,7 @@ BASELINE = 224 * MIB
 SMALLEST_TASK = 96 * MIB
 SMALLEST_BUDGET = BASELINE + SMALLEST_TASK
 
+_COMFORTABLE_LIMIT = 2 * SMALLEST_BUDGET  # as the default budget is half of the limit
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 
@@ -61,6 +62,17 @@ def default_budget() -> int:
         with suppress(OSError, ValueError):
             limits.append(int(file.read_text()))
     return min(limit for limit in limits if limit > 0) // 2
+
+
+def low_heap_limit(below: int = _COMFORTABLE_LIMIT) -> str | None:
+    """The cause and the remedy, if this process's limit is so low that no budget helps."""
+    limit = resource.getrlimit(resource.RLIMIT_DATA)[0]
+    if not 0 < limit < below:
+        return None
+    return (
+        f"This process is limited to {format_bytes(limit)} (`ulimit -d`), which is too little. "
+        f"Raise that limit to {format_bytes(_COMFORTABLE_LIMIT)} or more"
+    )
 
 
 def _cgroup_limit_files() -> Iterator[Path]:

@@ -59,7 +59,11 @@ class StoreLock:
         if (latest := self._latest()) != self._number:
             self.file.remove()
             raise self._busy(_read(self._file(latest)) or {})
-        self._heart.start()
+        try:
+            self._heart.start()
+        except RuntimeError:  # the system has no thread left
+            self.file.remove()
+            raise
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: object, *_: object) -> None:

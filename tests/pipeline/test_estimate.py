@@ -1,9 +1,12 @@
 import resource
+import threading
+from functools import partial
 
 import pytest
 
 import firmcore_dist as fc
 from tests.support.commands import firmcore, firmcore_json, firmcore_process
+from tests.support.paths import EXAMPLE
 
 GOOGLE_PLUS = {"nodes": 28_900_000, "edges": 1_190_000_000, "layers": 4, "threads": 4}
 
@@ -47,3 +50,26 @@ def test_the_estimate_in_words():
     )
     assert "30,000,000 nodes, 1,000,000,000 edges" in lines.stdout
     assert "raise --memory" in lines.stdout
+
+
+def test_a_limit_that_no_budget_fits_is_named(tmp_path):
+    def run_within(mebibytes):
+        cap = (mebibytes * 2**20,) * 2
+        limit = partial(resource.setrlimit, resource.RLIMIT_DATA, cap)
+        return firmcore_process("run", EXAMPLE, "-o", tmp_path / "store", preexec_fn=limit)
+
+    refused = run_within(220)
+    assert refused.returncode == 1
+    assert "(`ulimit -d`), which is too little. Raise that limit to 640.00 MiB" in refused.stderr
+    assert run_within(640).returncode == 0
+
+
+def test_a_run_that_gets_no_thread_says_so_and_leaves_no_lock(tmp_path, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(threading.Thread, "start", refuse)
+        with pytest.raises(fc.FirmCoreError, match="No more threads can be started"):
+            fc.run(EXAMPLE, tmp_path / "store")
+    assert not (tmp_path / "store").exists()
