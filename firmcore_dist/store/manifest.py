@@ -108,7 +108,8 @@ class Manifest:
 
     def as_bytes(self) -> bytes:
         """Each level has one line: there may be thousands, and indenting is done in Python."""
-        rest = asdict(replace(self, levels={}))
+        # As it will be read: with text keys, which sort differently.
+        rest = json.loads(json.dumps(asdict(replace(self, levels={}))))
         levels = {str(lam): vars(level) for lam, level in self.levels.items()}
         document = {"format": FORMAT, "format_version": FORMAT_VERSION, **rest}
         document["checksum"] = _checksum(document | {"levels": levels})
@@ -177,5 +178,4 @@ def _is_intact(document: dict[str, Any]) -> bool:
 
 def _checksum(document: dict[str, Any], own_key: str = "checksum") -> str:
     rest = {key: value for key, value in document.items() if key != own_key}
-    as_read = json.loads(json.dumps(rest))  # with text keys, which sort differently
-    return checksum(json.dumps(as_read, sort_keys=True).encode())
+    return checksum(json.dumps(rest, sort_keys=True).encode())

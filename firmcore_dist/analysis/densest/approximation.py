@@ -30,7 +30,7 @@ def densest_cores(
                 keys = [-batch.sizes[tied].sum(axis=1), *batch.thresholds[tied].T]
                 order = np.lexsort(keys[::-1])  # lexsort takes its main key last
                 best.append((scores.max(), batch.core(tied[order[-1]])))
-                best[:] = _tied_for_densest(best)
+                best[:] = _still_in_the_running(best)
     nothing = empty_core(store, 1, (1,) * store.graph.sides)
     return [max((core for _, core in best), key=preference, default=nothing) for best in finalists]
 
@@ -47,9 +47,14 @@ def densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
     return scores / normaliser(list(sizes.T))
 
 
-def _tied_for_densest(finalists: list[tuple[float, Core]]) -> list[tuple[float, Core]]:
+def _still_in_the_running(finalists: list[tuple[float, Core]]) -> list[tuple[float, Core]]:
+    """Those that tie with the densest, unless one that is preferred is at least as dense."""
     top = max(density for density, _ in finalists)
-    return [(density, core) for density, core in finalists if density >= top * TIE]
+    kept: list[tuple[float, Core]] = []
+    for density, core in sorted(finalists, key=lambda pair: preference(pair[1]), reverse=True):
+        if density >= top * TIE and (not kept or density > kept[-1][0]):
+            kept.append((density, core))
+    return kept
 
 
 def preference(core: Core) -> tuple[int, ...]:
