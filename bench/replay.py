@@ -17,6 +17,8 @@ import click
 
 from bench.measuring import print_table
 from firmcore_dist.ingestion.sizes import MOST_PARTS
+from firmcore_dist.store.manifest import FORMAT
+from firmcore_dist.wording import counted
 
 CORES = (1, 2, 8, 64, 512)
 
@@ -87,7 +89,7 @@ def print_replay(manifest: Manifest, larger: Iterable[tuple[int, int]] = ()) -> 
     }
     rows: list[dict[str, object]] = [
         {"edges": f"{edges:,}", "stage": stage or "whole job"}
-        | {f"{n} cores": f"{seconds_on(own, n, stage):,.1f} s" for n in CORES}
+        | {counted(n, "core"): f"{seconds_on(own, n, stage):,.1f} s" for n in CORES}
         for edges, own in by_edges.items()
         for stage in ("ingest", None)
     ]
@@ -101,7 +103,10 @@ def print_replay(manifest: Manifest, larger: Iterable[tuple[int, int]] = ()) -> 
 )
 def main(manifest: Path, project: tuple[tuple[int, int], ...]) -> None:
     """MANIFEST is the manifest.json of a store that `run` has written."""
-    print_replay(json.loads(manifest.read_text()), project)
+    document = json.loads(manifest.read_text())
+    if document.get("format") != FORMAT:
+        raise click.UsageError(f"{manifest} is no manifest. Give STORE/manifest.json.")
+    print_replay(document, project)
 
 
 if __name__ == "__main__":
