@@ -73,7 +73,7 @@ def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
                     supporting -= is_zero(degree, slot)
             elif recounted:
                 retire_slots(degree, first, end)
-                supporting = 0
+                supporting = np.int64(0)
             support[vertex] = supporting * stays
             shell[vertex] = ALIVE if supporting > 0 else 0
             side.alive += supporting > 0
