@@ -81,10 +81,10 @@ def new_team(layers: int, share: int, least: int) -> Team:
 
 @inlined
 def _hand_out(batch: Array, count: Integer, boxes: Array, filled: Array) -> None:
-    """Counters that share a cache line have one owner."""
+    """Four cache lines of counters have one owner, so few are shared however they are aligned."""
     for i in range(count):
         slot = batch[i]
-        scrambled = np.uint64(np.uint32((slot >> 6) * 0x9E3779B1))
+        scrambled = np.uint64(np.uint32((slot >> 8) * 0x9E3779B1))
         owner = (scrambled * np.uint64(PARTS)) >> np.uint64(32)
         boxes[owner, filled[owner]] = slot
         filled[owner] += np.uint64(1)
