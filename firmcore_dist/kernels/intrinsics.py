@@ -9,6 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from firmcore_dist.kernels import jit, plain_intrinsics
+from firmcore_dist.kernels.plain_intrinsics import RUN
 
 
 def _instruction(definition: Callable[..., Any]) -> Any:
@@ -35,10 +36,7 @@ def _repeated(builder: Any, scalar: Any, length: int) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(lane, length)(None))
 
 
-@_instruction
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start loading `array[index]` into the cache. Any index is safe."""
-
+def _generate_prefetch(for_writing: bool) -> Callable[..., None]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = builder.bitcast(
             _address(context, builder, signature, arguments), cgutils.voidptr_t
@@ -46,10 +44,22 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         word = ir.IntType(32)
         declaration = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
-        for_reading, keep_in_all_caches, is_data = word(0), word(3), word(1)
-        builder.call(function, [pointer, for_reading, keep_in_all_caches, is_data])
+        keep_in_all_caches, is_data = word(3), word(1)
+        builder.call(function, [pointer, word(int(for_writing)), keep_in_all_caches, is_data])
 
-    return types.void(array, index), generate
+    return generate
+
+
+@_instruction
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start loading `array[index]` into the cache. Any index is safe."""
+    return types.void(array, index), _generate_prefetch(for_writing=False)
+
+
+@_instruction
+def prefetch_to_write(typing_context: Any, array: Any, index: Any) -> Any:
+    """As `prefetch`, and take it out of the other cores' caches."""
+    return types.void(array, index), _generate_prefetch(for_writing=True)
 
 
 @_instruction
@@ -121,15 +131,15 @@ def compare_block(typing_context: Any, array: Any, index: Any, value: Any) -> An
 
 @_instruction
 def copy_run(typing_context: Any, array: Any, index: Any, limit: Any, out: Any, at: Any) -> Any:
-    """Copy 16 uint32s to `out[at]`, and return how many of them come before one reaches `limit`."""
+    """Copy a RUN of uint32s to `out[at]`, and return how many come before one reaches `limit`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run = _load_vector(builder, _address(context, builder, signature, arguments), 16)
+        run = _load_vector(builder, _address(context, builder, signature, arguments), RUN)
         target = _address(context, builder, types.void(out, at), arguments[3:])
         builder.store(run, builder.bitcast(target, run.type.as_pointer()), align=1)
         scalar = context.cast(builder, arguments[2], signature.args[2], array.dtype)
-        reaches = builder.icmp_unsigned(">=", run, _repeated(builder, scalar, 16))
-        first = builder.cttz(builder.bitcast(reaches, ir.IntType(16)), cgutils.false_bit)
+        reaches = builder.icmp_unsigned(">=", run, _repeated(builder, scalar, RUN))
+        first = builder.cttz(builder.bitcast(reaches, ir.IntType(RUN)), cgutils.false_bit)
         return builder.zext(first, ir.IntType(64))
 
     return types.uint64(array, index, limit, out, at), generate

@@ -7,11 +7,15 @@ import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
 
+RUN = 16  # entries that `copy_run` copies
 _sharing = threading.Lock()
 
 
 def prefetch(array: Array, index: Integer) -> None:
     """Only a hint, so there is nothing to do."""
+
+
+prefetch_to_write = prefetch
 
 
 def load_word(array: Array, index: Integer) -> np.uint64:
@@ -43,7 +47,7 @@ def compare_block(array: Array, index: Integer, value: Integer) -> tuple[np.uint
 
 
 def copy_run(array: Array, index: Integer, limit: Integer, out: Array, at: Integer) -> np.uint64:
-    run = out[at : at + 16] = array[index : index + 16]
+    run = out[at : at + RUN] = array[index : index + RUN]
     return np.uint64(np.append(run >= limit, True).argmax())
 
 

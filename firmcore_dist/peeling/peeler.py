@@ -1,7 +1,7 @@
 """The state of a peel, and the loop that drives the kernel in slices."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -110,6 +110,7 @@ class Peeler:
         self.state = _new_state(self.graph, *shape, task.workspace.zeros)
         allowance = task.mapped_allowance or 2**62
         self._windows_per_slice = max((allowance // _BYTES_PER_ENTRY) >> WINDOW_BITS, 1)
+        self._team: Team | None = None
         self.siblings = 1  # the peels that share the task's threads, this one included
 
     @property
@@ -184,6 +185,8 @@ class Peeler:
         limits = (self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice)
         if threads <= 1:
             return peel(self.graph, self.state, None, *limits)
+        if self._team is None or len(self._team.owned_ends) != threads:
+            self._team = new_team(threads, self._store.graph.layers, PART_ENTRIES, LEADER_ENTRIES)
         shared, signals = (self.graph, self.state, self._team), self._team.signals
 
         def lead() -> bool:
@@ -193,12 +196,8 @@ class Peeler:
                 signals[DISMISSED] = True
 
         signals[DISMISSED] = False
-        helpers = (partial(assist, *shared, own * PARTS // threads) for own in range(1, threads))
+        helpers = (partial(assist, *shared, own) for own in range(threads - 1))
         return self._task.together(lead, *helpers)[0]
-
-    @cached_property
-    def _team(self) -> Team:
-        return new_team(self._store.graph.layers, PART_ENTRIES, LEADER_ENTRIES)
 
     def _take_losses(self) -> Array:
         """The rows of finished shells. The row of the shell in hand moves to the top."""

@@ -39,18 +39,23 @@ def count_wide_slots(degree: Array) -> int:
     return end
 
 
+@inlined
+def _wide_end(counters: Counters) -> np.uint64:
+    return np.uint64(len(counters.high) - BLOCK)
+
+
 @borrowing_kernel
 def fill(counters: Counters, degree: Array) -> None:
     low, high = counters
     for slot in range(np.uint64(len(degree))):
         low[slot] = degree[slot] & _MOST_LOW
-    for slot in range(np.uint64(len(high) - BLOCK)):
+    for slot in range(_wide_end(counters)):
         high[slot] = degree[slot] >> LOW_BITS
 
 
 @inlined
 def _is_wide(counters: Counters, slot: Integer) -> bool:
-    return bool(np.int64(slot) < len(counters.high) - BLOCK)
+    return bool(np.uint64(slot) < _wide_end(counters))
 
 
 @inlined
@@ -69,7 +74,7 @@ def add_by_layer(
 ) -> None:
     for slot in range(first, end):
         sums[slot_layer[slot]] += counters.low[slot]
-    for slot in range(first, min(end, np.uint64(len(counters.high) - BLOCK))):
+    for slot in range(first, min(end, _wide_end(counters))):
         sums[slot_layer[slot]] += np.int64(counters.high[slot]) << LOW_BITS
 
 
@@ -77,7 +82,7 @@ def add_by_layer(
 def retire_slots(counters: Counters, first: Integer, end: Integer) -> None:
     for slot in range(first, end):
         counters.low[slot] = _RETIRED
-    for slot in range(first, min(end, np.uint64(len(counters.high) - BLOCK))):
+    for slot in range(first, min(end, _wide_end(counters))):
         counters.high[slot] = _RETIRED
 
 

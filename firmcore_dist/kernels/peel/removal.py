@@ -7,6 +7,7 @@ twice: one between two of these vertices at both its ends, any other at the same
 import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
+from firmcore_dist.kernels import plain_intrinsics
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.intrinsics import copy_run, prefetch
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
@@ -20,7 +21,7 @@ from firmcore_dist.kernels.peel.counters import (
 from firmcore_dist.kernels.peel.state import BATCH, WINDOW_BITS, State, side_of, slots_of
 
 _LINE = 16  # entries of adjacency in a cache line
-RUN = np.uint64(16)  # entries that `copy_run` copies
+RUN = np.uint64(plain_intrinsics.RUN)
 _LONG_LIST = 8  # entries in a slot, from which it pays to stop at the first dead neighbour
 _PREFETCHED_LINES = 40  # of each vertex; the processor foresees the rest
 _QUEUE_AHEAD = 16  # in the queue: this far for offsets, and twice for the slots that find them
@@ -106,7 +107,7 @@ def retire(graph: Graph, state: State, shell: int, vertices: Array, edge_ends: A
 
 
 @inlined
-def gather_live(
+def _gather_live(
     graph: Graph, first: Integer, end: Integer, live_end: Integer, batch: Array, count: Integer
 ) -> Integer:
     """Add these slots' neighbours below `live_end` to the batch, and return its new length."""
@@ -199,7 +200,7 @@ def remove_alone(
     for vertex in vertices:
         first, end = slots_of(graph.first_slot, vertex)
         if offsets[end] - offsets[first] <= BATCH:
-            count = gather_live(graph, first, end, live_end, batch, count)
+            count = _gather_live(graph, first, end, live_end, batch, count)
         else:
             for slot in range(first, end):
                 coming = offsets[min(slot + _SLOTS_AHEAD, end)]

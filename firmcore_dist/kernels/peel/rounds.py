@@ -27,7 +27,13 @@ from firmcore_dist.kernels.peel.state import (
     State,
     side_of,
 )
-from firmcore_dist.kernels.peel.team import Team, collect_edge_ends, remove_together, share_out
+from firmcore_dist.kernels.peel.team import (
+    Team,
+    collect_edge_ends,
+    divide_slots,
+    remove_together,
+    share_out,
+)
 from firmcore_dist.kernels.sorting import copy_values, sort_bits
 
 _STEP_WORK = 32  # what a turn of `peel` costs by itself, counted in entries
@@ -95,7 +101,8 @@ def _remove_some(
             end, entries, new_windows = share_out(graph, state, team, windows)
             cursor.alone_until, is_done = end, entries >= team.least
         if is_done:
-            remove_together(graph, state, team, lam, shell, other.threshold, live_end)
+            divide_slots(graph, team, np.int64(graph.first_slot[other.first]), live_end)
+            remove_together(graph, state, team, lam, shell, other.threshold)
             collect_edge_ends(team, edge_ends)
     if not is_done:
         batch, loads = np.int64(BATCH), np.bool_(True)  # numba compiles anew for a literal

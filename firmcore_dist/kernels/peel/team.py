@@ -1,8 +1,12 @@
 """Several threads removing the vertices of one round.
 
-The leader posts a job in a few parts. In the first job each part gathers
-the neighbours of its vertices, into a box for each owner of counters. In the second each part is
-an owner, and empties its boxes, so no counter is shared. The third retires the vertices.
+The leader posts a job in a few parts. In the first job each part gathers the neighbours of its
+vertices, into a box for each owner of counters. In the second each owner empties its boxes, so no
+counter is shared. The third retires the vertices.
+
+There is an owner for each thread, with a range of slots. Its counters stay in one core's cache, and
+as a list of neighbours ascends, its share of that list is one piece. The leader starts at the last
+owner, whose range holds most slots, because between jobs it reads all counters by itself.
 
 There is no barrier. Any thread takes any part that is still free, and the leader waits
 only for parts that have been taken. So a thread that has no core holds nobody up.
@@ -18,6 +22,7 @@ from firmcore_dist.kernels.intrinsics import (
     add_shared,
     advance_shared,
     load_shared,
+    prefetch_to_write,
     yield_core,
 )
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined, record_type
@@ -26,14 +31,14 @@ from firmcore_dist.kernels.peel.removal import (
     RUN,
     add_degrees,
     choose_vertices,
-    gather_live,
+    gather_list,
     prefetch_edges,
     prefetch_offsets,
     retire,
     to_vertices,
     withdraw_support,
 )
-from firmcore_dist.kernels.peel.state import BATCH, State, slots_of
+from firmcore_dist.kernels.peel.state import State, slots_of
 
 PARTS = 8  # of a job, and so the most threads that can share it
 LINE_WORDS = 16  # int64s between any two that different threads write
@@ -44,8 +49,10 @@ _GATHER, _DECREMENT, _RETIRE = range(3)
 _SPINS = 2**9  # before a waiting thread offers its core
 _PATIENCE = 2**14  # offers, after which a helper goes home: about 10 ms
 _VERTICES_AHEAD = 6
+_BOX_AHEAD = np.uint64(256)
+_ONE = np.uint64(1)
 
-JOB = record_type([(name, np.int64) for name in ("kind", "shell", "threshold", "live_end")])
+JOB = record_type([(name, np.int64) for name in ("kind", "shell", "threshold")])
 
 
 class Team(NamedTuple):
@@ -54,48 +61,56 @@ class Team(NamedTuple):
     signals: Array  # int64
     job: Array  # one JOB
     cuts: Array  # where each part's vertices start in the queue, and where the last end
-    batches: Array  # uint32, by part
+    owned_ends: Array  # int64, by owner: where its slots end
     boxes: Array  # uint32, by part and owner: slots
     filled: Array  # uint64, by part: the length of each box, then that of its `met`
     met: Array  # uint32, by owner: vertices with a slot that has met the threshold
     edge_ends: Array  # int64, by part and layer
 
 
-def new_team(layers: int, share: int, least: int) -> Team:
+def new_team(threads: int, layers: int, share: int, least: int) -> Team:
     # One vertex may go beyond what the team wants, and one more beyond a part's share of that.
     entries = (PARTS + 1) * share
-    room = entries // PARTS + share + int(AHEAD) + 2
+    room = entries // PARTS + share + int(max(AHEAD, RUN)) + 2
     return Team(
         share,
         least,
         signals=np.zeros(_CLAIMS + PARTS * LINE_WORDS, np.int64),
         job=np.zeros(1, JOB),
         cuts=np.zeros(PARTS + 1, np.int64),
-        batches=np.empty((PARTS, BATCH + share + int(RUN)), np.uint32),
-        boxes=np.empty((PARTS, PARTS, room), np.uint32),
+        owned_ends=np.zeros(threads, np.int64),
+        boxes=np.empty((PARTS, threads, room), np.uint32),
         filled=np.zeros((PARTS, PARTS + LINE_WORDS), np.uint64),
-        met=np.empty((PARTS, entries + int(AHEAD) + 1), np.uint32),
+        met=np.empty((threads, entries + int(AHEAD) + 1), np.uint32),
         edge_ends=np.zeros((PARTS, layers + LINE_WORDS), np.int64),
     )
 
 
 @inlined
-def _hand_out(batch: Array, count: Integer, boxes: Array, filled: Array) -> None:
-    """Four cache lines of counters have one owner, so few are shared however they are aligned."""
-    for i in range(count):
-        slot = batch[i]
-        scrambled = np.uint64(np.uint32((slot >> 8) * 0x9E3779B1))
-        owner = (scrambled * np.uint64(PARTS)) >> np.uint64(32)
-        boxes[owner, filled[owner]] = slot
-        filled[owner] += np.uint64(1)
+def _owners(team: Team) -> int:
+    return len(team.owned_ends)
+
+
+@inlined
+def _hand_out(graph: Graph, team: Team, slot: Integer, boxes: Array, filled: Array) -> None:
+    """Put a slot's live neighbours into their owners' boxes."""
+    entry, end = np.uint64(graph.offsets[slot]), np.uint64(graph.offsets[slot + _ONE])
+    for owner in range(_owners(team)):
+        before, limit = filled[owner], team.owned_ends[owner]
+        # The owner's core has read these lines in the last job.
+        prefetch_to_write(boxes[owner], before + _BOX_AHEAD)
+        prefetch_to_write(boxes[owner], before + _BOX_AHEAD + RUN)
+        filled[owner] = gather_list(graph.adjacency, entry, end, limit, boxes[owner], before)
+        entry += filled[owner] - before
+        if entry == end:
+            break
 
 
 @borrowing_kernel
 def _gather(graph: Graph, state: State, team: Team, part: int) -> None:
     vertices = state.queue[team.cuts[part] : team.cuts[part + 1]]
-    batch, boxes, filled = team.batches[part], team.boxes[part], team.filled[part]
-    edge_ends, live_end, count = team.edge_ends[part], team.job[0].live_end, np.uint64(0)
-    for owner in range(PARTS):
+    boxes, filled, edge_ends = team.boxes[part], team.filled[part], team.edge_ends[part]
+    for owner in range(_owners(team)):
         filled[owner] = 0
     for i in range(len(vertices)):
         prefetch_offsets(graph, vertices, i + _VERTICES_AHEAD, len(vertices))
@@ -105,11 +120,8 @@ def _gather(graph: Graph, state: State, team: Team, part: int) -> None:
         prefetch_edges(graph, state.degree, first, end)
         add_degrees(graph, state.degree, vertices[i], edge_ends)
         first, end = slots_of(graph.first_slot, vertices[i])
-        count = gather_live(graph, first, end, live_end, batch, count)
-        if count >= BATCH:
-            _hand_out(batch, count, boxes, filled)
-            count = np.uint64(0)
-    _hand_out(batch, count, boxes, filled)
+        for slot in range(first, end):
+            _hand_out(graph, team, slot, boxes, filled)
 
 
 @borrowing_kernel
@@ -131,11 +143,11 @@ def _take_parts(graph: Graph, state: State, team: Team, number: int, own: Intege
             continue
         if team.job[0].kind == _GATHER:
             _gather(graph, state, team, part)
-        elif team.job[0].kind == _DECREMENT:
-            _decrement(graph, state, team, part)
-        else:
+        elif team.job[0].kind == _RETIRE:
             vertices = state.queue[team.cuts[part] : team.cuts[part + 1]]
             retire(graph, state, team.job[0].shell, vertices, team.edge_ends[part])
+        elif part < _owners(team):
+            _decrement(graph, state, team, part)
         add_shared(team.signals, _FINISHED, 1)
 
 
@@ -162,7 +174,7 @@ def _post(team: Team, kind: int) -> None:
 @borrowing_kernel
 def _finish(graph: Graph, state: State, team: Team) -> None:
     number, waits = team.signals[_POSTED], 0
-    _take_parts(graph, state, team, number, np.int64(0))
+    _take_parts(graph, state, team, number, _owners(team) - 1)
     while load_shared(team.signals, _FINISHED) < number * PARTS:
         waits += 1
         if waits > _SPINS:
@@ -185,17 +197,28 @@ def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int
 
 
 @borrowing_kernel
+def divide_slots(graph: Graph, team: Team, first: Integer, end: Integer) -> None:
+    """Give each owner a part of a range of slots, with about equally many entries."""
+    offsets, owners = graph.offsets, _owners(team)
+    entries = offsets[end] - offsets[first]
+    for owner in range(owners - 1):
+        until = offsets[first] + entries * (owner + 1) // owners
+        team.owned_ends[owner] = np.searchsorted(offsets[:end], until)
+    team.owned_ends[owners - 1] = end
+
+
+@borrowing_kernel
 def remove_together(
-    graph: Graph, state: State, team: Team, lam: int, shell: int, threshold: int, live_end: Integer
+    graph: Graph, state: State, team: Team, lam: int, shell: int, threshold: int
 ) -> None:
     """Remove the vertices that have been shared out."""
     job = team.job[0]
-    job.shell, job.threshold, job.live_end = shell, threshold, live_end
+    job.shell, job.threshold = shell, threshold
     for kind in (_GATHER, _DECREMENT):
         _post(team, kind)
         _finish(graph, state, team)
     _post(team, _RETIRE)
-    for owner in range(PARTS):
+    for owner in range(_owners(team)):
         withdraw_support(state, lam, team.met[owner], team.filled[owner, PARTS])
     _finish(graph, state, team)
 
