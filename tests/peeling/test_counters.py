@@ -6,7 +6,8 @@ import pyarrow as pa
 import pytest
 
 import firmcore_dist as fc
-from firmcore_dist.kernels.peel.counters import count_wide_slots
+from firmcore_dist.kernels.peel import counters
+from firmcore_dist.kernels.peel.counters import BLOCK, Counters, count_wide_slots
 from firmcore_dist.peeling.peeler import most_wide_slots
 from tests.support.graphs import edge_table
 
@@ -29,7 +30,20 @@ def test_a_clique_with_a_fringe(size):
     assert fc.core_number(edge_table([(1, *edge) for edge in graph.edges])) == nx.core_number(graph)
 
 
-def test_a_retired_hub_is_counted_down_past_every_threshold():
+@pytest.mark.parametrize("is_retired", [False, True])
+def test_only_a_live_counter_meets_the_threshold(is_retired):
+    """On its way down from 700, the byte wraps around five times."""
+    degree = Counters(np.zeros(1 + BLOCK, np.int8), np.zeros(1 + BLOCK, np.int32))
+    counters.fill(degree, np.array([700], np.int32))
+    if is_retired:
+        counters.retire_slots(degree, np.uint64(0), np.uint64(1))
+    assert counters.compare(degree, 0, 130) == (0, not is_retired)
+    batch, met = np.zeros((2, 1000), np.uint32)
+    met_count = counters.decrement(degree, 130, batch, np.uint64(700), met, np.uint64(0))
+    assert met_count == (not is_retired)
+
+
+def test_a_hub_that_goes_before_its_neighbours():
     """It goes first, for want of a second layer, and its 700 neighbours follow."""
     rows = [(1, 0, v) for v in range(1, 701)]
     rows += [

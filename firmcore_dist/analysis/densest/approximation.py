@@ -32,7 +32,7 @@ def densest_cores(
                 best.append((scores.max(), batch.core(tied[order[-1]])))
                 best[:] = _still_in_the_running(best)
     nothing = empty_core(store, 1, (1,) * store.graph.sides)
-    return [max((core for _, core in best), key=preference, default=nothing) for best in finalists]
+    return [best[0][1] if best else nothing for best in finalists]
 
 
 def greatest_densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
@@ -48,7 +48,7 @@ def densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
 
 
 def _still_in_the_running(finalists: list[tuple[float, Core]]) -> list[tuple[float, Core]]:
-    """Those that tie with the densest, unless one that is preferred is at least as dense."""
+    """Those that tie with the densest, preferred first, and each denser than the one before."""
     top = max(density for density, _ in finalists)
     kept: list[tuple[float, Core]] = []
     for density, core in sorted(finalists, key=lambda pair: preference(pair[1]), reverse=True):

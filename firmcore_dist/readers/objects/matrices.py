@@ -12,7 +12,7 @@ from firmcore_dist.readers.objects.frames import library_of
 from firmcore_dist.readers.objects.networks import HeldGraph
 from firmcore_dist.readers.options import InputOptions
 from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
-from firmcore_dist.readers.tabular.presence import nan_is_no_edge
+from firmcore_dist.readers.tabular.presence import edge_cells, nan_is_no_edge
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 
 WIDEST_EDGE = 3  # columns: a square array that is no wider could list edges
@@ -101,10 +101,7 @@ def _cells(matrix: Any) -> tuple[Array, Array, Array, bool]:
         dense = np.asarray(np.ma.filled(matrix, 0))
         rows, columns = dense.nonzero()
         values = dense[rows, columns]
-    is_nan = np.isnan(values)
-    is_edge = (values != 0) & ~is_nan
-    rows, columns = (places[is_edge].astype(np.int64) for places in (rows, columns))
-    return rows, columns, values[is_edge], bool(is_nan.any())
+    return edge_cells(rows, columns, values)
 
 
 def _undirected(network: HeldGraph) -> HeldGraph:

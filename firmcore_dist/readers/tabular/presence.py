@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from firmcore_dist.aliases import Array
 from firmcore_dist.conversions import arrow_strings, numpy_array
 from firmcore_dist.notices import Notice
 from firmcore_dist.readers.types.arrays import Mask, is_text, numpy_mask
@@ -44,6 +45,14 @@ def spell_nan(cells: pa.Array) -> Mask:
     encoded = cells.dictionary_encode(null_encoding="encode")
     is_nan = pc.is_in(pc.utf8_lower(encoded.dictionary), arrow_strings(_NAN_WORDS))
     return numpy_mask(is_nan)[numpy_array(encoded.indices)]
+
+
+def edge_cells(rows: Array, columns: Array, values: Array) -> tuple[Array, Array, Array, bool]:
+    """Those of a matrix's cells that are neither 0 nor NaN, and whether any is NaN."""
+    is_nan = np.isnan(values)
+    is_edge = (values != 0) & ~is_nan
+    rows, columns = (places[is_edge].astype(np.int64) for places in (rows, columns))
+    return rows, columns, values[is_edge], bool(is_nan.any())
 
 
 def nan_is_no_edge(is_sparse: bool) -> Notice:

@@ -20,7 +20,7 @@ from firmcore_dist.readers.tabular.binding import weight_selection
 from firmcore_dist.readers.tabular.cells import Cells, matrix_batches, not_square
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import base_decoder
-from firmcore_dist.readers.tabular.presence import nan_is_no_edge
+from firmcore_dist.readers.tabular.presence import edge_cells, nan_is_no_edge
 
 _BYTES_PER_CELL = 16
 
@@ -94,14 +94,10 @@ class MatrixSplit:
 
 
 def _cells(rows: Array, columns: Array, values: Array, is_sparse: bool) -> Cells:
-    """Those whose value is neither 0 nor NaN."""
-    is_nan = np.isnan(values)
-    is_edge = (values != 0) & ~is_nan
-    weights = np.real(values[is_edge])
-    weights = weights.astype(np.float32 if weights.dtype == np.float32 else np.float64)
-    rows, columns = (places[is_edge].astype(np.int64) for places in (rows, columns))
-    notices = [nan_is_no_edge(is_sparse)] if is_nan.any() else []
-    return Cells(rows, columns, bool((values[is_edge] != 1).any()), arrow_array(weights), notices)
+    rows, columns, values, has_nan = edge_cells(rows, columns, values)
+    weights = np.real(values).astype(np.float32 if values.real.dtype == np.float32 else np.float64)
+    notices = [nan_is_no_edge(is_sparse)] * has_nan
+    return Cells(rows, columns, bool((values != 1).any()), arrow_array(weights), notices)
 
 
 @dataclass(frozen=True)
