@@ -138,8 +138,8 @@ class Peeler:
             np.copyto(state.shell.reshape(-1, len(without)), BARRED, where=without)
         surveys = [survey(graph, state.shell, lam, side.start, side.stop) for side in self.extents]
         entries, ends = zip(*surveys, strict=True)
-        # Where most edges go at once, counting those that stay is less work.
-        recounting = 2 * sum(entries) < len(graph.adjacency)
+        # Where a third of the edges go at once, counting those that stay is less work.
+        recounting = 3 * sum(entries) < 2 * len(graph.adjacency)
         if recounting:
             state.sides["end"] = ends
             work = min(WORK_PER_SLICE, self._windows_per_slice << WINDOW_BITS)
