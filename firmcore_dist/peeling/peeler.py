@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from dask.system import CPU_COUNT
 
 from firmcore_dist.aliases import Array
 from firmcore_dist.cluster.mapped_graph import WORK_PER_SLICE, mapped_array, mapped_graph
@@ -30,6 +31,8 @@ NO_LIMIT = 2**31 - 2
 TEAM_GRAPH_ENTRIES = 2**21  # a smaller graph gets one thread
 PART_ENTRIES = 2**15  # in one part of a team's job
 LEADER_ENTRIES = 2**13  # a smaller round is left to the leader
+# Each thread adds work, which only a core repays. Two at least, so that `compile` meets a team.
+MOST_THREADS = min(max(CPU_COUNT, 2), PARTS)
 _LOSS_CELLS = 2**16
 _BYTES_PER_VERTEX = 14  # `support`, `shell`, `queue` and `spare` of a State
 _BYTES_PER_SLOT = 1  # the low part of `degree`
@@ -181,7 +184,7 @@ class Peeler:
 
     def _peel_a_slice(self, side: int, until: int) -> bool:
         """With the threads that are to spare at this moment."""
-        threads = min(self._task.threads // self.siblings, PARTS) if self.is_large else 1
+        threads = min(self._task.threads // self.siblings, MOST_THREADS) if self.is_large else 1
         limits = (self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice)
         if threads <= 1:
             return peel(self.graph, self.state, None, *limits)

@@ -17,6 +17,7 @@ def teams(monkeypatch):
     )
     for name, entries in {"PART_ENTRIES": 12, "LEADER_ENTRIES": 2, "TEAM_GRAPH_ENTRIES": 0}.items():
         monkeypatch.setattr(peeler, name, entries)
+    monkeypatch.setattr(peeler, "MOST_THREADS", peeler.PARTS)
     return made
 
 

@@ -107,12 +107,17 @@ def retire(graph: Graph, state: State, shell: int, vertices: Array, edge_ends: A
 
 
 @inlined
+def has_short_lists(graph: Graph, first: Integer, end: Integer) -> bool:
+    return bool(graph.offsets[end] - graph.offsets[first] < _LONG_LIST * np.int64(end - first))
+
+
+@inlined
 def _gather_live(
     graph: Graph, first: Integer, end: Integer, live_end: Integer, batch: Array, count: Integer
 ) -> Integer:
     """Add these slots' neighbours below `live_end` to the batch, and return its new length."""
     offsets, adjacency = graph.offsets, graph.adjacency
-    if offsets[end] - offsets[first] < _LONG_LIST * np.int64(end - first):
+    if has_short_lists(graph, first, end):
         return gather(
             adjacency, np.uint64(offsets[first]), np.uint64(offsets[end]), live_end, batch, count
         )

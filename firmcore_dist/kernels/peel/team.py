@@ -32,6 +32,7 @@ from firmcore_dist.kernels.peel.removal import (
     add_degrees,
     choose_vertices,
     gather_list,
+    has_short_lists,
     prefetch_edges,
     prefetch_offsets,
     retire,
@@ -92,7 +93,7 @@ def _owners(team: Team) -> int:
 
 
 @inlined
-def _hand_out(graph: Graph, team: Team, slot: Integer, boxes: Array, filled: Array) -> None:
+def _split_list(graph: Graph, team: Team, slot: Integer, boxes: Array, filled: Array) -> None:
     """Put a slot's live neighbours into their owners' boxes."""
     entry, end = np.uint64(graph.offsets[slot]), np.uint64(graph.offsets[slot + _ONE])
     for owner in range(_owners(team)):
@@ -104,6 +105,19 @@ def _hand_out(graph: Graph, team: Team, slot: Integer, boxes: Array, filled: Arr
         entry += filled[owner] - before
         if entry == end:
             break
+
+
+@inlined
+def _sift(neighbours: Array, team: Team, boxes: Array, filled: Array) -> None:
+    """The same for slots in any order. A pass for each owner keeps its count in a register."""
+    start = np.uint64(0)
+    for owner in range(_owners(team)):
+        box, count, end = boxes[owner], filled[owner], np.uint64(team.owned_ends[owner])
+        prefetch_to_write(box, count + _BOX_AHEAD)
+        for slot in neighbours:
+            box[count] = slot
+            count += np.uint64(np.uint64(slot) - start < end - start)
+        filled[owner], start = count, end
 
 
 @borrowing_kernel
@@ -120,8 +134,11 @@ def _gather(graph: Graph, state: State, team: Team, part: int) -> None:
         prefetch_edges(graph, state.degree, first, end)
         add_degrees(graph, state.degree, vertices[i], edge_ends)
         first, end = slots_of(graph.first_slot, vertices[i])
-        for slot in range(first, end):
-            _hand_out(graph, team, slot, boxes, filled)
+        if has_short_lists(graph, first, end):
+            _sift(graph.adjacency[graph.offsets[first] : graph.offsets[end]], team, boxes, filled)
+        else:
+            for slot in range(first, end):
+                _split_list(graph, team, slot, boxes, filled)
 
 
 @borrowing_kernel
