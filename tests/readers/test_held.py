@@ -98,6 +98,8 @@ def test_one_graph_in_every_form(form):
         ([(1, 2, 0.5)], {}, "Give layer=3 if .* single_layer=True"),
         (np.ones((9, 3), int), {}, "Give layer=3"),
         (np.ones((5, 6)), {}, "give bipartite=True"),
+        (np.eye(2, 40, dtype=int), {"bipartite": True}, "only 0 and 1 .* format='matrix'"),
+        (np.eye(40, 3), {"bipartite": True}, "only 0 and 1 .* format='matrix'"),
         ([(1, 2), (1, 2, "a")], {}, "differ in length"),
         ({"x": ([0, 1, 2, 2], [1, 2, 0, 3])}, {}, r"list\(zip\(\*edges"),
         (np.nonzero(STACK[0]), {"single_layer": True}, "too long for an edge"),

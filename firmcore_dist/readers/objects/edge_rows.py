@@ -41,6 +41,11 @@ def is_matrix(array: Array, options: InputOptions) -> bool:
             f"An array of shape {array.shape} could be {rows} edges, or an adjacency matrix. Give "
             "source=1, target=2 for edges, or format='matrix'."
         )
+    if "bipartite" in options and max(rows, columns) > WIDEST_EDGE and np.isin(array, (0, 1)).all():
+        raise InputError(
+            f"An array of shape {array.shape} that holds only 0 and 1 looks like a matrix. If it "
+            "is, give format='matrix'. If each row is an edge, give source=1, target=2."
+        )
     return False
 
 

@@ -12,13 +12,18 @@ from firmcore_dist.readers.types.encodings import decoded
 from firmcore_dist.readers.types.families import TypeFamily, family_of
 from firmcore_dist.readers.types.text import are_empty, as_text
 
-_NAN_WORDS = ("nan", "-nan")  # C prints the sign of a NaN
+# As C libraries print it, those of Windows too.
+_NAN_WORDS = tuple(
+    sign + word
+    for word in ("nan", "nan(ind)", "nan(snan)", "1.#qnan", "1.#ind")
+    for sign in ("", "-", "+")
+)
 # In lower case: empty, missing or false.
 NO_EDGE_WORDS = (
     *("", "-", ".", "na", "n/a", *_NAN_WORDS, "null", "none", r"\n"),
     *("false", "f", "no", "n"),
 )
-_ZERO = r"^[-+]?(0+[.,]?0*|[.,]0+)(e[-+]?\d+)?$"
+_ZERO = r"^[-+]?(0+[.,]?0*|[.,]0+)([ed][-+]?\d+)?$"  # Fortran writes 0.0D+00
 
 
 def holds_edge(cells: pa.Array) -> Mask:

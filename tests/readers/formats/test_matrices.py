@@ -177,8 +177,8 @@ def market(matrix):
     return saved(scipy.io.mmwrite, scipy.sparse.coo_array(matrix), symmetry="general")
 
 
-def signed_market(matrix):
-    return market(matrix).lower().replace(b"nan", b"-nan")
+def market_with(nan):
+    return lambda matrix: market(matrix).lower().replace(b"nan", nan)
 
 
 # Whether it is sparse, the name of its file if it has one, and how it is made.
@@ -187,7 +187,8 @@ WITH_NAN = {
     "sparse": (True, None, scipy.sparse.coo_array),
     "npz": (True, "m.npz", sparse("csr")),
     "mtx": (True, "m.mtx", market),
-    "signed mtx": (True, "m.mtx", signed_market),
+    "signed mtx": (True, "m.mtx", market_with(b"-nan")),
+    "windows mtx": (True, "m.mtx", market_with(b"-nan(ind)")),
     "complex mtx": (True, "m.mtx", lambda m: market(m * 1j)),
     "dense": (False, None, np.array),
     "labelled": (False, None, lambda m: frame(m, list("abcd"))),
@@ -207,6 +208,17 @@ def test_nan_is_no_edge_and_never_in_silence(way, write):
     assert len(found.edges) == 2 and "use `matrix != 0`" in found.notes
     assert [warning.endswith("[nulls]") for warning in found.warnings] == [True] * is_sparse
     assert len(advised.edges) == 3 and "NaN" not in advised.notes
+
+
+def test_a_fortran_zero_is_no_edge(write):
+    banner = "%%MatrixMarket matrix coordinate real general\n3 3 2\n"
+    assert read(write(banner + "1 2 0.1D+01\n2 3 0.0D+00\n", "m.mtx")).edges == edges("1 2 all")
+
+
+@pytest.mark.parametrize(("shape", "rows"), [((2, 9), r"array\.T"), ((9, 2), "array")])
+def test_saved_edges_are_to_be_saved_as_rows(shape, rows, write):
+    with pytest.raises(InputError, match=rf"savetxt\(path, {rows}, "):
+        read(write(saved(np.save, np.ones(shape, int)), "e.npy"))
 
 
 def test_a_complex_zero_is_no_edge(write):

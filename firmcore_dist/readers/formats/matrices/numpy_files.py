@@ -144,9 +144,10 @@ def _dense_matrices(array: NpyArray, is_two_mode: bool) -> dict[str, _Matrix]:
         )
     if len(sizes) == 2:
         if min(sizes) <= 3 < max(sizes) and not is_two_mode:
+            as_rows = "array.T" if sizes[0] < sizes[1] else "array"
             raise InputError(
                 f"{array} has the shape {sizes}, so it is no adjacency matrix. If it lists edges, "
-                "save them as text with numpy.savetxt(…, fmt='%d'), a row for each."
+                f"save them as text with numpy.savetxt(path, {as_rows}, fmt='%d')."
             )
         return {key: _DenseMatrix(array)}
     axis = 2 if sizes[0] == sizes[1] != sizes[2] else 0
