@@ -2,13 +2,18 @@
 
 import gzip
 import shutil
+import subprocess
+import sys
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
 import click
 import dask
 import numpy as np
+from dask.system import CPU_COUNT
 
 import firmcore_dist as fc
 from bench import peers
@@ -36,18 +41,22 @@ def _one_level(work: Path, toggle_tree: Path | None, repeats: int) -> None:
     cores = fc.decompose(work / "graph", work / "store")
     store, index = Store.open(Location.parse(work / "store")), cores.core_index()
     peer = peers.ToggleTree(toggle_tree, work / "store", 2) if toggle_tree else None
-    peels, stages, theirs = defaultdict(list), defaultdict(list), []
+    peels, crowded, stages = (defaultdict[int, list[float]](list) for _ in range(3))
+    theirs = []
     for _ in range(repeats):
         for threads in THREADS:
             with dask.config.set(num_workers=threads):
                 peels[threads].append(peel_alone(store))
+                with _all_cores_busy():
+                    crowded[threads].append(peel_alone(store))
                 stages[threads].append(timed(lambda: cores.decompose(overwrite=True)))
             if cores.core_index() != index:
                 raise click.ClickException(f"{threads} threads found other indices.")
         theirs += [peer.seconds()] if peer else []
+    cases = {"peel": peels, "peel, all cores busy": crowded, "stage, tables written": stages}
     rows: list[dict[str, object]] = [
         {"": name} | {f"{n} threads": _against(times[1], times[n]) for n in THREADS}
-        for name, times in {"peel": peels, "stage, tables written": stages}.items()
+        for name, times in cases.items()
     ]
     if peer:
         if not np.array_equal(peer.core_numbers(), index["core"]):
@@ -55,6 +64,17 @@ def _one_level(work: Path, toggle_tree: Path | None, repeats: int) -> None:
         row = {"": "toggle-tree's peel", "2 threads": _against(peels[1], theirs)}
         rows.append(dict.fromkeys(rows[0], "") | row)
     print_table(f"{cores.graph.edges:,} edges. Medians, and speed beside our one thread.", rows)
+
+
+@contextmanager
+def _all_cores_busy() -> Iterator[None]:
+    spinners = [subprocess.Popen([sys.executable, "-c", "while 1: pass"]) for _ in range(CPU_COUNT)]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
 
 
 def _one_gzip_file(work: Path, repeats: int) -> None:
