@@ -185,7 +185,9 @@ class Peeler:
     def _peel_a_slice(self, side: int, until: int) -> bool:
         """With the threads that are to spare at this moment."""
         threads = min(self._task.threads // self.siblings, MOST_THREADS) if self.is_large else 1
-        limits = (self._lam, side, until, WORK_PER_SLICE, self._windows_per_slice)
+        # Alone, it looks more often for threads that other tasks have left.
+        work = WORK_PER_SLICE // 4 if self.is_large and threads <= 1 else WORK_PER_SLICE
+        limits = (self._lam, side, until, work, self._windows_per_slice)
         if threads <= 1:
             return peel(self.graph, self.state, None, *limits)
         if self._team is None or len(self._team.owned_ends) != threads:

@@ -2,6 +2,7 @@
 
 import os
 
+import firmcore_dist as fc
 from tests.support.commands import firmcore_process
 from tests.support.paths import EXAMPLE
 
@@ -30,3 +31,12 @@ def test_a_second_run_compiles_nothing(tmp_path):
         result = firmcore_process("run", EXAMPLE, "-o", tmp_path / store)
     assert result.returncode == 0
     assert "Compiling" not in result.stderr
+
+
+def test_cached_kernels_load_without_the_compiler(tmp_path, monkeypatch):
+    """A kernel that calls one of numba's NumPy routines would have it import SciPy."""
+    monkeypatch.setenv("DASK_NUM_WORKERS", "2")
+    large = fc.generate(tmp_path / "large", nodes=100_000, edges=1_100_000, layers=1)["path"]
+    for store in ("first", "second"):
+        modules = imported("run", large, "-o", tmp_path / store)
+    assert "scipy" not in modules

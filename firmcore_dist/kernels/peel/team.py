@@ -213,6 +213,15 @@ def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int
     return end, entries, new_windows
 
 
+@inlined
+def _slot_at(offsets: Array, entry: Integer, first: Integer, end: Integer) -> Integer:
+    """As `np.searchsorted`, for which a process would import much of numba and SciPy."""
+    while first < end:
+        middle = (first + end) // 2
+        first, end = (middle + 1, end) if offsets[middle] < entry else (first, middle)
+    return first
+
+
 @borrowing_kernel
 def divide_slots(graph: Graph, team: Team, first: Integer, end: Integer) -> None:
     """Give each owner a part of a range of slots, with about equally many entries."""
@@ -220,7 +229,7 @@ def divide_slots(graph: Graph, team: Team, first: Integer, end: Integer) -> None
     entries = offsets[end] - offsets[first]
     for owner in range(owners - 1):
         until = offsets[first] + entries * (owner + 1) // owners
-        team.owned_ends[owner] = np.searchsorted(offsets[:end], until)
+        team.owned_ends[owner] = _slot_at(offsets, until, first, end)
     team.owned_ends[owners - 1] = end
 
 
