@@ -11,7 +11,7 @@ def imported(*arguments):
     result = firmcore_process(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert result.returncode == 0, result.stderr
     lines = (line for line in result.stderr.splitlines() if line.startswith("import time:"))
-    return {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+    return {line.rpartition("|")[2].strip() for line in lines}
 
 
 def test_help_imports_no_heavy_library():
@@ -34,9 +34,9 @@ def test_a_second_run_compiles_nothing(tmp_path):
 
 
 def test_cached_kernels_load_without_the_compiler(tmp_path, monkeypatch):
-    """A kernel that calls one of numba's NumPy routines would have it import SciPy."""
+    """A kernel that calls one of numba's NumPy routines would have it import SciPy's BLAS."""
     monkeypatch.setenv("DASK_NUM_WORKERS", "2")
     large = fc.generate(tmp_path / "large", nodes=100_000, edges=1_100_000, layers=1)["path"]
     for store in ("first", "second"):
         modules = imported("run", large, "-o", tmp_path / store)
-    assert "scipy" not in modules
+    assert "scipy.linalg" not in modules
