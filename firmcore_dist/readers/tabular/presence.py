@@ -23,7 +23,7 @@ NO_EDGE_WORDS = (
     *("", "-", ".", "na", "n/a", *_NAN_WORDS, "null", "none", r"\n"),
     *("false", "f", "no", "n"),
 )
-_ZERO = r"^[-+]?(0+[.,]?0*|[.,]0+)([ed][-+]?\d+)?$"  # Fortran writes 0.0D+00
+_ZERO = r"^[-+]?(0+[.,]?0*|[.,]0+)(e[-+]?\d+|d[-+]\d+)?$"  # Fortran writes 0.0D+00
 
 
 def holds_edge(cells: pa.Array) -> Mask:
