@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.aliases import Array, Integer
-from firmcore_dist.kernels.graph import Graph
+from firmcore_dist.kernels.graph import Graph, last_at_most
 from firmcore_dist.kernels.intrinsics import (
     add_shared,
     advance_shared,
@@ -213,15 +213,6 @@ def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int
     return end, entries, new_windows
 
 
-@inlined
-def _slot_at(offsets: Array, entry: Integer, first: Integer, end: Integer) -> Integer:
-    """As `np.searchsorted`, for which a process would import much of numba and SciPy."""
-    while first < end:
-        middle = (first + end) // 2
-        first, end = (middle + 1, end) if offsets[middle] < entry else (first, middle)
-    return first
-
-
 @borrowing_kernel
 def divide_slots(graph: Graph, team: Team, first: Integer, end: Integer) -> None:
     """Give each owner a part of a range of slots, with about equally many entries."""
@@ -229,7 +220,7 @@ def divide_slots(graph: Graph, team: Team, first: Integer, end: Integer) -> None
     entries = offsets[end] - offsets[first]
     for owner in range(owners - 1):
         until = offsets[first] + entries * (owner + 1) // owners
-        team.owned_ends[owner] = _slot_at(offsets, until, first, end)
+        team.owned_ends[owner] = last_at_most(offsets, first, end, until)
     team.owned_ends[owners - 1] = end
 
 
