@@ -16,14 +16,14 @@ class FirmCoreError(Exception):
 
     @classmethod
     def of(cls, template: str, /, *values: object, **options: Any) -> Self:
-        """The error for a `Message` with these arguments, which may name options."""
+        """Make an error whose text is `Message(template, *values, **options)`."""
         error = cls(str(message := Message(template, *values, **options)))
         error._message = message
         return error
 
     @property
     def message(self) -> Text:
-        """What `str` gives, but with its options not yet spelled for Python."""
+        """The error's text, with the options in it still to be spelled for shell or Python."""
         return self._message or super().__str__()
 
     def __str__(self) -> str:

@@ -131,12 +131,12 @@ def first_line(text: Text) -> Message:
 
 
 def named(name: str) -> Options:
-    """An option without a value, for a name that is known only at run time."""
+    """The option called `name`, to be shown in a message without a value."""
     return Options(**{name: None})
 
 
 def flag(name: str) -> str:
-    """The command line's name for a keyword. Python reserves the word `lambda`."""
+    """The flag for a Python keyword: `--min-count` for `min_count`, and `--lambda` for `lam`."""
     return "--lambda" if name == "lam" else f"--{name.replace('_', '-')}"
 
 

@@ -32,12 +32,12 @@ class Notice(NamedTuple):
 
     @classmethod
     def of(cls, doubt: Doubt | None, template: str, /, *values: object, **options: Any) -> "Notice":
-        """The notice for a `Message` with these arguments, which may name options."""
+        """Make a notice whose text is `Message(template, *values, **options)`."""
         return cls(Message(template, *values, **options), doubt)
 
     @classmethod
     def parse(cls, line: str, in_python: str) -> "Notice":
-        """The notice that a manifest keeps as `line`, and for Python as `in_python`."""
+        """Rebuild a notice from a manifest's `line` and its spelling for Python."""
         doubt = next((doubt for doubt in DOUBTS if line.endswith(f" [{doubt}]")), None)
         return cls(Either(*(text.removesuffix(f" [{doubt}]") for text in (line, in_python))), doubt)
 

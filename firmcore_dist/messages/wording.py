@@ -14,7 +14,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def figure(value: float) -> str:
-    """Format a measure to about four digits."""
+    """Format a measure to four significant digits, or from 1,000 on as a whole number."""
     return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
 
 
@@ -149,7 +149,7 @@ def sampled(values: Sequence[Item], most: int) -> list[Item]:
 
 
 def shown_name(row: Mapping[str, Any]) -> str:
-    """What a person calls the node of a table's row: its label, or else its id."""
+    """The label in a row of nodes, or the id if there is no label."""
     return str(row.get("label") or row["node"])
 
 

@@ -65,7 +65,7 @@ class Declaration:
     traits: Trait
 
     def checked(self, value: Any) -> Any:
-        """The value as it was given, with a list as a tuple. Raises if it is not valid."""
+        """Raise unless `value` suits this option, and return it, with a list as a tuple."""
         if not self.value_type.accepts(value):
             expected = self.value_type.description
             raise InputError.of("{} takes {}, not {!r}.", named(self.name), expected, value)
@@ -101,12 +101,12 @@ class OptionSet:
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> Self:
-        """This class's options among a caller's keywords, checked. None stands for the default."""
+        """Check and take this class's options from `keywords`. None stands for the default."""
         own = [d for d in cls.declarations().values() if keywords.get(d.name) is not None]
         return cls(**{declared.name: declared.checked(keywords[declared.name]) for declared in own})
 
     def given(self, traits: Trait = Trait.NONE) -> dict[str, Any]:
-        """The options that differ from their defaults, of those that have all of `traits`."""
+        """The values, by name, of the options that have all `traits` and are not at default."""
         declared = self.declarations()
         return {n: value for n, value in self._given.items() if traits in declared[n].traits}
 
@@ -117,5 +117,5 @@ class OptionSet:
         return {d.name: v for d, v in values if v is not d.default and not d.is_default(v)}
 
     def refused_by(self, kinds: InputKind) -> list[str]:
-        """The given options that none of `kinds` takes."""
+        """The names of the given options that no input of these `kinds` takes."""
         return [name for name in self.given() if not kinds & self.declarations()[name].kinds]

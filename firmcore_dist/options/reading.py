@@ -193,7 +193,7 @@ class ReadOptions(GraphOptions, InputOptions):
 
     @classmethod
     def of(cls, own: InputOptions, graph: GraphOptions) -> Self:
-        """Both sets, with each value in one spelling. Raises if they contradict each other."""
+        """Merge both sets, with each value in one spelling. Raises if options clash."""
         given, declared = own.given() | graph.given(), cls.declarations()
         options = cls(**{n: declared[n].value_type.canonical(value) for n, value in given.items()})
         if options.time is not None and options.every is None and not options.has_window:
@@ -222,7 +222,7 @@ class ReadOptions(GraphOptions, InputOptions):
         return replace(self, source=given.get("source", source), target=given.get("target", target))
 
     def has_header(self, guess: bool) -> bool:
-        """What the user says of the first row, or else the reader's `guess`."""
+        """Whether the first row names the columns: as the user says, or else as in `guess`."""
         return guess if self.header is None else self.header
 
     @property

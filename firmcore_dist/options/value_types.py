@@ -34,7 +34,7 @@ def whole_number(least: int) -> ValueType:
 
 
 def _is_of(kinds: Any) -> Any:
-    """A test for values of `kinds`, which True and False fail although they are integers."""
+    """Return a predicate for instances of `kinds`, which rejects True and False."""
     return lambda value: isinstance(value, kinds) and not isinstance(value, bool)
 
 

@@ -44,7 +44,7 @@ class Provenance:
         self._checksums: dict[Pin, str] = {}
 
     def check_outside_stores(self, root: Location) -> None:
-        """Raise if an input is the store `root`, or links into a store, where it may be deleted."""
+        """Raise if an input is the store `root` itself, or a link to a file in any store."""
         if any(store.real == root.real for store in self._stores):
             raise InputError(
                 f"{root} is both an input and the result, so a run that is repeated would not "
@@ -77,6 +77,7 @@ class Provenance:
         return self.difference(store) is None
 
     def record(self) -> list[ReadFile]:
+        """List the input's files for the inventory, after checksumming the local ones in tasks."""
         self._compute_checksums(pin for pin in self._pins if pin.location.is_local)
         return [
             ReadFile(pin.location.url, pin.location.real.url, pin.stamp, self._checksums.get(pin))
@@ -157,6 +158,7 @@ def _source(plan: Plan, options: dict[str, Any]) -> Source:
 
 
 def _changed_options(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """The names of the options that differ between two manifests' records."""
     # Earlier releases recorded some options that were given their default, such as `skip_lines=0`.
     declared = ReadOptions.declarations()
     old = {n: v for n, v in old.items() if n not in declared or not declared[n].is_default(v)}
