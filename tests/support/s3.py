@@ -1,12 +1,17 @@
-"""An S3 server on loopback, which lists the requests it gets and can fail some."""
+"""An S3 server on loopback for tests and benchmarks. It counts, delays and fails requests."""
 
 import io
 import logging
 import os
+import random
 import threading
+import time
 import uuid
 from collections import Counter
+from dataclasses import dataclass
 from functools import cache
+from http import HTTPStatus
+from urllib.parse import parse_qs
 
 import botocore.session
 import pytest
@@ -19,10 +24,40 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 from werkzeug.wsgi import get_input_stream
 
 SECRET = "dummy-secret-that-must-not-travel"
-_FAILURE = b"<Error><Code>InternalError</Code><Message>Try again.</Message></Error>"
+_ERROR_CODES = {500: "InternalError", 501: "NotImplemented", 503: "SlowDown"}
 
 # Each test makes a new client, which would parse the description of S3's API again.
 _shared_loader = cache(botocore.session.create_loader)
+
+
+@dataclass
+class Request:
+    """A request as a hook sees it. The hook chooses a fault by setting one of the last fields."""
+
+    kind: str  # put, copy, head, get, list, delete or batch delete
+    method: str
+    path: str  # /bucket/key
+    query: str
+    range: str | None
+    body: bytes
+    status: int | None = None  # 500 or 503: answer so, and change nothing
+    shorten_to: int | None = None  # send so many bytes of the body, with a Content-Length to match
+    stall_after: int | None = None  # send so many bytes of the body, then nothing; 0: no reply
+
+    @classmethod
+    def of(cls, environ):
+        method, path, query = (environ[k] for k in ("REQUEST_METHOD", "PATH_INFO", "QUERY_STRING"))
+        parameters = parse_qs(query, keep_blank_values=True)
+        if method == "POST":  # or the start or the end of an upload in parts
+            kind = "batch delete" if "delete" in parameters else "put"
+        elif "HTTP_X_AMZ_COPY_SOURCE" in environ:
+            kind = "copy"
+        elif method == "GET" and "/" not in path.strip("/"):
+            kind = "list"
+        else:
+            kind = method.lower()
+        body = environ["wsgi.input"].getvalue()
+        return cls(kind, method, path, query, environ.get("HTTP_RANGE"), body)
 
 
 class _KeepingConnections(WSGIRequestHandler):
@@ -31,30 +66,30 @@ class _KeepingConnections(WSGIRequestHandler):
     disable_nagle_algorithm = True
 
     def run_wsgi(self):
-        request, head = self.make_environ(), []
+        environ = self.make_environ()
         try:
-            request["wsgi.input"] = io.BytesIO(get_input_stream(request).read())
+            environ["wsgi.input"] = io.BytesIO(get_input_stream(environ).read())
         except ClientDisconnected:
             self.close_connection = True
             return
-        body = b"".join(self.server.app(request, lambda *given: head.extend(given)))
-        status, headers = head
-        if self.command == "HEAD":
-            body = b""
-        else:
+        request = Request.of(environ)
+        status, headers, body = self.server.app(request, environ)
+        if self.command != "HEAD":
             headers = [header for header in headers if header[0].lower() != "content-length"]
             headers.append(("Content-Length", len(body)))
         lines = [f"HTTP/1.1 {status}", *(f"{name}: {value}" for name, value in headers), "", ""]
-        self.wfile.write("\r\n".join(lines).encode("latin-1") + body)
+        if request.stall_after != 0:
+            self.wfile.write("\r\n".join(lines).encode("latin-1") + body[: request.stall_after])
+        if request.stall_after is not None:
+            self.rfile.read()  # until the client hangs up
+            self.close_connection = True
 
 
 class S3Server:
+    """Moto's S3 on a free port. A process reaches it with the variables of `environment`."""
+
     def __init__(self):
-        self.requests = []
-        self.sent = Counter()  # bytes in the answers, by path
-        self.fails = None  # or a function of the method and the path
-        self.before = None  # the same, but it may make requests of its own
-        self.has_conditional_writes = True
+        self.reset()
         self._moto = create_backend_app("s3")
         self._one_at_a_time = threading.Lock()  # moto's conditional put is not atomic by itself
         self._server = make_server(
@@ -75,20 +110,67 @@ class S3Server:
         logging.getLogger("werkzeug").setLevel(logging.ERROR)
         threading.Thread(target=self._server.serve_forever, args=[0.1], daemon=True).start()
 
-    def _answer(self, request, start_response):
-        method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
-        is_stopped = self.before and self.before(method, path)
+    def reset(self):
+        """Take away every delay, hook and fault, and set the counts to zero."""
+        self.delay = 0.0  # seconds that each request waits, side by side with the others
+        self.hook = None  # is given each `Request` first, on its own thread; may block to pause it
+        self.fails = None  # a function of the method and the path; true gives a 500
+        self.before = None  # the same, but it may make requests of its own
+        self.has_conditional_writes = True
+        self.refuse(0)
+        self.clear_counts()
+
+    def clear_counts(self):
+        self.requests = []  # the method and the path of each, failed ones too
+        self.kinds = Counter()  # requests, by `Request.kind`
+        self.received = Counter()  # bytes in the requests' bodies ("up"), by path
+        self.sent = Counter()  # bytes in the answers' bodies ("down"), by path
+        self.refused = 0  # answers of 500 and 503
+
+    def refuse(self, share, seed=0):
+        """Answer a random share of the requests with 503 from now on."""
+        self._refused_share, self._random = share, random.Random(seed)
+
+    def create_bucket(self, name):
+        """Create a bucket without a request, and return its URL."""
+        s3_backends[DEFAULT_ACCOUNT_ID]["aws"].create_bucket(name, "us-east-1")
+        return f"s3://{name}"
+
+    def _answer(self, request, environ):
+        if self.hook:
+            self.hook(request)
+        if self.before and self.before(request.method, request.path):
+            request.status = 500
+        if self.delay:
+            time.sleep(self.delay)
         with self._one_at_a_time:
-            self.requests.append((method, path))
-            if "HTTP_IF_NONE_MATCH" in request and not self.has_conditional_writes:
-                start_response("501 Not Implemented", [("Content-Type", "text/xml")])
-                return [_FAILURE.replace(b"InternalError", b"NotImplemented")]
-            if is_stopped or (self.fails and self.fails(method, path)):
-                start_response("500 Internal Server Error", [("Content-Type", "text/xml")])
-                return [_FAILURE]
-            answer = list(self._moto(request, start_response))
-            self.sent[path] += sum(map(len, answer))
-            return answer
+            self.requests.append((request.method, request.path))
+            self.kinds[request.kind] += 1
+            self.received[request.path] += len(request.body)
+            status, headers, body = self._failure(request, environ) or self._from_moto(environ)
+            body = b"" if request.method == "HEAD" else body[: request.shorten_to]
+            self.sent[request.path] += len(body[: request.stall_after])
+            return status, headers, body
+
+    def _failure(self, request, environ):
+        if "HTTP_IF_NONE_MATCH" in environ and not self.has_conditional_writes:
+            request.status = 501
+        elif self.fails and self.fails(request.method, request.path):
+            request.status = 500
+        elif self._random.random() < self._refused_share:
+            request.status = 503
+        if request.status is None:
+            return None
+        self.refused += request.status != 501
+        code = _ERROR_CODES[request.status]
+        body = f"<Error><Code>{code}</Code><Message>Try again.</Message></Error>".encode()
+        status = f"{request.status} {HTTPStatus(request.status).phrase}"
+        return status, [("Content-Type", "text/xml")], body
+
+    def _from_moto(self, environ):
+        head = []
+        body = b"".join(self._moto(environ, lambda *given: head.extend(given)))
+        return *head, body
 
     def close(self):
         self._server.shutdown()
@@ -119,11 +201,7 @@ def bucket(s3_server, monkeypatch):
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(botocore.session, "create_loader", _shared_loader)
     s3fs.S3FileSystem.clear_instance_cache()
-    name = f"bucket-{uuid.uuid4().hex[:8]}"
-    s3fs.S3FileSystem().mkdir(name)
-    s3_server.requests.clear()
-    s3_server.sent.clear()
-    yield f"s3://{name}"
-    s3_server.fails = None
-    s3_server.has_conditional_writes = True
+    s3_server.clear_counts()
+    yield s3_server.create_bucket(f"bucket-{uuid.uuid4().hex[:8]}")
+    s3_server.reset()
     s3fs.S3FileSystem.clear_instance_cache()
