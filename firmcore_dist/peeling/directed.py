@@ -38,8 +38,8 @@ def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
     """Walk along the diagonal, writing the cores, and return each vertex's maximal pairs."""
     diagonal, walkers = Peeler(task, store, lam), _Walkers(task, store, lam)
     diagonal.start()
-    vertices = len(diagonal.state.shell)
-    reach, previous_reach = _no_reach(task, vertices), _no_reach(task, vertices)
+    zeros = partial(task.workspace.zeros, len(diagonal.state.shell), np.int32)
+    reach, previous_reach = Reach(zeros(), zeros()), Reach(zeros(), zeros())
     found = _GrowingPairs(task)
     previous_extents = diagonal.extents
     d = 1
@@ -90,11 +90,6 @@ class _Walkers:
         if len(self._peelers) < 2 and self._task.workspace.has_room(first.heap_bytes):
             self._peelers.append(self._new_peeler())
         return len(self._peelers) == 2
-
-
-def _no_reach(task: Task, vertices: int) -> Reach:
-    zeros = task.workspace.zeros
-    return Reach(k=zeros(vertices, np.int32), r=zeros(vertices, np.int32))
 
 
 class _GrowingPairs:

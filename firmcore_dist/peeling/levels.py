@@ -26,7 +26,7 @@ _REACH_BYTES_PER_VERTEX = 16  # k and r, for this d and the one before
 
 
 def peel_bytes(nodes: int, slots: int, layers: int, rows: int, directed: bool) -> int:
-    """The heap that one λ needs so as not to spill, apart from a directed graph's pairs."""
+    """The heap that one λ's peel needs, apart from a directed graph's (k, r) pairs."""
     wide_slots = most_wide_slots(slots, layers, rows, directed)
     if directed:
         vertices = 2 * nodes
@@ -51,9 +51,8 @@ def compute_levels(
 ) -> tuple[dict[int, Level], dict[int, Array]]:
     """Write the levels' tables into `draft`, and record each there as it ends.
 
-    A level that is known to have no core gets no task and no files. With `keep_schema` the first
-    gets them anyway, so that the tables exist. Also returns the best of `score` in each level,
-    which is cheap while the cores are at hand.
+    Returns each level's record, and its best of `score`. A level that is known to be empty gets
+    no files; but if all are, `keep_schema` gives the first some, so that the tables exist.
     """
     bounds, graph = store.manifest.top_degree_bounds, store.graph
     busy = [lam for lam in lams if bounds[lam - 1]]

@@ -42,7 +42,6 @@ _BYTES_PER_ENTRY = 4  # of adjacency
 
 
 def state_bytes(vertices: int, slots: int, wide_slots: int) -> int:
-    """The bytes of heap that the state of one `Peeler` takes."""
     counters = _BYTES_PER_SLOT * slots + _BYTES_PER_WIDE_SLOT * wide_slots
     return _BYTES_PER_VERTEX * vertices + counters + _BYTES_PER_BLOCK * slots // BLOCK
 
@@ -120,7 +119,6 @@ class Peeler:
 
     @property
     def is_large(self) -> bool:
-        """Whether the peel has entries enough to be worth a second thread."""
         return self._entries >= TEAM_GRAPH_ENTRIES
 
     @property
@@ -207,7 +205,7 @@ class Peeler:
             yield shell_counts
 
     def _peel_a_slice(self, rising: int, until: int) -> bool:
-        """Peel for under a second, on the threads that are to spare. Returns whether it is done."""
+        """Peel for under a second, with any spare threads. Return whether the peel is done."""
         threads = min(self._task.threads // self.siblings, MOST_THREADS) if self.is_large else 1
         # Alone, it looks more often for threads that other tasks have left.
         work = WORK_PER_SLICE // 4 if self.is_large and threads <= 1 else WORK_PER_SLICE
@@ -229,7 +227,7 @@ class Peeler:
         return self._task.together(lead, *helpers)[0]
 
     def _take_shell_counts(self) -> Array:
-        """Take the rows of the finished shells out of the state."""
+        """Remove the finished shells' rows of counts from the state, and return them."""
         shell_counts = self.state.shell_counts
         rows = int(self.state.cursor["rows"][0])
         taken = shell_counts[:rows].copy()

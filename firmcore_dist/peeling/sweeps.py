@@ -1,8 +1,8 @@
 """Sweeps across λ, which find the cores of small k for many levels at once.
 
-One peel for each λ visits nearly every edge in each of them, mostly to remove the outer shells. A
-sweep turns that round: it holds k and raises λ, so one peel gives the (k, λ) core of every λ. After
-the sweeps for k = 1 … K, a level starts from its (K, λ) core, which is often small or empty.
+Each λ's peel visits nearly every edge, mostly to remove the outer shells. A sweep holds k and
+raises λ instead, so one peel gives the (k, λ) core of every λ. After the sweeps for k = 1 … K, a
+level starts from its (K, λ) core, which is often small or empty.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,7 +35,7 @@ _PEEL_OVERHEAD = 2**16
 
 
 class Sweep(NamedTuple):
-    """Where a sweep has left its result: its part of `SweptCores.last_lam`, then of `counts`."""
+    """A sweep's stored array: its part of `SweptCores.last_lam`, then of `counts`."""
 
     array: StoredArray
     nodes: int  # the length of `last_lam`
@@ -112,7 +112,7 @@ def _shares_of_entries(task: Task, store: Store, lams: Array, most_k: int) -> Ar
 def _sweep_once(
     task: Task, item: tuple[int, Any], store: Store, first_lam: int, folder: Location
 ) -> Sweep:
-    """Sweep for one k, unless the item has the record of an interrupted run's sweep that serves."""
+    """Sweep for one k and record it, or reuse the intact sweep of an interrupted run."""
     k, record = item
     with suppress(ValueError, TypeError, DamagedStoreError):
         shape, nodes, began, last_lam = record
@@ -144,7 +144,7 @@ def _sweep(task: Task, k: int, store: Store, first_lam: int, folder: Location) -
 
 
 def _pieces(last_lam: Array, shells: list[Array]) -> Iterator[Array]:
-    """The array of a `Sweep`. A core is its own shell and all later ones."""
+    """Yield `last_lam`, then each core's counts, summed over shells from the innermost."""
     yield last_lam
     inner = 0
     for shell_counts in reversed(shells):

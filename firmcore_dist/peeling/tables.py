@@ -25,7 +25,7 @@ Score = Callable[[Array, Array], Array]
 
 
 class LevelTables:
-    """Takes the rows of one λ, and keeps the counts that the manifest needs."""
+    """Writes the rows of one λ, and keeps the counts that the manifest needs."""
 
     def __init__(
         self, task: Task, store: Store, lam: int, index: pq.ParquetWriter, cores: pq.ParquetWriter
@@ -90,7 +90,7 @@ class LevelTables:
         self.level.max_k = max(self.level.max_k, int(rows[:, 0].max()))
 
     def add_index_rows(self, node_group: int, nodes: pa.Array, *columns: pa.Array) -> None:
-        """Add one row group, whose nodes all come from one row group of nodes/, in its order."""
+        """Write a row group of the core index, for nodes from one row group of nodes/, in order."""
         self._task.checkpoint()
         lam = arrow_array(np.full(len(nodes), self._lam, np.int32))
         table = pa.Table.from_arrays([nodes, lam, *columns], schema=self._index.schema)

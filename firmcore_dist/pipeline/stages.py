@@ -4,7 +4,7 @@ import logging
 import platform
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from enum import Enum, auto
@@ -34,7 +34,7 @@ from firmcore_dist.store import layout
 from firmcore_dist.store.generation import being_published
 from firmcore_dist.store.parquet import table_writer
 from firmcore_dist.store.store import Store
-from firmcore_dist.store.writer import StoreWriter, check_writable, with_inputs, writing
+from firmcore_dist.store.writer import StoreWriter, check_writable, writing
 from firmcore_dist.version import __version__
 
 log = logging.getLogger(__name__)
@@ -43,20 +43,11 @@ Seconds = dict[str, float]
 
 
 class Replacing(Enum):
-    """The rule for when a job replaces an existing store: never, if it is stale, or always."""
+    """When a job replaces an existing store."""
 
     NEVER = auto()
     IF_STALE = auto()
     ALWAYS = auto()
-
-    def applies(self, root: Location, origin: Provenance) -> bool:
-        if self is not Replacing.IF_STALE:
-            return self is Replacing.ALWAYS
-        try:
-            store = Store.find(root)
-        except DamagedStoreError:
-            return True
-        return store is not None and not _is_whole_and_from(store, origin)
 
 
 class Request(NamedTuple):
@@ -95,7 +86,7 @@ class Goal:
 
 
 class Built(NamedTuple):
-    """The result of a job: its store, the seconds of each stage, and the caller's node objects."""
+    """A job's store, the seconds of each stage, and the caller's node objects."""
 
     store: Store
     seconds: Seconds
@@ -123,8 +114,8 @@ def build_store(
         origin.check_outside_stores(root)
         board = NoticeBoard(request.options)
         board.stop_if_strict(plan.notices)
-        overwrite = replacing.applies(root, origin)
-        if (existing := _existing(root, origin, overwrite)) and not overwrite:
+        existing, overwrite = _existing(root, origin, replacing)
+        if existing and not overwrite:
             board.stop_if_strict(existing.manifest.source.notices)
             if _is_done(existing, goal):
                 log.info("%s is up to date.", root)
@@ -133,8 +124,7 @@ def build_store(
         with writing(root, durable) as writer:
             stages = _Stages(runner, writer)
             # Another run may have finished while this one waited for the lock.
-            overwrite = replacing.applies(root, origin)
-            existing = _existing(root, origin, overwrite)
+            existing, overwrite = _existing(root, origin, replacing)
             # A killed run may have come as far as publishing this very overwrite.
             is_replaced = writer.recovered and existing and _is_whole_and_from(existing, origin)
             if existing and (is_replaced or not overwrite):
@@ -149,7 +139,7 @@ def build_store(
 def extend(
     store: Store, goal: Goal, overwrite: bool, execution: Execution
 ) -> tuple[Store, Seconds]:
-    """Add the levels that a store lacks, or with `overwrite` compute them again."""
+    """Bring a store to `goal`, or with `overwrite` compute the goal's levels again."""
     store.check_files(set(layout.PARTS).difference(layout.LEVEL_TABLES if overwrite else ()))
     if _is_done(store, goal) and not overwrite:
         return store, {}
@@ -163,32 +153,39 @@ def _is_done(store: Store, goal: Goal) -> bool:
     return is_met and not being_published(store.root)
 
 
-def _existing(root: Location, origin: Provenance, overwrite: bool) -> Store | None:
-    """The finished store at `root`, if there is one and this job may change it."""
+def _existing(
+    root: Location, origin: Provenance, replacing: Replacing
+) -> tuple[Store | None, bool]:
+    """The store at `root`, if there is one, and whether this job overwrites it.
+
+    Raises if a store that must stay is damaged or from other input.
+    """
     try:
         store = Store.find(root)
     except DamagedStoreError:
-        if overwrite:
-            return None
-        raise
-    if store and not overwrite:
-        if difference := origin.difference(store):
-            raise InputError.of(
-                "{} was made {}. Give {overwrite=True} to replace it, or {refresh=True} to do so "
-                "whenever it is out of date; or choose another store.",
-                root,
-                difference,
-            )
-        store.check_files()
-    return store
+        if replacing is Replacing.NEVER:
+            raise
+        return None, True
+    if not store or replacing is Replacing.ALWAYS:
+        return store, replacing is Replacing.ALWAYS
+    if replacing is Replacing.IF_STALE:
+        return store, not _is_whole_and_from(store, origin)
+    if difference := origin.difference(store):
+        raise InputError.of(
+            "{} was made {}. Give {overwrite=True} to replace it, or {refresh=True} to do so "
+            "whenever it is out of date; or choose another store.",
+            root,
+            difference,
+        )
+    store.check_files()
+    return store, False
 
 
 def _is_whole_and_from(store: Store, origin: Provenance) -> bool:
-    try:
+    with suppress(DamagedStoreError):
         store.check_files()
         return origin.matches(store)
-    except DamagedStoreError:
-        return False
+    return False
 
 
 class _Stages:
@@ -207,7 +204,7 @@ class _Stages:
         keep: Store | None,
         board: NoticeBoard,
     ) -> Store:
-        """The ingest stage: write the graph into a new draft, beside the store `keep`."""
+        """Ingest the graph into a new draft, in place of all drafts but that of `keep`."""
         for line in plan.reading:
             log.info("%s", line)
         if plan.window:
@@ -220,12 +217,10 @@ class _Stages:
             with runner.work_folder(folder / "work") as work:
                 job = Ingest(runner, options, origin.source, graph_id, folder, work, sizes, board)
                 manifest = ingest(job, plan)
-            draft = with_inputs(Store(folder, manifest), inputs)
-            self._writer.keep_graph(draft)
-            return self._commit("ingest", draft)
+            return self._commit("ingest", self._writer.seal(Store(folder, manifest), inputs))
 
     def publish_complete(self, draft: Store, goal: Goal, overwrite: bool) -> Store:
-        """Publish a drafted graph, and run the later stages that `goal` asks for."""
+        """Publish a drafted graph and bring it to `goal`; with `overwrite`, publish last."""
         if not overwrite:
             return self.complete(self._writer.publish_graph(draft), goal)
         # The old store stays as it is until the new one is whole.
@@ -236,7 +231,7 @@ class _Stages:
             raise
 
     def complete(self, store: Store, goal: Goal, recompute: bool = False) -> Store:
-        """Compute the levels and the densest subgraphs of `goal` that the store lacks."""
+        """Compute and commit the levels and densest subgraphs of `goal` that the store lacks."""
         betas = checked_betas(goal.betas, store.graph.layers) if goal.betas else []
         densities: dict[int, Array] = {}
         if lams := goal.levels(store) if recompute else goal.missing_levels(store):
@@ -258,9 +253,8 @@ class _Stages:
         kept = store.manifest.levels | levels
         has_tables = any(kept[lam].file_bytes for lam in kept.keys() - missing)
         score = partial(greatest_densities, betas=betas) if betas else None
-        new, densities = compute_levels(self._runner, store, missing, draft, not has_tables, score)
-        store = self._writer.publish_levels(store, levels | new)
-        return self._commit("decompose", store), densities
+        new, best = compute_levels(self._runner, store, missing, draft, not has_tables, score)
+        return self._commit("decompose", self._writer.publish_levels(store, levels | new)), best
 
     def _select_densest(
         self, store: Store, betas: list[float], effort: float | None, known: dict[int, Array]

@@ -19,7 +19,7 @@ _sync_file_range = getattr(ctypes.CDLL(None), "sync_file_range", None)  # not in
 
 
 def start_writing_back(file: IO[bytes]) -> None:
-    """Have the disk begin on a file now, so that the sync at the end has little to wait for."""
+    """Have Linux start writing a large file to disk, so that a later sync waits less."""
     if _sync_file_range and file.tell() >= _LARGE_FILE:
         file.flush()
         whole = ctypes.c_int64(0)
@@ -28,25 +28,23 @@ def start_writing_back(file: IO[bytes]) -> None:
 
 @dataclass(frozen=True)
 class Disk:
-    """Syncs writes to a local disk if `durable` is set, and otherwise skips the syncing."""
+    """Syncs writes to a local disk, but only if `durable` is set."""
 
     durable: bool
 
     def sync(self, places: Iterable[Location]) -> None:
-        """Flush to the disk the bytes of the files, and the names in the folders, at `places`."""
+        """Flush the files and folders at `places` to the disk, if it is `durable`."""
         if self.durable:
             paths = [place.url for place in places]
             shares = [paths[first::THREADS] for first in range(min(len(paths), THREADS))]
-            concurrently(_sync_all, shares)
+            concurrently(lambda share: list(map(_sync, share)), shares)
 
     def sync_tree(self, top: Location, files: bool = True) -> None:
         if not self.durable:
             return
         places = []
         for folder, _, names in os.walk(top.url, onerror=_raise):
-            places.append(Location(folder))
-            if files:
-                places += [Location(folder) / name for name in names]
+            places += [Location(folder), *(Location(folder) / name for name in names if files)]
         self.sync(places)
 
     def write(self, file: Location, data: bytes) -> None:
@@ -60,11 +58,6 @@ class Disk:
 
 def _raise(error: OSError) -> None:
     raise error
-
-
-def _sync_all(paths: list[str]) -> None:
-    for path in paths:
-        _sync(path)
 
 
 def _sync(path: str) -> None:

@@ -17,7 +17,6 @@ import fsspec
 from firmcore_dist.errors import InputError
 from firmcore_dist.storage import drivers, urls
 from firmcore_dist.storage.concurrency import concurrently
-from firmcore_dist.storage.drivers import cache_for
 from firmcore_dist.storage.retries import DISK_FULL_CODES, is_missing, retrying
 
 FilePath = str | os.PathLike[str]
@@ -32,7 +31,7 @@ class Location:
     url: str
 
     @classmethod
-    def parse(cls, name: str | os.PathLike[str]) -> Self:
+    def parse(cls, name: FilePath) -> Self:
         """Resolve a user's path or URL, so that it means the same on every worker."""
         return cls(urls.resolved(os.fspath(name)))
 
@@ -65,7 +64,7 @@ class Location:
 
     @property
     def real(self) -> "Location":
-        """This location with any symbolic links resolved."""
+        """This location with symbolic links resolved."""
         return Location(os.path.realpath(self.url)) if self.is_local else self
 
     @property
@@ -106,7 +105,7 @@ class Location:
             return io.BytesIO(self.read())  # fsspec gives all readers one file, and one position
         file = retrying(lambda: self.fs.open(self.path, "rb", cache_type="none"))
         if isinstance(file, fsspec.spec.AbstractBufferedFile) and hasattr(file, "cache"):
-            file.cache = cache_for(file.cache.fetcher, file.size, reads_ahead)
+            file.cache = drivers.cache_for(file.cache.fetcher, file.size, reads_ahead)
         return file
 
     def read(self) -> bytes:
@@ -148,7 +147,7 @@ class Location:
             raise
 
     def check_writable(self) -> None:
-        """Raise if no file can be written at a URL of this kind."""
+        """Raise if this is a web URL, which can only be read."""
         if self.scheme in drivers.WEB:
             raise InputError(f"{self} is on the web, which can only be read. Give another place.")
 
@@ -166,7 +165,7 @@ class Location:
             file.write(data)
 
     def append(self, data: bytes) -> None:
-        """Add to the end of a local file, in one write."""
+        """Add to the end of a local file in one write, creating it if need be."""
         self._make_parent()
         with open(self.url, "ab", buffering=0) as file:
             file.write(data)
@@ -222,7 +221,7 @@ class Location:
     def _make_parent(self) -> None:
         # An object store has no folders, and its driver would create a mistyped bucket.
         if self.is_local:
-            if not os.path.isdir(folder := self.url.rpartition("/")[0] or "/"):
+            if not os.path.isdir(folder := self.parent.url):
                 os.makedirs(folder, exist_ok=True)
         elif self.scheme not in drivers.OBJECT_STORES:
             self.fs.makedirs(self.path.rpartition("/")[0], exist_ok=True)
@@ -232,7 +231,7 @@ class Location:
         return {name: size for name, size in self._find().items() if not _PRIVATE_FILE.search(name)}
 
     def remove_partial_files(self) -> None:
-        """Delete what killed processes were writing below this folder."""
+        """Delete the temporary files of unfinished writes below a local folder."""
         if self.is_local:
             for name in filter(_PRIVATE_FILE.search, self._find()):
                 (self / name).remove()
@@ -248,20 +247,19 @@ class Location:
 
     def remove(self) -> None:
         """Delete this file or folder, if it exists. The name is never read as a glob."""
-        if self.is_local:
-            if os.path.isdir(self.url) and not os.path.islink(self.url):
-                shutil.rmtree(self.url, ignore_errors=True)
-            else:
-                self.remove_file()
-            return
-        concurrently(Location.remove_file, [self._below(name) for name in self.files()], fewest=2)
+        if not self.is_local:
+            concurrently(Location.remove_file, list(map(self._below, self.files())), fewest=2)
+        elif os.path.isdir(self.url) and not os.path.islink(self.url):
+            shutil.rmtree(self.url, ignore_errors=True)
+        else:
+            self.remove_file()
 
     def remove_file(self) -> None:
         with suppress(FileNotFoundError):
             retrying(lambda: self.fs.rm_file(self.path))
 
     def move_to(self, target: "Location") -> None:
-        """Rename a local file or folder. A remote one is copied, and the caller removes it."""
+        """Rename a local file or folder. A remote one is only copied."""
         if self.is_local:
             target._make_parent()
             os.replace(self.url, target.url)

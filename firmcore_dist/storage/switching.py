@@ -8,10 +8,10 @@ import ctypes
 import os
 import shutil
 import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol
 
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.disk import Disk
@@ -22,38 +22,31 @@ _RENAME_EXCHANGE = 2
 _renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)  # Python's os does not offer it
 
 
-class Switch(Protocol):
-    def remove(self, name: str) -> None:
-        """Take the file `name` out of the target folder."""
-
-    def install(self) -> None:
-        """Put the new folders in their places in the target."""
-
-    def remove_old(self) -> None:
-        """Take out of the target the old files that no new one has replaced."""
-
-
-def prepare_switch(
-    source: Location, target: Location, new: Collection[str], gone: Collection[str], disk: Disk
-) -> Switch:
-    """Get ready to give `target` the folders `new` of `source`, and to take away those in `gone`.
+@dataclass
+class Switch(ABC):
+    """Gives `target` the folders `new` of `source`, and takes away the folders in `gone`.
 
     The caller removes `source` afterwards, and with it whatever was replaced.
     """
-    if source.is_local:
-        return _Renames(source, target, new, gone, disk)
-    return _Copies(source, target, new, gone)
-
-
-@dataclass
-class _Renames:
-    """Switches local folders: each in one step on Linux, and by two renames elsewhere."""
 
     source: Location
     target: Location
     new: Collection[str]
     gone: Collection[str]
     disk: Disk
+
+    @abstractmethod
+    def install(self, without: str) -> None:
+        """Take the file `without` out of the target, and then put the new folders in place."""
+
+    @abstractmethod
+    def remove_old(self) -> None:
+        """Take out of the target the old files that no new one has replaced."""
+
+
+@dataclass
+class Renames(Switch):
+    """Switches local folders: each in one step on Linux, and by two renames elsewhere."""
 
     def __post_init__(self) -> None:
         self._spare = self.source / f"switch-{uuid.uuid4().hex[:8]}"
@@ -65,11 +58,8 @@ class _Renames:
         if self._linked:
             self.disk.sync_tree(self._spare, files=False)
 
-    def remove(self, name: str) -> None:
-        # A rename, so that it fails once `source` has been removed.
-        self._set_aside(name)
-
-    def install(self) -> None:
+    def install(self, without: str) -> None:
+        self._set_aside(without)  # a rename, so that it fails once `source` has been removed
         for name in self.new:
             place = self.target / name
             if name in self._linked and _exchange(self._spare / name, place):
@@ -99,32 +89,28 @@ class _Renames:
 
 
 def _exchange(one: Location, other: Location) -> bool:
-    """Swap two names in one step, if the file system can."""
+    """Swap two paths in one step, and return whether the file system could."""
     if _renameat2 is None:
         return False
     first, second = os.fsencode(one.url), os.fsencode(other.url)
     return _renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _RENAME_EXCHANGE) == 0
 
 
-class _Copies:
+@dataclass
+class Copies(Switch):
     """Switches folders in an object store, by copying all new files at once over the old."""
 
-    def __init__(
-        self, source: Location, target: Location, new: Collection[str], gone: Collection[str]
-    ) -> None:
-        self._source, self._target = source, target
-        self._fresh = _files(source, new)
-        self._stale = _files(target, [*new, *gone]) - self._fresh
+    def __post_init__(self) -> None:
+        self._fresh = _files(self.source, self.new)
+        self._stale = _files(self.target, [*self.new, *self.gone]) - self._fresh
 
-    def remove(self, name: str) -> None:
-        (self._target / name).remove_file()
-
-    def install(self) -> None:
-        source, target = self._source, self._target
+    def install(self, without: str) -> None:
+        source, target = self.source, self.target
+        (target / without).remove_file()
         concurrently(lambda name: (source / name).copy_to(target / name), sorted(self._fresh))
 
     def remove_old(self) -> None:
-        concurrently(lambda name: (self._target / name).remove_file(), sorted(self._stale))
+        concurrently(Location.remove_file, [self.target / name for name in sorted(self._stale)])
 
 
 def _files(root: Location, folders: Collection[str]) -> set[str]:

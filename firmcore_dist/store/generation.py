@@ -1,8 +1,7 @@
 """One manifest and the files that it describes, which is all that a reader ever sees.
 
 Readers take no lock, so a run may replace the store at any moment. Every byte is therefore checked
-against the manifest that was opened, and whatever does not match is put down either to that or to
-damage.
+against the manifest that was opened, and a mismatch is put down either to that or to damage.
 """
 
 import re
@@ -24,7 +23,7 @@ _GRAPH_ID = re.compile(rb"[0-9a-f]{16}")
 
 
 def being_published(root: Location) -> str | None:
-    """The id of the graph that a run has decided to publish, until it has cleared up."""
+    """The graph id in the marker of an unfinished publication, or None."""
     try:
         graph_id = (root / layout.PUBLISHING).read()
     except (FileNotFoundError, NotADirectoryError, PermissionError):
@@ -42,7 +41,7 @@ class Generation:
 
     @classmethod
     def find(cls, root: Location) -> Self | None:
-        """The generation that is published at `root`, or None. Raises if its manifest is lost."""
+        """The generation at `root`, or None. Raises if its manifest is lost or damaged."""
         if found := cls._from_manifest(root):
             return found
         has_parts = has_graph(root)
@@ -93,7 +92,7 @@ class Generation:
         return self if current == self else current
 
     def require_current(self) -> None:
-        """Raise if any file of this generation has been replaced."""
+        """Raise if the manifest on storage no longer lists this generation's files."""
         if not self.reopened().manifest.extends(self.manifest):
             raise self._overwritten()
 

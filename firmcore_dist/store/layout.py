@@ -80,8 +80,7 @@ def draft(graph_id: str) -> str:
 
 
 def shard_file(layer: int, part: int) -> str:
-    """The path of a shard of edges/. It has the layer's number, so no name can steer a path."""
-    return f"{EDGES}/layer={layer}/part-{part:05d}.parquet"
+    return f"{EDGES}/layer={layer}/part-{part:05d}.parquet"  # by number: no name can steer a path
 
 
 def layer_of_shard(path: str) -> int:

@@ -126,7 +126,7 @@ class StoreLock:
         return latest
 
     def _is_abandoned(self, file: Location) -> bool:
-        """Whether a lock's run is dead. False if it is released; raises if the run is alive."""
+        """Watch a lock: True if its run is dead, False if it is released. Raise if it beats."""
         if (holder := _read(file)) is None:
             return False
         if holder.get("pid_space") == _pid_space() and _ended(holder["pid"]):
@@ -163,7 +163,7 @@ def _read(file: Location) -> dict[str, Any] | None:
 
 
 def _pid_space() -> str:
-    """A name for this process's namespace of process ids. Containers may share a host name."""
+    """A name for this namespace of process ids, as containers may share a host name."""
     try:
         with open("/proc/sys/kernel/random/boot_id") as boot:
             return f"{boot.read().strip()} {os.readlink('/proc/self/ns/pid')}"

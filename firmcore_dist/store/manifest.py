@@ -44,12 +44,11 @@ class Source:
     left_out: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    in_python: dict[str, str] = field(default_factory=dict)  # those of both that name options
+    in_python: dict[str, str] = field(default_factory=dict)  # Python's spelling of some lines
     window: dict[str, str | None] | None = None  # `since` and `until`, as they were resolved
 
     @property
     def notices(self) -> list[Notice]:
-        """The warnings, and then the notes."""
         lines = self.warnings + self.notes
         return [Notice.parse(line, self.in_python.get(line, line)) for line in lines]
 
@@ -94,7 +93,7 @@ class Manifest:
 
     @property
     def parts(self) -> set[str]:
-        """The folders that this store has."""
+        """The top folders in which this manifest lists files."""
         parts = {layout.GRAPH}
         parts.update(part for part, size in self.part_bytes.items() if size)
         parts.update(part for level in self.levels.values() for part in level.file_bytes)
@@ -111,7 +110,6 @@ class Manifest:
         return all(self.checksums.get(name) == sums for name, sums in earlier.checksums.items())
 
     def as_bytes(self) -> bytes:
-        """The text of manifest.json."""
         # As it will be read: with text keys, which sort differently.
         rest = json.loads(json.dumps(self, default=vars))
         document = {"format": FORMAT, "format_version": FORMAT_VERSION, **rest}
@@ -119,7 +117,7 @@ class Manifest:
 
     @classmethod
     def read(cls, root: Location) -> "Manifest | None":
-        """The manifest of the store at `root`, or None if there is no such file."""
+        """The manifest at `root`, or None. Raises if it is damaged, foreign or too new."""
         file = root / layout.MANIFEST
         try:
             text = file.read()

@@ -55,7 +55,7 @@ def check_no_foreign_files(root: Location) -> None:
 
 
 def visible(files: dict[str, int]) -> dict[str, int]:
-    """Drop from a listing what other tools leave: dot files, `_SUCCESS` and folder markers."""
+    """A listing without what other tools leave: dot files, `_SUCCESS` and folder markers."""
     return {name: size for name, size in files.items() if not _HIDDEN.search(name)}
 
 

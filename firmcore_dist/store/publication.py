@@ -11,7 +11,7 @@ from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.storage.disk import Disk
 from firmcore_dist.storage.interrupts import interrupts_deferred
 from firmcore_dist.storage.location import Location
-from firmcore_dist.storage.switching import prepare_switch
+from firmcore_dist.storage.switching import Copies, Renames
 from firmcore_dist.store import layout
 from firmcore_dist.store.generation import being_published
 from firmcore_dist.store.lock import StoreLock
@@ -33,7 +33,7 @@ def publish(draft: Store, root: Location, lock: StoreLock, disk: Disk) -> None:
 
 
 def finish_publishing(root: Location, lock: StoreLock, disk: Disk) -> bool:
-    """Complete a publication that was stopped, and return whether there was one."""
+    """Complete a stopped publication, remove all drafts, and return whether there was one."""
     if not (graph_id := being_published(root)):
         return False
     if draft := _waiting_draft(root, graph_id):
@@ -45,10 +45,8 @@ def finish_publishing(root: Location, lock: StoreLock, disk: Disk) -> bool:
 
 
 def replace_manifest(root: Location, manifest: Manifest, lock: StoreLock, disk: Disk) -> None:
-    """Put a new manifest in the store at `root`.
-
-    It goes by way of the draft, which a run that takes over removes, so a stalled run cannot do it.
-    """
+    """Put a new manifest in the store at `root`. Raise if the lock is lost."""
+    # By way of the draft, which a run that takes over removes, so a stalled run cannot do it.
     waiting = root / layout.draft(manifest.graph_id) / layout.NEXT_MANIFEST
     disk.write(waiting, manifest.as_bytes())
     lock.check()
@@ -63,32 +61,28 @@ def _waiting_draft(root: Location, graph_id: str) -> Store | None:
         if (manifest := Manifest.read(root)) and manifest.graph_id == graph_id:
             return None
     folder = root / layout.draft(graph_id)
-    try:
-        if not (manifest := Manifest.read(folder)):
-            return None
-        Store(root, manifest, folder).check_files()
-    except DamagedStoreError:
-        return None
-    return Store(folder, manifest)
+    with suppress(DamagedStoreError):
+        if manifest := Manifest.read(folder):
+            Store(root, manifest, folder).check_files()
+            return Store(folder, manifest)
+    return None
 
 
 def _is_whole(draft: Store, part: str) -> bool:
-    try:
+    with suppress(DamagedStoreError):
         draft.check_files([part])
-    except DamagedStoreError:
-        return False
-    return True
+        return True
+    return False
 
 
 def _install(draft: Store, parts: set[str], root: Location, lock: StoreLock, disk: Disk) -> None:
     new = [part for part in layout.PARTS if part in parts]
     gone = [part for part in layout.PARTS if part not in draft.manifest.parts]
-    switch = prepare_switch(draft.root, root, new, gone, disk)
+    switch = (Renames if root.is_local else Copies)(draft.root, root, new, gone, disk)
     # Renames take a moment, but nobody should have to wait for an object store's copies.
     with interrupts_deferred() if root.is_local else nullcontext():
         lock.check()
-        switch.remove(layout.MANIFEST)
-        switch.install()
+        switch.install(without=layout.MANIFEST)
         lock.check()
         switch.remove_old()
         replace_manifest(root, draft.manifest, lock, disk)

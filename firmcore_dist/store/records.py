@@ -28,11 +28,10 @@ class Records:
             (self.folder / name).write(line)
 
     def names(self) -> set[str]:
-        """The names that have a record, for which an object store needs only a listing."""
+        """The records' names, for which an object store needs only a listing."""
         return set(self.read() if self.folder.is_local else self.folder.children())
 
     def read(self) -> dict[str, Any]:
-        """Every record that is whole, by its name."""
         records: dict[str, Any] = {}
         for file in self.folder.children():
             with suppress(FileNotFoundError):

@@ -1,4 +1,4 @@
-"""Changing a store, so that readers see the old state or the new and a killed run loses little.
+"""Changing a store, so that readers see one whole state and a killed run loses little.
 
 Tasks write only into a draft: a folder under `_firmcore/` that is named after the graph and laid
 out like a store. The run that holds the lock moves finished parts into place, and writes the
@@ -30,7 +30,7 @@ _SYSTEM_FILES = {".DS_Store", "lost+found"}
 
 
 def check_writable(root: Location) -> None:
-    """Refuse a place that holds anything but a store, finished or not."""
+    """Raise unless `root` is empty, missing or a store, finished or not, and outside others."""
     root.check_can_hold_store()
     if root.is_local:
         for path in (Path(root.url), *Path(root.url).parents):
@@ -60,15 +60,7 @@ def _is_empty_folder(place: Location) -> bool:
     return os.path.isdir(place.url) and not place.files()
 
 
-def with_inputs(draft: Store, files: Iterable[ReadFile]) -> Store:
-    """Write the record of the input `files` into a draft, and list it in the draft's manifest."""
-    text = json.dumps([asdict(file) for file in files])
-    written = {layout.INPUTS_FILE: write_checked(draft.root / layout.INPUTS_FILE, text.encode())}
-    return _with(draft, checksums=draft.manifest.checksums | written)
-
-
 def record_level(draft: Location, lam: int, level: Level) -> None:
-    """Mark a level's files in the draft as whole."""
     Records(draft / layout.LEVEL_RECORDS).add(str(lam), vars(level))
 
 
@@ -95,7 +87,7 @@ def writing(root: Location, durable: bool = True) -> Iterator["StoreWriter"]:
 
 
 class StoreWriter:
-    """The changes to a store that only the holder of its lock may make."""
+    """The changes that only the holder of a store's lock may make."""
 
     def __init__(self, root: Location, lock: StoreLock, disk: Disk, recovered: bool) -> None:
         self.root = root
@@ -107,7 +99,7 @@ class StoreWriter:
         return self.root / layout.draft(graph_id)
 
     def resumable_draft(self, is_wanted: Callable[[Store], bool]) -> Store | None:
-        """Find a wanted graph that an earlier run ingested but did not publish."""
+        """Find a whole, wanted graph that an earlier run ingested but did not publish."""
         for folder in publication.drafts(self.root):
             # A manifest that cannot be recognised as one is damaged too.
             with suppress(DamagedStoreError, InputError):
@@ -118,7 +110,7 @@ class StoreWriter:
 
     @contextmanager
     def new_draft(self, keep: Store | None) -> Iterator[tuple[str, Location]]:
-        """Yield an id and a folder for a new graph, after removing all drafts but `keep`'s."""
+        """Remove all drafts but `keep`'s, and yield an id and a folder, which an error removes."""
         self.lock.check()
         check_no_foreign_files(self.root)  # now too, before the work is done
         for draft in publication.drafts(self.root):
@@ -140,12 +132,14 @@ class StoreWriter:
         if not being_published(self.root):
             draft.root.remove()
 
-    def keep_graph(self, draft: Store) -> None:
-        """Sync an ingested draft's files to the disk. They count only after `commit`."""
+    def seal(self, draft: Store, inputs: Iterable[ReadFile]) -> Store:
+        """Add the record of its `inputs` to an ingested draft, and sync the draft to the disk."""
+        text = json.dumps(list(map(asdict, inputs))).encode()
+        written = {layout.INPUTS_FILE: write_checked(draft.root / layout.INPUTS_FILE, text)}
         self._disk.sync_tree(draft.root)
+        return _with(draft, checksums=draft.manifest.checksums | written)
 
     def publish_graph(self, draft: Store) -> Store:
-        """Make a draft the store, in place of whatever was there."""
         self.lock.check()
         draft.root.remove_partial_files()
         written = [lam for lam, level in draft.manifest.levels.items() if level.file_bytes]
@@ -191,9 +185,8 @@ class StoreWriter:
         written = [lam for lam, level in levels.items() if level.file_bytes]
         for table in layout.LEVEL_TABLES:
             self._move_in(store, table, [layout.level_file(table, lam) for lam in written])
-        if written:
-            for table in layout.LEVEL_TABLES:
-                _with(store, levels=levels).check_part(table, store.root)
+        for table in layout.LEVEL_TABLES if written else ():
+            _with(store, levels=levels).check_part(table, store.root)
         return _with(store, levels=dict(sorted((stored | levels).items())))
 
     def publish_densest(
@@ -211,7 +204,7 @@ class StoreWriter:
         return _with(store, densest=summaries, part_bytes=sizes, checksums=listed)
 
     def commit(self, store: Store) -> Store:
-        """Write the manifest, and drop the work that it now accounts for."""
+        """Write the manifest, and remove a published store's draft unless levels wait there."""
         self.lock.check()
         self._write_manifest(store)
         draft = self.draft(store.manifest.graph_id)
@@ -229,7 +222,11 @@ class StoreWriter:
         draft, root = self.draft(store.manifest.graph_id), store.root
         self._disk.sync(draft / name for name in names)
         if draft != root:
-            _move_files(draft, root, folder, names)
+            present = _files_in(draft, folder)
+            # One rename, so that other programs see the whole table or none.
+            is_whole = present and present == set(names) and not (root / folder).exists()
+            for name in [folder] if is_whole else present.intersection(names):
+                (draft / name).move_to(root / name)
         self._disk.sync([root / folder, root])
 
 
@@ -248,13 +245,3 @@ def _level_files(root: Location) -> dict[str, tuple[Location, int]]:
         for table in layout.LEVEL_TABLES
         for name, size in (root / table).files().items()
     }
-
-
-def _move_files(draft: Location, root: Location, folder: str, names: list[str]) -> None:
-    present = _files_in(draft, folder)
-    if present and present == set(names) and not (root / folder).exists():
-        # One rename, so that other programs see the whole table or none.
-        (draft / folder).move_to(root / folder)
-        return
-    for name in present.intersection(names):
-        (draft / name).move_to(root / name)

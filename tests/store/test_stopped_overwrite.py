@@ -214,15 +214,14 @@ def test_other_programs_find_each_part_whole_and_a_manifest_only_over_one_graph(
 SIGNALLED = """
 import os, sys
 from firmcore_dist.cli import main
-from firmcore_dist.store import publication
+from firmcore_dist.storage.switching import Renames
 
-def prepare_switch(*arguments, prepare=publication.prepare_switch, signal=int(sys.argv.pop())):
-    switch = prepare(*arguments)
-    install = switch.install
-    switch.install = lambda: (os.kill(os.getpid(), signal), install())
-    return switch
+def set_aside(switch, name, real=Renames._set_aside, signal=int(sys.argv.pop())):
+    real(switch, name)
+    if name == "manifest.json":
+        os.kill(os.getpid(), signal)
 
-publication.prepare_switch = prepare_switch
+Renames._set_aside = set_aside
 main()
 """
 
