@@ -60,7 +60,7 @@ class DataFile(NamedTuple):
 
 
 def export_index(store: Store, lams: list[int], place: Location, tag: str) -> dict[str, Any]:
-    """Write the core index to a Delta table under `tag`; return what `export --json` prints."""
+    """Replace `tag`'s rows in a new or old Delta table with the core index; return a summary."""
     _check_tag(tag)
     check_place(place, store)
     with _failures_explained(place):
@@ -104,7 +104,6 @@ def _commit(
     Each attempt replaces the tag's files in the version that it read, and fails if any commit has
     followed that. deltalake's own retries would let two exports both add a tag that is new.
     """
-    deltalake = delta_library()
     table = open_table(place)
     for _ in range(_ATTEMPTS):
         if table is not None and row_schema(table, place, store) != schema:
@@ -112,7 +111,7 @@ def _commit(
         version = 0 if table is None else table.version() + 1
         try:
             _attempt(table, place, schema, files, tag)
-        except deltalake.exceptions.DeltaError:
+        except delta_library().exceptions.DeltaError:
             time.sleep(random.uniform(0, _LONGEST_PAUSE))
             table = open_table(place)
             if table is None or table.version() < version:
@@ -169,7 +168,7 @@ def _add_action(file: DataFile, tag: str) -> Any:
 def write_index(
     store: Store, lams: list[int], schema: pa.Schema, folder: Location
 ) -> list[DataFile]:
-    """Write these levels of the core index as Parquet files; remove them all on a failure."""
+    """Write levels of the core index as Parquet files, and list them. A failure removes them."""
     files: list[DataFile] = []
     groups = _row_groups(store, lams, schema)
     try:
@@ -240,7 +239,7 @@ def check_place(place: Location, store: Store) -> None:
 
 
 def open_table(place: Location) -> Any:
-    """Open the latest version of a Delta table, or return None if one may be created there."""
+    """Open a Delta table; None if one may be created there. Refuse a folder of other files."""
     if any(map(_LOG_ENTRY.fullmatch, (place / _LOG).children())):
         return delta_library().DeltaTable(place.url, storage_options=delta_storage_options(place))
     # An export that has not committed yet, or never will, leaves only data files.
@@ -277,7 +276,7 @@ def row_schema(table: Any, place: Location, store: Store) -> pa.Schema:
 
 
 def _kind_of(table: Any, place: Location) -> tuple[bool, pa.Schema]:
-    """Whether an existing table is for directed graphs, and its schema without the tag."""
+    """Whether a table is for directed graphs, and its schema without the tag. Refuse others."""
     found = {field.name: field.type for field in pa.schema(table.schema().to_arrow())}
     for directed in (False, True):
         for node_type in (pa.int64(), pa.string()):

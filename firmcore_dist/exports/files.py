@@ -53,10 +53,7 @@ class _StandardOutput(Location):
 def output_file(
     path: FilePath, store: FilePath | None, endings: tuple[str, ...] = TABLE_FILES
 ) -> Location:
-    """Check, before the work, that a result from `store` may go to `path`, and locate it.
-
-    `-` is standard output, in the first of these formats.
-    """
+    """Locate an output file, or raise if it may not be written. `-` is standard output."""
     if path == "-":
         return _StandardOutput(f"/standard output{endings[0]}")
     file = Location.parse(path)
@@ -73,7 +70,7 @@ def output_file(
 
 
 def write_rows(rows: pa.RecordBatchReader, location: Location) -> None:
-    """Stream rows to an `output_file` in CSV or Parquet, which appears only once it is whole."""
+    """Write rows as CSV or Parquet. In CSV, text that looks like a formula gets an apostrophe."""
     is_csv, escaped = location.name.lower().endswith(".csv"), 0
     parquet_writer = partial(pq.ParquetWriter, data_page_version=DATA_PAGE_VERSION)
     writer_type = pyarrow.csv.CSVWriter if is_csv else parquet_writer
@@ -108,7 +105,7 @@ def _without_formulas(batch: pa.RecordBatch) -> tuple[pa.RecordBatch, int]:
 
 
 def check_replaceable(target: Location, root: Location | None = None) -> None:
-    """Raise unless a result from the store at `root` may be written at `target`."""
+    """Raise if writing `target` would harm a store, its input, a table or a read-only file."""
     target.check_writable()
     check_outside_stores(target)
     if root:
@@ -130,7 +127,6 @@ def check_outside_parts(target: Location, root: Location) -> None:
 
 
 def check_writable(target: Location) -> None:
-    """Raise if a local `target` could not be created."""
     if target.is_local:
         folder = next(parent for parent in Path(target.url).parents if os.path.exists(parent))
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
@@ -146,7 +142,6 @@ def delta_table_around(place: Location) -> Location | None:
 
 
 def with_ancestors(folder: Location) -> Iterator[Location]:
-    """Yield a folder, and each one above it."""
     while folder.name:
         yield folder
         folder = folder.parent

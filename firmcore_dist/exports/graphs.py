@@ -85,7 +85,7 @@ def node_attributes(store: Store, members: Members) -> pa.Table:
 
 
 def write_graphml(store: Store, parts: Mapping[int | None, Members], location: Location) -> None:
-    """Write subgraphs to a GraphML file: groups by their numbers, or one under the key None."""
+    """Write subgraphs to one GraphML file. Each key but None becomes its nodes' `group`."""
     # A batch at a time, where the graph libraries' writers would hold every edge.
     directed, grouped = store.graph.directed, None not in parts
     keys = _SIDE_KEY * directed + _GROUP_KEY * grouped
@@ -96,15 +96,14 @@ def write_graphml(store: Store, parts: Mapping[int | None, Members], location: L
             for batch in node_attributes(store, members).to_batches():
                 columns = dict(zip(batch.column_names, batch.columns, strict=True))
                 ids = columns["node"].cast(pa.string())
-                columns["label"] = pc.coalesce(columns.get("label", ids), ids)
-                _write(file, node, columns)
+                _write(file, node, columns | {"label": pc.coalesce(columns.get("label", ids), ids)})
         for members in parts.values():
             for batch in edge_reader(store, members):
-                _write(file, _EDGE, dict(zip(batch.column_names, batch.columns, strict=True)))
+                _write(file, _EDGE, batch)
         file.write(b"</graph>\n</graphml>\n")
 
 
-def _write(file: IO[bytes], template: str, columns: dict[str, pa.Array]) -> None:
+def _write(file: IO[bytes], template: str, columns: Mapping[str, pa.Array]) -> None:
     """Write `template` once for each row, with the columns' escaped values in its {fields}."""
     pieces = re.split(r"\{(\w+)\}", template)
     pieces[1::2] = [_escaped(columns[name].cast(pa.string())) for name in pieces[1::2]]

@@ -1,6 +1,7 @@
 """What ingest gets from every input: splits, each of which yields batches."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import pyarrow as pa
@@ -59,6 +60,16 @@ class Split(Protocol):
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         """Yield the same batches each time, each from about `batch_bytes` of decoded input."""
+
+
+@dataclass(frozen=True)
+class CountsSplit:
+    """A split that reads nothing, and reports rows that planning left out."""
+
+    left_out: Sequence[LeftOut]
+
+    def read(self, batch_bytes: int) -> Iterator[Batch]:
+        return iter(self.left_out)
 
 
 # As `map`, but it may take items and call the function on other threads, ahead of time.

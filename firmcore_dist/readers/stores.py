@@ -14,7 +14,7 @@ from firmcore_dist.messages.notices import Notice
 from firmcore_dist.messages.wording import window_phrase
 from firmcore_dist.options.declaration import InputKind, Trait
 from firmcore_dist.options.reading import ReadOptions
-from firmcore_dist.readers.batches import Batch, Edges, LeftOut, Nodes, StoredEdges
+from firmcore_dist.readers.batches import Batch, CountsSplit, Edges, LeftOut, Nodes, StoredEdges
 from firmcore_dist.readers.dataset import Dataset, by_runs
 from firmcore_dist.readers.selection.selection import FILTERED
 from firmcore_dist.readers.selection.window import Window
@@ -63,16 +63,6 @@ class NodeSplit:
                 yield Nodes(*batch.columns)
 
 
-@dataclass(frozen=True)
-class CountsSplit:
-    """A split that reads nothing, and reports the edges of the layers that were left out."""
-
-    left_out: Sequence[LeftOut]
-
-    def read(self, batch_bytes: int) -> Iterator[Batch]:
-        return iter(self.left_out)
-
-
 def check_options(stores: Sequence[Store], options: ReadOptions, are_alone: bool) -> None:
     """Raise if an option cannot apply to these stores, or clashes with how they were made."""
     given = options.given()
@@ -106,7 +96,7 @@ def check_options(stores: Sequence[Store], options: ReadOptions, are_alone: bool
 
 
 def _meaning(option: str, value: Any) -> object:
-    """Return a value that is equal for any two spellings of an option's value."""
+    """A value that is equal for any two spellings of an option's value."""
     if value is not None and option == "where":
         return condition_of(ReadOptions(where=value))
     if isinstance(value, tuple):  # a manifest has lists
@@ -129,7 +119,7 @@ def _check_window(store: Store, options: ReadOptions) -> None:
 
 
 def unapplied_options(stores: Sequence[Store], options: ReadOptions) -> Iterator[Notice]:
-    """Warn where a store was made with a filter that the files beside it are read without."""
+    """Yield a warning for each filter that a store was made with and the options lack."""
     for store in stores:
         made_with = store.manifest.source.options
         for key in ("where", "min_count"):
@@ -146,7 +136,6 @@ def unapplied_options(stores: Sequence[Store], options: ReadOptions) -> Iterator
 
 
 def plan_store(store: Store, options: ReadOptions, window: Window | None) -> Dataset:
-    """Plan reading the layers of a store that the options keep, and its nodes."""
     store.check_files(("nodes", "layers", "edges"))
     names, counts = store.layer_names, store.layers["edges"].to_pylist()
     reasons = _reasons_to_leave_out(store, options, window)
@@ -169,7 +158,6 @@ def plan_store(store: Store, options: ReadOptions, window: Window | None) -> Dat
 
 
 def edge_dataset(store: Store, decoders: dict[int, RowDecoder]) -> Dataset:
-    """Plan reading a store's edges in the layers that have an entry in `decoders`."""
     shards = [shard for shard in store.edge_shards() if shard.layer in decoders]
     edges, shard_counts = store.layers["edges"].to_pylist(), Counter(s.layer for s in shards)
     sizes = [_BYTES_PER_ROW * edges[shard.layer] // shard_counts[shard.layer] for shard in shards]
@@ -182,7 +170,6 @@ def edge_dataset(store: Store, decoders: dict[int, RowDecoder]) -> Dataset:
 
 
 def _node_dataset(store: Store, only_labelled: bool) -> Dataset:
-    """Plan reading a store's nodes, or only those with labels if some layers are left out."""
     if only_labelled and not store.manifest.labelled:
         return Dataset.without_rows(str(store.root))
     step, count = store.manifest.nodes_per_group, store.graph.nodes
@@ -192,7 +179,7 @@ def _node_dataset(store: Store, only_labelled: bool) -> Dataset:
 
 
 def _reasons_to_leave_out(store: Store, options: ReadOptions, window: Window | None) -> list[str]:
-    """Return for each layer of a store why it is left out; "" for a layer that is kept."""
+    """Why each layer is left out, or "" if it is kept. Refuse a window that cuts a layer."""
     names = store.layer_names
     is_inside = [True] * len(names)
     if window and options.every:

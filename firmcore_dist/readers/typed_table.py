@@ -40,7 +40,7 @@ class TypedTable:
     def interpret(
         self, choose: Interpreter, options: ReadOptions
     ) -> tuple[Interpretation, dict[str, Column]]:
-        """Let `choose` assign the columns' roles. Return the result, and each role's column."""
+        """Let `choose` assign roles, and check their types. Return that, and each role's column."""
         columns = with_fields(self.columns, given_columns(options))
         preview = self._preview(columns)
         try:
@@ -92,7 +92,6 @@ class TypedTable:
 
 
 def given_columns(options: ReadOptions) -> list[str]:
-    """Return the names and positions of all the columns that the options mention."""
     given = [*options.single_columns.values(), *options.layer_columns, *tested_columns(options)]
     return [str(column).strip() for column in given]
 

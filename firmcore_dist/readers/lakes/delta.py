@@ -21,7 +21,6 @@ import pyarrow.compute as pc
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.lakes.snapshots.snapshot import (
     FRAME_BYTES,
-    ColumnPath,
     Deletes,
     FieldKey,
     InlineVector,
@@ -31,8 +30,9 @@ from firmcore_dist.readers.lakes.snapshots.snapshot import (
     listed_location,
     stored_fields,
 )
-from firmcore_dist.readers.selection.pruning import ColumnStats
+from firmcore_dist.readers.selection.pruning import LAST_LETTER, ColumnStats
 from firmcore_dist.readers.types.arrays import numpy_mask
+from firmcore_dist.readers.types.columns import Column
 from firmcore_dist.storage.drivers import FILE_SERVERS
 from firmcore_dist.storage.location import Location, delta_storage_options
 
@@ -51,7 +51,6 @@ _Z85_TO_BASE85 = str.maketrans(
     string.digits + string.ascii_uppercase + string.ascii_lowercase + "!#$%&()*+-;<=>?@^_`{|}~",
 )
 
-_LAST_LETTER = "\U0010ffff"
 # Writers cut text to so many letters. Some then add a tie-breaker, which may still be too low.
 _PREFIX = 32
 _TIE_BREAKERS = "\ufffd\x7f"
@@ -79,25 +78,26 @@ class DeltaSnapshot(Snapshot):
         keys = {"path", "size_bytes", "num_records", "deletion_vector"} & {*actions.column_names}
         self.files = [_listed_file(location, add) for add in self._actions.select(keys).to_pylist()]
 
-    def keys(self, path: ColumnPath) -> tuple[FieldKey, ...]:
+    def keys(self, column: Column) -> tuple[FieldKey, ...]:
         return tuple(
             FieldKey(
                 int(field.metadata[b"delta.columnMapping.id"]) if self._mapping == "id" else None,
                 (self._physical_name(field),),
                 ignores_case=True,  # as Spark does, whose tables may be made of any Parquet files
             )
-            for field in self._fields(path)
+            for field in self._fields(column)
         )
 
-    def fallbacks(self, path: ColumnPath, kind: pa.DataType) -> pa.Array:
+    def fallbacks(self, column: Column, kind: pa.DataType) -> pa.Array:
         return pa.nulls(len(self.files), kind)
 
-    def stats(self, path: ColumnPath, kind: pa.DataType) -> ColumnStats:
-        fields = self._fields(path)
+    def stats(self, column: Column) -> ColumnStats:
+        fields = self._fields(column)
         return _logged_stats(self._actions, list(map(self._physical_name, fields)), fields[-1])
 
-    def _fields(self, path: ColumnPath) -> list[pa.Field]:
-        return stored_fields([FieldKey(None, (name,)) for name in path], self.schema)
+    def _fields(self, column: Column) -> list[pa.Field]:
+        keys = [FieldKey(None, (name,)) for name in self.path_of(column)]
+        return stored_fields(keys, self.schema)
 
     def _physical_name(self, field: pa.Field) -> str:
         if self._mapping == "none":
@@ -106,7 +106,6 @@ class DeltaSnapshot(Snapshot):
 
 
 def open_snapshot(location: Location, number: int | None) -> Snapshot:
-    """Open the version of a Delta table with this number, or else the latest."""
     if location.scheme in FILE_SERVERS:
         raise InputError(
             f"deltalake cannot read a table over {location.scheme}://. Copy {location} to a disk "
@@ -143,7 +142,7 @@ def _load(location: Location, address: str, version: int | None) -> deltalake.De
 
 @contextmanager
 def _log_address(location: Location) -> Iterator[str]:
-    """Yield an address for deltalake, which would look for the log of `a%20b` in `a b`."""
+    """Yield a table's address for deltalake: a link if it has URL syntax, refused if remote."""
     if not _URL_SYNTAX.search(location.real.url):
         yield location.url
     elif location.is_local:
@@ -242,7 +241,7 @@ def _logged_stats(actions: pa.Table, physical_path: Sequence[str], field: pa.Fie
 
 
 def _has_exact_bounds(field: pa.Field) -> bool:
-    """Whether a column's bounds are reliable as JSON numbers, which do not tell their type."""
+    """Whether the log's bounds of a column, which are JSON numbers, can be trusted."""
     if pa.types.is_decimal(field.type):
         return field.type.precision <= _DIGITS_OF_A_DOUBLE
     was_widened = b"delta.typeChanges" in (field.metadata or {})
@@ -255,5 +254,5 @@ def _safe_maximum(high: pa.Array) -> pa.Array:
     if pa.types.is_string(high.type):
         start = pc.utf8_rtrim(high, _TIE_BREAKERS)
         is_cut = pc.or_(pc.not_equal(start, high), pc.greater_equal(pc.utf8_length(high), _PREFIX))
-        return pc.if_else(is_cut, pc.binary_join_element_wise(start, _LAST_LETTER, ""), high)
+        return pc.if_else(is_cut, pc.binary_join_element_wise(start, LAST_LETTER, ""), high)
     return high

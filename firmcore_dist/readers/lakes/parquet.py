@@ -14,7 +14,7 @@ import pyarrow as pa
 from firmcore_dist.errors import InputError
 from firmcore_dist.options.declaration import Trait
 from firmcore_dist.options.reading import ReadOptions
-from firmcore_dist.readers.batches import Batch, LeftOut
+from firmcore_dist.readers.batches import Batch, CountsSplit, LeftOut
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
 from firmcore_dist.readers.finding.file_names import is_named_for_nodes
@@ -115,18 +115,17 @@ class ParquetInspector:
     interpret: Callable[[Sampler], tuple[Interpretation, dict[str, Column]]]
 
     def from_rows(self) -> FileReading:
-        """Choose the columns' roles by sampling first rows."""
         return self._reading(self._first_values)
 
     def from_footer(self) -> FileReading:
-        """Choose the columns' roles from the footer, sampling only columns left in doubt."""
+        """Choose roles and row groups from the footer, sampling only columns left in doubt."""
         try:
             reading = self._sampling_only(())
             doubtful = self._doubtful_times(reading)
             if doubtful:
                 reading = self._sampling_only(doubtful)
             if not reading.wanted.any():
-                return _without_zeros(reading)
+                return _without_zeros_warning(reading)
             more = [*self._unknown_ends(reading), *self._possible_zeros(reading)]
             return self._sampling_only([*doubtful, *more]) if more else reading
         except InputError:
@@ -200,14 +199,13 @@ def _may_span_zero(bounds: Sequence[str]) -> bool:
     return min(float(bound.replace(",", ".")) for bound in bounds if bound) <= 0
 
 
-def _without_zeros(reading: FileReading) -> FileReading:
-    """Drop the warning about weights of 0, for a file whose rows are all filtered out."""
+def _without_zeros_warning(reading: FileReading) -> FileReading:
     notices = [notice for notice in reading.interpretation.notices if notice.doubt != "zeros"]
     return reading._replace(interpretation=replace(reading.interpretation, notices=notices))
 
 
 def _inspect(inspector: ParquetInspector, file: InputFile, options: ReadOptions) -> FileReading:
-    """Choose a file's columns from first rows if those are cheap or needed, else from bounds."""
+    """Choose roles and row groups from first rows if those are cheap or needed, else bounds."""
     is_selective = bool(options.given(Trait.SELECTS_ROWS))
     are_rows_costly = (
         not file.location.is_local and len(inspector.parquet.footer) <= _LONGEST_FOOTER
@@ -245,7 +243,7 @@ class ParquetSplit:
         with open_parquet(self.file, self.footer) as parquet:
             rows = max(1, batch_bytes // self._row_bytes(parquet))
             for groups, first_row in self.group_runs:
-                batches = map(_validated, parquet.batches(self.origins, groups, first_row, rows))
+                batches = parquet.batches(self.origins, groups, first_row, rows)
                 yield from self.decoder.read(batches, str(self.file), first_row)
 
     def _row_bytes(self, parquet: ParquetReader) -> int:
@@ -253,16 +251,6 @@ class ParquetSplit:
             for sample in parquet.batches(self.origins, *self.group_runs[0], SAMPLE_ROWS):
                 return row_bytes(sample)
         return 8 * len(self.origins)
-
-
-@dataclass(frozen=True)
-class PrunedRows:
-    """A split that only counts the rows of the row groups that the filter rules out."""
-
-    count: int
-
-    def read(self, batch_bytes: int) -> Iterator[Batch]:
-        yield LeftOut(FILTERED, self.count)
 
 
 class _Splitter:
@@ -277,7 +265,7 @@ class _Splitter:
         self._groups = [group for group, is_wanted in enumerate(reading.wanted) if is_wanted]
         self._sizes = [width * row_counts[group] for group in self._groups]
         self.size = sum(self._sizes)
-        self._pruned_rows = sum(row_counts) - self.size // width
+        self._pruned = LeftOut(FILTERED, sum(row_counts) - self.size // width)
 
         self._shortest = self._most_footer_copies = 0
         if remote_footer:
@@ -295,7 +283,7 @@ class _Splitter:
     def cut(self, longest: int) -> list[SizedSplit]:
         shares = [slice(r.start, r.stop) for r in runs(self._sizes, max(longest, self._shortest))]
         footer = self._footer if len(shares) <= self._most_footer_copies else None
-        splits = [SizedSplit(PrunedRows(self._pruned_rows), 0)] if self._pruned_rows else []
+        splits = [SizedSplit(CountsSplit([self._pruned]), 0)] if self._pruned.rows else []
         for share in shares:
             groups = consecutive(self._groups[share])
             group_runs = [GroupRun(run, self._first_rows[run.start]) for run in groups]
@@ -304,7 +292,6 @@ class _Splitter:
 
 
 def usual_row_bytes(columns: Iterable[Column]) -> int:
-    """Estimate the decoded size of a row from the types of its columns."""
     return sum(8 if pa.types.is_primitive(column.kind) else _USUAL_TEXT_BYTES for column in columns)
 
 
@@ -312,8 +299,3 @@ def consecutive(numbers: Sequence[int]) -> Iterator[range]:
     for _, run in groupby(enumerate(numbers), lambda placed: placed[1] - placed[0]):
         members = [number for _, number in run]
         yield range(members[0], members[-1] + 1)
-
-
-def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
-    batch.validate(full=True)  # the reader does not check that text is UTF-8
-    return batch

@@ -72,10 +72,7 @@ class ParquetReader:
         return pa.nulls(0)
 
     def stats_by_role(self, origins: Origins) -> dict[str, ColumnStats]:
-        """The statistics of each role's column by row group, for the roles that have any.
-
-        The bounds of a dictionary have the type of its values.
-        """
+        """The statistics of each role's column by row group, for the roles that have any."""
         for origin in set(origins.values()) - self._stats.keys():
             self._stats[origin] = self._leaf_stats(origin) if isinstance(origin, tuple) else None
         return {role: e for role, origin in origins.items() if (e := self._stats[origin])}
@@ -89,6 +86,7 @@ class ParquetReader:
         """
         self._replay.record()
         for batch in self._batches(origins, groups, first_row, rows, is_sample=False):
+            batch.validate(full=True)  # the reader does not check that text is UTF-8
             yield batch
             self._replay.stop()
 
@@ -220,7 +218,7 @@ def _values(batch: pa.RecordBatch, path: tuple[str, ...]) -> pa.Array:
 
 
 def _fetch_footer(file: InputFile, stream: IO[bytes]) -> bytes:
-    """Read a footer with its trailer, so that Arrow can parse it, and report any damage."""
+    """Read a Parquet file's footer and trailer; of a damaged file, only its last bytes."""
     # Arrow would fetch 64 KiB even of the smallest file.
 
     def part(from_end: int, count: int) -> bytes:
@@ -253,7 +251,6 @@ def _mended_int96(seconds: pa.Array, nanoseconds: pa.Array) -> pa.Array:
 
 
 def _int96_text(seconds: pa.Array, nanoseconds: pa.Array) -> pa.Array:
-    """Write INT96 timestamps of any year as text, to the nanosecond."""
     # Both terms wrap around alike, so their difference is right.
     fraction = arrow_array(_ticks(nanoseconds) - _ticks(seconds) * _BILLION).cast(pa.string())
     parts = seconds.cast(pa.string()), pc.ascii_lpad(fraction, 9, "0")

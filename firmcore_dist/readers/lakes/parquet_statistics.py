@@ -147,7 +147,6 @@ def _within(allowed: range, number: int) -> int:
 
 
 def _array(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
-    """Build an Arrow array from parsed bounds, with null for None."""
     # `pa.array` would import pandas, and takes no decimal as the integer that is stored.
     known = np.array([value is not None for value in values], bool)
     validity = arrow_mask(known).buffers()[1]

@@ -35,7 +35,7 @@ def plan_table(location: Location, options: ReadOptions) -> tuple[list[Dataset],
 
 
 def _format(location: Location, options: ReadOptions) -> str:
-    """Choose "delta" or "iceberg" for a table, which may have both logs; check its extra."""
+    """Choose "delta" or "iceberg" for a table. Refuse clashing options, or a missing library."""
     formats = list(table_formats(location))
     name = options.format or formats[0]
     if name not in formats or options.layer_per_file:

@@ -4,11 +4,12 @@ The tree travels in tasks, which so need no SQL parser.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import reduce
+from itertools import chain
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -43,9 +44,7 @@ _LEADING_ZERO = r"^0\d"
 
 @dataclass(frozen=True)
 class Reference:
-    """A column in a condition, by its name or its position from 1."""
-
-    name: str
+    name: str  # or a position, from 1
 
 
 @dataclass(frozen=True)
@@ -65,15 +64,9 @@ Expression = Reference | Constant | Operation
 
 
 def column_names(expression: Expression) -> list[str]:
-    """The columns that an expression names, each once, in the order of their first use."""
-
-    def visit(node: Expression) -> Iterator[str]:
-        if isinstance(node, Reference):
-            yield node.name
-        for argument in node.arguments if isinstance(node, Operation) else ():
-            yield from visit(argument)
-
-    return list(dict.fromkeys(visit(expression)))
+    if isinstance(expression, Operation):
+        return list(dict.fromkeys(chain.from_iterable(map(column_names, expression.arguments))))
+    return [expression.name] if isinstance(expression, Reference) else []
 
 
 class Unreadable(NamedTuple):
@@ -186,7 +179,7 @@ class Evaluator:
 
 
 def _common_kind(operator: str, left: Value, right: Value) -> Kind:
-    """The kind in which two values are compared, such as number, time or text."""
+    """The kind in which two values are compared. Refuse a type that has no order."""
     kinds = {left.kind, right.kind}
     if Kind.OTHER in kinds:
         other = left if left.kind is Kind.OTHER else right
@@ -238,9 +231,8 @@ def _in_common_type(kind: Kind, *arrays: pa.Array) -> tuple[pa.Array, ...]:
 
 
 def _as_wide_decimals(numbers: pa.Array) -> pa.Array:
-    if numbers.type == pa.int64():
-        return numbers.cast(pa.decimal256(19, 0))
-    return numbers.cast(pa.decimal256(numbers.type.precision, numbers.type.scale))
+    digits = (19, 0) if numbers.type == pa.int64() else (numbers.type.precision, numbers.type.scale)
+    return numbers.cast(pa.decimal256(*digits))
 
 
 def _calculate(operator: str, left: pa.Array, right: pa.Array) -> pa.Array:

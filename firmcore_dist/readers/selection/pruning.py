@@ -18,6 +18,8 @@ from firmcore_dist.readers.selection.expressions import (
 from firmcore_dist.readers.selection.values import Kind, Value
 from firmcore_dist.readers.types.arrays import Mask, numpy_mask
 
+LAST_LETTER = "\U0010ffff"  # turns a prefix into an upper bound
+
 # For each kind of column, the kinds that it is compared with in the order of its statistics.
 _IN_ORDER = {
     Kind.NUMBER: (Kind.NUMBER, Kind.QUOTED),
@@ -50,7 +52,7 @@ class ColumnStats(NamedTuple):
 
 
 class ValueRange(NamedTuple):
-    """A column's statistics by part, with its bounds as values that a condition can compare."""
+    """A column's statistics, with bounds that a condition can compare."""
 
     low: Value
     high: Value
@@ -99,9 +101,8 @@ def _of_single_values(condition: Expression, columns: Mapping[str, ValueRange]) 
     used = {name: columns[name] for name in column_names(condition)}
     evaluator = Evaluator({name: bounds.low for name, bounds in used.items()})
     truths = evaluator.truths(condition)
-    is_open = np.zeros(1, bool)
-    for doubt in (*(~b.is_single for b in used.values()), *(u.rows for u in evaluator.unreadable)):
-        is_open = is_open | doubt
+    doubts = [~b.is_single for b in used.values()] + [u.rows for u in evaluator.unreadable]
+    is_open = reduce(np.logical_or, doubts, np.zeros(1, bool))
     true, false = numpy_mask(truths, nulls=False), ~numpy_mask(truths, nulls=True)
     return Outcomes(true | is_open, false | is_open)
 
@@ -132,7 +133,7 @@ def _of_comparison(operator: str, left: ValueRange, right: ValueRange) -> Outcom
 
 
 def _bounds(operand: Expression, columns: Mapping[str, ValueRange]) -> ValueRange | None:
-    """The range of a column or a constant; None for a function of a column, which is unknown."""
+    """The range of a column or a constant; None for a function of a column."""
     if isinstance(operand, Reference):
         return columns[operand.name]
     if column_names(operand):

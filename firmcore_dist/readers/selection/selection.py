@@ -1,8 +1,9 @@
 """The filter on a table's rows: a SQL condition and a window of time, bound to its columns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,8 +20,6 @@ from firmcore_dist.readers.types import times
 from firmcore_dist.readers.types.arrays import Mask, is_text, nulled, numpy_mask
 from firmcore_dist.readers.types.families import TypeFamily, decoded, family_of
 from firmcore_dist.readers.types.text import are_empty, shown
-
-Result = TypeVar("Result")
 
 FILTERED = "filtered"  # the reason under which the other rows are counted
 _ORDERED = (
@@ -49,7 +48,6 @@ class Selection:
 
     @property
     def roles(self) -> list[str]:
-        """The roles of the columns that the condition and the window read."""
         roles = [*self.role_of.values(), *([self.time_role] if self.window else [])]
         return list(dict.fromkeys(roles))
 
@@ -69,7 +67,8 @@ class Selection:
         if condition := self.condition:
             values = {name: self._value(name, columns[role]) for name, role in self.role_of.items()}
             evaluator = Evaluator(values)
-            truths = _explained(lambda: evaluator.truths(condition))
+            with _errors_explained():
+                truths = evaluator.truths(condition)
             wanted = wanted & numpy_mask(truths, nulls=False)
             is_unknown = numpy_mask(truths.is_null())
             doubts += [(odd.rows & is_unknown, odd.cause) for odd in evaluator.unreadable]
@@ -93,7 +92,8 @@ class Selection:
         if condition := self.condition:
             known = {name: role for name, role in self.role_of.items() if role in stats_by_role}
             bounds = {name: self._bounds(name, stats_by_role[role]) for name, role in known.items()}
-            possible &= _explained(lambda: possible_outcomes(condition, bounds)).true
+            with _errors_explained():
+                possible &= possible_outcomes(condition, bounds).true
         return possible
 
     def may_match_partitions(self, partitions: Sequence[Mapping[str, str | None]]) -> Mask:
@@ -101,8 +101,7 @@ class Selection:
         stats_by_role = {}
         for role, key in self.partition_keys.items():
             values = arrow_strings([partition[key] or "" for partition in partitions])
-            is_null = are_empty(values)
-            stats_by_role[role] = ColumnStats(values, values, is_null, ~is_null)
+            stats_by_role[role] = ColumnStats.of_constants(nulled(values, are_empty(values)))
         return self.may_match(stats_by_role, len(partitions))
 
     def _value(self, name: str, array: pa.Array) -> Value:
@@ -136,8 +135,9 @@ def no_time(column: pa.Array, row: int, has_digit_dates: bool) -> str:
     return f"the time {shown(column[row : row + 1])[0][:40]!r} is not {expected}"
 
 
-def _explained(evaluate: Callable[[], Result]) -> Result:
+@contextmanager
+def _errors_explained() -> Iterator[None]:
     try:
-        return evaluate()
+        yield
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
         raise InputError.of("{where} cannot be evaluated ({}). Check its types.", error) from error

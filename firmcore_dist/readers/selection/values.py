@@ -83,7 +83,7 @@ class Value:
 
     @classmethod
     def of_untyped(cls, array: pa.Array, column: str, null_values: Sequence[str]) -> Self:
-        """The value of a column of a text file. The tokenizer hands integers over as int64."""
+        """Wrap a column that declares no type, with null for empty cells and `null_values`."""
         array = decoded(array)
         missing = are_empty(array)
         if null_values:
@@ -95,8 +95,7 @@ class Value:
         return self.array if is_text(self.array) else as_text(self.array)
 
     @cached_property
-    def numbers(self) -> pa.Array:
-        """The entries as numbers: int64, floats or decimals."""
+    def numbers(self) -> pa.Array:  # int64, floats or decimals
         if is_text(self.array):
             return _parsed_numbers(self.array)
         if self.array.type == pa.uint64():

@@ -72,7 +72,7 @@ class Window:
         return window_phrase(self.as_json())
 
     def gaps(self, period: times.Period, layers: Collection[str]) -> Iterator[Notice]:
-        """Note how many of the window's periods have no rows. That is normal at weekends."""
+        """Yield a note if some of the window's periods have no layer, as at weekends."""
         if self.since is None or self.until is None:
             return
         total = period.count_between(self.since, self.until - 1)
@@ -97,7 +97,7 @@ class Window:
 
 
 def seconds_of(column: pa.Array, is_filled: Mask, has_digit_dates: bool) -> times.Seconds:
-    """Convert a column of times to Unix seconds, with NO_TIME for an empty or bad value."""
+    """Convert times to Unix seconds, with NO_TIME for an empty or bad value."""
     seconds = np.full(len(column), times.NO_TIME)
     if is_filled.any():
         filled = as_times(column if is_filled.all() else column.filter(arrow_mask(is_filled)))
@@ -106,7 +106,7 @@ def seconds_of(column: pa.Array, is_filled: Mask, has_digit_dates: bool) -> time
 
 
 def time_bounds(stats: ColumnStats, has_digit_dates: bool) -> tuple[times.Seconds, times.Seconds]:
-    """The first and the last time that each part of a table may hold, or NO_TIME."""
+    """The first and last time that each part of a table may hold, or NO_TIME."""
     low, high = decoded(stats.low), decoded(stats.high)
     is_known = ~are_empty(low) & ~are_empty(high)
     first, last = (seconds_of(bound, is_known, has_digit_dates) for bound in (low, high))
@@ -123,8 +123,6 @@ def time_bounds(stats: ColumnStats, has_digit_dates: bool) -> tuple[times.Second
             last = np.where(is_single, last, end + 2 * _FARTHEST_ZONE)
         case TypeFamily.INTEGER | TypeFamily.FLOAT | TypeFamily.DECIMAL:
             is_known &= _unit(low) == _unit(high)
-        case TypeFamily.BINARY:
-            is_known[:] = False
     return np.where(is_known, first, times.NO_TIME), np.where(is_known, last, times.NO_TIME)
 
 

@@ -23,7 +23,6 @@ def numpy_mask(booleans: pa.Array, nulls: bool = False) -> Mask:
 
 
 def nulled(array: pa.Array, unwanted: Mask) -> pa.Array:
-    """The array with null wherever `unwanted` is true."""
     if not unwanted.any():
         return array
     return pc.if_else(arrow_mask(unwanted), pa.nulls(1, array.type)[0], array)

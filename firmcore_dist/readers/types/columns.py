@@ -46,7 +46,7 @@ def column_values(batch: pa.RecordBatch, column: Column) -> pa.Array:
 
 
 def with_fields(columns: Sequence[Column], wanted: Collection[str]) -> list[Column]:
-    """The columns, with each struct that has a `wanted` field replaced by fields at the end."""
+    """Append the fields of each struct that has a `wanted` one, and blank the struct's name."""
     taken = {column.name.casefold() for column in columns}
     missing = {name.casefold() for name in wanted} - taken
     own, added = [], []

@@ -82,7 +82,6 @@ def family_of(kind: pa.DataType) -> TypeFamily | None:
 
 
 def frequency_of(kind: pa.DataType) -> Frequency | None:
-    """The frequency of one of pandas' period types, or None if it is unknown."""
     return Frequency.parse(str(parameters(kind).get("freq")))
 
 
@@ -141,7 +140,6 @@ def as_declared(array: pa.Array, field: pa.Field) -> pa.Array:
 
 
 def extension_name(kind: pa.DataType) -> str:
-    """The name of an extension type, or "" for any other type."""
     return kind.extension_name if isinstance(kind, pa.BaseExtensionType) else ""
 
 
@@ -154,7 +152,7 @@ def parameters(kind: pa.DataType) -> dict[str, Any]:
 
 
 def decoded(array: pa.Array) -> pa.Array:
-    """Undo dictionary, run-end and view encodings, so that Arrow's kernels take the array."""
+    """Undo dictionary, run-end and view encodings, and unwrap text and boolean extensions."""
     kind = array.type
     if pa.types.is_dictionary(kind):
         return decoded(array.dictionary).take(array.indices)

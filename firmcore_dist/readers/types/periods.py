@@ -31,7 +31,7 @@ class Frequency:
         return cls(unit) if unit in (*_NUMPY_UNITS, "B") else None
 
     def starts(self, counts: Array) -> Array:
-        """When each period begins, as a `datetime64`, from its count since 1970."""
+        """Convert counts of periods since 1970 to their starts, as `datetime64`."""
         match self.unit:
             case "Y" | "Q":
                 months = 12 if self.unit == "Y" else 3

@@ -62,7 +62,6 @@ def as_text(array: pa.Array) -> pa.Array:
 
 
 def filled_text(array: pa.Array) -> pa.Array:
-    """Convert a decoded array that has no empty value to text."""
     match family_of(array.type):
         case TypeFamily.TEXT:
             return array
@@ -86,7 +85,7 @@ def filled_text(array: pa.Array) -> pa.Array:
 
 
 def shown(array: pa.Array | pa.ChunkedArray) -> list[str]:
-    """Convert values to strings for a preview. Unreadable ones are "", so none is advised."""
+    """Convert values to strings for a preview, with "" for empty or unreadable ones."""
     if isinstance(array, pa.ChunkedArray):
         return [value for chunk in array.chunks for value in shown(chunk)]
     if family_of(array.type):

@@ -86,7 +86,7 @@ class Period:
         return int(start.astype("datetime64[s]").astype(np.int64))
 
     def count_between(self, first: int, last: int) -> int:
-        """How many periods it takes to cover the Unix times from `first` to `last`."""
+        """How many periods cover the Unix times from `first` to `last`."""
         if self.seconds:
             return (last - self.start_before(first, 0)) // self.seconds + 1
         ends = np.array([first, last], "datetime64[s]").astype(f"datetime64[{self.unit}]")
@@ -156,7 +156,6 @@ def in_one_unit(*timestamps: pa.Array) -> tuple[pa.Array, ...]:
 
 
 def _from_digit_dates(times: pa.Array) -> Seconds:
-    """Convert dates such as 20040415 to Unix seconds."""
     text = times.cast(pa.string())
     seconds = _parse(pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3"))
     return np.where(numpy_mask(pc.match_substring_regex(text, r"^\d{8}$")), seconds, NO_TIME)

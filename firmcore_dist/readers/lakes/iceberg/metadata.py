@@ -161,7 +161,7 @@ def _is_hinted(name: str, number: int, hint: str) -> bool:
 
 
 def _newest_candidates(numbers: Mapping[str, int], infos: Mapping[str, listing.Info]) -> list[str]:
-    """The few metadata files that may be the newest. A recreated table counts from 0 again."""
+    """The metadata files that may be the newest. A recreated table counts from 0 again."""
 
     def written(name: str) -> Any:
         return next((infos[name][key] for key in _TIME_KEYS if key in infos[name]), 0)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache, partial
+from operator import attrgetter
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -36,7 +37,6 @@ from firmcore_dist.readers.lakes.iceberg.metadata import (
 from firmcore_dist.readers.lakes.iceberg.statistics import ManifestColumn
 from firmcore_dist.readers.lakes.parquet_file import open_parquet
 from firmcore_dist.readers.lakes.snapshots.snapshot import (
-    ColumnPath,
     Deletes,
     FieldKey,
     ListedFile,
@@ -47,11 +47,13 @@ from firmcore_dist.readers.lakes.snapshots.snapshot import (
     pinned,
 )
 from firmcore_dist.readers.selection.pruning import ColumnStats
+from firmcore_dist.readers.types.columns import Column
 from firmcore_dist.readers.types.families import decoded
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import is_storage_error
 
+_PATH = attrgetter("file_path")
 _MOST_SNAPSHOTS = 3
 _COMPACT = "Compact the table with the engine that wrote it, as Spark's rewrite_data_files does."
 
@@ -85,31 +87,31 @@ class IcebergSnapshot(Snapshot):
         doubts = found.notices if snapshot_id is None else ()
         self.notices = [*doubts, *self._location_notices(found.location, written, home)]
 
-    def keys(self, path: ColumnPath) -> tuple[FieldKey, ...]:
+    def keys(self, column: Column) -> tuple[FieldKey, ...]:
         try:
             mapping = self._metadata.name_mapping()
         except ValueError:
             mapping = None  # only files without field ids need it, and those are then refused
         keys, mapped = [], [] if mapping is None else mapping.root
-        for field in self._fields(path):
+        for field in self._fields(column):
             own = [entry for entry in mapped if entry.field_id == field.field_id]
             names = tuple(name for entry in own for name in entry.names)
             keys.append(FieldKey(field.field_id, None if mapping is None else names))
             mapped = [child for entry in own for child in entry.fields]
         return tuple(keys)
 
-    def fallbacks(self, path: ColumnPath, kind: pa.DataType) -> pa.Array:
-        return self._column(path, kind).fallbacks(self._data_files)
+    def fallbacks(self, column: Column, kind: pa.DataType) -> pa.Array:
+        return self._in_manifests(column, kind).fallbacks(self._data_files)
 
-    def stats(self, path: ColumnPath, kind: pa.DataType) -> ColumnStats:
-        return self._column(path, kind).stats(self._data_files)
+    def stats(self, column: Column) -> ColumnStats:
+        return self._in_manifests(column, column.kind).stats(self._data_files)
 
-    def _column(self, path: ColumnPath, kind: pa.DataType) -> ManifestColumn:
-        return ManifestColumn(list(self._fields(path))[-1], kind, self._metadata.specs())
+    def _in_manifests(self, column: Column, kind: pa.DataType) -> ManifestColumn:
+        return ManifestColumn(list(self._fields(column))[-1], kind, self._metadata.specs())
 
-    def _fields(self, path: ColumnPath) -> Iterator[NestedField]:
+    def _fields(self, column: Column) -> Iterator[NestedField]:
         holder: object = self._schema.as_struct()
-        for name in path:
+        for name in self.path_of(column):
             assert isinstance(holder, StructType)
             field = next(field for field in holder.fields if field.name == name)
             yield field
@@ -133,14 +135,14 @@ class IcebergSnapshot(Snapshot):
             ) from error
 
     def _listed(self, tasks: Sequence[FileScanTask]) -> list[ListedFile]:
-        delete_files = sorted({f for task in tasks for f in task.delete_files}, key=_path)
+        delete_files = sorted({f for task in tasks for f in task.delete_files}, key=_PATH)
         self._refuse_formats(self._data_files, "data", FileFormat.PARQUET)
         self._refuse_formats(delete_files, "delete", FileFormat.PARQUET, FileFormat.PUFFIN)
         finders = dict(zip(delete_files, concurrently(self._finder, delete_files), strict=True))
         listed = []
         for task in tasks:
             path, size = task.file.file_path, task.file.file_size_in_bytes
-            found = (finders[file](path) for file in sorted(task.delete_files, key=_path))
+            found = (finders[file](path) for file in sorted(task.delete_files, key=_PATH))
             deletes = list(filter(None, found))
             listed.append(ListedFile(self._io.locate(path), size, task.file.record_count, deletes))
         return listed
@@ -167,7 +169,7 @@ class IcebergSnapshot(Snapshot):
     def _location_notices(
         self, metadata: Location, written: Location, home: Location
     ) -> Iterator[Notice]:
-        """Say which copy of the table is read, wherever there may be two."""
+        """Yield notes on which copy of a table is read, and on files outside its folder."""
         if home != written:
             yield Notice(f"The table was written at {written}. Its copy at {home} is read.")
         elif not metadata.real.is_within(home.real):
@@ -179,7 +181,6 @@ class IcebergSnapshot(Snapshot):
 
 
 def open_snapshot(location: Location, number: int | None) -> Snapshot:
-    """Open the snapshot of an Iceberg table with this id, or else the current one."""
     if location.url.startswith(ICEBERG_CATALOG):
         found = committed_metadata(location)
     elif ICEBERG_METADATA.search(location.name):
@@ -210,10 +211,6 @@ def _current_folder(found: MetadataFile, written: Location) -> Location:
     # `write.metadata.path` keeps the metadata away from its table.
     lists = (listed_location(snapshot.manifest_list) for snapshot in found.content.snapshots)
     return written if any(file.parent.real == folder.real for file in lists) else folder.parent
-
-
-def _path(file: DataFile) -> str:
-    return file.file_path
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pyiceberg.conversions import from_bytes
 from pyiceberg.manifest import DataFile
 from pyiceberg.partitioning import PartitionSpec
 
-from firmcore_dist.readers.selection.pruning import ColumnStats
+from firmcore_dist.readers.selection.pruning import LAST_LETTER, ColumnStats
 
 # NumPy's unit for each transform of a time.
 _PERIODS = {
@@ -22,7 +22,6 @@ _PERIODS = {
     transforms.HourTransform: "h",
 }
 _UNINFORMATIVE = (transforms.VoidTransform, transforms.UnknownTransform)
-_LAST_LETTER = "\U0010ffff"
 
 # Values are as Iceberg stores them: a date or a timestamp is a count from 1970.
 Bounds = tuple[Any, Any]
@@ -33,15 +32,7 @@ class ManifestColumn:
     def __init__(
         self, field: types.NestedField, kind: pa.DataType, specs: Mapping[int, PartitionSpec]
     ) -> None:
-        self._field, self._kind = field, kind
-        self._transforms = {
-            spec_id: [
-                (position, part.transform)
-                for position, part in enumerate(spec.fields)
-                if part.source_id == field.field_id
-            ]
-            for spec_id, spec in specs.items()
-        }
+        self._field, self._kind, self._specs = field, kind, specs
 
     def fallbacks(self, files: Sequence[DataFile]) -> pa.Array:
         """The column's value in each file that lacks it: its partition's, or its default."""
@@ -73,9 +64,9 @@ class ManifestColumn:
         return ColumnStats.of_counts(self._array(lows), self._array(highs), null_counts, rows)
 
     def _partition(self, file: DataFile) -> Iterator[tuple[Transform, Any]]:
-        for position, transform in self._transforms[file.spec_id]:
-            value = file.partition[position]
-            yield transform, value.bytes if isinstance(value, uuid.UUID) else value
+        for position, part in enumerate(self._specs[file.spec_id].fields):
+            if part.source_id == self._field.field_id:
+                yield part.transform, _stored(file.partition[position])
 
     def _metric(self, bounds: Mapping[int, bytes] | None) -> Any:
         if (stated := (bounds or {}).get(self._field.field_id)) is None:
@@ -97,10 +88,14 @@ class ManifestColumn:
             return start, stop - 1
         if isinstance(transform, transforms.TruncateTransform):
             if isinstance(value, str):
-                return value, value + _LAST_LETTER
+                return value, value + LAST_LETTER
             if isinstance(value, int) and abs(value) + transform.width < 2**31:
                 return value, value + transform.width - 1
         return None, None
 
     def _array(self, values: Sequence[Any]) -> pa.Array:
-        return pa.array([x.bytes if isinstance(x, uuid.UUID) else x for x in values], self._kind)
+        return pa.array(map(_stored, values), self._kind)
+
+
+def _stored(value: Any) -> Any:
+    return value.bytes if isinstance(value, uuid.UUID) else value

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from pyroaring import BitMap64
 
 from firmcore_dist.arrays import Array
+from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.batches import Batch, LeftOut
 from firmcore_dist.readers.finding.files import InputFile
@@ -34,12 +36,15 @@ from firmcore_dist.readers.types.arrays import Mask, row_bytes
 from firmcore_dist.readers.types.families import as_declared
 
 
-@dataclass(frozen=True)
-class TableColumn:
-    """Where to find one of the table's columns in a data file, and what to use if absent."""
+class TableColumn(NamedTuple):
+    """Where to find one of a table's columns in data files."""
 
     keys: tuple[FieldKey, ...]  # empty if only the log holds the column
-    fallback: pa.Array  # one value of the column's type, for a file that lacks the column
+    fallback: pa.Array  # for each file, the value to use if it lacks the column
+
+    def in_file(self, index: int) -> "TableColumn":
+        # A slice would be pickled with the whole array.
+        return TableColumn(self.keys, self.fallback.take(arrow_array(np.array([index]))))
 
 
 TableColumns = Mapping[str, TableColumn]  # by role
@@ -70,7 +75,6 @@ class LiveRows:
         return sum(b - a - self._deleted.range_cardinality(a, b) for a, b in spans)
 
     def stats_by_role(self, roles: list[str]) -> dict[str, ColumnStats]:
-        """The statistics of these roles' columns by row group, in the table's types."""
         stats_by_role = {}
         origins = {role: self.stored[role] for role in roles if role in self.stored}
         for role, stats in self._parquet.stats_by_role(origins).items():
@@ -88,7 +92,6 @@ class LiveRows:
         origins = self.stored | self._structs or {"": range(self._starts[-1])}
         start = self._starts[groups.start]
         for batch in self._parquet.batches(origins, groups, start, size):
-            batch.validate(full=True)  # the reader does not check that text is UTF-8
             columns = {role: self._values(batch, role) for role in self._columns}
             rows = RawRows(columns, partial(self._place, start))
             if self._deleted.range_cardinality(start, start + batch.num_rows):
@@ -129,7 +132,7 @@ class LiveRows:
 
 @dataclass(frozen=True)
 class DataFileSplit:
-    """A split for one of `shares` equal parts of a data file, which needs no more of the log."""
+    """A split for one of `shares` equal parts of a data file."""
 
     file: InputFile
     columns: TableColumns
@@ -160,7 +163,7 @@ class DataFileSplit:
                 yield from live.batches(groups, size)
 
     def _own_groups(self, counts: Array) -> Iterator[range]:
-        """The runs of non-empty row groups whose middle row falls in this split's share."""
+        # A row group goes by its middle row.
         middles = counts.cumsum() - (counts + 1) // 2
         are_own = (counts > 0) & (middles * self.shares // max(1, counts.sum()) == self.share)
         return consecutive(np.flatnonzero(are_own).tolist())
@@ -175,10 +178,10 @@ class DataFileSplit:
 
 @dataclass(frozen=True)
 class RuledOut:
-    """A split that only counts the live rows of files that the filter rules out."""
+    """A split that only counts the live rows of a file that the filter rules out."""
 
     rows: int | InputFile  # where the log has no number, the footer does
-    deletes: Sequence[Deletes] = ()
+    deletes: Sequence[Deletes]
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         rows = self.rows

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from firmcore_dist.arrays.arrow import arrow_array, arrow_strings
+from firmcore_dist.arrays.arrow import arrow_strings
 from firmcore_dist.errors import InputError
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.dataset import Dataset, SizedSplit
@@ -23,9 +22,9 @@ from firmcore_dist.readers.lakes.snapshots.data_files import (
     LiveRows,
     RuledOut,
     TableColumn,
+    TableColumns,
 )
 from firmcore_dist.readers.lakes.snapshots.snapshot import (
-    FieldKey,
     ListedFile,
     Snapshot,
     all_positions,
@@ -33,7 +32,6 @@ from firmcore_dist.readers.lakes.snapshots.snapshot import (
     pinned,
 )
 from firmcore_dist.readers.selection.pruning import ColumnStats
-from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.roles import ENDS
 from firmcore_dist.readers.typed_table import SAMPLE_ROWS, TypedTable
@@ -50,25 +48,12 @@ _COUNTING_BYTES = 2**16  # what it costs to count one file's live rows, as if in
 _MOST_RETRIES = 3  # for one column
 
 
-class _Values(NamedTuple):
-    """How to get one role's column from each of the table's data files."""
-
-    keys: tuple[FieldKey, ...]
-    fallbacks: pa.Array
-
-    def in_file(self, index: int) -> TableColumn:
-        # A slice would be pickled with the whole array.
-        return TableColumn(self.keys, self.fallbacks.take(arrow_array(np.array([index]))))
-
-
 @dataclass(frozen=True)
 class _Reading:
-    """The roles chosen for a table's columns, from which each data file's splits follow."""
-
     snapshot: Snapshot
     interpretation: Interpretation
     chosen: Mapping[str, Column]  # by role, but for partitions
-    values: Mapping[str, _Values]  # by role
+    values: TableColumns
 
     def may_match(self) -> Mask:
         """Which data files may hold a row that the filter keeps."""
@@ -76,9 +61,9 @@ class _Reading:
         if not selection or not snapshot.files:
             return np.ones(len(snapshot.files), bool)
         stats_by_role = {
-            role: snapshot.stats(snapshot.path_of(column), column.kind)
-            if (column := self.chosen.get(role))
-            else ColumnStats.of_constants(self.values[role].fallbacks)
+            role: snapshot.stats(self.chosen[role])
+            if role in self.chosen
+            else ColumnStats.of_constants(self.values[role].fallback)
             for role in selection.roles
         }
         return selection.may_match(stats_by_role, len(snapshot.files))
@@ -122,18 +107,17 @@ class TableSampler:
         return next(filter(None, kinds), column.kind)
 
     def _live_rows(self, column: Column) -> Iterator[LiveRows]:
-        snapshot, path = self._snapshot, self._snapshot.path_of(column)
-        keys, fallbacks = snapshot.keys(path), snapshot.fallbacks(path, column.kind)
+        snapshot = self._snapshot
+        sought = TableColumn(snapshot.keys(column), snapshot.fallbacks(column, column.kind))
         for index in self._likely_files(column):
-            columns = {"": TableColumn(keys, fallbacks.slice(index, 1))}
             deleted = all_positions(snapshot.files[index].deletes)
-            yield LiveRows(*self._open(index), columns, deleted)
+            yield LiveRows(*self._open(index), {"": sought.in_file(index)}, deleted)
 
     def _likely_files(self, column: Column) -> Iterator[int]:
         """The files to sample: the newest, then the next few that may have values in `column`."""
         if self._snapshot.files:
             yield 0
-            stats = self._snapshot.stats(self._snapshot.path_of(column), column.kind)
+            stats = self._snapshot.stats(column)
             yield from (1 + np.flatnonzero(stats.may_have_values[1:])[:_MOST_RETRIES]).tolist()
 
     def _open(self, index: int) -> tuple[InputFile, ParquetReader]:
@@ -173,19 +157,26 @@ def _interpret(snapshot: Snapshot, options: ReadOptions) -> _Reading:
         kinds = {role: _type_for(role, column, sampler) for role, column in chosen.items()}
 
     values = {
-        role: _Values(snapshot.keys(path), snapshot.fallbacks(path, kinds[role]))
-        for role, path in zip(chosen, map(snapshot.path_of, chosen.values()), strict=True)
+        role: TableColumn(snapshot.keys(column), snapshot.fallbacks(column, kinds[role]))
+        for role, column in chosen.items()
     }
     for role, key in interpretation.partition_keys.items():
-        values[role] = _Values((), _partition_values(name, role, key, partitions[key]))
+        values[role] = TableColumn((), _partition_values(name, role, key, partitions[key]))
     titles = {role: column.name for role, column in chosen.items()}
     titles.update(interpretation.partition_keys)
     spellings = [
-        spelling_of(name, shlex.quote(title), role, values[role].fallbacks.type)
+        spelling_of(name, shlex.quote(title), role, values[role].fallback.type)
         for role, title in titles.items()
     ]
-    decoder = _with_partition_types(interpretation, partitions, values)
-    interpretation = replace(interpretation, decoder=decoder, spellings=[*filter(None, spellings)])
+    interpretation = replace(interpretation, spellings=[*filter(None, spellings)])
+    if selection := interpretation.decoder.selection:
+        # The filter compares partition values in their declared types.
+        families = dict(selection.families)
+        for role, key in interpretation.partition_keys.items():
+            if values[role].fallback.type == partitions[key].type:
+                families[role] = family_of(partitions[key].type)
+        selection = replace(selection, families=families)
+        interpretation = interpretation.with_decoder(selection=selection)
     return _Reading(snapshot, interpretation, chosen, values)
 
 
@@ -198,7 +189,7 @@ def _type_for(role: str, column: Column, sampler: TableSampler) -> pa.DataType:
 
 
 def _partition_values(table: str, role: str, key: str, values: pa.Array) -> pa.Array:
-    """A partition column's values in a role. Layers become text as Python prints it: `True`."""
+    """A partition column's values for a role. Layers become text, and binary ids are refused."""
     family = family_of(values.type)
     if role in ENDS and family is TypeFamily.BINARY:
         raise InputError(
@@ -210,24 +201,8 @@ def _partition_values(table: str, role: str, key: str, values: pa.Array) -> pa.A
     return nulled(arrow_strings(list(map(_text, values))), numpy_mask(values.is_null()))
 
 
-def _with_partition_types(
-    interpretation: Interpretation, partitions: Mapping[str, pa.Array], values: dict[str, _Values]
-) -> RowDecoder:
-    """The decoder, with its filter comparing partition values in their declared types."""
-    decoder = interpretation.decoder
-    if not decoder.selection:
-        return decoder
-    families = {
-        role: family_of(partitions[key].type)
-        for role, key in interpretation.partition_keys.items()
-        if values[role].fallbacks.type == partitions[key].type
-    }
-    selection = replace(decoder.selection, families={**decoder.selection.families, **families})
-    return replace(decoder, selection=selection)
-
-
 def _counting_splits(ruled_out: list[tuple[ListedFile, InputFile | None]]) -> list[SizedSplit]:
-    """Splits that count the live rows of filtered-out files. One does for all the log counts."""
+    """Make the splits that count the live rows of files which the filter rules out."""
     known, counters = 0, []
     for listed, file in ruled_out:
         deleted = known_count(listed.deletes)
@@ -236,7 +211,7 @@ def _counting_splits(ruled_out: list[tuple[ListedFile, InputFile | None]]) -> li
         else:
             split = RuledOut(file or listed.rows or 0, listed.deletes)
             counters.append(SizedSplit(split, _COUNTING_BYTES))
-    return [SizedSplit(RuledOut(known), 0), *counters] if known else counters
+    return [SizedSplit(RuledOut(known, ()), 0), *counters] if known else counters
 
 
 def _text(value: pa.Scalar) -> str:

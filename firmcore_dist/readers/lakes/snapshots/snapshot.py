@@ -25,9 +25,6 @@ from firmcore_dist.readers.types.families import TypeFamily, decoded, family_of
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.stamps import Stamp
 
-# A column's name in this version's schema, and then the names of nested fields.
-ColumnPath = tuple[str, ...]
-
 _FIELD_ID = b"PARQUET:field_id"
 # Every type of one of these families gives a value the same name.
 _INTERCHANGEABLE = (TypeFamily.INTEGER, TypeFamily.TEXT, TypeFamily.BINARY)
@@ -42,7 +39,7 @@ FRAME_BYTES = 8  # a vector's length before it, and its checksum after
 
 
 class UnknownFieldsError(Exception):
-    """Raised for a file whose columns cannot be matched to its table's, by id or by name."""
+    """A file's columns match its table's neither by id nor by name."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ class FieldKey:
 
 
 class Deletes(ABC):
-    """A reference to the positions of a file's deleted rows, small enough to travel in a task."""
+    """A small reference to the positions of a file's deleted rows."""
 
     count: int | None  # of deleted rows, if that is known without a read
 
@@ -78,8 +75,6 @@ class Deletes(ABC):
 
 @dataclass(frozen=True)
 class InlineVector(Deletes):
-    """A deletion vector that is held in the table's log itself."""
-
     table: Location
     data: bytes
     count: int | None
@@ -161,20 +156,20 @@ class Snapshot(ABC):
     partitions: Mapping[str, pa.Array] = {}  # columns that only the log holds; not in `schema`
     notices: Sequence[Notice] = ()
 
-    def path_of(self, column: Column) -> ColumnPath:
+    def path_of(self, column: Column) -> tuple[str, ...]:
         return (self.schema.names[column.position], *column.path)
 
     @abstractmethod
-    def keys(self, path: ColumnPath) -> tuple[FieldKey, ...]:
+    def keys(self, column: Column) -> tuple[FieldKey, ...]:
         """The key by which data files know each step of a column's path."""
 
     @abstractmethod
-    def fallbacks(self, path: ColumnPath, kind: pa.DataType) -> pa.Array:
-        """For each data file, the value that the column has if the file lacks it."""
+    def fallbacks(self, column: Column, kind: pa.DataType) -> pa.Array:
+        """For each data file, the value that a column has if the file lacks it."""
 
     @abstractmethod
-    def stats(self, path: ColumnPath, kind: pa.DataType) -> ColumnStats:
-        """The column's bounds and null counts in each data file, as the log has them."""
+    def stats(self, column: Column) -> ColumnStats:
+        """A column's bounds and null counts in each data file, as the log has them."""
 
 
 def stored_fields(keys: Sequence[FieldKey], schema: pa.Schema) -> list[pa.Field]:
@@ -190,7 +185,7 @@ def stored_fields(keys: Sequence[FieldKey], schema: pa.Schema) -> list[pa.Field]
 
 
 def promoted(values: pa.Array, kind: pa.DataType) -> pa.Array:
-    """Cast a data file's values to `kind`, the type that the table's column now has."""
+    """Cast a data file's values to their column's present type, unless both read alike."""
     family, wanted = family_of(values.type), family_of(kind)
     if values.type == kind or (family is wanted and family in _INTERCHANGEABLE):
         return values
