@@ -22,8 +22,12 @@ from firmcore_dist.version import __version__
 
 FAILED, WRONG_USAGE, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
+_COMMANDS = [*building.COMMANDS, *questions.COMMANDS, *searches.COMMANDS, *stores.COMMANDS]
 _PROGRESS_LOG = "firmcore_dist.cluster.progress"
 _interrupted = threading.Event()
+_with_json = click.option(
+    "--json", "as_json", is_flag=True, is_eager=True, help="Print one JSON object."
+)
 
 
 class _Commands(click.Group):
@@ -52,7 +56,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[*building.COMMANDS, *questions.COMMANDS, *searches.COMMANDS, *stores.COMMANDS],
+    commands=list(map(_with_json, _COMMANDS)),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="firmcore")
@@ -91,7 +95,7 @@ def main() -> None:
 
 
 def _skip_teardown(status: list[Any]) -> None:
-    """After a success, exit at once: unloading the libraries would take a tenth of a second."""
+    """Freeze the collector, and after a success flush and exit: unloading would take 0.1 s."""
     gc.freeze()
     if status == [0]:
         with suppress(OSError, ValueError):  # Python reports these as it ends

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -16,33 +17,21 @@ from firmcore_dist.options.reading import ReadOptions
 Decorator = Callable[[Any], Any]
 
 
-class NumberList(click.ParamType):  # type: ignore[type-arg]
-    """An option's type for numbers with commas between them."""
+def _list_of(number: Callable[[str], Any], example: str) -> Callable[[str], list[Any]]:
+    def parse(text: str) -> list[Any]:
+        with suppress(ValueError):
+            return [number(part) for part in text.split(",")]
+        raise click.BadParameter(f"{text!r} is not a list of numbers such as {example}.")
 
-    name = "list"
-
-    def __init__(self, number: Callable[[str], Any], example: str) -> None:
-        self._number, self._example = number, example
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            return [self._number(part) for part in value.split(",")]
-        except ValueError:
-            self.fail(f"{value!r} is not a list of numbers such as {self._example}.", param, ctx)
+    return parse
 
 
-class Count(click.ParamType):  # type: ignore[type-arg]
-    """An option's type for a whole number, which may end in k, M or B."""
-
-    name = "count"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        exponent = {"k": "e3", "m": "e6", "b": "e9"}.get(value[-1:].lower())
-        number = value[:-1] + exponent if exponent else value
-        try:
-            return round(float(number))
-        except (ValueError, OverflowError):
-            self.fail(f"{value!r} is not a count such as 5000, 510k, 18M or 1.2B.", param, ctx)
+def count(text: str) -> int:
+    """Parse a whole number that may end in k, M or B, or raise `BadParameter`."""
+    exponent = {"k": "e3", "m": "e6", "b": "e9"}.get(text[-1:].lower())
+    with suppress(ValueError, OverflowError):
+        return round(float(text[:-1] + exponent if exponent else text))
+    raise click.BadParameter(f"{text!r} is not a count such as 5000, 510k, 18M or 1.2B.")
 
 
 def together(*options: Decorator) -> Decorator:
@@ -66,9 +55,9 @@ def _click_option(declared: Declaration) -> Decorator:
 
 
 def by_layer(texts: Sequence[str], value: str, example: str) -> dict[str, str]:
-    """Parse lists of LAYER=VALUE into a dict. `value` is the pattern that values must match.
+    """Parse lists of LAYER=VALUE into a dict, refusing a repeated layer or a malformed list.
 
-    A layer's name may hold commas and equals signs: only a value before a comma ends it.
+    `value` is the values' pattern. A layer's name may hold commas and equals signs.
     """
     text = ",".join(texts)
     if not all(re.fullmatch(rf".+=\s*{value}", each, re.S) for each in texts):
@@ -80,7 +69,7 @@ def by_layer(texts: Sequence[str], value: str, example: str) -> dict[str, str]:
 
 
 def _note_pipe(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
-    """The callback of an output option: note that `-` takes standard output, barring --json."""
+    """Pass an output path on. For `-`, refuse --json, and divert messages to standard error."""
     if path == "-":
         if context.params.get("as_json"):
             raise click.UsageError("-o - and --json each take standard output. Leave one out.")
@@ -111,12 +100,16 @@ def output_option(
 
 
 def betas_option(help: str, **settings: Any) -> Decorator:
-    numbers = NumberList(float, "0.5,1,2")
+    numbers = _list_of(float, "0.5,1,2")
     return click.option("--beta", type=numbers, metavar="B,…", help=help, **settings)
 
 
+def limit_option(name: str, help: str) -> Decorator:
+    return click.option(name, default=10, metavar="N", show_default=True, help=help)
+
+
 def open_store(store: str, settings: dict[str, Any]) -> tuple["fc.Decomposition", dict[str, Any]]:
-    """Open a store with the execution options in `settings`. Also returns the other settings."""
+    """Open a store with the execution options in `settings`; return it and the other settings."""
     cores = fc.open(store, progress=True, **{name: settings[name] for name in _execution})
     return cores, {name: value for name, value in settings.items() if name not in _execution}
 
@@ -128,20 +121,19 @@ def effort_of(refine: bool | None, effort: float | None) -> float:
 
 
 store_argument = click.argument("store")
-json_option = click.option(
-    "--json", "as_json", is_flag=True, is_eager=True, help="Print one JSON object."
-)
 levels_option = click.option(
-    "--lambda", "lam", type=NumberList(int, "1,3"), metavar="L,…", help="Only these levels."
+    "--lambda", "lam", type=_list_of(int, "1,3"), metavar="L,…", help="Only these levels."
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there.")
-edges_option = click.option("--edges", is_flag=True, help="Give the edges instead of the nodes.")
 file_option = output_option("FILE", "Write a .csv or .parquet file; - prints CSV.", required=False)
-subgraph_file_option = output_option(
-    "FILE",
-    "Write a .csv, .parquet or .graphml file; - prints CSV.",
-    _check_graph_file,
-    required=False,
+subgraph_options = together(
+    click.option("--edges", is_flag=True, help="Give the edges instead of the nodes."),
+    output_option(
+        "FILE",
+        "Write a .csv, .parquet or .graphml file; - prints CSV.",
+        _check_graph_file,
+        required=False,
+    ),
 )
 refine_options = together(
     click.option(
@@ -174,7 +166,7 @@ _execution = {name: _click_option(d) for name, d in ExecutionOptions.declaration
 del _execution["progress"]  # which the command line always shows
 execution_options, memory_option = together(*_execution.values()), _execution["memory"]
 count_options = together(
-    click.option("--nodes", type=Count(), help="Number of nodes, such as 510k."),
-    click.option("--edges", type=Count(), help="Number of edges, such as 18M."),
-    click.option("--layers", type=Count(), help="Number of layers."),
+    click.option("--nodes", type=count, help="Number of nodes, such as 510k."),
+    click.option("--edges", type=count, help="Number of edges, such as 18M."),
+    click.option("--layers", type=count, help="Number of layers."),
 )

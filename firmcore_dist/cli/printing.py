@@ -5,7 +5,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import firmcore_dist as fc
 
 Result = dict[str, Any]
-Lines = Callable[[Result], Iterator[str]]
+Lines = Callable[[Result], Iterable[str]]
 
 IS_PIPING = "firmcore.is_piping"  # a key of the context's `meta`
 
@@ -82,11 +82,8 @@ def table_lines(rows: Sequence[Result]) -> Iterator[str]:
         cells = [_HEADINGS.get(key, key), *(_cell(key, row[key]) for row in rows)]
         width = max(map(cell_len, cells))
         is_text = any(isinstance(row[key], str) for row in rows)
-        column = []
-        for cell in cells:
-            gap = " " * (width - cell_len(cell))
-            column.append(cell + gap if is_text else gap + cell)
-        columns.append(column)
+        gaps = {cell: " " * (width - cell_len(cell)) for cell in cells}
+        columns.append([cell + gaps[cell] if is_text else gaps[cell] + cell for cell in cells])
     for line in zip(*columns, strict=True):
         yield f"  {'  '.join(line)}".rstrip()
 
@@ -100,17 +97,16 @@ def _cell(key: str, value: Any) -> str:
 
 
 def densest_lines(subgraph: Result) -> Iterator[str]:
-    name = f"Group {subgraph['group']}" if "group" in subgraph else "Densest subgraph"
+    is_group = "group" in subgraph
+    name = f"Group {subgraph['group']}" if is_group else "Densest subgraph"
     heading = f"{name} for β = {subgraph['beta']:g}"
     if not subgraph["edges"]:
         yield f"{heading}: none, as the graph has no edges."
         return
     yield f"{heading}: ρ = {figure(subgraph['density'])} on {size(subgraph)}"
-    origin = f"the core with {thresholds(subgraph)}"
-    if "group" in subgraph:
-        origin = f"part of a core with {thresholds(subgraph)}"
+    origin = f"{'part of a' if is_group else 'the'} core with {thresholds(subgraph)}"
     if "upper_bound" in subgraph:
-        rivals = "nothing that was left" if "group" in subgraph else "no subgraph"
+        rivals = "nothing that was left" if is_group else "no subgraph"
         origin = f"refined from {origin}; {rivals} exceeds {bound(subgraph)}"
     yield f"  {origin}"
     yield f"  {_layers_phrase(subgraph)}"
@@ -137,7 +133,7 @@ def _layers_phrase(subgraph: Result) -> str:
 def show_subgraph(
     found: "fc.Subgraph", lines: Lines, output: str | None, as_json: bool, edges: bool, **more: Any
 ) -> None:
-    """Print a subgraph's figures and `more`. Save its nodes or edges, or else list the first."""
+    """Print a subgraph's figures, and save its nodes or edges; else list some, unless as JSON."""
     if output:
         found.save(output, edges=edges)
     show(found.to_dict() | more, as_json, lines)
@@ -197,7 +193,5 @@ def estimate_lines(result: Result) -> Iterator[str]:
 
 
 def compiled_lines(result: Result) -> Iterator[str]:
-    if not result["compiled"]:
-        yield "Every kernel is compiled already."
-        return
-    yield "Compiled {compiled} kernels into {folder} in {seconds:.0f} s.".format_map(result)
+    line = "Compiled {compiled} kernels into {folder} in {seconds:.0f} s."
+    yield line.format_map(result) if result["compiled"] else "Every kernel is compiled already."

@@ -25,8 +25,7 @@ def show_store(cores: "fc.Decomposition", result: Result, as_json: bool) -> None
 
 
 def _summary_lines(cores: "fc.Decomposition", result: Result) -> Iterator[str]:
-    """Yield a store's summary from `result`, the `info` of `cores`."""
-    # Opening the store again might find another graph.
+    # `result` is the `info` of `cores`: opening the store again might find another graph.
     graph = result["graph"]
     yield wording.graph_phrase(graph)
     if result["window"]:
@@ -81,7 +80,7 @@ def _densest_lines(result: Result) -> Iterator[str]:
 
 
 def _counts(subgraph: Result) -> Result:
-    """A subgraph's thresholds, sizes and edges, which are all of its whole numbers."""
+    """Keep a subgraph's whole numbers: its thresholds, sizes and edges."""
     return {key: value for key, value in subgraph.items() if isinstance(value, int)}
 
 

@@ -14,8 +14,7 @@ from firmcore_dist.report.phrases import Figures, index_name
 
 _MOST_LEVELS = 10
 _MOST_MEMBERS = 60
-
-MOST_CHANGE_LEVELS = 400
+_MOST_DRAWN = 400
 
 
 class Changes(NamedTuple):
@@ -24,7 +23,7 @@ class Changes(NamedTuple):
     finding: Finding
     figure: Json
     is_figure_sampled: bool
-    changed: int  # how many levels changed
+    changed: int  # how many levels
     levels: list[Figures]  # a sample of the changed levels
 
 
@@ -33,6 +32,7 @@ def compared(pair: StorePair, execution: Execution, betas: list[float]) -> Chang
     with execution.runner() as runner:
         diff = Comparison(runner, pair, scope).summary
     changed = phrases.changed_levels(diff)
+    filled = [level for level in diff["levels"] if level["old_max_k"] or level["new_max_k"]]
     # Dated stores often differ only in the folders above them.
     is_ambiguous = pair.old.root.name == pair.new.root.name
     old_name = short_path(pair.old.root.url) if is_ambiguous else pair.old.root.name
@@ -40,8 +40,8 @@ def compared(pair: StorePair, execution: Execution, betas: list[float]) -> Chang
         diff=diff,
         old_name=old_name,
         finding=_finding(diff, changed, old_name),
-        figure=changes_figure(diff),
-        is_figure_sampled=len(levels_with_cores(diff)) > MOST_CHANGE_LEVELS,
+        figure=_figure(diff, sampled(filled, _MOST_DRAWN)),
+        is_figure_sampled=len(filled) > _MOST_DRAWN,
         changed=len(changed),
         levels=sampled(changed, _MOST_LEVELS),
     )
@@ -59,12 +59,7 @@ def _finding(diff: Figures, changed: list[Figures], old_name: str) -> Finding:
     return Finding("changes", headline, detail)
 
 
-def levels_with_cores(diff: Figures) -> list[Figures]:
-    return [level for level in diff["levels"] if level["old_max_k"] or level["new_max_k"]]
-
-
-def changes_figure(diff: Figures) -> Json:
-    levels = sampled(levels_with_cores(diff), MOST_CHANGE_LEVELS)
+def _figure(diff: Figures, levels: list[Figures]) -> Json:
     lams = [level["lam"] for level in levels]
     largest = f"largest {index_name(diff)}"
     moved = "sources and targets" if diff["new"]["graph"]["directed"] else "nodes"

@@ -8,7 +8,6 @@ import numpy as np
 from firmcore_dist.analysis.densest.choice import Dense
 from firmcore_dist.analysis.lookups.members import all_members
 from firmcore_dist.cluster.runner import Runner
-from firmcore_dist.messages.wording import called
 from firmcore_dist.report import subgraph_data as data
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.bars import cohesion_figure
@@ -20,7 +19,6 @@ from firmcore_dist.store.store import Store
 
 MOST_DETAILED = 12  # shared equally among the values of β
 _MOST_CLUSTERED_EDGES = 10_000_000
-
 _MOST_NUMBERED = 12
 
 
@@ -84,31 +82,29 @@ def _detail(
         clustering=clustering,
         cohesion=cohesion_figure(subgraph, edges, clustering),
         similarity=similarity,
-        similarity_figure=similarity_figure(similarity, layer_names),
+        similarity_figure=_similarity_figure(similarity, layer_names),
         drawn_nodes=len(drawn.names),
         drawings=layer_drawings(drawn, layer_names),
     )
 
 
 def _rows(names: list[list[str]], degrees: Degrees) -> list[MemberRow]:
-    sides = enumerate(zip(names, degrees.totals, degrees.by_layer, strict=True))
     rows = [
-        MemberRow(side_names[at], side, int(totals[at]), by_layer[at].tolist())
-        for side, (side_names, totals, by_layer) in sides
-        for at in range(len(totals))
+        MemberRow(names[side][at], side, total, degrees.by_layer[side][at].tolist())
+        for side, totals in enumerate(degrees.totals)
+        for at, total in enumerate(totals.tolist())
     ]
     return sorted(rows, key=lambda row: -row.total)
 
 
-def similarity_figure(similarity: LayerSimilarity, layer_names: list[str]) -> Json:
-    """A heatmap of the Jaccard similarity of a subgraph's layers. Only rows fit their names."""
-    names = [called("layer", layer_names[layer]) for layer in similarity.layers]
-    places = list(range(1, len(names) + 1))
-    labels = [theme.text(name, 32) for name in names]
+def _similarity_figure(similarity: LayerSimilarity, layer_names: list[str]) -> Json:
+    """A heatmap of layers' Jaccard similarity, with names on the rows and numbers on columns."""
+    labels = [theme.layer_label(layer_names[layer]) for layer in similarity.layers]
+    places = list(range(1, len(labels) + 1))
     shares = [
         [None if np.isnan(z) else round(z, 3) for z in row] for row in similarity.jaccard.tolist()
     ]
-    is_numbered = len(names) <= _MOST_NUMBERED
+    is_numbered = len(labels) <= _MOST_NUMBERED
     cells = [["" if z is None else f"{z:.2f}" for z in row] for row in shares]
     pairs = [[f"{row} and {column}" for column in labels] for row in labels]
     heatmap = theme.heatmap(shares, 1, cells if is_numbered else None, x=places, y=places)
@@ -116,7 +112,7 @@ def similarity_figure(similarity: LayerSimilarity, layer_names: list[str]) -> Js
     rows = [f"{place}. {label}" for place, label in zip(places, labels, strict=True)]
     return theme.figure(
         [heatmap],
-        max(220, 90 + (30 if is_numbered else 19) * len(names)),
+        max(220, 90 + (30 if is_numbered else 19) * len(labels)),
         xaxis=theme.axis("the same layers, by row number", tickvals=places, showgrid=False),
         yaxis=theme.name_axis(rows),
         coloraxis=theme.colours(theme.colour_bar("Jaccard similarity"), 0, 1),

@@ -1,17 +1,15 @@
 """The report's opening findings: its main results in plain sentences."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from firmcore_dist.analysis.lookups.cores import find_core
-from firmcore_dist.analysis.measures.density import counts
 from firmcore_dist.analysis.measures.trend import Trend
 from firmcore_dist.messages import wording
 from firmcore_dist.messages.wording import counted, figure, listed, size, thresholds
 from firmcore_dist.report.densest import DenseProfile
 from firmcore_dist.report.figures.cores import GREATEST_BETA, LEAST_BETA
-from firmcore_dist.report.phrases import first_members, floor, limit, title
-from firmcore_dist.report.survey import Survey, filled_levels
+from firmcore_dist.report.phrases import Figures, first_members, floor, limit, title
+from firmcore_dist.report.survey import Survey, filled_levels, innermost
 from firmcore_dist.store.store import Store
 
 
@@ -37,7 +35,7 @@ def findings(
         yield _trend(lam, trend.spearman, trend.outliers)
 
 
-def _groups(groups: list[dict[str, Any]]) -> Finding:
+def _groups(groups: list[Figures]) -> Finding:
     densities = listed([figure(group["density"]) for group in groups], 5)
     return Finding(
         "densest",
@@ -46,7 +44,7 @@ def _groups(groups: list[dict[str, Any]]) -> Finding:
     )
 
 
-def _densest(subgraph: dict[str, Any], names: list[list[str]]) -> Finding:
+def _densest(subgraph: Figures, names: list[list[str]]) -> Finding:
     layers = subgraph["layers"]
     weakest = min(subgraph["average_degree"][name] for name in layers)
     where = f"or more in each of {len(layers):,} layers:" if len(layers) > 1 else "in layer"
@@ -68,9 +66,7 @@ def _densest(subgraph: dict[str, Any], names: list[list[str]]) -> Finding:
 def _depth(store: Store) -> Finding:
     last = filled_levels(store)[-1]
     layers = store.graph.layers
-    innermost = (None,) * store.graph.sides
-    first = counts(find_core(store, 1, innermost))
-    deepest = counts(find_core(store, last, innermost))
+    first, deepest = innermost(store, 1), innermost(store, last)
     single = f"If one layer is enough, the innermost core has {size(first)} ({thresholds(first)})."
     if last == 1:
         return Finding("grid", "No core has a λ above 1.", single)
@@ -100,7 +96,7 @@ def _beta(survey: Survey, directed: bool) -> Finding:
     )
 
 
-def _trend(lam: int, spearman: float, outliers: list[dict[str, Any]]) -> Finding:
+def _trend(lam: int, spearman: float, outliers: list[Figures]) -> Finding:
     strength = "good" if spearman >= 0.7 else "rough" if spearman >= 0.4 else "poor"
     detail = (
         f"For λ = {lam}, core index and Top-λ degree have a rank correlation of {spearman:.2f}."

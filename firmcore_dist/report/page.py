@@ -1,8 +1,6 @@
 """The report: one HTML file that holds its figures and the library that draws them."""
 
 from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any
 
 from firmcore_dist.analysis.changes.pair import StorePair
 from firmcore_dist.analysis.densest.choice import Dense, find_densest
@@ -13,13 +11,7 @@ from firmcore_dist.errors import import_extra
 from firmcore_dist.messages.wording import sampled
 from firmcore_dist.report.changes import compared
 from firmcore_dist.report.densest import DenseProfile, profiles
-from firmcore_dist.report.figures.bars import layers_figure, stages_figure
-from firmcore_dist.report.figures.cores import (
-    beta_figure,
-    edge_density_figure,
-    grid_figure,
-    trend_figure,
-)
+from firmcore_dist.report.figures import bars, cores
 from firmcore_dist.report.findings import findings
 from firmcore_dist.report.phrases import Figures, is_core
 from firmcore_dist.report.subgraph_data import MOST_LAYERS
@@ -44,25 +36,26 @@ def report_html(
     """Build the report's HTML. `find` gives the subgraphs for some β, refined with `effort`."""
     library = import_extra("plotly.offline", "report").get_plotlyjs()
     import_extra("networkx", "report")
-    changes = compared(StorePair(old, store), execution, betas[:_MOST_BETAS]) if old else None
+    shown = betas[:_MOST_BETAS]
+    changes = compared(StorePair(old, store), execution, shown) if old else None
     results = None
     if filled_levels(store):
-        found = find(betas[:_MOST_BETAS])
+        found = find(shown)
         # The grid marks a core, which a group or a refined subgraph is not.
         first = found[0]
         if not is_core(first.summary()):
             [first] = find_densest(execution.runner, store, betas[:1])
         with execution.runner() as runner:
             densest = profiles(runner, store, found, effort)
-            results = _results(runner, store, betas, densest, first.summary())
+            results = _results(runner, store, shown, densest, first.summary())
     return render(
         "report.html",
-        store=store,
-        graph=asdict(store.graph),
-        layers_figure=layers_figure(store),
+        store,
+        layers_figure=bars.layers_figure(store),
         most_layers=MOST_LAYERS,
-        stages_figure=stages_figure(store),
+        stages_figure=bars.stages_figure(store),
         results=results,
+        betas=len(betas),
         changes=changes,
         library=library,
         version=__version__,
@@ -71,22 +64,22 @@ def report_html(
 
 def _results(
     runner: Runner, store: Store, betas: list[float], densest: list[DenseProfile], core: Figures
-) -> dict[str, Any]:
-    shown = betas[:_MOST_BETAS]
+) -> Figures:
     filled = filled_levels(store)
     lams = sorted({*sampled(filled, _MOST_LEVELS), core["lam"]})
-    cores = survey(store, core["beta"], lams)
+    surveyed = survey(store, core["beta"], lams)
     by_level = trends(runner, store, lams, OUTLIERS)
     return {
-        "findings": findings(store, densest, cores, core["lam"], by_level[core["lam"]]),
+        "findings": findings(store, densest, surveyed, core["lam"], by_level[core["lam"]]),
         "densest": densest,
         "core": core,
-        "betas": len(betas),
-        "shown_betas": len(shown),
+        "shown_betas": len(betas),
         "levels": len(filled),
-        "survey": cores,
-        "grids": {lam: grid_figure(store, grid, core) for lam, grid in cores.grids.items()},
-        "beta_figure": beta_figure(cores, shown),
-        "edge_density_figure": edge_density_figure(store, cores, core["beta"]),
-        "trends": {lam: (trend, trend_figure(lam, trend)) for lam, trend in by_level.items()},
+        "survey": surveyed,
+        "grids": {
+            lam: cores.grid_figure(store, grid, core) for lam, grid in surveyed.grids.items()
+        },
+        "beta_figure": cores.beta_figure(surveyed, betas),
+        "edge_density_figure": cores.edge_density_figure(store, surveyed, core["beta"]),
+        "trends": {lam: (trend, cores.trend_figure(lam, trend)) for lam, trend in by_level.items()},
     }

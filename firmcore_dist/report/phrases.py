@@ -4,6 +4,7 @@ from decimal import ROUND_FLOOR, Context
 from typing import Any
 
 from firmcore_dist.messages import wording
+from firmcore_dist.messages.message import flag
 from firmcore_dist.messages.wording import called, counted, figure, listed, promise, shortened
 
 Figures = dict[str, Any]
@@ -14,7 +15,7 @@ _LEFT = "the nodes that no group had taken when it was found"
 
 
 def changed_levels(diff: Figures) -> list[Figures]:
-    """The levels of a diff where an index changed or, if directed, only the innermost core."""
+    """The levels of a diff at which a core index, or the innermost core's members, changed."""
     return [
         level
         for level in diff["levels"]
@@ -28,10 +29,6 @@ def has_turnover(turnover: Figures) -> bool:
 
 def index_name(diff: Figures) -> str:
     return "k = r" if diff["new"]["graph"]["directed"] else "k"
-
-
-def arrow(old: int, new: int) -> str:
-    return f"{old:,} → {new:,}"
 
 
 def nodes_sentence(diff: Figures) -> str:
@@ -52,7 +49,7 @@ def layer_changes(diff: Figures) -> dict[str, list[str]]:
 
 
 def other_options(diff: Figures) -> list[str]:
-    return ["--" + option["name"].replace("_", "-") for option in diff["options"]]
+    return [flag(option["name"]) for option in diff["options"]]
 
 
 def densest_phrase(densest: Figures) -> str:

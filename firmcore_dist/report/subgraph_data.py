@@ -19,9 +19,7 @@ from firmcore_dist.store.store import Store
 MOST_LAYERS = 400
 _MOST_DRAWN_NODES = 60
 _MOST_DRAWN_LAYERS = 6
-MOST_NAMED_NODES = 12
-_IN_S, _IN_T = 1, 2
-
+_MOST_NAMED_NODES = 12
 MOST_ROWS = 1000
 MOST_CELLS = 40_000
 MOST_COMPARED_LAYERS = 24  # each has a bit in a 32-bit mask
@@ -34,17 +32,18 @@ class Drawing(NamedTuple):
     sides: Array  # by node: 1 in S (or undirected), 2 in T, 3 in both
     positions: Array  # by node: x and y, from -1 to 1
     edges: dict[int, Array]  # by layer: pairs of positions in `names`
+    is_named: bool  # whether the nodes are few enough to show their names
 
 
 def ranked_layers(edges_by_layer: Array, most: int, among: int | None = None) -> list[int]:
-    """Pick up to `most` layers, at even steps through the `among` densest, or through all."""
+    """Pick up to `most` layers, densest first, at even steps through the `among` densest."""
     order = np.argsort(-edges_by_layer, kind="stable")[:among]
     ranks = np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int)
     return order[ranks].tolist()
 
 
 def top_members(members: Members, most: int) -> Members:
-    """The `most` members of highest degree, both sides together. A small side leaves room."""
+    """The `most` members of highest degree: half from each side, or more if the other is short."""
     if len(members) == 1:
         return (members[0][:most],)
     sources, targets = members
@@ -67,7 +66,7 @@ def layer_clustering(
 
 
 def drawing(store: Store, members: Members, edges_by_layer: Array, chosen: int) -> Drawing:
-    """Lay out the members of highest degree, with their edges in some of the `chosen` layers."""
+    """Lay out the members of top degree, with edges in some of the `chosen` densest layers."""
     drawn = top_members(members, _MOST_DRAWN_NODES)
     numbers = all_members(drawn)
     places = [np.searchsorted(numbers, side) for side in drawn]
@@ -78,12 +77,15 @@ def drawing(store: Store, members: Members, edges_by_layer: Array, chosen: int) 
         adjacent[layer][places[0][source], places[-1][target]] = True
     adjacent = {layer: matrix | matrix.T for layer, matrix in adjacent.items()}
     sides = np.zeros(len(numbers), np.int64)
-    for flag, side in zip((_IN_S, _IN_T), members, strict=False):
+    for flag, side in enumerate(members, 1):
         sides[np.isin(numbers, side)] |= flag
+    positions = _layout(np.mean(list(adjacent.values()), axis=0))
+    is_named = len(numbers) <= _MOST_NAMED_NODES
     return Drawing(
         names=_names(store, numbers),
         sides=sides,
-        positions=_layout(np.mean(list(adjacent.values()), axis=0)),
+        positions=_on_a_ring(positions) if is_named else _spaced(positions),
+        is_named=is_named,
         edges={layer: np.argwhere(np.triu(matrix)) for layer, matrix in adjacent.items()},
     )
 
@@ -97,8 +99,7 @@ def _layout(weights: Array) -> Array:
     # A faint tie between every pair keeps a stray node from pushing the rest into a corner.
     graph = networkx.from_numpy_array((weights + 0.02) * (1 - np.eye(len(weights))))
     found = networkx.spring_layout(graph, iterations=150, seed=SEED)
-    positions = np.array([found[node] for node in range(len(weights))])
-    return _on_a_ring(positions) if len(positions) <= MOST_NAMED_NODES else _spaced(positions)
+    return np.array([found[node] for node in range(len(weights))])
 
 
 def _on_a_ring(positions: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmcore_dist.analysis.lookups.cores import Cores, core_batches
-from firmcore_dist.analysis.measures.density import TIE, edge_density, normaliser, prefix_scores
+from firmcore_dist.analysis.lookups.cores import Cores, core_batches, find_core
+from firmcore_dist.analysis.measures import density
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import numpy_array
 from firmcore_dist.messages.wording import sampled, spread
@@ -42,8 +42,8 @@ class Survey(NamedTuple):
 
     def best(self, beta: float) -> tuple[float, int, float]:
         """The densest core's ρ for this β, its number of layers, and its weakest one's density."""
-        scores = prefix_scores(self.weakest, beta)
-        last = int(np.flatnonzero(scores >= scores.max() * TIE)[-1])
+        scores = density.prefix_scores(self.weakest, beta)
+        last = int(np.flatnonzero(scores >= scores.max() * density.TIE)[-1])
         return float(scores.max()), last + 1, float(self.weakest[last])
 
 
@@ -51,15 +51,22 @@ def filled_levels(store: Store) -> list[int]:
     return [lam for lam in store.require_levels() if store.manifest.levels[lam].cores]
 
 
-def survey(store: Store, beta: float, directed_levels: Collection[int] = ()) -> Survey:
-    """Summarise a store's cores, with ρ for `beta`. Each of `directed_levels` gets a grid."""
+def innermost(store: Store, lam: int) -> dict[str, int]:
+    return density.counts(find_core(store, lam, (None,) * store.graph.sides))
+
+
+def survey(store: Store, beta: float, directed_levels: Collection[int]) -> Survey:
+    """Summarise a store that has cores, with ρ for `beta`, and its grids.
+
+    An undirected store has one grid, and a directed store one for each of `directed_levels`.
+    """
     lams = filled_levels(store)
     levels = store.manifest.levels
     total = sum(levels[lam].cores for lam in lams)
     axes: dict[int | None, tuple[list[int], list[int]]] = {}
     if store.graph.directed:
         axes |= {lam: _directed_axes(store, lam) for lam in directed_levels}
-    elif lams:
+    else:
         axes[None] = spread(levels[1].max_k, _MOST_COLUMNS), sampled(lams, _MOST_ROWS)
 
     random = np.random.default_rng(SEED)
@@ -69,17 +76,17 @@ def survey(store: Store, beta: float, directed_levels: Collection[int] = ()) -> 
     for lam in lams:
         key, row_name = (lam, "r") if store.graph.directed else (None, "lam")
         for batch in core_batches(store, lam):
-            scale = normaliser(list(batch.sizes.T))[:, None]
+            scale = density.normaliser(list(batch.sizes.T))[:, None]
             falling = np.sort(batch.edges_by_layer, axis=1)[:, ::-1] / scale
             np.maximum(weakest, falling.max(axis=0), out=weakest)
-            cores = _records(batch, prefix_scores(falling, beta).max(axis=1))
+            cores = _records(batch, density.prefix_scores(falling, beta).max(axis=1))
             points.append(cores[random.random(len(cores)) < MOST_POINTS / total])
             if key in axes:
                 columns, rows = axes[key]
                 is_on_grid = np.isin(cores["k"], columns) & np.isin(cores[row_name], rows)
                 grid_cores[key].append(cores[is_on_grid])
     grids = {key: Grid(*axes[key], np.concatenate(grid_cores[key])) for key in axes}
-    return Survey(grids, np.concatenate(points or [np.zeros(0)]), total, weakest)
+    return Survey(grids, np.concatenate(points), total, weakest)
 
 
 def _directed_axes(store: Store, lam: int) -> tuple[list[int], list[int]]:
@@ -90,7 +97,7 @@ def _directed_axes(store: Store, lam: int) -> tuple[list[int], list[int]]:
 
 
 def _records(batch: Cores, rho: Array) -> Array:
-    edges = batch.edges_by_layer.sum(axis=1)
+    edges, layers = batch.edges_by_layer.sum(axis=1), batch.edges_by_layer.shape[1]
     columns = {
         "lam": np.full(len(edges), batch.lam),
         "k": batch.thresholds[:, 0],
@@ -99,9 +106,6 @@ def _records(batch: Cores, rho: Array) -> Array:
         "targets": batch.sizes[:, -1],
         "edges": edges,
         "rho": rho,
-        "edge_density": edge_density(edges, list(batch.sizes.T), batch.edges_by_layer.shape[1]),
+        "edge_density": density.edge_density(edges, list(batch.sizes.T), layers),
     }
-    records = np.empty(len(edges), [(name, values.dtype) for name, values in columns.items()])
-    for name, values in columns.items():
-        records[name] = values
-    return records
+    return np.rec.fromarrays(list(columns.values()), names=list(columns))

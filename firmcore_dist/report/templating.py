@@ -6,21 +6,20 @@ from typing import Any
 
 import jinja2
 
-from firmcore_dist.analysis.lookups.cores import find_core
 from firmcore_dist.analysis.lookups.members import Members
-from firmcore_dist.analysis.measures.density import counts
 from firmcore_dist.messages import wording
-from firmcore_dist.messages.wording import sampled
 from firmcore_dist.report import phrases
 from firmcore_dist.report.figures.theme import legend, taken_apart
 from firmcore_dist.report.subgraph_data import top_names
+from firmcore_dist.report.survey import innermost
 from firmcore_dist.store.store import Store
 
 _MOST_ROWS = 12
 
 
-def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(values)
+def render(template: str, store: Store, **values: Any) -> str:
+    page = _environment().get_template(template)
+    return page.render(values, store=store, graph=asdict(store.graph))
 
 
 @cache
@@ -42,18 +41,13 @@ def _environment() -> jinja2.Environment:
 def store_html(store: Store) -> str:
     levels = store.manifest.levels
     filled = [lam for lam in sorted(levels) if levels[lam].cores]
-    innermost = [
-        counts(find_core(store, lam, (None,) * store.graph.sides))
-        for lam in sampled(filled, _MOST_ROWS)
-    ]
-    return render(
-        "store.html", store=store, graph=asdict(store.graph), filled=filled, innermost=innermost
-    )
+    cores = [innermost(store, lam) for lam in wording.sampled(filled, _MOST_ROWS)]
+    return render("store.html", store, filled=filled, innermost=cores)
 
 
 def subgraph_html(store: Store, subgraph: dict[str, Any], members: Members) -> str:
     degrees = sorted(subgraph["average_degree"].items(), key=lambda layer: -layer[1])
-    sides = zip(top_names(store, members, _MOST_ROWS + 1), map(len, members), strict=True)
+    sides = list(zip(top_names(store, members, _MOST_ROWS + 1), map(len, members), strict=True))
     return render(
-        "subgraph.html", subgraph=subgraph, degrees=degrees, sides=list(sides), most=_MOST_ROWS
+        "subgraph.html", store, subgraph=subgraph, degrees=degrees, sides=sides, most=_MOST_ROWS
     )

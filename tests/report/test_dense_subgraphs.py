@@ -66,7 +66,7 @@ def random_layers(layers, nodes, share):
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_degrees_and_likeness_are_those_of_the_subgraphs_edges(directed, tmp_path):
+def test_degrees_and_similarity_are_those_of_the_subgraphs_edges(directed, tmp_path):
     cores = fc.run(edge_table([*random_layers(4, 12, 0.4), ("l0", 0, 99)]), directed=directed)
     subgraph, expected = cores.densest(), Counter()
     assert subgraph.edge_count < cores.graph.edges
@@ -79,10 +79,10 @@ def test_degrees_and_likeness_are_those_of_the_subgraphs_edges(directed, tmp_pat
         shown.update({(*member, column): int(degree) for column, degree in row.items()})
     assert +shown == expected
 
-    _, likeness = interior_of(subgraph)
-    names = [cores.layers[layer] for layer in likeness.layers]
-    assert len(names) > 1 and likeness.stride == 1
-    assert likeness.jaccard == pytest.approx(jaccard_of(subgraph, names))
+    _, similarity = interior_of(subgraph)
+    names = [cores.layers[layer] for layer in similarity.layers]
+    assert len(names) > 1 and similarity.stride == 1
+    assert similarity.jaccard == pytest.approx(jaccard_of(subgraph, names))
 
 
 def test_a_large_subgraph_is_cut_down_and_says_so(tmp_path, monkeypatch):
@@ -100,9 +100,9 @@ def test_a_large_subgraph_is_cut_down_and_says_so(tmp_path, monkeypatch):
     degrees = Counter(map(str, edges["source"] + edges["target"]))
     assert all(row["All layers"] == f"{degrees[row['Member']]:,}" for row in rows)
 
-    _, likeness = interior_of(subgraph)
-    exact = jaccard_of(subgraph, [cores.layers[layer] for layer in likeness.layers])
-    assert 0 < np.abs(likeness.jaccard - exact).max() < 0.05
+    _, similarity = interior_of(subgraph)
+    exact = jaccard_of(subgraph, [cores.layers[layer] for layer in similarity.layers])
+    assert 0 < np.abs(similarity.jaccard - exact).max() < 0.05
 
 
 @pytest.mark.parametrize("directed", [False, True])

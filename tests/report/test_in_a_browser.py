@@ -133,7 +133,7 @@ def test_names_are_text_in_a_directed_report(open_report, tmp_path, monkeypatch)
     assert set(page.locator("#graph .ytick text").all_text_contents()) == set(layers)
     assert set(page.locator("#densest figcaption").all_text_contents()) == set(layers)
     assert {"<b>bold</b>", "%{x} $y$"} < set(page.locator(".textpoint").all_text_contents())
-    assert f"1. {LAYER}" in page.locator(".likeness .ytick text").all_text_contents()
+    assert f"1. {LAYER}" in page.locator(".similarity .ytick text").all_text_contents()
     assert LAYER in point_at(page, "graph", 6, 1)
 
     page.select_option("#grid select", "1")

@@ -17,8 +17,15 @@ from firmcore_dist.cli.summary import show_store
 from firmcore_dist.errors import FirmCoreError
 
 _inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-_refresh = click.option(
-    "--refresh", is_flag=True, help="Replace the store only if the input or options have changed."
+_ingest_options = options.together(
+    options.input_options,
+    options.execution_options,
+    options.overwrite_option,
+    click.option(
+        "--refresh",
+        is_flag=True,
+        help="Replace the store only if the input or options have changed.",
+    ),
 )
 
 
@@ -33,11 +40,7 @@ def _show(cores: "fc.Decomposition", as_json: bool) -> None:
 )
 @options.beta_option
 @options.refine_options
-@options.input_options
-@options.execution_options
-@options.overwrite_option
-@_refresh
-@options.json_option
+@_ingest_options
 def run(inputs: tuple[str, ...], output: str, as_json: bool, **settings: Any) -> None:
     """The main job: ingest, decompose, and find the densest subgraph.
 
@@ -60,11 +63,7 @@ def run(inputs: tuple[str, ...], output: str, as_json: bool, **settings: Any) ->
 @click.command()
 @_inputs
 @options.output_option("STORE", "A folder or URL for results.", options.refuse_pipe)
-@options.input_options
-@options.execution_options
-@options.overwrite_option
-@_refresh
-@options.json_option
+@_ingest_options
 def ingest(inputs: tuple[str, ...], output: str, as_json: bool, **settings: Any) -> None:
     """Turn edge lists into shards, degree vectors and adjacency."""
     with with_standard_input(inputs, settings["scratch"]) as files:
@@ -77,7 +76,6 @@ def ingest(inputs: tuple[str, ...], output: str, as_json: bool, **settings: Any)
 @options.levels_option
 @options.execution_options
 @options.overwrite_option
-@options.json_option
 def decompose(
     store: str, lam: list[int] | None, overwrite: bool, as_json: bool, **execution: Any
 ) -> None:
@@ -100,7 +98,6 @@ def decompose(
 @click.option("--seed", type=int, default=0, show_default=True)
 @options.execution_options
 @options.overwrite_option
-@options.json_option
 def generate(output: str, as_json: bool, **settings: Any) -> None:
     """Write a seeded synthetic graph of any size."""
     if output != "-":
@@ -119,7 +116,6 @@ def generate(output: str, as_json: bool, **settings: Any) -> None:
 @click.option("--directed", is_flag=True, help="The graph is directed.")
 @options.memory_option
 @click.option("--threads", type=click.IntRange(1), metavar="N", help="Threads of one worker.")
-@options.json_option
 def estimate(as_json: bool, **settings: Any) -> None:
     """Estimate a run's memory and disk, from a store or from counts."""
     printing.show(fc.estimate(**settings), as_json, printing.estimate_lines)
@@ -127,7 +123,6 @@ def estimate(as_json: bool, **settings: Any) -> None:
 
 @click.command("compile")
 @click.option("--portable", is_flag=True, help="For any processor of this kind, as an image needs.")
-@options.json_option
 def compile_kernels(portable: bool, as_json: bool) -> None:
     """Compile every kernel now, so that no later command has to."""
     printing.show(fc.compile(portable=portable), as_json, printing.compiled_lines)
@@ -138,7 +133,7 @@ COMMANDS = [run, ingest, decompose, generate, estimate, compile_kernels]
 
 @contextmanager
 def spool(scratch: str | None) -> Iterator[Path]:
-    """Yield a temporary folder on a disk, inside `scratch` if that is given."""
+    """Yield a temporary folder on a disk, inside `scratch` if given, and then remove it."""
     from firmcore_dist.cluster.scratch import temporary_folder
 
     if scratch:

@@ -33,10 +33,8 @@ _core_options = options.together(
 @options.beta_option
 @options.groups_option
 @options.refine_options
-@options.edges_option
-@options.subgraph_file_option
+@options.subgraph_options
 @options.execution_options
-@options.json_option
 def densest(store: str, edges: bool, output: str | None, as_json: bool, **settings: Any) -> None:
     """Find the densest subgraph for each β, or several dense groups.
 
@@ -45,11 +43,11 @@ def densest(store: str, edges: bool, output: str | None, as_json: bool, **settin
     from firmcore_dist.api.outputs import SUBGRAPH_FILES, output_file, save_densest
     from firmcore_dist.api.subgraph import dense
 
-    beta, groups = settings["beta"], settings["groups"]
+    groups = settings["groups"]
     settings["effort"] = options.effort_of(settings["refine"], settings["effort"])
     if output:
         output_file(output, store, SUBGRAPH_FILES)
-        if output.lower().endswith(".graphml") and len(set(beta)) > 1:
+        if output.lower().endswith(".graphml") and len(set(settings["beta"])) > 1:
             raise click.UsageError("GraphML holds the result for one β. Give one, or write .csv.")
     cores, question = options.open_store(store, settings)
     subgraphs = cores.densest(**question)
@@ -85,7 +83,6 @@ def _densest_lines(
 
 @click.command()
 @options.store_argument
-@options.json_option
 def info(store: str, as_json: bool) -> None:
     """Describe a store."""
     cores = fc.open(store)
@@ -96,7 +93,6 @@ def info(store: str, as_json: bool) -> None:
 @options.store_argument
 @click.argument("node")
 @options.levels_option
-@options.json_option
 def node(store: str, node: str, lam: list[int] | None, as_json: bool) -> None:
     """Give one node's core index for each λ. NODE is an id or a label."""
     printing.show({"indices": fc.open(store).node(node, lam).to_pylist()}, as_json, _node_lines)
@@ -145,7 +141,6 @@ def _pairs_in_brief(rows: list[Result]) -> Iterator[str]:
 @_level_option
 @click.option("-n", type=int, default=10, show_default=True, help="Number of nodes.")
 @options.file_option
-@options.json_option
 def top(store: str, lam: int | None, n: int, output: str | None, as_json: bool) -> None:
     """List the nodes of highest core index for one λ."""
     from firmcore_dist.api.outputs import output_file, write_rows
@@ -164,7 +159,7 @@ def top(store: str, lam: int | None, n: int, output: str | None, as_json: bool) 
 
 
 def _tied(cores: "fc.Decomposition", result: Result) -> int:
-    """How many unlisted nodes have the same core index as the last one listed on their side."""
+    """Count the nodes left out of `result["top"]` that tie with the last one on their side."""
     left_out = 0
     for side in {row.get("side") for row in result["top"]}:
         indices = [row["core"] for row in result["top"] if row.get("side") == side]
@@ -189,10 +184,8 @@ def _tie_line(result: Result) -> str:
 @options.store_argument
 @click.argument("node")
 @_core_options
-@options.edges_option
-@options.subgraph_file_option
+@options.subgraph_options
 @options.execution_options
-@options.json_option
 def community(store: str, edges: bool, output: str | None, as_json: bool, **settings: Any) -> None:
     """Give the connected part of a core that holds a node."""
     cores, question = options.open_store(store, settings)
@@ -203,11 +196,8 @@ def community(store: str, edges: bool, output: str | None, as_json: bool, **sett
 @click.command()
 @options.store_argument
 @options.levels_option
-@click.option(
-    "--outliers", type=int, default=10, metavar="N", show_default=True, help="Most for each λ."
-)
+@options.limit_option("--outliers", "Most for each λ.")
 @options.execution_options
-@options.json_option
 def measures(store: str, as_json: bool, **settings: Any) -> None:
     """Give each λ's largest k, degree correlation and outliers."""
     cores, question = options.open_store(store, settings)
@@ -216,15 +206,15 @@ def measures(store: str, as_json: bool, **settings: Any) -> None:
 
 def _measures_lines(result: Result) -> Iterator[str]:
     levels = result["levels"]
-    yield from table_lines([level | {"outliers": _outlier_names(level)} for level in levels])
+    yield from table_lines(list(map(_with_outliers_named, levels)))
     if len(levels) == 1 and levels[0]["outliers"]:
         yield ""
         yield "Furthest off the trend:"
         yield from table_lines(levels[0]["outliers"])
 
 
-def _outlier_names(level: Result) -> str:
-    return fitted([shown_name(row) for row in level["outliers"]], 44)
+def _with_outliers_named(level: Result) -> Result:
+    return level | {"outliers": fitted(list(map(shown_name, level["outliers"])), 44)}
 
 
 def _thresholds_by_layer(context: click.Context, option: click.Parameter, texts: Any) -> Any:
@@ -242,13 +232,11 @@ def _thresholds_by_layer(context: click.Context, option: click.Parameter, texts:
     callback=_thresholds_by_layer,
     help="A least degree for each named layer, in place of -k. Without --lambda, all must be met.",
 )
-@options.edges_option
 @click.option(
     "--clustering", is_flag=True, help="Give the nodes' clustering coefficients in each layer."
 )
-@options.subgraph_file_option
+@options.subgraph_options
 @options.execution_options
-@options.json_option
 def core(
     store: str, edges: bool, clustering: bool, output: str | None, as_json: bool, **settings: Any
 ) -> None:
@@ -271,10 +259,9 @@ def core(
 
 def _core_lines(result: Result) -> Iterator[str]:
     yield from printing.subgraph_lines(result)
-    if "average_clustering" not in result:
+    if (clustering := result.get("average_clustering")) is None:
         return
     degrees = sorted(result["average_degree"].items(), key=lambda layer: -layer[1])
-    clustering = result["average_clustering"]
     rows = [
         {"layer": name, "average degree": degree, "average clustering": clustering[name]}
         for name, degree in degrees[:_LAYERS_ON_SCREEN]
@@ -287,9 +274,7 @@ def _core_lines(result: Result) -> Iterator[str]:
 
 @click.command()
 @options.store_argument
-@options.edges_option
-@options.subgraph_file_option
-@options.json_option
+@options.subgraph_options
 def bff(store: str, edges: bool, output: str | None, as_json: bool) -> None:
     """Maximise the least degree over all layers (BFF-MM)."""
     printing.show_subgraph(fc.open(store).bff(), _bff_lines, output, as_json, edges)
@@ -311,18 +296,14 @@ def _bff_lines(result: Result) -> Iterator[str]:
 @options.refine_options
 @click.option("--against", metavar="OLD", help="Also draw what changed since this store.")
 @options.execution_options
-@options.json_option
 def report(store: str, output: str, refine: bool, as_json: bool, **settings: Any) -> None:
     """Draw the results in one HTML file that needs no network."""
     options.effort_of(refine, settings["effort"])
     cores, question = options.open_store(store, settings)
     cores.report(output, refine=refine or None, **question)
     if output != "-":
-        printing.show({"report": output}, as_json, _report_lines)
-
-
-def _report_lines(result: Result) -> Iterator[str]:
-    yield f"Wrote {short_path(result['report'])}. Open it in a browser."
+        line = f"Wrote {short_path(output)}. Open it in a browser."
+        printing.show({"report": output}, as_json, lambda _: [line])
 
 
 COMMANDS = [densest, info, core, node, top, community, measures, bff, report]

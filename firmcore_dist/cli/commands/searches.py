@@ -39,9 +39,7 @@ _quasi_clique_options = options.together(
 @click.command()
 @options.store_argument
 @_quasi_clique_options
-@options.edges_option
-@options.subgraph_file_option
-@options.json_option
+@options.subgraph_options
 def prune(store: str, edges: bool, output: str | None, as_json: bool, **definition: Any) -> None:
     """Keep only the candidates for frequent quasi-cliques."""
     cores = fc.open(store)
@@ -68,7 +66,6 @@ def _prune_lines(result: Result) -> Iterator[str]:
 )
 @options.file_option
 @options.execution_options
-@options.json_option
 def quasi_cliques(store: str, output: str | None, as_json: bool, **settings: Any) -> None:
     """List every maximal frequent cross-graph quasi-clique.
 

@@ -24,19 +24,12 @@ _WIDTH = 80
 @click.argument("new")
 @options.levels_option
 @options.betas_option("Compare the densest subgraphs for these β. Default: those of both runs.")
-@click.option(
-    "--movers", default=10, metavar="N", show_default=True, help="Most to name for each λ."
-)
-@click.option(
-    "--members",
-    default=10,
-    metavar="N",
-    show_default=True,
-    help="Most to name of those who entered a core, and of those who left.",
+@options.limit_option("--movers", "Most to name for each λ.")
+@options.limit_option(
+    "--members", "Most to name of those who entered a core, and of those who left."
 )
 @options.file_option
 @options.execution_options
-@options.json_option
 def diff(old: str, new: str, as_json: bool, **settings: Any) -> None:
     """Tell what changed from the store OLD to the store NEW.
 
@@ -87,7 +80,7 @@ def _row(level: Result, index_name: str) -> Result:
     innermost = level["innermost"]
     return {
         "lam": level["lam"],
-        f"largest {index_name}": phrases.arrow(level["old_max_k"], level["new_max_k"]),
+        f"largest {index_name}": "{old_max_k:,} → {new_max_k:,}".format_map(level),
         "rose": level["rose"],
         "fell": level["fell"],
         "entered innermost": innermost["entered"],
@@ -133,7 +126,6 @@ def _names(heading: str, names: list[str], total: int) -> Iterator[str]:
 )
 @click.option("--tag", metavar="TAG", required=True, help="Text for the column `tag`: 2026-03-31.")
 @options.levels_option
-@options.json_option
 def export(store: str, output: str, as_json: bool, **settings: Any) -> None:
     """Add the core index to a Delta table, in one commit.
 
@@ -158,7 +150,6 @@ def _export_lines(result: Result) -> Iterator[str]:
     help="For a directed graph, check N rows and N columns of each level's (k, r) grid.",
 )
 @options.execution_options
-@options.json_option
 def verify(store: str, samples: int | None, as_json: bool, **execution: Any) -> None:
     """Check a store against the definition. Exits with status 1 if it is wrong."""
     cores = fc.open(store, progress=True, **execution)

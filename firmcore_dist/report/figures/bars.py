@@ -6,7 +6,6 @@ from typing import Any
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import numpy_array
 from firmcore_dist.cluster.memory import MIB
-from firmcore_dist.messages.wording import called
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.theme import BLUE, GREY, ORANGE, Json
 from firmcore_dist.report.subgraph_data import MOST_LAYERS, ranked_layers
@@ -23,11 +22,9 @@ def layers_figure(store: Store) -> Json:
     return _bars([names[layer] for layer in shown], values, {"": (BLUE, range(len(shown)))})
 
 
-def cohesion_figure(
-    subgraph: dict[str, Any], edges_by_layer: Array, clustering: dict[int, float] | None
-) -> Json:
-    """Bar charts of a subgraph's average degree and clustering in each layer."""
-    shown = ranked_layers(edges_by_layer, MOST_LAYERS)
+def cohesion_figure(subgraph: Json, edges: Array, clustering: dict[int, float] | None) -> Json:
+    """Bar charts of a subgraph's average degree and clustering by layer, ranked by `edges`."""
+    shown = ranked_layers(edges, MOST_LAYERS)
     every_name = list(subgraph["average_degree"])
     chosen = set(subgraph["layers"])
     names = [every_name[layer] for layer in shown]
@@ -64,7 +61,7 @@ def _bars(
     named = len(names) <= _MOST_NAMED_BARS
     place, value = ("y", "x") if named else ("x", "y")
     groups = {label: group for label, group in groups.items() if group[1]}
-    labels = [theme.text(called("layer", name), 32) for name in names]
+    labels = list(map(theme.layer_label, names))
     traces, axes = [], []
     for number, (measure, values) in enumerate(panels.items()):
         hover = f"<b>%{{customdata}}</b><br>{measure}: %{{{value}:,}}"
@@ -75,7 +72,7 @@ def _bars(
                 "orientation": "h" if named else "v",
                 place: [row + 1 for row in rows],
                 value: [values[row] for row in rows],
-                **theme.hover([theme.text(called("layer", names[row])) for row in rows], hover),
+                **theme.hover([theme.layer_label(names[row], 60) for row in rows], hover),
                 "marker": {"color": colour, "line": {"width": 0}},
                 "name": label,
                 "legendgroup": label,

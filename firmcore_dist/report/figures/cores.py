@@ -21,7 +21,7 @@ _MOST_PARTED = 45  # and of one with gaps between its cells
 _BINS = 64  # along each axis of the scatter plot of nodes
 
 
-def grid_figure(store: Store, grid: Grid, densest: dict[str, Any]) -> Json:
+def grid_figure(store: Store, grid: Grid, densest: Json) -> Json:
     """A heatmap of core sizes by (k, λ), or by (k, r) for one λ, with a star on `densest`."""
     directed, cores = store.graph.directed, grid.cores
     row_name = "r" if directed else "lam"
@@ -36,16 +36,14 @@ def grid_figure(store: Store, grid: Grid, densest: dict[str, Any]) -> Json:
         return cells
 
     program = command("core", store.root.url)
-    options = f"--lambda {_field('lam')} -k {_field('k')}"
-    if directed:
-        options += f" -r {_field('r')}"
-    options += " -o core.csv"
-    gap = 1 if max(len(grid.columns), len(grid.rows)) <= _MOST_PARTED else 0
-    is_numbered = max(len(grid.columns), len(grid.rows)) <= _MOST_NUMBERED
+    r = f" -r {_field('r')}" if directed else ""
+    options = f"--lambda {_field('lam')} -k {_field('k')}{r} -o core.csv"
+    longest = max(len(grid.columns), len(grid.rows))
+    is_numbered = longest <= _MOST_NUMBERED
     hover = f"{_hover(directed, densest['beta'])}<br>{theme.text(program, 4096)} {options}"
     heatmap = theme.heatmap(
         laid_out(theme.rounded(np.log10(sizes))),
-        gap,
+        1 if longest <= _MOST_PARTED else 0,
         laid_out([f"{size:,}" for size in sizes], blank="") if is_numbered else None,
         x=_borders(grid.columns),
         y=_borders(grid.rows),
@@ -138,7 +136,7 @@ def trend_figure(lam: int, trend: Trend) -> Json:
 
 
 def _merged(pairs: Scatter) -> Scatter:
-    """Merge the points that would be drawn on top of each other into one, at their mean."""
+    """Merge points that would overlap into one, at their mean, with the sum of their counts."""
     top, core, count = pairs
     across = (np.log(top) / np.log(top.max() + 1) * _BINS).astype(np.int64)
     up = core * _BINS // (core.max() + 1)
@@ -152,9 +150,7 @@ _FIELDS = ("lam", "k", "r", "sources", "targets", "edges", "rho", "edge_density"
 
 
 def _details(cores: Array) -> list[list[float]]:
-    columns = [cores[name].tolist() for name in _FIELDS[:-2]]
-    columns += [theme.rounded(cores[name]) for name in _FIELDS[-2:]]
-    return list(map(list, zip(*columns, strict=True)))
+    return [[*core[:-2], *theme.rounded(core[-2:])] for core in cores[list(_FIELDS)].tolist()]
 
 
 def _field(name: str, style: str = "d") -> str:
@@ -185,7 +181,7 @@ def _is_sampled(values: list[int]) -> bool:
 
 
 def _borders(values: list[int]) -> list[float]:
-    """Where the heatmap's cells begin and end on an axis, which is logarithmic if sampled."""
+    """The borders of heatmap cells around `values`; geometric means if those skip numbers."""
     if not _is_sampled(values):
         return [value + 0.5 for value in range(len(values) + 1)]
     inner = [math.sqrt(low * high) for low, high in pairwise(values)]
@@ -199,7 +195,6 @@ def _grid_axis(title: str, values: list[int]) -> Json:
 
 
 def _star(x: float, y: float, beta: float) -> Json:
-    outline = {"color": "white", "width": 1}
-    marker = {"symbol": "star", "size": 16, "color": VERMILION, "line": outline}
+    marker = {"symbol": "star", "size": 16, "color": VERMILION, "line": theme.OUTLINE}
     star = theme.scatter("markers", [x], [y], marker=marker, cliponaxis=False, hoverinfo="skip")
     return star | {"name": f"densest core for β = {beta:g}"}

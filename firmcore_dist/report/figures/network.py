@@ -9,7 +9,7 @@ from firmcore_dist.arrays import Array
 from firmcore_dist.messages.wording import called
 from firmcore_dist.report.figures import theme
 from firmcore_dist.report.figures.theme import BLUE, INK, ORANGE, Json
-from firmcore_dist.report.subgraph_data import MOST_NAMED_NODES, Drawing
+from firmcore_dist.report.subgraph_data import Drawing
 
 _COLUMNS = 3
 _ROW_HEIGHTS = {1: 460, 2: 420, 3: 320}  # by the number of columns
@@ -24,7 +24,7 @@ _SIDES = {
 def layer_drawings(drawing: Drawing, layer_names: list[str]) -> list[tuple[str, Json]]:
     """A drawing of each layer as a separate figure, with the layer's name."""
     hidden = {"visible": False, "range": [-1.06 * _REACH, 1.06 * _REACH], "fixedrange": True}
-    named = len(drawing.names) <= MOST_NAMED_NODES
+    named = drawing.is_named
     margin = {"l": 4, "r": 4, "t": 14 if named else 4, "b": 24 if named else 4}
     height = 230 if named else 340 if len(drawing.edges) > 2 else 400
     figure = partial(theme.figure, height=height, xaxis=hidden, yaxis=hidden, margin=margin)
@@ -38,7 +38,7 @@ def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> 
     """One figure with a panel for the drawing of each layer."""
     columns = 2 if len(drawing.edges) == 4 else min(len(drawing.edges), _COLUMNS)
     rows = math.ceil(len(drawing.edges) / columns)
-    reach = _REACH * (1.6 if len(drawing.names) <= MOST_NAMED_NODES else 1.1)
+    reach = _REACH * (1.6 if drawing.is_named else 1.1)
     hidden = {"visible": False, "range": [-reach, reach]}
     traces, titles = [], []
     layout: Json = {}
@@ -49,7 +49,7 @@ def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> 
         across = {"domain": [column / columns, (column + 1) / columns]}
         up = {"domain": [1 - (row + 1) / rows, top - 0.08 / rows], "scaleanchor": place["xaxis"]}
         layout |= theme.panel_axes(number, hidden | across, hidden | up)
-        name = theme.text(called("layer", layer_names[layer]), 32)
+        name = theme.layer_label(layer_names[layer])
         centred = {"xref": "paper", "x": (column + 0.5) / columns, "xanchor": "center"}
         at_top = {"yref": "paper", "y": top, "yanchor": "top"}
         titles.append({"text": f"<b>{name}</b>", "showarrow": False, **centred, **at_top})
@@ -64,35 +64,29 @@ def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> 
 
 def _traces(drawing: Drawing, edges: Array) -> list[Json]:
     positions = (drawing.positions * _REACH).round().astype(int)
-    sides = np.unique(drawing.sides).tolist()
-    nodes = [_nodes(drawing, positions.tolist(), side) for side in sides]
+    nodes = [_nodes(drawing, positions, side) for side in np.unique(drawing.sides)]
     return [_lines(positions[edges].tolist()), *nodes]
 
 
 def _lines(ends: list[list[list[int]]]) -> Json:
-    x: list[int | None] = []
-    y: list[int | None] = []
-    for (start_x, start_y), (end_x, end_y) in ends:
-        x += [start_x, end_x, None]  # None lifts the pen
-        y += [start_y, end_y, None]
+    # None lifts the pen.
+    x, y = ([at for start, end in ends for at in (start[axis], end[axis], None)] for axis in (0, 1))
     # The more lines there are, the finer each must be for the pattern to show.
     width = float(np.clip(12 / np.sqrt(len(ends) + 1) - 0.15, 0.15, 1.4))
     line = {"color": "#7c8896", "width": round(width, 2)}
     return theme.scatter("lines", x, y, line=line, hoverinfo="skip", showlegend=False)
 
 
-def _nodes(drawing: Drawing, positions: list[list[int]], side: int) -> Json:
+def _nodes(drawing: Drawing, positions: Array, side: int) -> Json:
     label, colour, symbol = _SIDES[side]
-    outline = {"color": "white", "width": 1}
     nodes = np.flatnonzero(drawing.sides == side)
-    named = len(positions) <= MOST_NAMED_NODES
-    x, y = ([positions[node][axis] for node in nodes] for axis in (0, 1))
-    return theme.scatter("markers+text" if named else "markers", x, y, name=label) | {
+    x, y = positions[nodes].T.tolist()
+    return theme.scatter("markers+text" if drawing.is_named else "markers", x, y, name=label) | {
         "legendgroup": label,
         "text": [theme.text(drawing.names[node], 20) for node in nodes],
         "textposition": list(map(_outwards, x, y)),
         "cliponaxis": False,
-        "marker": {"color": colour, "symbol": symbol, "size": 9, "line": outline},
+        "marker": {"color": colour, "symbol": symbol, "size": 9, "line": theme.OUTLINE},
         **theme.hover([theme.text(drawing.names[node]) for node in nodes], "%{customdata}"),
     }
 

@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from firmcore_dist.messages.wording import shortened
+from firmcore_dist.messages.wording import called, shortened
 
 Json = dict[str, Any]
 
 # From Okabe and Ito's palette, and Viridis: colour-blind readers can tell both apart.
 BLUE, ORANGE, VERMILION, GREY, INK = "#0072b2", "#e69f00", "#d55e00", "#b4bcc6", "#1d2733"
 _SCALE = "Viridis"
+OUTLINE = {"color": "white", "width": 1}
 
 _AXIS = re.compile(r"[xy]axis\d*")
 _MARKUP = re.compile(r"[&<>$%]")
@@ -20,6 +21,10 @@ _MARKUP = re.compile(r"[&<>$%]")
 def text(name: str, width: int = 60) -> str:
     """Shorten and escape a name, since Plotly reads tags, entities, $TeX$ and %{fields}."""
     return _MARKUP.sub(lambda match: f"&#{ord(match[0])};", shortened(name, width))
+
+
+def layer_label(name: str, width: int = 32) -> str:
+    return text(called("layer", name), width)
 
 
 def rounded(values: Iterable[float]) -> list[float]:
@@ -40,7 +45,7 @@ def axis(title: str, **settings: Any) -> Json:
 
 
 def count_axis(title: str, most: float, **settings: Any) -> Json:
-    """A linear axis whose ticks are whole numbers."""
+    """A linear axis whose ticks are whole numbers, for counts up to `most`."""
     return axis(title, **({"dtick": 1} if most <= 12 else {}), **settings)
 
 
