@@ -42,7 +42,7 @@ def compile(*, portable: bool = False) -> dict[str, Any]:
 
 
 def _warm_up(family: str | None) -> int:
-    """Compile all kernels for a processor family, in a new process, as numba chooses only once."""
+    """Compile the kernels for a CPU family, and count them. numba needs a new process for it."""
     # No cluster, and threads to spare on any machine, so that a peel calls its parallel kernels.
     settings = os.environ | {"DASK_SCHEDULER_ADDRESS": "", "DASK_NUM_WORKERS": "8"}
     if folder := settings.get("NUMBA_CACHE_DIR"):

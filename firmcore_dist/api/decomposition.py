@@ -87,7 +87,7 @@ class Decomposition:
 
     @property
     def graph(self) -> GraphCounts:
-        """`nodes`, `layers`, `edges`, `self_loops`, `duplicates` and `directed`."""
+        """The graph's `nodes`, `layers`, `edges`, `self_loops`, `duplicates` and `directed`."""
         return self._opened.graph
 
     @property
@@ -110,17 +110,17 @@ class Decomposition:
         """What the store holds, as `firmcore info --json` prints it. Raises if files are lost."""
         store = self._store()
         store.check_files()
-        manifest = store.manifest
+        manifest, source = store.manifest, store.manifest.source
         return {
             "store": self.store,
             "format_version": FORMAT_VERSION,
             "graph": asdict(store.graph),
             "layers": store.layers.select(["name", "edges"]).to_pylist(),
-            "reading": manifest.source.reading,
-            "window": manifest.source.window,
-            "left_out": manifest.source.left_out,
-            "warnings": manifest.source.warnings,
-            "notes": manifest.source.notes,
+            "reading": source.reading,
+            "window": source.window,
+            "left_out": source.left_out,
+            "warnings": source.warnings,
+            "notes": source.notes,
             "levels": [_level(store, lam) for lam in sorted(manifest.levels)],
             "densest": manifest.densest,
             "stages": manifest.stages,
@@ -128,7 +128,7 @@ class Decomposition:
 
     @explained
     def decompose(self, lam: Lambdas = None, *, overwrite: bool = False) -> Self:
-        """Compute the levels named, or all, that the store lacks; with `overwrite`, all of them."""
+        """Add the levels named, or all, to the store. `overwrite` recomputes those that it has."""
         goal = Goal(checked_lambdas(lam))
         self._opened, self._seconds = extend(self._store(), goal, overwrite, self._execution)
         return self
@@ -154,7 +154,7 @@ class Decomposition:
 
     @explained
     def core_number(self, lam: int = 1) -> dict[Hashable, int]:
-        """Each node's core index at one level, zeros included, by the caller's own nodes.
+        """Each node's core index at one level, zeros included, as a dict. Raises if directed.
 
         >>> cores.core_number(lam=2)["Hana"]
         3
@@ -244,8 +244,7 @@ class Decomposition:
         >>> [(len(group), group.layers) for group in cores.densest(groups=2)]
         [(6, ['chat', 'code review', 'papers']), (7, ['chat'])]
         """
-        store = self._store()
-        betas = checked_betas(beta, store.graph.layers)
+        betas = checked_betas(beta, self._store().graph.layers)
         found = self._densest(betas, groups, refine, effort)
         subgraphs = [Subgraph(each, self._context) for each in found]
         return subgraphs[0] if groups is None and not isinstance(beta, Iterable) else subgraphs
@@ -324,8 +323,7 @@ class Decomposition:
         >>> cores.node("Hana")["core"].to_pylist()
         [4, 3]
         """
-        store = self._store()
-        lams = store.require_levels(checked_lambdas(lam))
+        store, lams = self._levels(lam)
         return rows_of_nodes(store, np.array([self._number_of(node)]), lams)
 
     @explained
@@ -367,8 +365,8 @@ class Decomposition:
         """
         from firmcore_dist.analysis.measures.trend import trends
 
-        store, most = self._store(), at_least(0, "outliers", outliers)
-        lams = store.require_levels(checked_lambdas(lam))
+        most = at_least(0, "outliers", outliers)
+        store, lams = self._levels(lam)
         with self._execution.runner() as runner:
             return [
                 _level(store, lam) | {"spearman": trend.spearman, "outliers": trend.outliers}
@@ -382,9 +380,8 @@ class Decomposition:
 
         if not wide:
             return pandas_frame(self.core_index(lam))
-        store = self._store()
-        everyone = (np.arange(store.graph.nodes),) * store.graph.sides
-        return wide_frame(store, everyone, store.require_levels(checked_lambdas(lam)))
+        store, lams = self._levels(lam)
+        return wide_frame(store, (np.arange(store.graph.nodes),) * store.graph.sides, lams)
 
     @explained
     def to_polars(self, lam: Lambdas = None) -> "polars.DataFrame":
@@ -398,8 +395,7 @@ class Decomposition:
         """`core_index` as a Dask DataFrame that reads the store when it is computed."""
         from firmcore_dist.exports.frames import lazy_index
 
-        store = self._store()
-        return lazy_index(store, store.require_levels(checked_lambdas(lam)))
+        return lazy_index(*self._levels(lam))
 
     @explained
     def arrays(self) -> "zarr.Group":
@@ -419,7 +415,7 @@ class Decomposition:
         """The report's figures, for Plotly: `cores.plot.grid()`, `cores.plot.beta()` and so on."""
         from firmcore_dist.api.plots import Plots
 
-        return Plots(self._store, self._execution, store_of)
+        return Plots(self, store_of, self._execution)
 
     @explained
     def report(
@@ -466,9 +462,7 @@ class Decomposition:
 
         if format != "delta":
             raise InputError(f"Cannot export to the format {format!r}. Give 'delta'.")
-        store = self._store()
-        lams = store.require_levels(checked_lambdas(lam))
-        return export_index(store, lams, Location.parse(table), tag)
+        return export_index(*self._levels(lam), Location.parse(table), tag)
 
     def _repr_html_(self) -> str:
         from firmcore_dist.report.templating import store_html
@@ -487,6 +481,10 @@ class Decomposition:
     def _store(self) -> Store:
         self._opened = self._opened.reopened()
         return self._opened
+
+    def _levels(self, lam: Lambdas) -> tuple[Store, list[int]]:
+        store = self._store()
+        return store, store.require_levels(checked_lambdas(lam))
 
     def _subgraph(self, core: Core, members: Members | None = None, beta: float = 1.0) -> Subgraph:
         return Subgraph(Dense(StoredSubgraph(self._opened, core, members), beta), self._context)
@@ -513,10 +511,11 @@ class Decomposition:
         self, betas: list[float], groups: int | None, refine: bool, effort: float
     ) -> list[Dense]:
         effort, runners = checked_effort(effort), self._execution.runner
+        refining = effort if refine else None
         if groups is None:
-            return find_densest(runners, self._opened, betas, effort if refine else None)
+            return find_densest(runners, self._opened, betas, refining)
         count = at_least(1, "groups", groups)
-        return find_dense_groups(runners, self._opened, betas, count, effort if refine else None)
+        return find_dense_groups(runners, self._opened, betas, count, refining)
 
     def _number_of(self, node: Hashable) -> int:
         return find_node(self._opened, self._context.own_nodes.id_of(node))
@@ -537,7 +536,7 @@ class Decomposition:
 
 
 def store_of(source: Decomposition | FilePath) -> Store:
-    """The store behind a result, or at a path. Not public."""
+    """The store behind a result, or at a path."""
     if isinstance(source, Decomposition):
         return source._store()
     return Store.open(Location.parse(source))

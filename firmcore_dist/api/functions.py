@@ -1,14 +1,20 @@
 """The functions that make, open or compare stores."""
 
-import dataclasses
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
+from dataclasses import asdict, replace
 from typing import Any, Unpack
 
 from firmcore_dist.analysis.changes.comparison import Comparison, Scope
 from firmcore_dist.analysis.changes.pair import StorePair
 from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.api.arguments import Lambdas, at_least, checked_effort, checked_lambdas, integer
-from firmcore_dist.api.decomposition import ONE_INDEX_EACH, Decomposition, execution_of, store_of
+from firmcore_dist.api.decomposition import (
+    ONE_INDEX_EACH,
+    Betas,
+    Decomposition,
+    execution_of,
+    store_of,
+)
 from firmcore_dist.api.failures import explained
 from firmcore_dist.api.keywords import BuildKeywords, ExecutionKeywords, taking
 from firmcore_dist.api.subgraph import Context
@@ -33,7 +39,7 @@ def run(
     edges: Any,
     store: FilePath | None = None,
     *,
-    beta: float | Iterable[float] = 1.0,
+    beta: Betas = 1.0,
     refine: bool = False,
     effort: float = 1.0,
     overwrite: bool = False,
@@ -48,7 +54,7 @@ def run(
     19.5
     """
     goal = Goal(betas=checked_betas(beta), effort=checked_effort(effort) if refine else None)
-    return _decomposition(_request(edges, options), store, goal, _replacing(overwrite, refresh))
+    return _decomposition(_request(edges, options), store, goal, overwrite, refresh)
 
 
 @explained
@@ -87,7 +93,7 @@ def decompose(
         FirmCoreError: The job failed for another reason.
     """
     goal = Goal(lams=checked_lambdas(lam))
-    return _decomposition(_request(edges, options), store, goal, _replacing(overwrite, refresh))
+    return _decomposition(_request(edges, options), store, goal, overwrite, refresh)
 
 
 @explained
@@ -105,8 +111,7 @@ def ingest(
     >>> fc.ingest("examples/lab.csv").decompose(lam=2).levels
     [2]
     """
-    goal = Goal(lams=())
-    return _decomposition(_request(edges, options), store, goal, _replacing(overwrite, refresh))
+    return _decomposition(_request(edges, options), store, Goal(lams=()), overwrite, refresh)
 
 
 @explained
@@ -130,7 +135,7 @@ def core_number(graph: Any, lam: int = 1, **options: Unpack[BuildKeywords]) -> d
         plan = request.plan(split_bytes=in_memory.MOST_BYTES, parallelism=1)
         if in_memory.is_small(plan, request.options):
             return in_memory.core_numbers(plan, request.options, lam)
-    return _decomposition(request, None, Goal([lam]), Replacing.NEVER, plan).core_number(lam)
+    return _decomposition(request, None, Goal([lam]), plan=plan).core_number(lam)
 
 
 @explained
@@ -176,7 +181,7 @@ def generate(
     check_replaceable(target)
     with Execution.among(options).runner() as runner:
         write_graph(runner, shape, seed, target, overwrite)
-    return {"path": target.url, "synthetic": True, "seed": seed, **dataclasses.asdict(shape)}
+    return {"path": target.url, "synthetic": True, "seed": seed, **asdict(shape)}
 
 
 @explained
@@ -214,7 +219,7 @@ def diff(
     new: Decomposition | FilePath,
     *,
     lam: Lambdas = None,
-    beta: float | Iterable[float] | None = None,
+    beta: Betas | None = None,
     movers: int = 10,
     members: int = 10,
     output: FilePath | None = None,
@@ -237,7 +242,7 @@ def diff(
         members: For each core, name this many of the nodes that entered, and of those that left.
         output: A `.csv` or `.parquet` file for every index that changed.
     """
-    execution = dataclasses.replace(execution_of(new), **options)
+    execution = replace(execution_of(new), **options)
     pair = StorePair(store_of(old), store_of(new))
     scope = Scope.of(
         pair,
@@ -255,12 +260,12 @@ def diff(
 
 
 def _request(edges: Any, keywords: Mapping[str, Any]) -> Request:
-    """Sort a caller's keywords into those for the input, for the graph and for the execution."""
+    """Sort keywords by input, graph and execution. A directed graph implies `directed`."""
     options = GraphOptions.among(keywords)
     if is_directed(edges) and keywords.get("directed") is None:
-        options = dataclasses.replace(options, directed=True)
+        options = replace(options, directed=True)
     elif is_directed(edges) and not options.directed:  # so the caller means to ignore directions
-        options = dataclasses.replace(options, accept=(*options.accept, "direction"))
+        options = replace(options, accept=(*options.accept, "direction"))
     return Request([Input(edges, InputOptions.among(keywords))], options, Execution.among(keywords))
 
 
@@ -268,17 +273,14 @@ def _decomposition(
     request: Request,
     store: FilePath | None,
     goal: Goal,
-    replacing: Replacing,
+    overwrite: bool = False,
+    refresh: bool = False,
     plan: Plan | None = None,
 ) -> Decomposition:
     """Build the store, in a temporary folder if none is named, and wrap it for the caller."""
     execution = request.execution
+    replacing = Replacing.IF_STALE if refresh else Replacing.NEVER
+    replacing = Replacing.ALWAYS if overwrite else replacing
     root = Location.parse(store) if store is not None else temporary_root(execution.scratch)
     built = build_store(request, root, goal, replacing, durable=store is not None, plan=plan)
     return Decomposition(built.store, Context(execution, built.own_nodes), built.seconds)
-
-
-def _replacing(overwrite: bool, refresh: bool) -> Replacing:
-    if overwrite:
-        return Replacing.ALWAYS
-    return Replacing.IF_STALE if refresh else Replacing.NEVER

@@ -21,7 +21,7 @@ BuildKeywords = TypedDict(
 
 
 def taking(keywords: type) -> Callable[[Any], Any]:
-    """A decorator that spells out a function's `**options` in its signature and its docstring."""
+    """Make a decorator that lists `keywords` in a function's signature and docstring."""
 
     def decorate(function: Any) -> Any:
         signature = inspect.signature(function)

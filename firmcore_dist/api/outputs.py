@@ -14,7 +14,6 @@ from firmcore_dist.storage.location import FilePath
 from firmcore_dist.store import layout
 
 SUBGRAPH_FILES = files.SUBGRAPH_FILES
-
 output_file = explained(files.output_file)
 write_rows = explained(files.write_rows)
 
@@ -37,7 +36,7 @@ def print_index(cores: Decomposition) -> None:
 def save_densest(
     cores: Decomposition, subgraphs: list[Subgraph], path: FilePath, edges: bool, grouped: bool
 ) -> None:
-    """Write the nodes or edges of several subgraphs to one file. GraphML takes only one β."""
+    """Write the nodes or edges of several subgraphs to one file; to GraphML, both."""
     store, found = store_of(cores), list(map(dense, subgraphs))
     file = output_file(path, store.root.url, SUBGRAPH_FILES)
     if file.name.lower().endswith(".graphml"):

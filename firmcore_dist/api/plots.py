@@ -1,21 +1,20 @@
 """The report's figures, one at a time."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from firmcore_dist.analysis.changes.pair import StorePair
-from firmcore_dist.analysis.densest.choice import find_densest
 from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.analysis.measures.trend import trends
 from firmcore_dist.api.arguments import integer
 from firmcore_dist.api.failures import explained
-from firmcore_dist.api.subgraph import Context, Subgraph, dense
+from firmcore_dist.api.subgraph import Subgraph, dense
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError, import_extra
 from firmcore_dist.report import subgraph_data
 from firmcore_dist.report.changes import compared
 from firmcore_dist.report.figures import bars, cores
-from firmcore_dist.report.figures.cores import trend_figure
 from firmcore_dist.report.figures.network import network_figure
 from firmcore_dist.report.figures.theme import Json
 from firmcore_dist.report.page import OUTLIERS
@@ -29,10 +28,9 @@ if TYPE_CHECKING:
 class Plots:
     """Draws a store's figures, each as a Plotly `Figure`. Get this from `Decomposition.plot`."""
 
-    def __init__(
-        self, store: Callable[[], Store], execution: Execution, store_of: Callable[[Any], Store]
-    ) -> None:
-        self._store, self._execution, self._store_of = store, execution, store_of
+    def __init__(self, result: Any, store_of: Callable[[Any], Store], execution: Execution) -> None:
+        self._result, self._store_of, self._execution = result, store_of, execution
+        self._store = partial(store_of, result)
 
     @explained
     def layers(self) -> "Figure":
@@ -42,7 +40,7 @@ class Plots:
     @explained
     def grid(self, lam: int | None = None, *, beta: float = 1.0) -> "Figure":
         """Plot core sizes by (k, λ); if directed, by (k, r) for `lam` or the densest core's λ."""
-        store, densest = self._store(), self._densest(beta).to_dict()
+        store, densest = self._store(), self._result.densest([beta])[0].to_dict()
         if store.graph.directed:
             lam = self._filled(densest["lam"] if lam is None else lam)
         elif lam is not None:
@@ -65,7 +63,7 @@ class Plots:
         """Plot core index against Top-λ degree, with the outliers marked."""
         store, lam = self._store(), self._filled(lam)
         with self._execution.runner() as runner:
-            return _plotly(trend_figure(lam, trends(runner, store, [lam], OUTLIERS)[lam]))
+            return _plotly(cores.trend_figure(lam, trends(runner, store, [lam], OUTLIERS)[lam]))
 
     @explained
     def cohesion(self, subgraph: Subgraph | None = None) -> "Figure":
@@ -97,12 +95,6 @@ class Plots:
         """Plot the time and peak memory of each step that made the store."""
         return _plotly(bars.stages_figure(self._store()))
 
-    def _densest(self, beta: float) -> Subgraph:
-        store = self._store()
-        betas = checked_betas([beta], store.graph.layers)
-        [found] = find_densest(self._execution.runner, store, betas)
-        return Subgraph(found, Context(self._execution))
-
     def _filled(self, lam: int) -> int:
         store = self._store()
         [lam] = store.require_levels([integer("λ", lam)])
@@ -118,7 +110,7 @@ class Plots:
         return survey(store, beta, [lam] if lam else [])
 
     def _with_edges(self, subgraph: Subgraph | None) -> Subgraph:
-        subgraph = self._densest(1.0) if subgraph is None else subgraph
+        subgraph = self._result.densest() if subgraph is None else subgraph
         if not subgraph.edge_count:
             raise InputError("The subgraph has no edges to draw. Choose a lower k or λ.")
         return subgraph

@@ -92,7 +92,7 @@ class QuasiCliques(Sequence[QuasiClique]):
 
 
 def counts_of(found: QuasiCliques) -> dict[str, Any]:
-    """The search's limit and counts: `to_dict` without the groups. Not public."""
+    """A search's limit and counts: `to_dict` without the groups."""
     listing = found._listing
     return {
         "complete": found.complete,

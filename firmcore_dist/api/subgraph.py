@@ -129,7 +129,7 @@ class Subgraph:
 
     @property
     def layers(self) -> list[str]:
-        """The names of the layers that reach `density`."""
+        """The names of the layers whose choice gives `density`."""
         return list(self._layers)
 
     @property
@@ -188,7 +188,7 @@ class Subgraph:
 
     @explained
     def nodes(self, *, labels: bool = False) -> pa.Table:
-        """The nodes as an Arrow table: `node`, `side` if directed, and with `labels` a `label`."""
+        """The nodes as an Arrow table: `node`, `side` if directed, and any `label` if asked."""
         return member_table(self._store, self._stored.members(), labels)
 
     @explained
@@ -300,5 +300,5 @@ class Subgraph:
 
 
 def dense(subgraph: Subgraph) -> Dense:
-    """The stored subgraph behind a `Subgraph`, with its β, bound and group. Not public."""
+    """The stored subgraph behind a `Subgraph`, with its β, bound and group."""
     return subgraph._found

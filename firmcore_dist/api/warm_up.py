@@ -17,7 +17,7 @@ from firmcore_dist.kernels.cache import KernelCache
 
 
 def _warm_up(folder: Path) -> Iterator[str]:
-    """Run the small jobs in `folder`, yielding a name for each part before it starts."""
+    """Run small jobs in `folder`, yielding each part's name before it starts."""
     yield "reading and peeling"
     dense = generate(folder / "dense.csv", nodes=60, edges=3000, layers=3)["path"]
     results = [run(dense, directed=directed) for directed in (False, True)]
@@ -52,7 +52,7 @@ def _warm_up(folder: Path) -> Iterator[str]:
 
 
 def _bound_outer_cores(cores: Decomposition) -> None:
-    """Call the kernel that a search for groups needs only on a far larger graph."""
+    """Compile `bound_below_floor`'s kernel, which `densest` reaches only on large graphs."""
     store = store_of(cores)
     nobody = np.packbits(np.zeros(store.graph.nodes, bool))
     with execution_of(cores).runner() as runner:

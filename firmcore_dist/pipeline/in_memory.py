@@ -135,6 +135,6 @@ def _graph(rows: _EdgeRows, layers: int) -> Graph:
 
 
 def _distinct(values: Array) -> Array:
-    """The distinct values in order. `np.unique` hashes integers, and is several times as slow."""
+    """Sort and deduplicate. `np.unique` hashes integers, and is several times as slow."""
     values = np.sort(values)
     return values[np.r_[True, values[1:] != values[:-1]]]

@@ -29,10 +29,7 @@ _OTHER_ORIGINS = Message("give another column with {layer}, or {single_layer=Tru
 def check_layers(
     board: NoticeBoard, every: str | None, plan: Plan, scanned: Scanned, others: Iterable[str] = ()
 ) -> None:
-    """Refuse an input that lacks its layers, and post doubts about the layers that it has.
-
-    `others` are layers of the input that have not been scanned.
-    """
+    """Check the scanned layers and `others`: raise for none, too many or a missing one; or warn."""
     names = scanned.layer_names.union(others)
     if not names and (filtered := scanned.left_out.get(FILTERED)):
         window = f" The window is {plan.window}." if plan.window else ""

@@ -39,7 +39,8 @@ class NearDuplicates(NamedTuple):
 
 
 def folded(names: pa.Array) -> pa.Array:
-    """Fold each name to one spelling. The slow steps see only the names that need them."""
+    """Normalise names' case, Unicode form, outer spaces, and leading or fractional zeros."""
+    # The slow steps see only the names that need them.
     names = _where(names, pc.invert(pc.string_is_ascii(names)), _folded_unicode)
     names = pc.ascii_lower(names)
     is_padded = pc.or_(pc.starts_with(names, " "), pc.ends_with(names, " "))
@@ -58,7 +59,7 @@ def variants(names: pa.Array) -> tuple[pa.Array, pa.Array]:
 def find_near_duplicates(
     workspace: Workspace, spelled: pa.Array, others: pa.Array
 ) -> NearDuplicates:
-    """Find names that fold alike, among the variants `spelled` and the non-variants of `others`."""
+    """Count groups of names that fold alike, in `spelled` and the already folded `others`."""
     names = pa.concat_arrays([spelled, others.filter(pc.equal(others, folded(others)))])
     groups = workspace.empty(len(names), np.uint32)
     Interner(workspace).add(folded(names), groups)

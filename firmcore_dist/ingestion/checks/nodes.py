@@ -62,7 +62,7 @@ class IdsAtEnd(NamedTuple):
 
 
 def two_numberings_notice(sources: IdsAtEnd, targets: IdsAtEnd) -> Notice | None:
-    """Warn if sources and targets each count from 0 or 1 up to a last number of their own."""
+    """Warn if sources and targets both count from 0 or 1, but up to very different numbers."""
     if not (sources.has_no_gaps and targets.has_no_gaps):
         return None
     first, last_source, last_target = sources.least, sources.greatest, targets.greatest

@@ -67,4 +67,4 @@ def numbering_notices(scanned: Scanned, numbering: Numbering, plan: Plan) -> Ite
 def check_nodes(board: NoticeBoard, numbering: Numbering) -> None:
     # A header that is in doubt would show again among the nodes.
     notices = node_notices(numbering.facts, *numbering.histogram)
-    board.post([m for m in notices if m.doubt != "header" or not board.has("header")])
+    board.post([n for n in notices if n.doubt != "header" or not board.has("header")])

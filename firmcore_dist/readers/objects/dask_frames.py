@@ -1,6 +1,5 @@
 """Planning a Dask frame, whose partitions are read where their tasks run."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,11 +11,10 @@ import pyarrow as pa
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.objects import pandas_frames
-from firmcore_dist.readers.objects.frames import TABLE_NAME, TableSplit
+from firmcore_dist.readers.objects.frames import TABLE_NAME, Chosen, TableSplit
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import interpret_edges
 from firmcore_dist.readers.typed_table import SAMPLE_ROWS, TypedTable, given_columns
-from firmcore_dist.readers.types.columns import Column
 
 # A partition that takes more tasks than this comes from a shuffle, which is not worth doing twice.
 _MOST_TASKS_FOR_A_LOOK = 16
@@ -28,9 +26,9 @@ def plan_dask_frame(frame: Any, options: ReadOptions) -> tuple[Dataset, list[Any
     columns = pandas_frames.frame_columns(head, given_columns(options))
     table = TypedTable(TABLE_NAME, columns, partial(pandas_frames.sample, head), is_in_memory=True)
     interpretation, chosen = table.interpret(partial(interpret_edges, options=options), options)
-    narrow, chosen = _only(frame, chosen)
+    narrow, moved = _only(frame, chosen)
     splits = [
-        dask.delayed(partial(_partition_split, chosen, interpretation.decoder, number))(rows)
+        dask.delayed(partial(_partition_split, moved, interpretation.decoder, number))(rows)
         for number, rows in enumerate(narrow.to_delayed())
     ]
     return interpretation.dataset(TABLE_NAME, 0, lambda longest: []), splits
@@ -50,8 +48,8 @@ def _first_rows(frame: Any, has_times: bool) -> Any:
     return frame._meta
 
 
-def _only(frame: Any, chosen: Mapping[str, Column]) -> tuple[Any, dict[str, Column]]:
-    """Select only the chosen columns of a frame, and return their new positions too."""
+def _only(frame: Any, chosen: Chosen) -> tuple[Any, Chosen]:
+    """Narrow a frame to the chosen columns. Return it, and those with their new positions."""
     width = len(frame.columns)
     kept = sorted({column.position for column in chosen.values() if column.position < width})
     order = [*kept, *range(width, max(column.position for column in chosen.values()) + 1)]
@@ -63,8 +61,6 @@ def _only(frame: Any, chosen: Mapping[str, Column]) -> tuple[Any, dict[str, Colu
     return frame[[frame.columns[position] for position in kept]], moved
 
 
-def _partition_split(
-    chosen: Mapping[str, Column], decoder: RowDecoder, number: int, rows: Any
-) -> TableSplit:
+def _partition_split(chosen: Chosen, decoder: RowDecoder, number: int, rows: Any) -> TableSplit:
     table = pandas_frames.arrow_table(rows, chosen, is_partition=True)
     return TableSplit(table, decoder, f"partition {number} of {TABLE_NAME}")

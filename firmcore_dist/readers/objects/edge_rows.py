@@ -18,8 +18,9 @@ from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.objects.indexed_graph import IndexedGraph, positions, with_layers
 from firmcore_dist.readers.objects.matrices import WIDEST_EDGE
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+from firmcore_dist.readers.tabular.roles import ENDS
 
-ROLES = ("source", "target", "layer")
+ROLES = (*ENDS, "layer")
 _WIDEST_RECORD = 32  # columns: a longer row is hardly one edge with its attributes
 _ROWS_OR_COLUMNS = (
     "If it is all the sources and then all the targets, give `list(zip(*edges))`. If each row is "
@@ -28,7 +29,7 @@ _ROWS_OR_COLUMNS = (
 
 
 def is_matrix(array: Array, options: ReadOptions) -> bool:
-    """Whether an array of two axes is an adjacency matrix, and no list of edges."""
+    """Whether a 2-D array is an adjacency matrix, and not edges. Raises if it may be either."""
     if options.format:
         return True
     if _has_positions(options) or array.dtype.kind not in "biufc":
@@ -50,7 +51,7 @@ def is_matrix(array: Array, options: ReadOptions) -> bool:
 
 
 def array_table(array: Array, options: ReadOptions) -> tuple[pa.Table, list[Notice]]:
-    """Convert an array of edges to a table by role, transposing one like `edge_index`."""
+    """Convert an array of edges, or an `edge_index`, to a table by role, with warnings."""
     array, notices = np.asarray(array), []
     if _may_be_edge_index(array, options):
         notices = _edge_index_doubts(array, options)
@@ -109,7 +110,7 @@ def read_tuples(rows: Sequence[Any], options: ReadOptions) -> IndexedGraph:
     is_attribute = any(attribute in edge for edge in data) and not options.single_layer
     fixed = replace(options, single_layer=True) if is_attribute else options
     places = _places(first[:-1] if data else first, fixed)
-    sources, targets = (list(map(itemgetter(places[end]), rows)) for end in ROLES[:2])
+    sources, targets = (list(map(itemgetter(places[end]), rows)) for end in ENDS)
     indexed = _index_nodes(sources, targets, options.bipartite)
     if data and "weight" in data[0]:
         indexed = indexed._replace(notices=[WEIGHTS_IGNORED])
@@ -121,8 +122,8 @@ def read_tuples(rows: Sequence[Any], options: ReadOptions) -> IndexedGraph:
 
 
 def _check_shapes(rows: Sequence[Any]) -> None:
-    if not all(issubclass(kind, tuple | list | np.ndarray) for kind in set(map(type, rows))):
-        odd = next(row for row in rows if not isinstance(row, tuple | list | np.ndarray))
+    if unfit := [k for k in set(map(type, rows)) if not issubclass(k, tuple | list | np.ndarray)]:
+        odd = next(row for row in rows if type(row) in unfit)
         raise InputError(
             f"{brief(odd)} is no edge. Give tuples (source, target) or (source, target, layer). "
             "For a dict of columns, pass a pandas or Arrow table; for one of neighbours, a graph."
@@ -148,13 +149,12 @@ def _index_nodes(sources: list[Any], targets: list[Any], is_two_mode: bool) -> I
 
 
 def _places(first: Sequence[Any], options: ReadOptions) -> dict[str, int]:
-    """The positions of the source, the target and any layer in a row such as `first`."""
+    """Find the positions of source, target and any layer in a row, or raise if unclear."""
     if len(first) < 2:
         raise InputError(f"{brief(first)} is no edge. Give a source and a target in each row.")
     if len(first) > WIDEST_EDGE and options.source is None:
         raise InputError(f"{brief(first)} is too long for an edge. {_ROWS_OR_COLUMNS}")
-    has_layers = not options.single_layer
-    roles = ROLES if has_layers else ROLES[:2]
+    roles = ENDS if options.single_layer else ROLES
     given: dict[str, Any] = {r: at for r, at in options.single_columns.items() if r in roles}
     for role, place in given.items():
         if place not in range(1, len(first) + 1):
@@ -167,10 +167,10 @@ def _places(first: Sequence[Any], options: ReadOptions) -> dict[str, int]:
             "The source, the target and the layer share a position. Give each its own."
         )
     free = [at for at in range(len(first)) if at not in places.values()]
-    places |= {end: free.pop(0) for end in ROLES[:2] if end not in places and free}
-    if not places.keys() >= set(ROLES[:2]):
+    places |= {end: free.pop(0) for end in ENDS if end not in places and free}
+    if not places.keys() >= set(ENDS):
         raise InputError(f"{brief(first)} has no room for a layer. Leave out `layer`.")
-    if "layer" in places or not free or not has_layers:
+    if "layer" in places or not free or options.single_layer:
         return places
     if len(free) > 1 or isinstance(first[free[0]], Number):
         raise InputError(

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,8 +16,7 @@ from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.dataset import Dataset, SizedSplit, even_ranges
 from firmcore_dist.readers.objects.own_nodes import OwnNodes
 from firmcore_dist.readers.tabular.decoder import ID_ROLES, RowDecoder
-from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER, Interpretation, interpret_edges
-from firmcore_dist.readers.tabular.preview import Preview
+from firmcore_dist.readers.tabular.interpretation import Interpretation, Interpreter
 from firmcore_dist.readers.typed_table import SAMPLE_ROWS, Sampler, TypedTable, given_columns
 from firmcore_dist.readers.types.arrays import row_bytes
 from firmcore_dist.readers.types.columns import Column, field_values, range_index, schema_columns
@@ -31,7 +30,7 @@ _HASHED_ROWS = 2**18
 
 
 def library_of(value: object) -> str:
-    """The package that defines a value's class; for a subclass of a frame, the frame's."""
+    """Name the package of a value's class; for a subclass of a frame, the frame's package."""
     packages = [kind.__module__.partition(".")[0] for kind in type(value).__mro__]
     return next((name for name in packages if name in ("pandas", "polars", "dask")), packages[0])
 
@@ -42,21 +41,11 @@ def is_table(value: object) -> bool:
     return hasattr(value, "__arrow_c_stream__") and not isinstance(value, pa.ChunkedArray)
 
 
-def plan_table(
-    frame: Any, options: ReadOptions, layer: str | None = None
-) -> tuple[Dataset, str, OwnNodes]:
-    """Return a frame's dataset (in `layer`, if given), its hash, and the caller's node objects."""
-    choose = partial(interpret_edges, options=options, layer=layer or ONLY_LAYER)
-    name = f"layer {layer}" if layer else TABLE_NAME
-    dataset, digest, own = plan_frame(frame, options, choose, name)
-    if layer:
-        dataset = replace(dataset, declared_layers=[layer])
-    return dataset, digest, OwnNodes() if options.bipartite else own
-
-
 def plan_frame(
-    frame: Any, options: ReadOptions, choose: Callable[[Preview], Interpretation], name: str
+    frame: Any, options: ReadOptions, choose: Interpreter, name: str
 ) -> tuple[Dataset, str, OwnNodes]:
+    """Return a frame's dataset, the hash of its chosen columns, and the caller's node objects."""
+
     def interpret(columns: list[Column], sample: Sampler) -> tuple[Interpretation, Chosen]:
         return TypedTable(name, columns, sample, is_in_memory=True).interpret(choose, options)
 
@@ -121,9 +110,8 @@ class TableSplit:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickled slice would carry the whole table that it was cut from.
-        sink = pa.BufferOutputStream()
-        _write(self.table, sink)
-        return _load_split, (sink.getvalue(), self.decoder, self.name, self.first_row)
+        data = _written(self.table, pa.BufferOutputStream()).getvalue()
+        return _load_split, (data, self.decoder, self.name, self.first_row)
 
 
 def table_dataset(name: str, table: pa.Table, interpretation: Interpretation) -> Dataset:
@@ -140,9 +128,7 @@ def table_dataset(name: str, table: pa.Table, interpretation: Interpretation) ->
 
 
 def content_hash(table: pa.Table) -> str:
-    sink = _Digest()
-    _write(table, sink)
-    return sink.digest.hexdigest()
+    return _written(table, _Digest()).digest.hexdigest()
 
 
 class _Digest(io.RawIOBase):
@@ -157,9 +143,10 @@ class _Digest(io.RawIOBase):
         return True
 
 
-def _write(table: pa.Table, sink: Any) -> None:
+def _written(table: pa.Table, sink: Any) -> Any:
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table, _HASHED_ROWS)
+    return sink
 
 
 def _load_split(data: pa.Buffer, decoder: RowDecoder, name: str, first_row: int) -> TableSplit:

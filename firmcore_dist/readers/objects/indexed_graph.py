@@ -30,7 +30,7 @@ class IndexedGraph(NamedTuple):
     def two_mode(
         cls, left: Sequence[Hashable], right: Sequence[Hashable], edges: "IndexedGraph"
     ) -> "IndexedGraph":
-        """Join two sides into one graph. The sources of `edges` index `left`, targets `right`."""
+        """Make a bipartite graph with prefixed nodes. Sources index `left`, and targets `right`."""
         sides = zip((TWO_SIDES["source"], TWO_SIDES["target"]), (left, right), strict=True)
         nodes = [f"{prefix}{node}" for prefix, side in sides for node in side]
         return edges._replace(nodes=nodes, targets=edges.targets + len(left))
@@ -57,7 +57,7 @@ def positions(nodes: Sequence[Hashable], mentions: Iterator[Hashable]) -> Array:
 
 
 def with_layers(indexed: IndexedGraph, values: Sequence[Any], attribute: str) -> IndexedGraph:
-    """Put each edge in the layer named by its entry of `values`, taken from `attribute`."""
+    """Give each edge its entry of `values` as its layer. Raises for one that is no name."""
     try:
         unfit = [value for value in set(values) if value is None or value != value or value == ""]
     except TypeError:
@@ -105,7 +105,7 @@ class NodeIds:
         return pa.array(list(map(self._texts.__getitem__, graph.nodes)), pa.large_string())
 
     def _resolve_collisions(self, graphs: Sequence[IndexedGraph]) -> None:
-        """Rename nodes that print alike in one layer; across layers, merge them and warn."""
+        """Rename nodes that print alike, if two share a layer; otherwise warn that they merge."""
         # 1 in one layer and "1" in another were most likely meant to be the same node.
         if any(len(set(map(self._texts.get, n.nodes))) < len(n.nodes) for n in graphs):
             self._make_unique()

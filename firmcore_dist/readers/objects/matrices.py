@@ -28,7 +28,7 @@ def is_sparse(value: object) -> bool:
 
 
 def is_labelled_matrix(frame: Any, options: ReadOptions) -> bool:
-    """Whether a pandas frame has the same labels for its rows and its columns."""
+    """Whether a frame is a pandas adjacency matrix, by `format` or by like labels on both axes."""
     if library_of(frame) != "pandas" or options.single_columns.keys() & {"source", "target"}:
         return False
     if options.format:
@@ -116,7 +116,7 @@ def _undirected(indexed: IndexedGraph) -> IndexedGraph:
 
 
 def unstacked(stack: Any) -> dict[Any, Any]:
-    """Split a 3-D array into a matrix a layer, along the axis of odd size or else the first."""
+    """Split a 3-D array into matrices by layer, along the axis of unique size or the first."""
     sizes = stack.shape
     axis = next((at for at in (2, 1) if sizes.count(sizes[at]) == 1 and len(set(sizes)) == 2), 0)
     if hasattr(stack, "dims"):  # xarray

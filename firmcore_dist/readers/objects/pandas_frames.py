@@ -15,7 +15,7 @@ from firmcore_dist.readers.types.text import as_text
 
 
 def frame_columns(head: Any, given: Collection[str]) -> list[Column]:
-    """List a frame's columns and index levels, typed by `head`. Options use the `given` names."""
+    """List a frame's columns and its index levels, but for row numbers, typed by `head`."""
     names = [_column_name(label, given) for label in head.columns]
     columns = [Column(name, _kind(_series(head, at)), at) for at, name in enumerate(names)]
     for level, label in enumerate(head.index.names):
@@ -31,28 +31,27 @@ def frame_columns(head: Any, given: Collection[str]) -> list[Column]:
 
 
 def sample(head: Any, column: Column) -> pa.Array:
-    """A column's values for a preview; nulls if unreadable, which matters only in a role."""
+    """Convert a column of a frame's first rows to Arrow; to nulls if it is unreadable."""
     try:
-        return _column_array(head, column, "", is_partition=False)
+        return _column_array(head, column, "")
     except InputError:
         return pa.nulls(len(head))
 
 
 def arrow_table(frame: Any, chosen: Mapping[str, Column], is_partition: bool = False) -> pa.Table:
-    """Convert the chosen columns of a frame to an Arrow table, named by role."""
     arrays = {role: _column_array(frame, c, role, is_partition) for role, c in chosen.items()}
     return pa.table(arrays)
 
 
 def own_objects(frame: Any, columns: Sequence[Column]) -> dict[str, Any]:
-    """Map each id to its Python object, for the columns that hold objects other than text."""
+    """Map ids to their Python objects, in the columns that hold objects other than text."""
     objects: dict[str, Any] = {}
     for series in (_series(frame, column.position) for column in columns if not column.path):
         values = series.cat.categories if isinstance(series.dtype, pd.CategoricalDtype) else series
         if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
             with suppress(TypeError, InputError):
                 distinct = pd.Series(values.dropna().unique(), dtype=object)
-                texts = as_text(_array(distinct, "", "source", is_partition=False))
+                texts = as_text(_array(distinct, "", "source"))
                 objects |= zip(texts.to_pylist(), distinct, strict=True)
     return objects
 
@@ -71,16 +70,16 @@ def _series(frame: Any, position: int) -> Any:
 
 
 def _kind(series: Any) -> pa.DataType:
-    """A series' Arrow type, or the null type if it is unreadable: reading it then says why."""
+    """A series' Arrow type, or the null type if it is unreadable."""
     if series.dtype == object and (struct := python_values.struct_type(_objects(series))):
         return struct
     try:
-        return _array(series, "", "", is_partition=False).type
+        return _array(series, "", "").type
     except (InputError, UnicodeError):
         return pa.null()
 
 
-def _column_array(frame: Any, column: Column, role: str, is_partition: bool) -> pa.Array:
+def _column_array(frame: Any, column: Column, role: str, is_partition: bool = False) -> pa.Array:
     series = _series(frame, column.position)
     if column.path and series.dtype != object:
         structs = pa.array(series)
@@ -96,7 +95,7 @@ def _column_array(frame: Any, column: Column, role: str, is_partition: bool) -> 
         ) from error
 
 
-def _array(series: Any, name: str, role: str, is_partition: bool) -> pa.Array:
+def _array(series: Any, name: str, role: str, is_partition: bool = False) -> pa.Array:
     if isinstance(series.dtype, pd.SparseDtype):
         if series.dtype.kind != "f":
             return _texts(series, name, role)
@@ -136,7 +135,7 @@ def _texts(series: Any, name: str, role: str) -> pa.Array:
 
 
 def _objects(series: Any) -> Sequence[Any]:
-    """A series' values as a list, with None for each of pandas' kinds of missing value."""
+    """List a series' values, with None for every kind of missing value."""
     values = series.to_numpy(object, copy=True)
     values[pd.isna(values)] = None
     return values.tolist()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from numbers import Number
 from typing import Any, NamedTuple
@@ -18,22 +19,15 @@ from firmcore_dist.options.declaration import InputKind, Trait
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.objects import edge_rows, frames, graphs, matrices
-from firmcore_dist.readers.objects.frames import content_hash, table_dataset
 from firmcore_dist.readers.objects.indexed_graph import IndexedGraph, NodeIds
 from firmcore_dist.readers.objects.own_nodes import OwnNodes
-from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER, Interpretation, base_decoder
-from firmcore_dist.readers.tabular.review import without_edges
-
-_KINDS = (
-    "a NetworkX or igraph graph; a pandas, Polars or Arrow table; a list or array of edges; or a "
-    "dense, sparse or labelled matrix"
+from firmcore_dist.readers.tabular.interpretation import (
+    ONLY_LAYER,
+    Interpretation,
+    base_decoder,
+    interpret_edges,
 )
-
-
-class PlannedObjects(NamedTuple):
-    datasets: list[Dataset]
-    fingerprint: Any
-    own_nodes: OwnNodes
+from firmcore_dist.readers.tabular.review import without_edges
 
 
 class Frame(NamedTuple):
@@ -44,10 +38,13 @@ class Frame(NamedTuple):
 
 def plan_objects(
     edges: Any, options: ReadOptions, listed_nodes: Iterable[Any] = ()
-) -> PlannedObjects:
-    """Plan the edges in a Python object. `listed_nodes` exist even without edges."""
-    layers = read_layers(edges, options)
-    parts = {ONLY_LAYER: read_part(edges, options)} if layers is None else layers
+) -> tuple[list[Dataset], Any, OwnNodes]:
+    """Return the datasets of an object and `listed_nodes`, their hashes, and the caller's nodes."""
+    if (layers := _layers_of(edges)) is None:
+        parts = {ONLY_LAYER: _read_part(edges, options)}
+    else:
+        _check_layer_names(layers, options)
+        parts = {str(key): _read_layer(str(key), value, options) for key, value in layers.items()}
     no_ends = np.zeros(0, np.int64)
     listed = IndexedGraph(list(dict.fromkeys(listed_nodes)), no_ends, no_ends, "")
     indexed = [part for part in parts.values() if isinstance(part, IndexedGraph)]
@@ -73,27 +70,32 @@ def plan_objects(
         hashes.append(digest)
     fingerprint = hashes[0] if layers is None and len(hashes) == 1 else hashes
     own = replace(OwnNodes.joined(own_nodes), is_released_input=was_released(edges))
-    return PlannedObjects(datasets, fingerprint, own)
+    return datasets, fingerprint, own
 
 
 def _plan_frame(frame: Frame, layer: str | None) -> tuple[Dataset, str, OwnNodes]:
+    table, options, notices = frame
+    choose = partial(interpret_edges, options=options, layer=layer or ONLY_LAYER)
+    name = f"layer {layer}" if layer else frames.TABLE_NAME
     try:
-        dataset, digest, own = frames.plan_table(frame.table, frame.options, layer)
+        dataset, digest, own = frames.plan_frame(table, options, choose, name)
     except InputError as error:
-        if "cannot tell" not in str(error) or not matrices.is_of_numbers(frame.table):
+        if "cannot tell" not in str(error) or not matrices.is_of_numbers(table):
             raise
         raise InputError.of(
-            "{}\nIf it is an adjacency matrix, give format='matrix'; and if its rows and columns "
-            "are two kinds of node, also bipartite=True.",
+            "{}\nIf it is an adjacency matrix, give {format='matrix'}; and if its rows and columns "
+            "are two kinds of node, also {bipartite=True}.",
             error.message,
         ) from None
-    return dataset.noting(*frame.notices), digest, own
+    if layer:
+        dataset = replace(dataset, declared_layers=[layer])
+    return dataset.noting(*notices), digest, OwnNodes() if options.bipartite else own
 
 
 def _datasets(
     title: str, layer: str, graph: IndexedGraph, node_ids: NodeIds, options: ReadOptions
 ) -> Iterator[tuple[Dataset, str]]:
-    """Yield a dataset of a graph's edges and one of its nodes, each with its content hash."""
+    """Yield the datasets of a graph's edges and of its nodes, each with its hash."""
     ids = node_ids.ids(graph)
     ends = {"source": graph.sources, "target": graph.targets}
     columns = {role: ids.take(arrow_array(at)) for role, at in ends.items()}
@@ -104,15 +106,7 @@ def _datasets(
     notices = [*graph.notices, *node_ids.notices]
     for table, kind in ((edges, graph.kind), (pa.table({"node": ids}), "")):
         meaning = Interpretation(roles, decoder, kind, notices, has_text_ids=node_ids.has_text)
-        yield table_dataset(title, table, meaning), content_hash(table)
-
-
-def read_layers(edges: Any, options: ReadOptions) -> dict[str, IndexedGraph | Frame] | None:
-    """Read a mapping, list or stack of layers, by name. None for any other input."""
-    if (layers := _layers_of(edges)) is None:
-        return None
-    _check_layer_names(layers, options)
-    return {str(key): _read_layer(str(key), value, options) for key, value in layers.items()}
+        yield frames.table_dataset(title, table, meaning), frames.content_hash(table)
 
 
 def is_directed(edges: Any) -> bool:
@@ -129,7 +123,6 @@ def was_released(edges: Any) -> bool:
 
 
 def _is_mapping(value: object) -> bool:
-    """Whether a value is a true mapping, unlike NetworkX's `graph.edges` or a DOK matrix."""
     return isinstance(value, Mapping) and not _is_edge_view(value) and not matrices.is_sparse(value)
 
 
@@ -153,7 +146,7 @@ def _layers_of(edges: Any) -> Mapping[Any, Any] | None:
     if _is_mapping(edges):
         _refuse_neighbours(edges)
         return edges
-    if getattr(type(edges), "ndim", None) is not None and edges.ndim == 3:
+    if hasattr(type(edges), "ndim") and edges.ndim == 3:
         return matrices.unstacked(edges)
     if isinstance(edges, list | tuple) and edges and _is_layer(edges[0]):
         return dict(enumerate(edges))
@@ -164,7 +157,7 @@ def _is_layer(item: Any) -> bool:
     """Whether an item of a list is a whole layer, and not a single edge."""
     if isinstance(item, list):
         return not item or all(isinstance(row, list | tuple) for row in item)
-    is_array = getattr(type(item), "ndim", None) is not None and item.ndim == 2
+    is_array = hasattr(type(item), "ndim") and item.ndim == 2
     return is_array or graphs.is_graph(item) or frames.is_table(item) or _is_edge_view(item)
 
 
@@ -181,17 +174,17 @@ def _check_layer_names(layers: Mapping[Any, Any], options: ReadOptions) -> None:
 
 
 def _read_layer(name: str, value: Any, options: ReadOptions) -> IndexedGraph | Frame:
-    """Read one value as the layer `name`, with a warning if it has layers of its own."""
+    """Read one value as the layer `name`. Layers of its own are merged, with a warning."""
     value = list(value) if isinstance(value, Iterator) else value
     try:
         with suppress(InputError):  # perhaps about its own layers, which do not count here
-            if isinstance(part := read_part(value, options), IndexedGraph):
+            if isinstance(part := _read_part(value, options), IndexedGraph):
                 inner = [] if part.layers is None else part.layers.unique().to_pylist()
                 notices = [notice for notice in part.notices if notice.doubt != "layers"]
                 notices += _merged_layers_notice(name, inner)
                 kind = part.kind.partition(", with layers")[0]
                 return part._replace(layers=None, kind=kind, notices=notices)
-        part = read_part(value, replace(options, single_layer=True))
+        part = _read_part(value, replace(options, single_layer=True))
     except InputError as error:
         raise InputError.of("In the layer {!r}: {}", name, error.message) from None
     with suppress(AttributeError, KeyError, TypeError):
@@ -213,8 +206,8 @@ def _merged_layers_notice(name: str, inner: list[str]) -> list[Notice]:
     return [Notice(doubt, "layers")] if len(inner) > 1 else []
 
 
-def read_part(value: Any, options: ReadOptions) -> IndexedGraph | Frame:
-    """Tell whether a value is a graph, table, matrix or list of edges, and read it as such."""
+def _read_part(value: Any, options: ReadOptions) -> IndexedGraph | Frame:
+    """Read a graph, matrix or list of edges, or wrap a table. Raise for anything else."""
     if hasattr(type(value), "dims") and value.ndim == 2:  # xarray
         value = value.to_pandas()
     if frames.is_table(value) and frames.library_of(value) != "dask":
@@ -235,8 +228,10 @@ def read_part(value: Any, options: ReadOptions) -> IndexedGraph | Frame:
     is_text_or_lazy = isinstance(value, str | bytes) or frames.library_of(value) == "dask"
     if is_text_or_lazy or _is_mapping(value) or not isinstance(value, Iterable):
         raise InputError(
-            f"Cannot read edges from this {type(value).__name__}. Give {_KINDS}. Paths, a Dask "
-            "frame, and a mapping or list of layers are read too, but not as a layer."
+            f"Cannot read edges from this {type(value).__name__}. Give a NetworkX or igraph graph; "
+            "a pandas, Polars or Arrow table; a list or array of edges; or a dense, sparse or "
+            "labelled matrix. Paths, a Dask frame, and a mapping or list of layers are read too, "
+            "but not as a layer."
         )
     return _read_rows(value if isinstance(value, tuple) else list(value), options)
 

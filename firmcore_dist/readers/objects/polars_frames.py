@@ -19,7 +19,7 @@ def frame_columns(frame: Any) -> list[Column]:
 
 
 def sample(head: Any, column: Column) -> pa.Array:
-    """A column's values for a preview; nulls if unreadable, which matters only in a role."""
+    """Convert a column of a frame's first rows to Arrow; to nulls if nested or unreadable."""
     series = _series(head.to_series(column.position), column)
     if not series.dtype.is_nested():
         with suppress(InputError):
@@ -57,7 +57,7 @@ def _to_arrow(columns: Mapping[str, Any]) -> pa.Table:
 
 
 def _portable(series: Any, role: str) -> Any:
-    """Convert objects and 128-bit integers, which Arrow cannot take from Polars, to text."""
+    """Convert objects and 128-bit integers, which Arrow cannot take, to text."""
     if series.dtype == pl.Object:
         texts = python_values.object_texts(series.to_list(), series.name, role)
         return pl.Series(texts, dtype=pl.String)

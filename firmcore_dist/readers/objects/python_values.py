@@ -43,7 +43,7 @@ def uniform_array(values: Sequence[Any]) -> pa.Array | None:
 
 
 def object_texts(values: Sequence[Any], name: str, role: str) -> list[str | None]:
-    """Convert each value to text by the rule of its own type, whatever else the column holds."""
+    """Convert each value to text by its own type's rule. Raises for a type that has none."""
     rows_by_type = defaultdict(list)
     for row, value in enumerate(values):
         if value is not None:

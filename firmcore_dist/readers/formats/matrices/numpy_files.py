@@ -65,7 +65,7 @@ class NpyArray:
         return self.dtype.kind in "biufc"
 
     def pieces(self, file: IO[bytes], length: int) -> Iterator[Array]:
-        """Read the array's values from its open file, in stored order, `length` at a time."""
+        """Yield the array's values in stored order, `length` at a time. Pickles are refused."""
         if self.dtype.hasobject:
             raise InputError(
                 f"{self} holds pickled objects, which could run code and are never loaded. Save "
@@ -81,7 +81,6 @@ class NpyArray:
                 yield np.frombuffer(data, self.dtype)
 
     def whole(self, file: IO[bytes] | None = None) -> Array:
-        """Read all the array's values, from its open file if that is given."""
         if self.tiny is not None:
             return np.frombuffer(self.tiny, self.dtype)
         with nullcontext(file) if file else self.file.open() as stream:
@@ -101,7 +100,7 @@ def _list_arrays(file: InputFile) -> list[NpyArray]:
 
 
 def _array(file: InputFile, entry: zipfile.ZipInfo | None, stream: IO[bytes]) -> NpyArray:
-    """Read an array's header: a magic word, a version, a length, and that much text."""
+    """Describe an array from its header, with its values if tiny. Raises if it is no array."""
     header = read_up_to(stream, 12)
     stop = 10 if header[6:7] == b"\x01" else 12
     if header.startswith(_MAGIC):
@@ -277,7 +276,7 @@ class _SparseMatrix:
             yield from zip(majors, minors, values, strict=False)
 
     def _expanded(self, file: IO[bytes], length: int) -> Iterator[Array]:
-        """Turn `indptr` into each cell's row, or column. An invalid one gives too few."""
+        """Yield each cell's row (column, in CSC) from `indptr`; too few if that is invalid."""
         starts = self.major.whole(file).astype(np.int64)
         for first in range(0, self.data.size, length):
             stop = min(first + length, self.data.size)
@@ -291,7 +290,7 @@ _Matrix = _DenseMatrix | _SparseMatrix
 
 
 def _sparse_matrices(arrays: dict[str, NpyArray]) -> tuple[dict[str, _Matrix], set[str]]:
-    """Find an archive's sparse matrices, and the keys used, which may be as in `adj_indptr`."""
+    """Find an archive's sparse matrices by key prefix, and the keys that they use up."""
     matrices: dict[str, _Matrix] = {}
     used: set[str] = set()
     prefixes = [key.removesuffix("shape") for key in arrays if key.endswith("shape")]

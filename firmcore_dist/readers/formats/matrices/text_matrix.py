@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
-from firmcore_dist.messages.message import Message, Options
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.candidate import Candidate
@@ -31,11 +30,15 @@ from firmcore_dist.readers.text.sheet import SPACES
 from firmcore_dist.readers.types.arrays import numpy_mask
 
 _CELL_WORDS = ("true", "t", "yes", "y", "x", "inf", "-inf", *presence.NO_EDGE_WORDS)
+_OTHER_LABELS = (
+    "The rows and the columns of {} have different labels, but are read as the same nodes in the "
+    "same order. If they are two kinds of node, give {bipartite=True}."
+)
 _UNWEIGHTED = r"(?i)^(1([.,]0*)?(e[-+]?0+)?|true|t|yes|y|x)$"
 
 
 def recognises(candidate: Candidate) -> bool:
-    """Whether the first row and the first column have the same labels, as in no edge list."""
+    """Whether the first row and the first column have the same labels, around numbers."""
     rows = [row.fields for row in candidate.sheet.rows]
     if candidate.gives_columns() or len(rows) < 4 or not all(rows):
         return False
@@ -67,10 +70,9 @@ def plan(candidate: Candidate) -> Dataset:
         has_labels |= len(first) < width or first[0] == ""
     if not is_two_mode:
         has_labels |= width == height - has_header + 1
-    columns = width - has_labels
-    if height - has_header != columns and not is_two_mode:
-        raise not_square(str(text), height - has_header, columns)
-
+    height, columns = height - has_header, width - has_labels
+    if height != columns and not is_two_mode:
+        raise not_square(str(text), height, columns)
     _check_cells(text, [cell for row in body for cell in row[has_labels:width] if cell])
 
     split = TextMatrixSplit(
@@ -80,20 +82,20 @@ def plan(candidate: Candidate) -> Dataset:
         comment,
         first[-columns:] if has_header else None,
         has_labels,
-        shape=(height - has_header, columns),
+        shape=(height, columns),
         decoder=base_decoder(options, candidate.own_layer, weight_selection(str(text), options)),
     )
     ids = "with labels" if has_header or has_labels else "its nodes numbered from 0"
     dataset = Dataset.whole(str(text), sheet.sample.size, split, f"matrix format, {ids}")
     counting = [str(number) for number in range(1, width)]
     if not has_header and options.header is None and width > 3 and first[1:] == counting:
-        warning = Message(
+        warning = Notice.of(
+            "header",
             "The first row of {} counts from 1, but is read as cells. If it holds labels, give "
-            "{header=True}; if not, {}.",
+            "{header=True}; if not, {header=False}.",
             candidate.file.name,
-            Options(header=False),
         )
-        return dataset.noting(Notice(warning, "header"))
+        return dataset.noting(warning)
     return dataset
 
 
@@ -134,7 +136,7 @@ class TextMatrixSplit:
             if sorted(labels) == sorted(self.header):
                 order = numpy_array(pc.index_in(arrow_strings(self.header), value_set=row_ids))
             elif not _are_alike(labels, self.header):
-                yield _other_labels(self.text.file.name)
+                yield Notice.of("sides", _OTHER_LABELS, self.text.file.name)
         cells = partial(self._cells, batch_bytes, order)
         yield from matrix_batches(str(self.text), cells, row_ids, column_ids, self.decoder)
 
@@ -197,12 +199,3 @@ def _are_alike(labels: list[str], header: list[str]) -> bool:
     names = list(map(plain, header))
     pairs = zip(map(plain, labels), names, strict=True)
     return names == unnamed or all(name in (label, f"x{label}") for label, name in pairs)
-
-
-def _other_labels(name: str) -> Notice:
-    return Notice.of(
-        "sides",
-        "The rows and the columns of {} have different labels, but are read as the same nodes in "
-        "the same order. If they are two kinds of node, give {bipartite=True}.",
-        name,
-    )

@@ -27,12 +27,12 @@ def _parse(text: TextFile) -> FileGraph:
     for outer in read_root(text, "gexf", "GEXF").iter("graph"):
         names, defaults = _declared(outer, "node")
         for node in outer.iter("node"):
-            graph.nodes.append((node.get("id"), defaults | _attributes(node, names)))
+            graph.nodes.append((node.get("id"), _attributes(node, names, defaults)))
         names, defaults = _declared(outer, "edge")
         for edge in outer.iter("edge"):
             kind = edge.get("type") or outer.get("defaultedgetype", "")
             ends = edge.get("source"), edge.get("target")
-            attributes = defaults | _attributes(edge, names)
+            attributes = _attributes(edge, names, defaults)
             graph.edges.append(FileEdge(*ends, _IS_DIRECTED.get(kind.lower()), attributes))
         if outer.find(".//node/nodes") is not None or outer.find(".//parents") is not None:
             graph.notices.append(Notice("The hierarchy is not read, and each group is a node."))
@@ -50,11 +50,11 @@ def _declared(graph: Element, kind: str) -> tuple[dict[str, str], Record]:
     return names, defaults
 
 
-def _attributes(element: Element, names: dict[str, str]) -> Record:
+def _attributes(element: Element, names: dict[str, str], defaults: Record) -> Record:
     own = [pair for pair in element.items() if pair[0] not in _STRUCTURE and pair[1]]
     own += [pair for spell in element.iterfind("spells/spell") for pair in spell.items()]
     declared = []
     for value in element.iterfind("attvalues/attvalue"):
         id_ = value.get("for") or value.get("id", "")
         declared.append((names.get(id_, id_), value.get("value", "")))
-    return gathered(own) | gathered(declared)
+    return defaults | gathered(own) | gathered(declared)

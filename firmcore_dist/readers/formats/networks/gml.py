@@ -60,7 +60,7 @@ def _attributes(data: Record) -> Record:
 
 
 def _mended(token: re.Match[str]) -> str:
-    """Rewrite a token that NetworkX trips on: a comment, a multi-line string, or 1e-05."""
+    """Rewrite a comment, multi-line string, reserved key or 1e-05, which NetworkX trips on."""
     if token["string"]:
         return " ".join(token[0].splitlines())
     if token["reserved"]:

@@ -49,7 +49,7 @@ class FileGraph:
     notices: list[Notice] = field(default_factory=list)
 
     def columns(self) -> dict[str, list[object]]:
-        """Return the edges as columns by name: source, target, and one for each attribute."""
+        """Return the edges as columns: source, target, and one for each attribute."""
         columns = {
             "source": [edge.source for edge in self.edges],
             "target": [edge.target for edge in self.edges],
@@ -151,7 +151,7 @@ class GraphSplit:
     def _sides(
         self, labels: dict[str, str], edges: dict[str, list[object]], decoder: RowDecoder
     ) -> Iterator[tuple[list[str], RowDecoder]]:
-        """Yield the nodes of each side of the graph, with the decoder that adds its prefix."""
+        """Yield each side's node ids with their decoder. Raises if a node is on both sides."""
         if not decoder.is_two_mode:
             yield list(labels), decoder
             return
@@ -180,10 +180,9 @@ def plan_graph(candidate: Candidate, name: str, parse: Parser, own_layer: str = 
     # A file among others may be planned twice.
     summary = (_kept_summary if is_large and file.version else _read_summary)(text, parse)
     split = replace(split, by_label=candidate.keeps_ids_apart and bool(summary.numberings))
-    traits = name
     if split.by_label:
-        traits += "; the files number their nodes differently, so ids are the labels"
-    dataset = split.interpret(summary).dataset(str(file), size, uncut(split, size), traits)
+        name += "; the files number their nodes differently, so ids are the labels"
+    dataset = split.interpret(summary).dataset(str(file), size, uncut(split, size), name)
     if candidate.options.layer_per_file:
         dataset = replace(dataset, declared_layers=[candidate.layer])
     if not summary.rows:
@@ -210,7 +209,7 @@ def _summarise(columns: dict[str, list[object]], labels: dict[str, str]) -> _Sum
 
 
 def _labels(graph: FileGraph, text: TextFile) -> dict[str, str]:
-    """Return each node's label by its id; "" for a node that has none."""
+    """Return each node's label, or "", by its id. Raises if an id has two labels."""
     labels: dict[str, str] = {}
     key = graph.label_key()
     for node, attributes in graph.nodes:

@@ -20,7 +20,7 @@ def has_root(start: bytes, tag: str) -> bool:
 
 
 def read_root(text: TextFile, tag: str, kind: str) -> Element:
-    """Parse an XML file, and strip its tags' namespaces, which differ between versions."""
+    """Parse an XML file, whose root must be `tag`, and strip its tags' namespaces."""
     # Unless a mark or the user has named an encoding, the file's first line does.
     document = whole_bytes(text.file).lstrip() if text.encoding == "utf-8" else whole_text(text)
     try:

@@ -1,6 +1,5 @@
 """GraphML, as Gephi, yEd, TinkerPop, the graph libraries and `firmcore core` write it."""
 
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from firmcore_dist.errors import InputError
@@ -14,13 +13,6 @@ from firmcore_dist.readers.text.blocks import TextFile
 
 _IS_DIRECTED = {"directed": True, "true": True, "1": True}
 _IS_DIRECTED |= {"undirected": False, "false": False, "0": False}
-
-
-class _Keys(NamedTuple):
-    """What the file declares of the attributes of its nodes, or of its edges."""
-
-    names: dict[str, str]  # by id
-    defaults: Record
 
 
 def recognises(candidate: Candidate) -> bool:
@@ -38,7 +30,7 @@ def _parse(text: TextFile) -> FileGraph:
             raise InputError(f"{text} has a <{tag}>, which is not read. Replace it with edges.")
     node_keys, edge_keys = _keys(root, "node"), _keys(root, "edge")
     graph, outermost = FileGraph(), root.findall("graph")
-    graph.nodes = [(n.get("id"), _attributes(n, node_keys)) for n in root.iter("node")]
+    graph.nodes = [(n.get("id"), _attributes(n, *node_keys)) for n in root.iter("node")]
     titles = [outer.get("id") for outer in outermost]
     are_titled = all(titles) and len(set(titles)) == len(titles)
     for number, outer in enumerate(outermost, 1):
@@ -47,7 +39,7 @@ def _parse(text: TextFile) -> FileGraph:
             default = inner.get("edgedefault", outer.get("edgedefault", ""))
             for edge in inner.iterfind("edge"):
                 is_directed = _IS_DIRECTED.get(edge.get("directed", default).lower())
-                attributes = origin | _attributes(edge, edge_keys)
+                attributes = origin | _attributes(edge, *edge_keys)
                 ends = edge.get("source"), edge.get("target")
                 graph.edges.append(FileEdge(*ends, is_directed, attributes))
     if len(graph.edges) != sum(1 for _ in root.iter("edge")):
@@ -57,17 +49,18 @@ def _parse(text: TextFile) -> FileGraph:
     return graph
 
 
-def _keys(root: Element, kind: str) -> _Keys:
-    keys = _Keys({}, {})
+def _keys(root: Element, kind: str) -> tuple[dict[str, str], Record]:
+    """Return the names by id, and the defaults by name, of the node or edge attributes."""
+    names, defaults = {}, {}
     for key in root.iterfind("key"):
         id_ = key.get("id", "")
-        keys.names[id_] = key.get("attr.name") or key.get("yfiles.type") or id_
+        names[id_] = key.get("attr.name") or key.get("yfiles.type") or id_
         if key.get("for", "all") in (kind, "all") and (default := key.findtext("default")):
-            keys.defaults[keys.names[id_]] = default.strip()
-    return keys
+            defaults[names[id_]] = default.strip()
+    return names, defaults
 
 
-def _attributes(element: Element, keys: _Keys) -> Record:
+def _attributes(element: Element, names: dict[str, str], defaults: Record) -> Record:
     pairs = []
     for data in element.iterfind("data"):
         key = data.get("key", "")
@@ -78,5 +71,5 @@ def _attributes(element: Element, keys: _Keys) -> Record:
         elif data.text and not data.text.isspace():
             # Line breaks around a value are the file's indentation.
             value = data.text.strip() if data.text.startswith("\n ") else data.text
-            pairs.append((keys.names.get(key, key), value))
-    return keys.defaults | gathered(pairs)
+            pairs.append((names.get(key, key), value))
+    return defaults | gathered(pairs)

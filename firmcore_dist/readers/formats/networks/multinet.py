@@ -76,7 +76,7 @@ class MultinetSplit:
 
 
 def _declarations(sections: SectionedText) -> dict[str, list[list[str]]]:
-    """Read the rows of the small sections by name. `#TYPE multiplex` is a heading and a row."""
+    """Read the rows of the sections that declare things, by name. Raises at an unknown one."""
     rows = defaultdict(list)
     for heading, block, end in sections.stretches():
         if heading.name in ("type multiplex", "type multilayer"):

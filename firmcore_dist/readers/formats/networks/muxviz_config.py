@@ -71,7 +71,7 @@ def _entries(candidate: Candidate) -> list[_Entry]:
 
 
 def _find(candidate: Candidate, path: str) -> InputFile | None:
-    """Find a file that the config lists, by its path's end: the start is its author's own."""
+    """Find a listed file near the config, by the longest end of its path that exists."""
     parts = [part for part in re.split(r"[/\\]", path) if part not in ("", ".", "..")]
     endings = ("/".join(parts[first:]) for first in range(len(parts)))
     return next(filter(None, map(candidate.file.sibling, endings)), None)

@@ -60,7 +60,7 @@ def _records(text: TextFile, document: documents.Record, key: str) -> list[docum
 
 
 def _add_nodes(graph: FileGraph, nodes: list[documents.Record], text: TextFile) -> None:
-    """Add the nodes to the graph, and resolve links that name them by position, as D3's do."""
+    """Add the nodes to the graph, and resolve D3's links by position. Raises at an unknown end."""
     ends: list[Any] = [end for edge in graph.edges for end in edge[:2] if end is not None]
     key = next((key for key in _IDS if nodes and all(key in node for node in nodes)), "")
     ids = [documents.as_text(node.get(key)) for node in nodes]

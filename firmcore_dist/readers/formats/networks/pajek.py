@@ -66,7 +66,7 @@ def plan(candidate: Candidate) -> Dataset:
 
 
 def _layer_names(networks: list[Network], candidate: Candidate) -> dict[int, dict[str, str]]:
-    """Name the layers: by network, and then by a relation's number, or "" for edges with none."""
+    """Map each network's offset, then each relation's number ("" for none), to a layer name."""
     titles = distinct({str(place + 1): network.name for place, network in enumerate(networks)})
     layers = {}
     for network, title in zip(networks, titles.values(), strict=True):
@@ -75,7 +75,7 @@ def _layer_names(networks: list[Network], candidate: Candidate) -> dict[int, dic
         if len(networks) > 1:
             has_several = len(network.relations) > 1
             names = {key: f"{title}: {own}" if has_several else title for key, own in names.items()}
-        if candidate.options.layer_per_file or candidate.options.single_layer:
+        if candidate.options.names_layers:
             names = dict.fromkeys(names, candidate.layer)
         layers[network.start] = names
     return layers

@@ -29,7 +29,6 @@ from firmcore_dist.readers.text.tokenizer import ANY_NUMBER, RowLayout, Tokenize
 from firmcore_dist.readers.types.arrays import is_text, text_scalar
 
 HEADING = re.compile(rb"\*([A-Za-z]+)([^\r\n]*)")
-INFOMAP_SECTIONS = ("", "multilayer", "multiplex", "intra", "inter")
 # Whether each declares its edges directed. A matrix shows that by its cells.
 PAJEK_SECTIONS = {
     "arcs": True,
@@ -47,13 +46,11 @@ _RELATION = re.compile(r""":\s*(\d+)\s*(?:"([^"]*)"?|(.*))""")
 _ROW_RELATION = re.compile(rb"(?<![^\r\n])[ \t]*(\d+)[ \t]*:")
 _ROW = re.compile(rb"(?<![^\r\n])[ \t]*[^\s#%]")
 _COMMENT = "#%"
+_VERTEX = {"node": 0, "label": 1}
 _MULTILAYER = {"layer": 0, "source": 1, "target_layer": 2, "target": 3}
-_INFOMAP_ROLES = {
-    "": _MULTILAYER,
-    "multilayer": _MULTILAYER,
-    "multiplex": _MULTILAYER,
-    "intra": {"layer": 0, "source": 1, "target": 2},
-}
+_INFOMAP_ROLES = dict.fromkeys(("", "multilayer", "multiplex"), _MULTILAYER)
+_INFOMAP_ROLES["intra"] = {"layer": 0, "source": 1, "target": 2}
+_EDGE_SECTIONS = (*PAJEK_SECTIONS, *_INFOMAP_ROLES, "inter")
 _ROW_WITH_RELATION = r"^\s*(?:0*(?P<layer>\d+)\s*:)?\s*(?P<source>[^\s:]+)\s+(?P<target>\S+)"
 
 
@@ -66,8 +63,8 @@ class Network:
     sections: set[str] = field(default_factory=set)  # those that have rows
 
 
-def network_stretches(sections: SectionedText, block_bytes: int) -> Iterator[tuple[int, Stretch]]:
-    """Yield the parts of sections that describe networks, each with its network's offset."""
+def _stretches(sections: SectionedText, block_bytes: int) -> Iterator[tuple[int, Stretch]]:
+    """Yield each piece of a section with its network's offset, but not partitions' vertices."""
     start, in_values = sections.start, False
     for stretch in sections.stretches(block_bytes):
         name = stretch.heading.name
@@ -83,7 +80,7 @@ def read_outline(sections: SectionedText) -> tuple[list[Network], list[str]]:
     """Scan the headings. Return the networks that have edges, and the kinds of section unread."""
     networks: dict[int, Network] = {}
     passed_over: dict[str, None] = {}
-    for start, stretch in network_stretches(sections, BLOCK_BYTES):
+    for start, stretch in _stretches(sections, BLOCK_BYTES):
         network, heading = networks.setdefault(start, Network(start=start)), stretch.heading
         if heading.name == "network":
             network.name = heading.rest.strip('"')
@@ -91,15 +88,15 @@ def read_outline(sections: SectionedText) -> tuple[list[Network], list[str]]:
             network.vertices = [int(count) for count in re.findall(r"\b\d{1,18}\b", heading.rest)]
         elif heading.name in _VERTEX_VALUES:
             passed_over[f"*{heading.name.title()}"] = None
-        elif heading.name in PAJEK_SECTIONS or heading.name in INFOMAP_SECTIONS:
+        elif heading.name in _EDGE_SECTIONS:
             _note_edges(network, stretch)
         else:
-            raise sections.unknown(heading, ["vertices", *PAJEK_SECTIONS, *INFOMAP_SECTIONS])
+            raise sections.unknown(heading, ["vertices", *_EDGE_SECTIONS])
     with_edges = [network for network in networks.values() if network.sections]
     return with_edges or [*networks.values()][-1:], [*passed_over]
 
 
-def row_relations(stretch: Stretch) -> set[str]:
+def _row_relations(stretch: Stretch) -> set[str]:
     """Return the relations' numbers that stand before rows such as `2: 1 5`."""
     data, start, end = stretch.block.data, stretch.block.position, stretch.end
     if data.find(b":", start, end) < 0:
@@ -114,7 +111,7 @@ def _note_edges(network: Network, stretch: Stretch) -> None:
         network.sections.add(heading.name)
     if heading.name not in PAJEK_SECTIONS:
         return
-    for number in row_relations(stretch):
+    for number in _row_relations(stretch):
         network.relations.setdefault(number, "")
     if match := _RELATION.match(heading.rest):
         number, name = str(int(match[1])), (match[2] or match[3] or "").strip()
@@ -133,7 +130,7 @@ class PajekSplit:
         tokenizer = Tokenizer(self.sections.text, batch_bytes, self.decoder.skip_bad_rows)
         vertices = read_vertices(self.sections) if self.by_label else {}
         readers = {at: _NetworkReader(self, own, tokenizer) for at, own in self.networks.items()}
-        for start, stretch in network_stretches(self.sections, tokenizer.block_bytes):
+        for start, stretch in _stretches(self.sections, tokenizer.block_bytes):
             if start in readers:
                 yield from _named(readers[start].read(stretch), vertices.get(start))
         for start, reader in readers.items():
@@ -145,9 +142,9 @@ class PajekSplit:
 def read_vertices(sections: SectionedText) -> dict[int, pa.Table]:
     """Read each network's vertices into a table of `node` and `label`, both as text."""
     tokenizer = Tokenizer(sections.text, BLOCK_BYTES, skip_bad_rows=True)
-    layout = _layout({"node": 0, "label": 1}, 1, ANY_NUMBER, RowDecoder())
+    layout = _layout(_VERTEX, 1, RowDecoder())
     tables = defaultdict(list)
-    for start, (heading, block, end) in network_stretches(sections, BLOCK_BYTES):
+    for start, (heading, block, end) in _stretches(sections, BLOCK_BYTES):
         for nodes in tokenizer.parse(block, end, layout) if heading.name == "vertices" else ():
             if isinstance(nodes, Nodes):
                 columns = [column.cast(pa.string()) for column in nodes if column is not None]
@@ -173,7 +170,7 @@ class _NetworkReader:
             yield batch
 
     def finish(self, batch_bytes: int) -> Iterator[Batch]:
-        """Yield the vertices that have no row, and check the network's matrices, at its end."""
+        """Yield the vertices 1 to n, if so numbered, and check each matrix's size and symmetry."""
         if self._counts_from_one:
             yield from NumberedSplit(self._count).read(batch_bytes)
         rows, columns = self._matrix_shape()
@@ -188,13 +185,12 @@ class _NetworkReader:
     def _section(self, stretch: Stretch) -> Iterator[Batch]:
         heading, block, end = stretch
         if heading.name == "vertices":
-            layout = _layout({"node": 0, "label": 1}, 1, ANY_NUMBER, self._decoder)
-            yield from self._tokenizer.parse(block, end, layout)
+            yield from self._tokenizer.parse(block, end, _layout(_VERTEX, 1, self._decoder))
         elif heading.name == "inter":
             if rows := len(self._lines(stretch)):
                 yield LeftOut("inter_layer_edges", rows)
         elif roles := _INFOMAP_ROLES.get(heading.name):
-            layout = _layout(roles, len(roles), len(roles) + 1, self._decoder)
+            layout = _layout(roles, len(roles), self._decoder, most=len(roles) + 1)
             yield from self._tokenizer.parse(block, end, layout)
         elif heading.name in PAJEK_SECTIONS:
             yield from self._pajek_edges(stretch)
@@ -207,7 +203,7 @@ class _NetworkReader:
         if is_directed and len(self._network.vertices) > 1:
             is_directed = None  # arcs from one mode to the other lose nothing with their direction
         decoder = replace(self._decoder, layer=self._layers[relation], is_directed=is_directed)
-        if decoder.selection and (heading.name not in ("arcs", "edges") or row_relations(stretch)):
+        if decoder.selection and (heading.name not in ("arcs", "edges") or _row_relations(stretch)):
             raise InputError.of(
                 "{}: {where} needs rows `u v weight`, and this section has others. Leave it out, "
                 "or give the edges as a table.",
@@ -221,13 +217,13 @@ class _NetworkReader:
                 # A minus sign marks a negative tie.
                 rows.columns = {role: pc.utf8_ltrim(ids, "-") for role, ids in rows.columns.items()}
                 yield from decoder.batches(rows, rejects)
-        elif row_relations(stretch):
+        elif _row_relations(stretch):
             rows = match_lines(self._lines(stretch), _ROW_WITH_RELATION, "relation: u v", rejects)
             rows.columns["layer"] = pc.replace_substring_regex(rows.columns["layer"], "^$", "own")
             labels = {**self._layers, "own": decoder.layer}
             yield from replace(decoder, layer_labels=labels).batches(rows, rejects)
         else:
-            layout = _layout({"source": 0, "target": 1}, 2, ANY_NUMBER, decoder)
+            layout = _layout({"source": 0, "target": 1}, 2, decoder)
             yield from self._tokenizer.parse(block, end, layout)
 
     def _matrix_rows(self, stretch: Stretch) -> RawRows:
@@ -251,7 +247,7 @@ class _NetworkReader:
         return take_lines(self._text, stretch.block, stretch.end, _COMMENT)
 
 
-def _layout(roles: Roles, least: int, most: int, decoder: RowDecoder) -> RowLayout:
+def _layout(roles: Roles, least: int, decoder: RowDecoder, most: int = ANY_NUMBER) -> RowLayout:
     weights = weights_ignored() if "source" in roles else None
     if weights and decoder.selection:
         roles, least, weights = roles | {WEIGHT: len(roles)}, least + 1, None
@@ -268,7 +264,7 @@ def _are_within(ids: pa.Array, count: int) -> bool:
 
 
 def _named(batches: Iterable[Batch], vertices: pa.Table | None) -> Iterator[Batch]:
-    """Replace each vertex's number in the batches with its label, where it has one."""
+    """Replace vertex numbers in the batches with labels; a repeated one becomes `label #n`."""
     if vertices is None:
         yield from batches
         return

@@ -87,7 +87,7 @@ def decode_values(
     decoder: RowDecoder,
     rejects: Rejects,
 ) -> Iterator[Batch]:
-    """Turn columns of Python objects, named by role, into batches of edges or nodes."""
+    """Turn columns of Python objects, by role, into edges or nodes, and reject bad rows."""
     count = len(next(iter(columns.values())))
     for start in range(0, count, _ROWS_AT_A_TIME):
         stop = min(start + _ROWS_AT_A_TIME, count)

@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.json as arrow_json
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.messages.message import Message, Options
+from firmcore_dist.messages.message import Options
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.declaration import InputKind
 from firmcore_dist.options.reading import ReadOptions
@@ -82,10 +82,8 @@ class RecordReader:
         for key in [key for key in map(as_text, keys) if key not in self.known][:_MOST_LATE_KEYS]:
             fact = f"Not read: {key!r}, which the first records lack."
             if self.lacks_layers and not is_like_a_weight(key):
-                remedy = Message(
-                    "give {}; if not, {single_layer=True}", Options(layer=key, skip_bad_rows=True)
-                )
-                yield Notice.of("layers", "{} If it is the layer, {}.", fact, remedy)
+                advice = "{} If it is the layer, give {}; if not, {single_layer=True}."
+                yield Notice.of("layers", advice, fact, Options(layer=key, skip_bad_rows=True))
             else:
                 yield Notice(fact)
 
@@ -109,7 +107,7 @@ def _records_preview(candidate: Candidate, values: Sequence[Any], sparse: Sequen
 
 
 def _sparse_keys(options: ReadOptions) -> list[str]:
-    """Return the keys that the user names, and that a record may lack without an error."""
+    """Return the keys that the options name, and that a record may lack."""
     roles = ("nonzero", "layer", "time") if options.skip_bad_rows else ("nonzero",)
     named = [*(options.single_columns.get(role) for role in roles), *options.layer_columns]
     named += tested_columns(options) if options.skip_bad_rows else []
@@ -190,7 +188,7 @@ def _blocks(
 
 
 def _values(data: bytes) -> list[Any]:
-    """Parse each line that is not blank. A line that is not JSON gives None."""
+    """Parse each line that is not blank as JSON, or else to None."""
     return list(map(_value, _LINE.findall(data)))
 
 
@@ -267,7 +265,7 @@ def _items(text: TextFile) -> list[Any]:
 
 
 def _first_items(start: str) -> list[Any]:
-    """Parse the items of a JSON array that lie whole in the start of its file."""
+    """Parse the items of a JSON array that lie whole in `start`."""
     items, position, decoder = [], 0, json.JSONDecoder()
     with suppress(ValueError, RecursionError):
         while gap := _BEFORE_AN_ITEM.match(start, position):

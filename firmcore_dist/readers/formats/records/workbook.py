@@ -32,7 +32,7 @@ _NODEXL_SHEETS = ("Edges", "Vertices")
 
 
 def recognises(candidate: Candidate) -> bool:
-    """Whether the file is a workbook. A zip archive that discovery left whole is, or `.npz`."""
+    """Whether the file is a workbook: by its first bytes, or as an unexpanded zip but no `.npz`."""
     file, start = candidate.file, candidate.start
     if file.container == "zip" and not file.member:
         return candidate.suffix != ".npz"
@@ -67,7 +67,7 @@ def plan(candidate: Candidate) -> Dataset:
 
 
 def plan_table(candidate: Candidate, choose: Interpreter) -> Dataset:
-    """Plan the sheet that lists the nodes, in a workbook that is given as a file of nodes."""
+    """Plan a workbook's one sheet of nodes. Raises if it is unclear which that is."""
     sheets, notices = _wanted_sheets(candidate)
     chosen = sheets if len(sheets) == 1 else list(filter(_lists_nodes, sheets))
     if len(chosen) != 1:
@@ -85,7 +85,7 @@ def plan_table(candidate: Candidate, choose: Interpreter) -> Dataset:
 
 
 def _wanted_sheets(candidate: Candidate) -> tuple[list[Worksheet], list[Notice]]:
-    """Read the sheets that are not excluded, by title or by a path like `book.xlsx/Notes`."""
+    """Read the sheets that `exclude` does not match, with a note that names the others."""
     file, patterns = candidate.file, candidate.options.exclude
     sheets = read_worksheets(file, candidate.options)
     path = str(file).removeprefix(file.context.root or str(file).rpartition("/")[0])
@@ -117,7 +117,7 @@ def _plan_edges(
 
 
 def _plan_nodes(sheet: Worksheet, options: ReadOptions, edges: Dataset) -> Dataset:
-    """Plan a sheet of nodes. Labels serve as ids if the edges call the nodes by those."""
+    """Plan a sheet of nodes. Labels serve as ids if the edges use those."""
     interpretation = interpret_nodes(sheet.preview, options)
     ends = edges.profile.ids if edges.profile else frozenset()
     roles, values = interpretation.roles, sheet.preview.more_values

@@ -8,7 +8,6 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from firmcore_dist.errors import InputError, import_extra
-from firmcore_dist.messages.message import Message, Options
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.batches import Batch
@@ -134,14 +133,11 @@ def _worksheet(
         note = f"The text above the table, from {text!r} on, is skipped as a title."
         notices.append(Notice(note))
     if has_header is None:
-        warning = Message(
+        warning = (
             "The first row of the sheet {!r}, {!r}, is read as data, but may be a header. If it "
-            "is one, give {header=True}; if not, {}.",
-            title,
-            " ".join(first.filled)[:80],
-            Options(header=False),
+            "is one, give {header=True}; if not, {header=False}."
         )
-        notices.append(Notice(warning, "header"))
+        notices.append(Notice.of("header", warning, title, " ".join(first.filled)[:80]))
 
     def peek(column: int) -> list[str]:
         return [row.cells[column] for row in body]
@@ -176,7 +172,7 @@ def _has_usual_names(cells: list[str], options: ReadOptions) -> bool:
 
 
 def _is_unknown_header(first: _FilledRow, below: Sequence[_FilledRow]) -> bool | None:
-    """Guess whether a row without usual names is a header, as for text; None if in doubt."""
+    """Guess whether a row of unfamiliar words is a header; None if in doubt."""
     if names.are_positions(first.filled) and has_column_of_words(row.filled for row in below):
         return None
     if not below or any(map(is_number, first.filled)):
