@@ -37,7 +37,7 @@ _FAMILIES = {"x86_64": {"x86-64-v3": _V3, "x86-64-v2": _V2}}
 
 
 class KernelCache:
-    """The files of one kernel. numba calls `load_overload`, `save_overload` and `flush`."""
+    """The files of one kernel. numba calls `load_overload` and `save_overload`."""
 
     saved: ClassVar[int] = 0  # by all kernels of this process
     failure: ClassVar[str | None] = None
@@ -45,10 +45,6 @@ class KernelCache:
     def __init__(self, module: str, name: str) -> None:
         # Now, as the source on disk may be another by the time that the kernel is called.
         self._folder, self._name = _folder_name(module), name
-
-    @property
-    def cache_path(self) -> str:
-        return str(writable_root())
 
     def holds(self, signature: Any, context: Any) -> bool:
         return any(map(os.path.exists, self._candidates(signature, context)))
@@ -77,9 +73,6 @@ class KernelCache:
             self._fail(root, error.strerror or str(error))
             with suppress(OSError):
                 private.unlink()
-
-    def flush(self) -> None:
-        """Do nothing, as this cache holds nothing in memory."""
 
     @contextmanager
     def lock(self) -> Iterator[None]:
@@ -122,7 +115,7 @@ def _roots() -> list[Path]:
 
 @cache
 def writable_root() -> Path | None:
-    """The first cache folder that can be written, where new kernels go; None if there is none."""
+    """Make and return the first cache folder that can be written, if any."""
     for root in _roots():
         with suppress(OSError):
             root.mkdir(parents=True, exist_ok=True)
@@ -144,7 +137,7 @@ def _digest(content: bytes) -> str:
 
 
 def _with_imports(module: str, found: set[str]) -> set[str]:
-    """Add a module and all its imports to `found`, by reading its source: constants count too."""
+    """Add to `found` a module and its imports from this package, as constants count too."""
     found.add(module)
     if module.startswith(_KERNELS):
         for origin, names in _IMPORT.findall(_source(module).decode()):
@@ -166,8 +159,7 @@ def families() -> dict[str, set[str]]:
 @cache
 def own_families() -> list[str]:
     """The processor families whose code this processor can run, the fastest first."""
-    try:
+    features = set()
+    with suppress(RuntimeError):
         features = {name for name, is_there in llvm.get_host_cpu_features().items() if is_there}
-    except RuntimeError:
-        features = set()
     return [name for name, needed in families().items() if needed <= features]

@@ -29,8 +29,6 @@ class GridLine(NamedTuple):
 
 
 class Proof(NamedTuple):
-    """The counts by which the shells along a grid line are certified."""
-
     nodes: int
     edge_ends: Array  # by bound and layer: twice the edges whose lower end has that bound
     shell: Array  # by vertex: what the table claims; all 0 between two lines
@@ -61,7 +59,7 @@ def claim_shells(
 
 @borrowing_kernel
 def bound_afresh(graph: Graph, line: GridLine, proof: Proof) -> int:
-    """Bound each vertex by one more than its claimed shell, and return the number of members."""
+    """Set each vertex's bound one above its claimed shell, or to 0. List and count the former."""
     members = 0
     for vertex, shell in enumerate(proof.shell):
         first, end = graph.first_slot[vertex], graph.first_slot[vertex + 1]
@@ -75,7 +73,7 @@ def bound_afresh(graph: Graph, line: GridLine, proof: Proof) -> int:
 
 @borrowing_kernel
 def count_standing(graph: Graph, proof: Proof, first: int, end: int) -> None:
-    """Count the standing neighbours, and the edges, of the members' slots in a range."""
+    """For a range of slots, count the neighbours with as high a bound, and the edges by bound."""
     offsets, adjacency, slot_bound = graph.offsets, graph.adjacency, proof.slot_bound
     ahead, last = np.uint64(32), np.uint64(len(adjacency) - 1)
     for slot in range(first, end):
@@ -93,7 +91,7 @@ def count_standing(graph: Graph, proof: Proof, first: int, end: int) -> None:
 
 @inlined
 def _is_fixed(line: GridLine, proof: Proof, vertex: int) -> bool:
-    """Tell whether a vertex needs `line.fixed` neighbours, whatever its bound."""
+    """Whether a vertex needs `line.fixed` neighbours, whatever its bound."""
     return (vertex >= proof.nodes) != line.rising
 
 
@@ -108,7 +106,7 @@ def _count_firm_slots(graph: Graph, line: GridLine, proof: Proof, vertex: int) -
 
 @inlined
 def _queue_if_weak(line: GridLine, proof: Proof, vertex: int, queued: int) -> int:
-    """Queue a vertex if it can be struck down to its shell, and return the queue's length."""
+    """Queue a vertex if its bound can fall to its shell, and return the queue's length."""
     if proof.firm_slots[vertex] < line.lam and proof.bound[vertex] == proof.shell[vertex] + 1:
         proof.queue[queued] = vertex
         queued += 1
@@ -117,7 +115,7 @@ def _queue_if_weak(line: GridLine, proof: Proof, vertex: int, queued: int) -> in
 
 @borrowing_kernel
 def start_queue(graph: Graph, line: GridLine, proof: Proof, members: int, recount: bool) -> int:
-    """Queue the members that can be struck down at once, and return the queue's length."""
+    """Queue the members whose bound can fall to their shell at once, and return how many."""
     queued = 0
     for vertex in proof.members[:members]:
         if recount:
@@ -160,7 +158,7 @@ def _lower(graph: Graph, line: GridLine, proof: Proof, vertex: int, bound: int, 
 
 @inlined
 def _fetch_ahead(graph: Graph, proof: Proof, place: int) -> None:
-    """Prefetch for the next vertices in the queue, each a step further than the one behind it."""
+    """Prefetch the slots, edges and neighbours of the vertices from `queue[place]` on."""
     first_slot, offsets, queue = graph.first_slot, graph.offsets, proof.queue
     prefetch(first_slot, queue[place + 6])
     prefetch(offsets, first_slot[queue[place + 4]])
@@ -178,7 +176,7 @@ def _fetch_ahead(graph: Graph, proof: Proof, place: int) -> None:
 def strike_down(
     graph: Graph, line: GridLine, proof: Proof, members: int, done: int, queued: int, work: int
 ) -> tuple[int, int]:
-    """Lower each member's bound to one above its shell, then strike down each queued vertex.
+    """Lower each member's bound to one above its shell, and each queued vertex's to its shell.
 
     Goes on from step `done`, for about `work` entries. Returns `done` and `queued` anew.
     """
@@ -200,6 +198,7 @@ def conclude(line: GridLine, proof: Proof, members: int, sizes: Array) -> tuple[
     """Drop the members whose bound has become 0, and count the others by shell and side.
 
     Returns how many are left, the first whose shell is too high, and the first too low (or -1).
+    The claimed shells are cleared.
     """
     kept, too_high, too_low = 0, -1, -1
     for vertex in proof.members[:members]:
@@ -217,7 +216,7 @@ def conclude(line: GridLine, proof: Proof, members: int, sizes: Array) -> tuple[
 
 @borrowing_kernel
 def first_wrong_row(graph: Graph, top_degree: Array, lam: int, vertices: Array, tops: Array) -> int:
-    """Find the first row whose value in `tops` is not its vertex's Top-λ degree, or return -1."""
+    """The first row whose value in `tops` is not its vertex's Top-λ degree, or -1."""
     for row, vertex in enumerate(vertices):
         if tops[row] != top_degree[graph.first_slot[vertex] + lam - 1]:
             return row

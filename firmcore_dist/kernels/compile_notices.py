@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
-# It is given a kernel's name when compiling starts, and None when it ends.
+# Given a kernel's name when compiling starts, and None when it ends.
 Listener = Callable[[str | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)

@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
-from firmcore_dist.kernels.jit import inlined
-
-_ONE = np.uint64(1)
+from firmcore_dist.kernels.jit import ONE, inlined
 
 
 class Graph(NamedTuple):
@@ -26,11 +24,11 @@ class Graph(NamedTuple):
 
 @inlined
 def last_at_most(values: Array, first: Integer, end: Integer, limit: Integer) -> Integer:
-    """The place of the last of the ascending `values[first:end]` within `limit`, else `first`."""
+    """The last place in the ascending `values[first:end]` with at most `limit`, or `first`."""
     place = np.uint64(first)
     candidates = np.uint64(end) - place
-    while candidates > _ONE:
-        half = candidates >> _ONE
+    while candidates > ONE:
+        half = candidates >> ONE
         # A product, as a branch would be mispredicted half of the time.
         place += half * np.uint64(values[place + half] <= limit)
         candidates -= half
@@ -42,6 +40,4 @@ def slot_from(graph: Graph, vertex: Integer, layer: Integer) -> Integer:
     """The vertex's first slot in this layer or a later one, or else the end of its slots."""
     first, end = graph.first_slot[vertex], graph.first_slot[vertex + 1]
     slot = np.int64(last_at_most(graph.slot_layer, first, end, layer))
-    if slot < end and graph.slot_layer[slot] < layer:
-        return slot + 1
-    return slot
+    return slot + 1 if slot < end and graph.slot_layer[slot] < layer else slot

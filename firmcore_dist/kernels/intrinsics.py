@@ -11,6 +11,8 @@ from numba.extending import intrinsic
 from firmcore_dist.kernels import jit, plain_intrinsics
 from firmcore_dist.kernels.plain_intrinsics import RUN
 
+_INT, _WORD = ir.IntType(32), ir.IntType(64)
+
 
 def _instruction(definition: Callable[..., Any]) -> Any:
     """Decorate a numba intrinsic. Without the JIT, use its namesake in `plain_intrinsics`."""
@@ -25,29 +27,41 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(array.data, [index])
 
 
-def _load_vector(builder: Any, address: Any, length: int) -> Any:
-    vector = ir.VectorType(address.type.pointee, length)
-    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+def _at_element(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """A code generator that gives `emit` the address of `array[index]` and the other arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, _address(context, builder, signature, arguments), *arguments[2:])
+
+    return generate
 
 
-def _repeated(builder: Any, scalar: Any, length: int) -> Any:
-    lane = ir.IntType(32)
-    first = builder.insert_element(ir.VectorType(scalar.type, length)(None), scalar, lane(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(lane, length)(None))
+def _store(builder: Any, address: Any, value: Any) -> None:
+    builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=1)
+
+
+def _load(builder: Any, address: Any, kind: Any = _WORD) -> Any:
+    return builder.load(builder.bitcast(address, kind.as_pointer()), align=1)
+
+
+def _vectors(context: Any, builder: Any, signature: Any, arguments: Any, length: int) -> Any:
+    """Emit two vectors of `length`: the elements from `array[index]` on, and the third argument."""
+    scalar = context.cast(builder, arguments[2], signature.args[2], signature.args[0].dtype)
+    kind = ir.VectorType(scalar.type, length)
+    first = builder.insert_element(kind(None), scalar, _INT(0))
+    repeated = builder.shuffle_vector(first, first, ir.VectorType(_INT, length)(None))
+    return _load(builder, _address(context, builder, signature, arguments), kind), repeated
 
 
 def _generate_prefetch(for_writing: bool) -> Callable[..., None]:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = builder.bitcast(
-            _address(context, builder, signature, arguments), cgutils.voidptr_t
-        )
-        word = ir.IntType(32)
-        declaration = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+    def emit(builder: Any, address: Any) -> None:
+        pointer = builder.bitcast(address, cgutils.voidptr_t)
+        declaration = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
-        keep_in_all_caches, is_data = word(3), word(1)
-        builder.call(function, [pointer, word(int(for_writing)), keep_in_all_caches, is_data])
+        keep_in_all_caches, is_data = _INT(3), _INT(1)
+        builder.call(function, [pointer, _INT(int(for_writing)), keep_in_all_caches, is_data])
 
-    return generate
+    return _at_element(emit)
 
 
 @_instruction
@@ -65,53 +79,29 @@ def prefetch_to_write(typing_context: Any, array: Any, index: Any) -> Any:
 @_instruction
 def load_word(typing_context: Any, array: Any, index: Any) -> Any:
     """The eight bytes from `array[index]` on, as a uint64. All eight must be in the array."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
-
-    return types.uint64(array, index), generate
+    return types.uint64(array, index), _at_element(_load)
 
 
 @_instruction
 def store_word(typing_context: Any, array: Any, index: Any, word: Any) -> Any:
     """Write a uint64 to the eight bytes from `array[index]` on. All eight must be in the array."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
-
-    return types.void(array, index, types.uint64), generate
+    return types.void(array, index, types.uint64), _at_element(_store)
 
 
 @_instruction
 def count_ones(typing_context: Any, word: Any) -> Any:
-    """The number of set bits in `word`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return word(word), generate
+    return word(word), lambda context, builder, _, args: builder.ctpop(*args)
 
 
 @_instruction
 def trailing_zeros(typing_context: Any, word: Any) -> Any:
     """The position of the lowest set bit, or the word's width if it is zero."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], cgutils.false_bit)
-
-    return word(word), generate
+    return word(word), lambda context, builder, _, args: builder.cttz(*args, cgutils.false_bit)
 
 
 @_instruction
 def leading_zeros(typing_context: Any, word: Any) -> Any:
-    """The number of clear bits above the highest set bit of `word`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], cgutils.false_bit)
-
-    return word(word), generate
+    return word(word), lambda context, builder, _, args: builder.ctlz(*args, cgutils.false_bit)
 
 
 @_instruction
@@ -119,11 +109,9 @@ def compare_block(typing_context: Any, array: Any, index: Any, value: Any) -> An
     """Two words whose bits tell which of 64 integers from `index` on equal, and exceed, `value`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        block = _load_vector(builder, _address(context, builder, signature, arguments), 64)
-        scalar = context.cast(builder, arguments[2], signature.args[2], array.dtype)
-        repeated = _repeated(builder, scalar, 64)
+        block, repeated = _vectors(context, builder, signature, arguments, 64)
         masks = [builder.icmp_signed(test, block, repeated) for test in ("==", ">")]
-        words = [builder.bitcast(mask, ir.IntType(64)) for mask in masks]
+        words = [builder.bitcast(mask, _WORD) for mask in masks]
         return context.make_tuple(builder, signature.return_type, words)
 
     return types.UniTuple(types.uint64, 2)(array, index, value), generate
@@ -131,16 +119,14 @@ def compare_block(typing_context: Any, array: Any, index: Any, value: Any) -> An
 
 @_instruction
 def copy_run(typing_context: Any, array: Any, index: Any, limit: Any, out: Any, at: Any) -> Any:
-    """Copy a RUN of uint32s to `out[at]`, and return how many come before one reaches `limit`."""
+    """Copy 16 uint32s from `array[index]` to `out[at]`. Count the leading ones below `limit`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run = _load_vector(builder, _address(context, builder, signature, arguments), RUN)
-        target = _address(context, builder, types.void(out, at), arguments[3:])
-        builder.store(run, builder.bitcast(target, run.type.as_pointer()), align=1)
-        scalar = context.cast(builder, arguments[2], signature.args[2], array.dtype)
-        reaches = builder.icmp_unsigned(">=", run, _repeated(builder, scalar, RUN))
+        run, limits = _vectors(context, builder, signature, arguments, RUN)
+        _store(builder, _address(context, builder, types.void(out, at), arguments[3:]), run)
+        reaches = builder.icmp_unsigned(">=", run, limits)
         first = builder.cttz(builder.bitcast(reaches, ir.IntType(RUN)), cgutils.false_bit)
-        return builder.zext(first, ir.IntType(64))
+        return builder.zext(first, _WORD)
 
     return types.uint64(array, index, limit, out, at), generate
 
@@ -149,33 +135,31 @@ def copy_run(typing_context: Any, array: Any, index: Any, limit: Any, out: Any, 
 def load_shared(typing_context: Any, array: Any, index: Any) -> Any:
     """Load `array[index]` atomically (acquire), seeing all that its writer wrote before."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
+    def emit(builder: Any, address: Any) -> Any:
+        return builder.load_atomic(address, "acquire", 8)
 
-    return types.int64(array, index), generate
+    return types.int64(array, index), _at_element(emit)
 
 
 @_instruction
 def add_shared(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
     """Add to the int64 `array[index]` atomically, after all that this thread has written."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        builder.atomic_rmw("add", address, arguments[2], "acq_rel")
+    def emit(builder: Any, address: Any, addend: Any) -> None:
+        builder.atomic_rmw("add", address, addend, "acq_rel")
 
-    return types.void(array, index, types.int64), generate
+    return types.void(array, index, types.int64), _at_element(emit)
 
 
 @_instruction
 def advance_shared(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     """Raise an int64 from `value - 1` to `value`. Of all threads that try, one gets True."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, new = _address(context, builder, signature, arguments), arguments[2]
+    def emit(builder: Any, address: Any, new: Any) -> Any:
         outcome = builder.cmpxchg(address, builder.sub(new, new.type(1)), new, "acq_rel", "acquire")
         return builder.extract_value(outcome, 1)
 
-    return types.boolean(array, index, types.int64), generate
+    return types.boolean(array, index, types.int64), _at_element(emit)
 
 
 @_instruction
@@ -183,7 +167,7 @@ def yield_core(typing_context: Any) -> Any:
     """Let another thread run, if one is waiting for this core."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        declaration = ir.FunctionType(ir.IntType(32), [])
+        declaration = ir.FunctionType(_INT, [])
         builder.call(cgutils.get_or_insert_function(builder.module, declaration, "sched_yield"), [])
 
     return types.void(), generate

@@ -15,12 +15,13 @@ from firmcore_dist.kernels.compile_notices import compiling
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 IS_DISABLED = bool(numba.config.DISABLE_JIT)
+ONE = np.uint64(1)  # with a plain 1, unsigned arithmetic would turn signed
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | numba_internals.known(no_cfunc_wrapper=True)
 
 
 def kernel(function: Function, **options: bool) -> Function:
-    """Decorate a kernel: it is compiled at its first call, is cached, and releases the GIL."""
+    """Decorate a kernel, which is compiled at its first call, cached, and frees the GIL."""
     if IS_DISABLED:
         return _wrapping_around(function)
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
@@ -43,14 +44,14 @@ def inlined(function: Function) -> Function:
 
 
 def read_only(array: Array) -> Array:
-    """A read-only view of `array`. numba compiles again for each mix of writable arguments."""
+    """A read-only view, as numba compiles again for each mix of writable arguments."""
     view = array.view()
     view.flags.writeable = False
     return view
 
 
 def record_type(fields: list[tuple[str, type]]) -> np.dtype[Any]:
-    """A structured type whose fields are attributes, with the JIT or without it."""
+    """A structured type whose fields are attributes, even without the JIT."""
     return np.dtype((np.record, fields))
 
 

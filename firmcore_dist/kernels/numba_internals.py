@@ -26,7 +26,7 @@ COMPILER_LOCK = global_compiler_lock
 
 
 def known(**options: bool) -> dict[str, bool]:
-    """Keep only the undocumented `options` that this version of numba has."""
+    """The undocumented `options` that this version of numba has."""
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 

@@ -12,7 +12,7 @@ _sharing = threading.Lock()
 
 
 def prefetch(array: Array, index: Integer) -> None:
-    """Do nothing: a prefetch is only a hint to the processor."""
+    """Do nothing, as a prefetch is only a hint."""
 
 
 prefetch_to_write = prefetch
@@ -31,10 +31,8 @@ def count_ones(word: np.uint64) -> np.uint64:
 
 
 def trailing_zeros(word: np.uint64) -> np.uint64:
-    if not word:
-        return np.uint64(64)
     lowest_one = int(word) & -int(word)
-    return np.uint64(lowest_one.bit_length() - 1)
+    return np.uint64(lowest_one.bit_length() - 1 if word else 64)
 
 
 def leading_zeros(word: np.uint64) -> np.uint64:

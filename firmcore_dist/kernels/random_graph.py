@@ -3,15 +3,13 @@
 import numpy as np
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
-
-_ONE = np.uint64(1)
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
 
 
 @inlined
 def _permuted(value: np.uint64, size: np.uint64, bits: np.uint64, key: np.uint64) -> np.uint64:
-    """A keyed permutation of range(size): one of range(2**bits), repeated until it lands there."""
-    mask, half = (_ONE << bits) - _ONE, (bits + _ONE) >> _ONE
+    """Map `value` by a keyed permutation of range(size), cycle-walking in range(2**bits)."""
+    mask, half = (ONE << bits) - ONE, (bits + ONE) >> ONE
     while True:
         value = ((value + key) * np.uint64(0x9E3779B97F4A7C15)) & mask
         value ^= value >> half
@@ -33,13 +31,13 @@ def nodes_at_ranks(
     count = np.uint64(nodes)
     id_bits = np.uint64(np.log2(nodes) + 1)
     for i in range(len(ranks)):
-        rank = min(np.uint64(ranks[i]), count - _ONE)
+        rank = min(np.uint64(ranks[i]), count - ONE)
         tier_bits = np.uint64(4)
         while rank >> tier_bits:
             tier_bits += np.uint64(2)
-        start = np.uint64(0) if tier_bits == 4 else _ONE << (tier_bits - np.uint64(2))
-        size = min(_ONE << tier_bits, count) - start
-        while tier_bits > _ONE and (_ONE << (tier_bits - _ONE)) >= size:
-            tier_bits -= _ONE
+        start = np.uint64(0) if tier_bits == 4 else ONE << (tier_bits - np.uint64(2))
+        size = min(ONE << tier_bits, count) - start
+        while tier_bits > ONE and (ONE << (tier_bits - ONE)) >= size:
+            tier_bits -= ONE
         node = start + _permuted(rank - start, size, tier_bits, layer_keys[layers[i]])
         out[i] = _permuted(node, count, id_bits, id_key)

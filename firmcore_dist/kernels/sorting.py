@@ -6,24 +6,23 @@ NumPy's vectorised sort takes 70 ns a value on AMD Zen 4, which would be most of
 import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
 
 _DIGIT_BITS = 12
 DIGITS = 2 * 2**_DIGIT_BITS  # counters: for the digit in hand, and for the next
 _CACHED_VALUES = 2**14  # two runs of this length stay in the second-level cache
-_ONE = np.uint64(1)
 
 
 @inlined
 def _clear(counts: Array, mask: np.uint64) -> None:
-    for digit in range(mask + _ONE):
+    for digit in range(mask + ONE):
         counts[digit] = 0
 
 
 @inlined
 def _to_starts(counts: Array, mask: np.uint64) -> None:
     start = np.uint64(0)
-    for digit in range(mask + _ONE):
+    for digit in range(mask + ONE):
         count = counts[digit]
         counts[digit] = start
         start += count
@@ -31,7 +30,7 @@ def _to_starts(counts: Array, mask: np.uint64) -> None:
 
 @borrowing_kernel
 def copy_values(source: Array, target: Array) -> None:
-    """Copy `source` into `target`. numba's slice assignment is slow, to compile and to run."""
+    # numba's slice assignment is slow, to compile and to run.
     for i in range(len(source)):
         target[i] = source[i]
 
@@ -51,30 +50,30 @@ def sort_bits(values: Array, spare: Array, low: Integer, high: Integer, digits: 
     if not passes:
         return False
     shift, bits = np.uint64(low), np.uint64(_divide_up(high - low, passes))
-    mask, places, next_counts = (_ONE << bits) - _ONE, digits[: DIGITS // 2], digits[DIGITS // 2 :]
+    mask, places, next_counts = (ONE << bits) - ONE, digits[: DIGITS // 2], digits[DIGITS // 2 :]
     _clear(places, mask)
     for value in values:
-        places[(value >> shift) & mask] += _ONE
+        places[(value >> shift) & mask] += ONE
     for _ in range(passes - 1):
         _to_starts(places, mask)
         _clear(next_counts, mask)
         for value in values:
             digit = (value >> shift) & mask
             spare[places[digit]] = value
-            places[digit] += _ONE
-            next_counts[(value >> (shift + bits)) & mask] += _ONE
+            places[digit] += ONE
+            next_counts[(value >> (shift + bits)) & mask] += ONE
         values, spare, places, next_counts = spare, values, next_counts, places
         shift += bits
     _to_starts(places, mask)
     for value in values:
         digit = (value >> shift) & mask
         spare[places[digit]] = value
-        places[digit] += _ONE
+        places[digit] += ONE
     return passes % 2 == 1
 
 
 def sort_words(values: Array, spare: Array, bits: int) -> None:
-    """Sort uint64 values below 2**bits."""
+    """Sort uint64 values below 2**bits in place, using up `spare`."""
     _sort_in_parts(values, spare, bits, np.empty(DIGITS, np.uint64), np.empty(DIGITS, np.uint64))
 
 

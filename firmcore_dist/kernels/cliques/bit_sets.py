@@ -1,13 +1,12 @@
-"""Sets of small numbers as arrays of 64-bit words. Loops run over the first argument's words."""
+"""Sets of small numbers as 64-bit words. Loops run over the first argument's words."""
 
 import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels.intrinsics import count_ones, trailing_zeros
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
 
 NO_MORE = -1
-_ONE = np.uint64(1)
 
 
 @inlined
@@ -17,17 +16,17 @@ def words_for(count: Integer) -> Integer:
 
 @inlined
 def has(bits: Array, member: Integer) -> bool:
-    return (bits[member >> 6] >> np.uint64(member & 63)) & _ONE == _ONE
+    return (bits[member >> 6] >> np.uint64(member & 63)) & ONE == ONE
 
 
 @inlined
 def add(bits: Array, member: Integer) -> None:
-    bits[member >> 6] |= _ONE << np.uint64(member & 63)
+    bits[member >> 6] |= ONE << np.uint64(member & 63)
 
 
 @inlined
 def discard(bits: Array, member: Integer) -> None:
-    bits[member >> 6] &= ~(_ONE << np.uint64(member & 63))
+    bits[member >> 6] &= ~(ONE << np.uint64(member & 63))
 
 
 @borrowing_kernel
@@ -44,7 +43,7 @@ def unite(bits: Array, other: Array) -> None:
 
 @borrowing_kernel
 def common(first: Array, second: Array) -> Integer:
-    """The number of members that two bit sets have in common."""
+    """The size of the intersection of two bit sets."""
     count = np.int64(0)
     for word in range(len(first)):
         count += np.int64(count_ones(first[word] & second[word]))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
 
 
 class Postings(NamedTuple):
@@ -54,7 +54,7 @@ def keep_maximal(
         for node in nodes:
             in_set[node] = True
             bit = np.uint64(node) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(58)
-            sketch |= np.uint64(1) << bit
+            sketch |= ONE << bit
             if count[node] < count[rarest]:
                 rarest = node
         kept[at] = True

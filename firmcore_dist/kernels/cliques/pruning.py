@@ -37,7 +37,7 @@ def largest_size(gamma: Array, degree: Integer) -> Integer:
 
 @inlined
 def smallest_size(gamma: Array, non_neighbours: Integer) -> Integer:
-    """The least size at which a member may lack so many neighbours; huge if γ = 1."""
+    """The least size of a quasi-clique in which a member has `non_neighbours`; huge if γ = 1."""
     if gamma[0] == gamma[1]:
         return non_neighbours << 32
     return 1 - (-non_neighbours * gamma[1] // (gamma[1] - gamma[0]))
@@ -45,7 +45,7 @@ def smallest_size(gamma: Array, non_neighbours: Integer) -> Integer:
 
 @inlined
 def least_shared(gamma: Array, size: Integer) -> Integer:
-    """The fewest common neighbours of two non-adjacent members, at `size` or more."""
+    """The fewest common neighbours of two non-adjacent members of a quasi-clique of `size`."""
     if 2 * gamma[0] < gamma[1]:
         return 0
     return 1 - ((gamma[1] - 2 * gamma[0]) * (size - 1) // gamma[1])
@@ -64,7 +64,7 @@ def diameter(gamma: Array) -> Integer:
 def _size_range(
     links: Array, gamma: Array, min_size: int, chosen: Array, possible: Array, degree: Array
 ) -> tuple[int, int]:
-    """The least and greatest size of a set with the chosen nodes. Also fills their `degree`."""
+    """Bound the size of a quasi-clique with the chosen nodes, and fill in their `degree`."""
     members = common(chosen, chosen)
     least, most = max(min_size, members), common(possible, possible)
     node = lowest(chosen)
@@ -114,7 +114,7 @@ def narrow_layer(
     `possible` is emptied if the layer can support no such set. Otherwise `degree` has the degrees
     within it, and if γ is below ½ it is connected.
     """
-    members, steps = common(chosen, chosen), 0
+    members, ties, steps = common(chosen, chosen), links[newest], 0
     while True:
         before = common(possible, possible)
         steps += (before + 4) * (2 * len(possible) + 8)
@@ -133,9 +133,7 @@ def narrow_layer(
                 if (
                     degree[node] < needed
                     or members - common(chosen, own) > non_neighbours
-                    or not (
-                        has(own, newest) or common_to_three(possible, own, links[newest]) >= shared
-                    )
+                    or (not has(own, newest) and common_to_three(possible, own, ties) < shared)
                 ):
                     discard(possible, node)
             elif members - 1 - common(chosen, own) == non_neighbours:

@@ -62,7 +62,7 @@ class Stack(NamedTuple):
 
 @borrowing_kernel
 def _total_by_node(stack: Stack, possible: Array, words: int, weighs_degrees: np.bool_) -> None:
-    """Fill `left` with the nodes that some layer holds, and `total` with layers or degrees."""
+    """Fill `left` with all possible nodes, and `total` with their layers or degrees."""
     left = stack.left[:words]
     clear(left)
     for layer in range(len(possible)):
@@ -77,7 +77,7 @@ def _total_by_node(stack: Stack, possible: Array, words: int, weighs_degrees: np
 
 @borrowing_kernel
 def _narrow(rules: Rules, layers: Array, stack: Stack, frame: int, words: int) -> int:
-    """Drop nodes and layers until nothing changes, and fill `left`. Returns the steps."""
+    """Prune a frame's nodes and layers to a fixed point, and fill `left`. Returns the steps."""
     possible, chosen = stack.possible[frame, : len(layers)], stack.chosen[frame, :words]
     left, steps = stack.left[:words], 0
     while True:
@@ -136,13 +136,11 @@ def _write_if_supported(
 @borrowing_kernel
 def _branch(stack: Stack, frame: int, layers: int, words: int) -> bool:
     """Branch on the weakest free node: in for a new frame, out for this one. False if none."""
-    left, chosen = stack.left[:words], stack.chosen[frame]
+    left, chosen, total = stack.left[:words], stack.chosen[frame], stack.total
     _total_by_node(stack, stack.possible[frame, :layers], words, np.bool_(True))
     weakest, node = np.int64(NO_MORE), lowest(left)
     while node != NO_MORE:
-        if not has(chosen, node) and (
-            weakest == NO_MORE or stack.total[node] < stack.total[weakest]
-        ):
+        if not has(chosen, node) and (weakest == NO_MORE or total[node] < total[weakest]):
             weakest = node
         node = after(left, node)
     if weakest == NO_MORE:

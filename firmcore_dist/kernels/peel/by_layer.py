@@ -1,10 +1,8 @@
 """A peel with a threshold for each layer."""
 
-import numpy as np
-
 from firmcore_dist.arrays import Array
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.jit import borrowing_kernel
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel
 from firmcore_dist.kernels.peel.state import slots_of
 
 
@@ -12,9 +10,9 @@ from firmcore_dist.kernels.peel.state import slots_of
 def queue_short(
     graph: Graph, least: Array, lam: int, surplus: Array, support: Array, queue: Array
 ) -> int:
-    """Turn the degrees in `surplus` into what they have above their layer's `least`, if any.
+    """Queue and count the vertices that reach a layer's `least` degree in fewer than λ layers.
 
-    Queues the vertices that meet fewer than λ thresholds, and returns how many they are.
+    Also fills `support`, and turns the degrees in `surplus` into their excess over `least`.
     """
     tail = 0
     for vertex in range(len(support)):
@@ -41,12 +39,12 @@ def remove_short(
     tail: int,
     work: int,
 ) -> tuple[int, int]:
-    """Remove `queue[head:tail]` for about `work` entries, and return the new head and tail."""
+    """Remove queued vertices for about `work` entries, queueing more. Returns head and tail."""
     while head < tail and work > 0:
         for slot in range(*slots_of(graph.first_slot, queue[head])):
             if not least[graph.slot_layer[slot]]:
                 continue
-            for entry in range(graph.offsets[slot], graph.offsets[slot + np.uint64(1)]):
+            for entry in range(graph.offsets[slot], graph.offsets[slot + ONE]):
                 neighbour = graph.adjacency[entry]
                 surplus[neighbour] -= 1
                 if surplus[neighbour] == -1:

@@ -1,9 +1,9 @@
 """Each slot's number of live neighbours, in one byte, so that four times as many stay in cache.
 
-The byte holds the number's lowest seven bits. The rest is in a second array, which a counter
-touches only once in 128 steps, and which ends after the last slot that needs it: the hubs come
-first. A retired slot's byte is negative. It may still be counted down, and so wrap around if it
-was a hub's; the second part then tells that it is not live.
+The byte holds the lowest seven bits. The rest is in a second array, which a counter touches once
+in 128 steps, and which ends with the last hub, as hubs come first.
+A retired slot's byte is negative. If a hub's is counted down further it may wrap around, and the
+second part then tells that it is not live.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels.intrinsics import compare_block, prefetch
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
 
 LOW_BITS = 7
 BLOCK = 64  # slots that are compared at once when the threshold rises
@@ -20,13 +20,10 @@ AHEAD = np.uint64(96)  # how far ahead in a batch to prefetch
 
 _MOST_LOW = 2**LOW_BITS - 1
 _RETIRED = -1
-_ONE = np.uint64(1)
 
 
 class Counters(NamedTuple):
-    """The degree of each slot, in two parts. Each has a BLOCK of zeros more,
-    so that a block can start at any slot.
-    """
+    """Slots' degrees. Both parts end in a BLOCK of zeros, so a block can start at any slot."""
 
     low: Array  # int8, by slot
     high: Array  # int32, by wide slot
@@ -67,7 +64,7 @@ def _high_part(counters: Counters, slot: Integer) -> Integer:
 
 @inlined
 def value(counters: Counters, slot: Integer) -> Integer:
-    """The degree of a slot that has not been retired."""
+    """The degree of a live slot."""
     return counters.low[slot] + (np.int64(_high_part(counters, slot)) << LOW_BITS)
 
 
@@ -137,5 +134,5 @@ def decrement(
         # Without a branch, each store would have to wait for the counter before it.
         if remaining == low_threshold and _high_part(counters, slot) == high_threshold:
             met[met_count] = slot
-            met_count += _ONE
+            met_count += ONE
     return met_count

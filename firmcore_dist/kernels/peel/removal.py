@@ -1,4 +1,4 @@
-"""The steps of removing vertices from a peel, which one thread takes in turn or a team shares.
+"""The steps of removing vertices from a peel, on one thread or by a team.
 
 Degrees are added up before and after the neighbours' counters fall. That counts every lost edge
 twice: one between two of these vertices at both its ends, any other at the same end both times.
@@ -10,7 +10,7 @@ from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels import plain_intrinsics
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.intrinsics import copy_run, prefetch
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
 from firmcore_dist.kernels.peel.counters import (
     AHEAD,
     Counters,
@@ -26,12 +26,11 @@ _LONG_LIST = 8  # entries in a slot, from which it pays to stop at the first dea
 _PREFETCHED_LINES = 40  # of each vertex; the processor foresees the rest
 _QUEUE_AHEAD = 16  # in the queue: this far for offsets, and twice for the slots that find them
 _SLOTS_AHEAD = np.uint64(16)  # of a vertex that has more entries than a batch holds
-_ONE = np.uint64(1)
 
 
 @inlined
 def _touch(touched: Array, start: Integer, end: Integer) -> int:
-    """Mark the windows of a range of adjacency, and return how many were new."""
+    """Mark the 2 MiB windows that a range of adjacency lies in, and count the new ones."""
     new = 0
     for window in range(start >> WINDOW_BITS, (end >> WINDOW_BITS) + 1):
         new += not touched[window]
@@ -54,9 +53,8 @@ def prefetch_edges(graph: Graph, degree: Counters, first: Integer, end: Integer)
         prefetch(degree.low, slot)
         prefetch(graph.slot_layer, slot)
     start = graph.offsets[first]
-    for line in range(
-        start, min(graph.offsets[end] + _LINE - 1, start + _PREFETCHED_LINES * _LINE), _LINE
-    ):
+    stop = min(graph.offsets[end] + _LINE - 1, start + _PREFETCHED_LINES * _LINE)
+    for line in range(start, stop, _LINE):
         prefetch(graph.adjacency, line)
 
 
@@ -91,12 +89,6 @@ def choose_vertices(
     return head, entries, new_windows
 
 
-@inlined
-def add_degrees(graph: Graph, degree: Counters, vertex: Integer, edge_ends: Array) -> None:
-    first, end = slots_of(graph.first_slot, vertex)
-    add_by_layer(degree, first, end, graph.slot_layer, edge_ends)
-
-
 @borrowing_kernel
 def retire(graph: Graph, state: State, shell: int, vertices: Array, edge_ends: Array) -> None:
     """Record the vertices' shell, add their last degrees to `edge_ends`, and mark them dead."""
@@ -109,7 +101,7 @@ def retire(graph: Graph, state: State, shell: int, vertices: Array, edge_ends: A
 
 @inlined
 def has_short_lists(graph: Graph, first: Integer, end: Integer) -> bool:
-    return bool(graph.offsets[end] - graph.offsets[first] < _LONG_LIST * np.int64(end - first))
+    return graph.offsets[end] - graph.offsets[first] < _LONG_LIST * np.int64(end - first)
 
 
 @inlined
@@ -119,11 +111,10 @@ def _gather_live(
     """Append the live neighbours of a range of slots to the batch, and return its new length."""
     offsets, adjacency = graph.offsets, graph.adjacency
     if has_short_lists(graph, first, end):
-        return gather(
-            adjacency, np.uint64(offsets[first]), np.uint64(offsets[end]), live_end, batch, count
-        )
+        entry, last = np.uint64(offsets[first]), np.uint64(offsets[end])
+        return gather(adjacency, entry, last, live_end, batch, count)
     for slot in range(first, end):
-        entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])
+        entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + ONE])
         count = gather_list(adjacency, entry, last, live_end, batch, count)
     return count
 
@@ -132,7 +123,7 @@ def _gather_live(
 def gather_list(
     adjacency: Array, entry: Integer, end: Integer, live_end: Integer, batch: Array, count: Integer
 ) -> Integer:
-    """Append the entries of one sorted list up to `live_end`, and return the batch's new length.
+    """Append the entries of one sorted list below `live_end`, and return the batch's new length.
 
     It writes up to a RUN past the entries that it keeps.
     """
@@ -183,7 +174,7 @@ def withdraw_support(state: State, lam: int, vertices: Array, count: Integer) ->
 
 @borrowing_kernel
 def settle(graph: Graph, state: State, lam: int, count: Integer) -> None:
-    """Withdraw the support of the slots in `state.met[:count]`, which have met the threshold."""
+    """Withdraw the support of the slots in `state.met[:count]`, and queue vertices that lack λ."""
     to_vertices(graph, state, state.met, count)
     withdraw_support(state, lam, state.met, count)
 
@@ -210,7 +201,8 @@ def remove_alone(
     """
     offsets, batch, count = graph.offsets, state.batch, np.uint64(0)
     for vertex in vertices:
-        add_degrees(graph, state.degree, vertex, edge_ends)
+        first, end = slots_of(graph.first_slot, vertex)
+        add_by_layer(state.degree, first, end, graph.slot_layer, edge_ends)
     for vertex in vertices:
         first, end = slots_of(graph.first_slot, vertex)
         if offsets[end] - offsets[first] <= BATCH:
@@ -220,7 +212,7 @@ def remove_alone(
                 coming = offsets[min(slot + _SLOTS_AHEAD, end)]
                 prefetch(graph.adjacency, coming)
                 prefetch(graph.adjacency, coming + _LINE)
-                entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + _ONE])
+                entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + ONE])
                 while entry < last:
                     stop = min(entry + np.uint64(BATCH), last)
                     before = count

@@ -1,4 +1,4 @@
-"""Peeling for one λ, in O(edges). Undirected and directed graphs share every loop here.
+"""Peeling for one λ, in O(edges).
 
 Each side of the graph has a threshold (an undirected graph has one side). A slot supports its
 vertex while its degree is above the threshold, and a vertex with fewer than λ supporting slots is
@@ -16,7 +16,7 @@ import numpy as np
 
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.intrinsics import trailing_zeros
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
 from firmcore_dist.kernels.peel.counters import BLOCK, compare
 from firmcore_dist.kernels.peel.removal import choose_vertices, remove_alone, retire, settle
 from firmcore_dist.kernels.peel.state import (
@@ -43,45 +43,38 @@ _BLOCK_WORK = 4  # and comparing one block
 _SORTED_ROUND = 2**9
 _SORTED_BITS = 22  # of a vertex, from the top: two passes, and near enough to sweep adjacency
 _ANY_NUMBER = np.int64(2**62)
-_ZERO, _ONE = np.uint64(0), np.uint64(1)
 
 
 @inlined
 def _lowest_bits(count: np.uint64) -> np.uint64:
-    """A word whose lowest `count` bits are set. `count` is from 1 to 64."""
-    return ~_ZERO >> (np.uint64(64) - count)
-
-
-@inlined
-def _without_lowest_one(word: np.uint64) -> np.uint64:
-    return word & (word - _ONE)
+    """A word whose lowest `count` bits, from 1 to 64, are set."""
+    return ~np.uint64(0) >> (np.uint64(64) - count)
 
 
 @borrowing_kernel
 def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
-    """Raise a side's threshold by one, and drop the blocks that no longer give support."""
+    """Raise a side's threshold by one, queue what then lacks support, and drop spent blocks."""
     side, cursor = state.sides[rising], state.cursor[0]
     side.threshold += 1
     degree, blocks = state.degree, state.blocks
     live_end = np.uint64(graph.first_slot[side.end])
-    kept, met_count = 0, _ZERO
+    kept, met_count = 0, np.uint64(0)
     for index in range(cursor.blocks):
         first = np.uint64(blocks[index])
         if first >= live_end:
             break
         meets, exceeds = compare(degree, first, side.threshold)
         # The last block may reach into the other side's slots.
-        live_slots = min(live_end - first, np.uint64(BLOCK))
-        meets &= _lowest_bits(live_slots)
+        meets &= _lowest_bits(min(live_end - first, np.uint64(BLOCK)))
         blocks[kept] = first
         kept += exceeds != 0
         while meets:
             state.met[met_count] = first + trailing_zeros(meets)
-            met_count += _ONE
-            meets = _without_lowest_one(meets)
+            met_count += ONE
+            meets &= meets - ONE  # clears the lowest bit
         if met_count >= BATCH:
             settle(graph, state, lam, met_count)
-            met_count = _ZERO
+            met_count = np.uint64(0)
     settle(graph, state, lam, met_count)
     cursor.blocks = kept
     cursor.round_end = cursor.tail
@@ -89,10 +82,10 @@ def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
 
 @borrowing_kernel
 def _raise_lambda(state: State) -> None:
-    """Raise λ by one, and queue the vertices that had just enough support. The dead have less."""
+    """Raise λ by one, and queue the vertices that had just enough support."""
     cursor, support = state.cursor[0], state.support
     enough, tail = np.int16(cursor.lam), np.uint64(cursor.tail)
-    for vertex in range(np.uint64(state.sides[0].end)):
+    for vertex in range(np.uint64(state.sides[0].end)):  # the dead have less support
         state.queue[tail] = vertex
         tail += np.uint64(support[vertex] == enough)
     cursor.lam += 1
@@ -104,7 +97,8 @@ def _remove_some(
     graph: Graph, state: State, team: Team | None, lam: int, shell: int, windows: int
 ) -> tuple[int, int]:
     """Remove vertices of one side from the head of the queue. Returns their entries and windows."""
-    cursor, shell_counts = state.cursor[0], state.shell_counts[state.cursor[0].rows]
+    cursor = state.cursor[0]
+    shell_counts = state.shell_counts[cursor.rows]
     head, edge_ends = cursor.head, shell_counts[SHELL_EDGES:]
     own: int = side_of(state.sides, state.queue[head])
     other = state.sides[len(state.sides) - 1 - own]
@@ -142,11 +136,9 @@ def _must_all_go(state: State) -> bool:
 
 @borrowing_kernel
 def _remove_all(graph: Graph, state: State, shell: int) -> None:
-    """Remove every live vertex without reading adjacency.
-
-    The counters of what is left hold each of its edges twice.
-    """
-    cursor, shell_counts = state.cursor[0], state.shell_counts[state.cursor[0].rows]
+    """Remove every live vertex without reading adjacency: the counters hold each edge twice."""
+    cursor = state.cursor[0]
+    shell_counts = state.shell_counts[cursor.rows]
     for index in range(len(state.sides)):
         side, count = state.sides[index], 0
         for vertex in range(side.first, side.end):
@@ -176,13 +168,7 @@ def _start_round(state: State) -> None:
 
 @borrowing_kernel
 def peel(
-    graph: Graph,
-    state: State,
-    team: Team | None,
-    rising: int,
-    until: int,
-    work: int,
-    windows: int,
+    graph: Graph, state: State, team: Team | None, rising: int, until: int, work: int, windows: int
 ) -> bool:
     """Raise a side's threshold, or λ if `rising` is LAMBDA, to `until`. Remove what lacks support.
 

@@ -4,12 +4,10 @@ import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
 from firmcore_dist.kernels.peel.counters import increment, retire_slots, value
 from firmcore_dist.kernels.peel.removal import gather, gather_list, has_short_lists
 from firmcore_dist.kernels.peel.state import ALIVE, BARRED, BATCH, State, slots_of
-
-_ONE = np.uint64(1)
 
 
 @inlined
@@ -32,7 +30,7 @@ def bar_outsiders(
 
 @borrowing_kernel
 def survey(graph: Graph, shell: Array, lam: int, first: int, end: int) -> tuple[int, int]:
-    """Count the entries of the vertices in a range that take part, and find where those end."""
+    """Of a range's vertices that take part in a peel: their entries, and one past the last."""
     first_slot, offsets = graph.first_slot, graph.offsets
     entries = 0
     last_end = first
@@ -60,7 +58,7 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
         if _takes_part(first_slot, state.shell, lam, vertex):
             # Short lists are read as one. Each long one is read up to its first dead neighbour.
             are_short = has_short_lists(graph, first, end)
-            step = end - first if are_short else _ONE
+            step = end - first if are_short else ONE
             for slot in range(first, end, step):
                 entry, last = np.uint64(offsets[slot]), np.uint64(offsets[slot + step])
                 while entry < last:
@@ -80,9 +78,8 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
 
 @borrowing_kernel
 def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
-    """Count each vertex's support at its side's threshold, and queue those that have too little."""
+    """Start a peel: mark the live vertices, count their support, and queue any that lack λ."""
     first_slot, degree, support, shell = graph.first_slot, state.degree, state.support, state.shell
-    queue = state.queue
     tail = np.int64(0)
     for side in state.sides:
         for vertex in range(side.first, side.end):
@@ -100,8 +97,7 @@ def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
             support[vertex] = supporting * stays
             shell[vertex] = ALIVE if filled > 0 else 0
             side.alive += filled > 0
-            queue[tail] = vertex
+            state.queue[tail] = vertex
             tail += (filled > 0) & (support[vertex] < lam)
-    state.cursor[0].lam = lam
-    state.cursor[0].tail = tail
-    state.cursor[0].round_end = tail
+    cursor = state.cursor[0]
+    cursor.lam, cursor.tail, cursor.round_end = lam, tail, tail

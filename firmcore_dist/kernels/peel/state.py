@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
-from firmcore_dist.kernels.jit import inlined, record_type
+from firmcore_dist.kernels.jit import ONE, inlined, record_type
 from firmcore_dist.kernels.peel.counters import Counters
 
 ALIVE = 2**31 - 1  # the shell of a vertex that has not been removed
@@ -41,8 +41,6 @@ SHELL, SHELL_VERTICES, SHELL_EDGES = 0, 1, 3
 
 
 class State(NamedTuple):
-    """The arrays of one peel."""
-
     degree: Counters
     support: Array  # int16, by vertex: slots whose degree is above the threshold
     shell: Array  # int32, by vertex: the last value of what rises whose core holds it
@@ -65,4 +63,4 @@ def side_of(sides: Array, vertex: Integer) -> Integer:
 
 @inlined
 def slots_of(first_slot: Array, vertex: Integer) -> tuple[Integer, Integer]:
-    return np.uint64(first_slot[vertex]), np.uint64(first_slot[np.uint64(vertex) + np.uint64(1)])
+    return np.uint64(first_slot[vertex]), np.uint64(first_slot[np.uint64(vertex) + ONE])

@@ -1,15 +1,15 @@
 """Several threads removing the vertices of one round.
 
-The leader posts a job in a few parts. In the first job each part gathers the neighbours of its
-vertices, into a box for each owner of counters. In the second each owner empties its boxes, so no
-counter is shared. The third retires the vertices.
+The leader posts a job in a few parts. The first job gathers the vertices' neighbours into a box
+for each owner of counters. In the second each owner empties its boxes, so no counter is shared.
+The third retires the vertices.
 
-There is an owner for each thread, with a range of slots. Its counters stay in one core's cache, and
-as a list of neighbours ascends, its share of that list is one piece. The leader starts at the last
-owner, whose range holds most slots, because between jobs it reads all counters by itself.
+Each thread has an owner: a range of slots, whose counters stay in one core's cache, and which is
+one piece of any sorted list. The leader starts at the last owner, which has most slots, because
+between jobs it reads all counters by itself.
 
-There is no barrier. Any thread takes any part that is still free, and the leader waits
-only for parts that have been taken. So a thread that has no core holds nobody up.
+There is no barrier. Any thread takes any free part, and the leader waits only for parts that have
+been taken, so a thread that has no core holds nobody up.
 """
 
 from typing import NamedTuple
@@ -25,11 +25,10 @@ from firmcore_dist.kernels.intrinsics import (
     prefetch_to_write,
     yield_core,
 )
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined, record_type
-from firmcore_dist.kernels.peel.counters import AHEAD, decrement
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined, record_type
+from firmcore_dist.kernels.peel.counters import AHEAD, add_by_layer, decrement
 from firmcore_dist.kernels.peel.removal import (
     RUN,
-    add_degrees,
     choose_vertices,
     gather_list,
     has_short_lists,
@@ -51,14 +50,12 @@ _SPINS = 2**9  # before a waiting thread offers its core
 _PATIENCE = 2**14  # offers, after which a helper goes home: about 10 ms
 _VERTICES_AHEAD = 6
 _BOX_AHEAD = np.uint64(256)
-_ONE = np.uint64(1)
 
 JOB = record_type([(name, np.int64) for name in ("kind", "shell", "threshold")])
 
 
 class Team(NamedTuple):
-    """What the threads of one peel share."""
-
+    owners: int  # one for each thread
     share: int  # entries of a part; no vertex that the team removes has more
     least: int  # entries, below which the leader is faster alone
     signals: Array  # int64
@@ -76,6 +73,7 @@ def new_team(threads: int, layers: int, share: int, least: int) -> Team:
     entries = (PARTS + 1) * share
     room = entries // PARTS + share + int(max(AHEAD, RUN)) + 2
     return Team(
+        threads,
         share,
         least,
         signals=np.zeros(_CLAIMS + PARTS * LINE_WORDS, np.int64),
@@ -90,15 +88,10 @@ def new_team(threads: int, layers: int, share: int, least: int) -> Team:
 
 
 @inlined
-def _owners(team: Team) -> int:
-    return len(team.owned_ends)
-
-
-@inlined
 def _split_list(graph: Graph, team: Team, slot: Integer, boxes: Array, filled: Array) -> None:
-    """Put a slot's live neighbours into their owners' boxes."""
-    entry, end = np.uint64(graph.offsets[slot]), np.uint64(graph.offsets[slot + _ONE])
-    for owner in range(_owners(team)):
+    """Put each live neighbour of a slot into the box of the thread that owns its counter."""
+    entry, end = np.uint64(graph.offsets[slot]), np.uint64(graph.offsets[slot + ONE])
+    for owner in range(team.owners):
         before, limit = filled[owner], team.owned_ends[owner]
         # The owner's core has read these lines in the last job.
         prefetch_to_write(boxes[owner], before + _BOX_AHEAD)
@@ -111,10 +104,10 @@ def _split_list(graph: Graph, team: Team, slot: Integer, boxes: Array, filled: A
 
 @inlined
 def _sift(neighbours: Array, team: Team, boxes: Array, filled: Array) -> None:
-    """Put the live ones of some neighbours, which are in any order, into their owners' boxes."""
+    """Put each live one of unsorted `neighbours` into the box of the thread that owns it."""
     # A pass for each owner keeps its count in a register.
     start = np.uint64(0)
-    for owner in range(_owners(team)):
+    for owner in range(team.owners):
         box, count, end = boxes[owner], filled[owner], np.uint64(team.owned_ends[owner])
         prefetch_to_write(box, count + _BOX_AHEAD)
         for slot in neighbours:
@@ -127,16 +120,15 @@ def _sift(neighbours: Array, team: Team, boxes: Array, filled: Array) -> None:
 def _gather(graph: Graph, state: State, team: Team, part: int) -> None:
     vertices = state.queue[team.cuts[part] : team.cuts[part + 1]]
     boxes, filled, edge_ends = team.boxes[part], team.filled[part], team.edge_ends[part]
-    for owner in range(_owners(team)):
+    for owner in range(team.owners):
         filled[owner] = 0
     for i in range(len(vertices)):
         prefetch_offsets(graph, vertices, i + _VERTICES_AHEAD, len(vertices))
-        first, end = slots_of(
-            graph.first_slot, vertices[min(i + _VERTICES_AHEAD, len(vertices) - 1)]
-        )
+        coming = vertices[min(i + _VERTICES_AHEAD, len(vertices) - 1)]
+        first, end = slots_of(graph.first_slot, coming)
         prefetch_edges(graph, state.degree, first, end)
-        add_degrees(graph, state.degree, vertices[i], edge_ends)
         first, end = slots_of(graph.first_slot, vertices[i])
+        add_by_layer(state.degree, first, end, graph.slot_layer, edge_ends)
         if has_short_lists(graph, first, end):
             _sift(graph.adjacency[graph.offsets[first] : graph.offsets[end]], team, boxes, filled)
         else:
@@ -167,7 +159,7 @@ def _take_parts(graph: Graph, state: State, team: Team, number: int, own: Intege
         elif team.job[0].kind == _RETIRE:
             vertices = state.queue[team.cuts[part] : team.cuts[part + 1]]
             retire(graph, state, team.job[0].shell, vertices, team.edge_ends[part])
-        elif part < _owners(team):
+        elif part < team.owners:
             _decrement(graph, state, team, part)
         add_shared(team.signals, _FINISHED, 1)
         taken += 1
@@ -198,7 +190,7 @@ def _post(team: Team, kind: int) -> None:
 @borrowing_kernel
 def _finish(graph: Graph, state: State, team: Team) -> None:
     number, waits = team.signals[_POSTED], 0
-    _take_parts(graph, state, team, number, _owners(team) - 1)
+    _take_parts(graph, state, team, number, team.owners - 1)
     while load_shared(team.signals, _FINISHED) < number * PARTS:
         waits += 1
         if waits > _SPINS:
@@ -222,8 +214,8 @@ def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int
 
 @borrowing_kernel
 def divide_slots(graph: Graph, team: Team, first: Integer, end: Integer) -> None:
-    """Give each owner a part of a range of slots, with about equally many entries."""
-    offsets, owners = graph.offsets, _owners(team)
+    """Divide a range of slots among the team's threads, in about equal numbers of entries."""
+    offsets, owners = graph.offsets, team.owners
     entries = offsets[end] - offsets[first]
     for owner in range(owners - 1):
         until = offsets[first] + entries * (owner + 1) // owners
@@ -242,7 +234,7 @@ def remove_together(
         _post(team, kind)
         _finish(graph, state, team)
     _post(team, _RETIRE)
-    for owner in range(_owners(team)):
+    for owner in range(team.owners):
         withdraw_support(state, lam, team.met[owner], team.filled[owner, PARTS])
     _finish(graph, state, team)
 

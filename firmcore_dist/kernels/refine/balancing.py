@@ -14,7 +14,6 @@ from firmcore_dist.kernels.jit import kernel, record_type
 # `running` follows every move. `summed` only adds up finished shares, so nothing cancels in it.
 LOAD = record_type([("running", np.float64), ("summed", np.float64)])
 _OVERSHOOT = 1.5  # over-relaxation: loads spread along paths in fewer passes
-_LOW_WORD = np.uint64(2**32 - 1)
 
 
 class Rates(NamedTuple):
@@ -41,7 +40,7 @@ def add_loads(edges: Array, rates: Rates, loads: Array) -> None:
 
 @kernel
 def balance(edges: Array, rates: Rates, loads: Array) -> None:
-    """Shift each edge in turn toward its less loaded end."""
+    """Shift each edge in turn toward its less loaded end, and update both ends' loads."""
     steps = np.empty(len(rates.first))
     for layer in range(len(steps)):
         steps[layer] = _OVERSHOOT / (rates.first[layer] + rates.second[layer])
@@ -59,7 +58,7 @@ def balance(edges: Array, rates: Rates, loads: Array) -> None:
 
 @kernel
 def keys_above(loads: Array, least: float, top: float, keys: Array) -> int:
-    """Write keys that sort by falling load, for loads from `least` up. Returns their number."""
+    """Write and count keys that sort by falling load, for the vertices with `least` or more."""
     scale = (2**32 - 1) / top
     count = 0
     for vertex in range(len(loads)):
@@ -72,7 +71,7 @@ def keys_above(loads: Array, least: float, top: float, keys: Array) -> int:
 @kernel
 def rank_by_keys(keys: Array, ranking: Ranking) -> None:
     for rank in range(len(ranking.order)):
-        ranking.order[rank] = keys[rank] & _LOW_WORD
+        ranking.order[rank] = np.uint32(keys[rank])
         ranking.rank[ranking.order[rank]] = rank
 
 

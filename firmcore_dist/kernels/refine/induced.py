@@ -1,8 +1,4 @@
-"""Choosing vertices, and listing the edges among them in some of the layers.
-
-A kernel that takes `start` and `most` goes on from that position for about `most` steps, and
-returns the next position and the steps taken.
-"""
+"""Choosing vertices, and listing the edges among them in some of the layers."""
 
 from typing import NamedTuple
 
@@ -13,7 +9,7 @@ from firmcore_dist.kernels.graph import Graph, slot_from
 from firmcore_dist.kernels.jit import inlined, kernel, record_type
 
 ABSENT = -1
-# `first` has the part `share` of the edge, and `second` the rest. If directed, `first` is in S.
+# `first` has `share` of the edge, and `second` the rest. If directed, `first` is in S.
 EDGE = record_type(
     [("first", np.uint32), ("second", np.uint32), ("share", np.float32), ("layer", np.uint32)]
 )
@@ -29,8 +25,6 @@ class IndexRows(NamedTuple):
 
 
 class Induced(NamedTuple):
-    """The vertices and the layers that induce a subgraph."""
-
     vertices: Array  # uint32, ascending
     place: Array  # int32, by vertex: its position in `vertices`, or ABSENT
     layers: Array  # int64, ascending
@@ -69,6 +63,7 @@ def drop_weak(
     """Unmark each vertex that has too few marked neighbours in every chosen layer.
 
     `needs` is the least degree on each side. `ends[0]` grows by the degrees of those that stay.
+    Goes from `start` for about `most` steps, and returns the next position and the steps.
     """
     _, slot_vertex, slot_layer, offsets, adjacency = graph
     vertices, layers = induced.vertices, induced.layers
@@ -105,7 +100,10 @@ def drop_weak(
 def copy_edges(
     graph: Graph, induced: Induced, edges: Array, filled: Array, start: int, most: int
 ) -> tuple[int, int]:
-    """Append the chosen edges to the `filled[0]` that `edges` has, in a fixed, shuffled order."""
+    """Append the induced edges to the `filled[0]` that `edges` has, in a fixed, shuffled order.
+
+    Goes from `start` for about `most` steps, and returns the next position and the steps.
+    """
     _, slot_vertex, slot_layer, offsets, adjacency = graph
     vertices, place, layers, layer_place = induced
     count = filled[0]

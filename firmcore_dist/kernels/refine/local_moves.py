@@ -1,7 +1,4 @@
-"""Moving single vertices into and out of a subgraph, whose edge counts stay exact.
-
-Kernels go on from vertex `start` for about `most` steps, and return the next vertex and the steps.
-"""
+"""Moving single vertices into and out of a subgraph, whose edge counts stay exact."""
 
 from typing import NamedTuple
 
@@ -30,78 +27,78 @@ class Objective(NamedTuple):
 
 
 @inlined
-def _side(selection: Membership, vertex: Integer) -> Integer:
-    return vertex * len(selection.sizes) // len(selection.inside)
+def _side(members: Membership, vertex: Integer) -> Integer:
+    return vertex * len(members.sizes) // len(members.inside)
 
 
 @kernel
-def _count_move(graph: Graph, selection: Membership, vertex: Integer, change: Integer) -> None:
-    selection.sizes[_side(selection, vertex)] += change
+def _count_move(graph: Graph, members: Membership, vertex: Integer, change: Integer) -> None:
+    members.sizes[_side(members, vertex)] += change
     for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
-        selection.edges_by_layer[graph.slot_layer[slot]] += change * selection.degree[slot]
+        members.edges_by_layer[graph.slot_layer[slot]] += change * members.degree[slot]
 
 
 @kernel
-def _tell_neighbours(graph: Graph, selection: Membership, vertex: Integer, change: Integer) -> int:
+def _tell_neighbours(graph: Graph, members: Membership, vertex: Integer, change: Integer) -> int:
     first = graph.offsets[graph.first_slot[vertex]]
     end = graph.offsets[graph.first_slot[vertex + 1]]
     for entry in range(np.uint64(first), np.uint64(end)):
-        selection.degree[graph.adjacency[entry]] += change
-    selection.inside[vertex] = change > 0
+        members.degree[graph.adjacency[entry]] += change
+    members.inside[vertex] = change > 0
     return end - first
 
 
 @kernel
 def move_to(
-    graph: Graph, selection: Membership, wanted: Array, start: int, most: int
+    graph: Graph, members: Membership, wanted: Array, start: int, most: int
 ) -> tuple[int, int]:
+    """Make `wanted` the members, for about `most` steps. Returns the next vertex and the steps."""
     steps = 0
     for vertex in range(start, len(wanted)):
-        if wanted[vertex] != selection.inside[vertex]:
+        if wanted[vertex] != members.inside[vertex]:
             if steps >= most:
                 return vertex, steps
-            change = -1 if selection.inside[vertex] else 1
-            _count_move(graph, selection, vertex, change)
-            steps += _tell_neighbours(graph, selection, vertex, change) + 16
+            change = -1 if members.inside[vertex] else 1
+            _count_move(graph, members, vertex, change)
+            steps += _tell_neighbours(graph, members, vertex, change) + 16
     return len(wanted), steps + (len(wanted) - start) // 4
 
 
 @kernel
-def _score(selection: Membership, objective: Objective) -> float:
-    counts, sizes = selection.edges_by_layer, selection.sizes
+def _score(members: Membership, objective: Objective) -> float:
+    counts, sizes = members.edges_by_layer, members.sizes
     if not sizes[0] or not sizes[-1]:
         return 0.0
-    weakest = 2**62
-    near = 0.0
-    for layer in objective.layers:
+    layers, softness = objective
+    weakest, near = 2**62, 0.0
+    for layer in layers:
         weakest = min(weakest, counts[layer])
-    for layer in objective.layers:
-        if counts[layer] - weakest < _FAR * objective.softness:
-            near += np.exp((weakest - counts[layer]) / objective.softness)
-    return (weakest - objective.softness * np.log(near / len(objective.layers))) / np.sqrt(
-        sizes[0] * sizes[-1]
-    )
+    for layer in layers:
+        if counts[layer] - weakest < _FAR * softness:
+            near += np.exp((weakest - counts[layer]) / softness)
+    soft_minimum = weakest - softness * np.log(near / len(layers))
+    return soft_minimum / np.sqrt(sizes[0] * sizes[-1])
 
 
 @kernel
 def climb(
-    graph: Graph, selection: Membership, objective: Objective, movable: Array, start: int, most: int
+    graph: Graph, members: Membership, objective: Objective, movable: Array, start: int, most: int
 ) -> tuple[int, int]:
-    """Move each movable vertex in or out of the subgraph, if that raises the objective."""
-    score = _score(selection, objective)
+    """Move vertices in or out if that raises the objective. Returns the next vertex and steps."""
+    score = _score(members, objective)
     steps = 0
     for vertex in range(start, len(movable)):
         if not movable[vertex]:
             continue
         if steps >= most:
             return vertex, steps
-        change = -1 if selection.inside[vertex] else 1
-        _count_move(graph, selection, vertex, change)
-        moved = _score(selection, objective)
+        change = -1 if members.inside[vertex] else 1
+        _count_move(graph, members, vertex, change)
+        moved = _score(members, objective)
         if moved > score * _GAIN:
             score = moved
-            steps += _tell_neighbours(graph, selection, vertex, change)
+            steps += _tell_neighbours(graph, members, vertex, change)
         else:
-            _count_move(graph, selection, vertex, -change)
+            _count_move(graph, members, vertex, -change)
         steps += 4 * len(objective.layers) + 24
     return len(movable), steps + (len(movable) - start) // 4

@@ -120,7 +120,7 @@ def list_parts(
     rows: Array,
     at: int,
 ) -> tuple[int, int, int]:
-    """Fill `rows` with the parts that end from position `at` on.
+    """Fill `rows` with the counts of the cores' connected parts that end from `preorder[at]` on.
 
     Row 0 of `stack` has the running totals, and rows 1 to `depth` have them as they were where
     each open part began. Returns the new depth, the next position and the number of rows.
@@ -159,9 +159,8 @@ def grow_backbone(
 ) -> int:
     """Grow a connected set in each k-core: the vertices whose `depth` is k or more.
 
-    It raises `touching` to the greatest depth of a neighbour, looking no further than `wanted`, and
-    `depth` to as much of that as `shell` allows. It goes from `vertex` for about `work` entries,
-    and returns the next vertex.
+    Raises `touching` to a neighbour's greatest depth, stopping at `wanted`, and `depth` to as much
+    of that as `shell` allows. Goes from `vertex` for about `work` entries, and returns the next.
     """
     while vertex < len(depth) and work > 0:
         entry = graph.offsets[graph.first_slot[vertex]]

@@ -7,7 +7,7 @@ from firmcore_dist.kernels.jit import borrowing_kernel, kernel
 
 @kernel
 def match_in_order(wanted: Array, ids: Array, places: Array) -> bool:
-    """Put in `places` where each of `wanted` is in `ids`. Returns whether all were found."""
+    """Find the `places` of `wanted` in `ids`, which has the same order. True if all are there."""
     place = 0
     for row in range(len(wanted)):
         while place < len(ids) and ids[place] != wanted[row]:
@@ -18,7 +18,7 @@ def match_in_order(wanted: Array, ids: Array, places: Array) -> bool:
 
 @borrowing_kernel
 def match_text_in_order(wanted: Text, ids: Text, places: Array) -> bool:
-    """Put in `places` where each text of `wanted` is in `ids`. Returns whether all were found."""
+    """Find the `places` of texts in `ids`, which has the same order. True if all are there."""
     place, count = 0, len(ids.offsets) - 1
     for row in range(len(places)):
         start, length = wanted.offsets[row], wanted.offsets[row + 1] - wanted.offsets[row]

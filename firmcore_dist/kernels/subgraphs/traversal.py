@@ -13,7 +13,7 @@ def breadth_first(
 ) -> tuple[int, int]:
     """Expand `queue[head:tail]` until about `work` entries are read; return the new head and tail.
 
-    `ends` counts, by layer, the ends of edges that lie inside the set.
+    `ends` counts, by layer, the ends of edges inside the set.
     """
     while head < tail and work > 0:
         vertex = queue[head]

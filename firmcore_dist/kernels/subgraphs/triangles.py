@@ -15,7 +15,7 @@ from firmcore_dist.kernels.jit import inlined, kernel
 
 
 class MemberIndex(NamedTuple):
-    """The nodes of a subgraph. A member is known by its place among them."""
+    """The nodes of a subgraph, each known by its place among them."""
 
     numbers: Array  # int64, by member, ascending
     place: Array  # int32, by vertex: its node's place, or -1 if the vertex is outside
@@ -29,7 +29,7 @@ class Earlier(NamedTuple):
 
 
 class TriangleCounts(NamedTuple):
-    """The counts behind each member's clustering coefficient, all int64 and zeroed at first."""
+    """The counts behind clustering coefficients: int64, by member, and 0 at first."""
 
     degree: Array
     squares: Array  # the sum over its neighbours of the squared weight
@@ -76,7 +76,7 @@ def list_earlier(
 
 @kernel
 def count_triangles(earlier: Earlier, counts: TriangleCounts, member: int, work: int) -> int:
-    """Count triangles from `member` on, for about `work` entries. Returns the next member."""
+    """Count triangles and degrees from `member` on, for about `work` entries. Returns the next."""
     starts, neighbours = earlier
     while member < len(counts.degree) and work > 0:
         own = neighbours[starts[member] : starts[member + 1]]
