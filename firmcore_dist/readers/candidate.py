@@ -81,7 +81,7 @@ class Candidate:
         return interpret_edges(preview, self.options, self.layer)
 
     def below(self, lines: int) -> "Candidate":
-        """Return this candidate with `lines` more lines skipped at the top of the file."""
+        """Return a copy that skips `lines` more lines at the file's top."""
         skipped = self.options.skip_lines + lines
         return replace(self, options=replace(self.options, skip_lines=skipped))
 
@@ -95,15 +95,10 @@ class Candidate:
         """Raise if the user gave an option that `kind` does not take, or one in `unheeded`."""
         given = self.options.given()
         if refused := self.options.refused_by(kind) + [name for name in unheeded if name in given]:
-            raise InputError.of(
-                "{} is in the {} format, which fixes its columns. Leave out {}.",
-                self.file,
-                format_name,
-                joined(" and ", map(named, refused)),
-            )
+            cause = f"{self.file} is in the {format_name} format, which fixes its columns"
+            raise InputError.of("{}. Leave out {}.", cause, joined(" and ", map(named, refused)))
 
     def empty(self) -> Dataset:
-        """Return the dataset for a file that has no rows, with a notice that says so."""
         notice = Notice(f"{self.file} has no rows.")
         if self.options.layer_per_file:
             notice = without_edges(self.layer)
@@ -120,6 +115,5 @@ def plan_file(candidate: Candidate) -> Dataset:
 
 
 def recognises(name: str, candidate: Candidate) -> bool:
-    """Whether the format `name` takes a file for its own."""
     module = import_module(FORMATS[name])
     return hasattr(module, "recognises") and module.recognises(candidate)

@@ -16,10 +16,10 @@ from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.candidate import Candidate, plan_file
 from firmcore_dist.readers.dataset import Dataset, TableProfile, with_companions
 from firmcore_dist.readers.finding import file_names
-from firmcore_dist.readers.finding.discovery import Found
+from firmcore_dist.readers.finding.discovery import Found, no_data_files
 from firmcore_dist.readers.finding.files import FileContext, InputFile, for_each
 from firmcore_dist.readers.formats.edge_lists.patterns import FilePattern
-from firmcore_dist.readers.formats.node_lists import plan_if_node_table, plan_node_file
+from firmcore_dist.readers.formats.node_lists import lists_nodes, plan_node_file
 from firmcore_dist.readers.tabular.review import share_one_layer
 from firmcore_dist.storage.concurrency import concurrently
 
@@ -45,13 +45,14 @@ class _Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class _Attempt:
-    """The outcome of trying to plan one file as an edge list: a dataset, or an error."""
-
     setting: _Setting
     dataset: Dataset | None
     error: InputError | None
     is_node_table: bool  # it may be both
     pattern: FilePattern | None = None  # for later files, if it was planned in full
+
+
+_Attempts = dict[InputFile, _Attempt]
 
 
 def plan_collection(found: Found, options: ReadOptions) -> Collection:
@@ -81,9 +82,7 @@ def plan_collection(found: Found, options: ReadOptions) -> Collection:
     attempts = {file: attempt for file, attempt in attempts.items() if file not in node_tables}
     _raise_an_error(attempts, found.root)
     if not attempts and not found.tables and not found.stores:
-        raise InputError.of(
-            "{} holds no data files. Check the path, and any {exclude}.", found.root
-        )
+        raise no_data_files(found.root)
     if len(attempts) > 1 and any(not d.size and d.companions for d in _datasets(attempts)):
         raise InputError(
             f"{found.root} holds a config file, and files that it does not list: "
@@ -110,9 +109,9 @@ class _Planner:
     may_hold_nodes: bool  # a file that stands alone is edges
     patterns: list[FilePattern] = field(default_factory=list)
 
-    def attempt_all(self, files: list[InputFile]) -> dict[InputFile, _Attempt]:
+    def attempt_all(self, files: list[InputFile]) -> _Attempts:
         names = file_names.short_names(files)
-        attempts: dict[InputFile, _Attempt] = {}
+        attempts: _Attempts = {}
 
         def attempt(position: int) -> _Attempt:
             file = files[position]
@@ -132,14 +131,14 @@ class _Planner:
                 break  # the rest will be no better
         return attempts
 
-    def attempt_documents(self, files: list[InputFile]) -> dict[InputFile, _Attempt]:
+    def attempt_documents(self, files: list[InputFile]) -> _Attempts:
         def attempt(file: InputFile) -> _Attempt:
             in_full = replace(self, patterns=[])
             return in_full._attempt(file, 0, _Setting(file_names.stem(file), True))
 
         return dict(zip(files, concurrently(attempt, files), strict=True))
 
-    def settle(self, attempts: dict[InputFile, _Attempt]) -> Collection:
+    def settle(self, attempts: _Attempts) -> Collection:
         """Collect the edge files' datasets, planning again each file whose setting changed."""
         files = sorted(attempts, key=str)
         names = file_names.short_names(files)
@@ -170,7 +169,7 @@ class _Planner:
         except InputError as refusal:
             error = refusal
         is_unsure = not dataset or (dataset.profile and not dataset.profile.has_named_ends)
-        is_node_table = self.may_hold_nodes and is_unsure and plan_if_node_table(candidate)
+        is_node_table = self.may_hold_nodes and is_unsure and lists_nodes(candidate)
         is_model = setting.is_one_of_several and not is_node_table
         pattern = FilePattern.of(candidate, dataset) if dataset and is_model else None
         return _Attempt(setting, dataset, error, bool(is_node_table), pattern)
@@ -181,11 +180,11 @@ class _Planner:
         return next(filter(None, (pattern.plan(candidate) for pattern in self.patterns)), None)
 
 
-def _datasets(attempts: dict[InputFile, _Attempt]) -> list[Dataset]:
+def _datasets(attempts: _Attempts) -> list[Dataset]:
     return with_companions(attempt.dataset for attempt in attempts.values() if attempt.dataset)
 
 
-def _node_tables(attempts: dict[InputFile, _Attempt]) -> list[InputFile]:
+def _node_tables(attempts: _Attempts) -> list[InputFile]:
     """Return the files that look like node tables and share no edge list's header."""
     others = {file: attempt for file, attempt in attempts.items() if not attempt.is_node_table}
     headers = {dataset.profile.header for dataset in _datasets(others) if dataset.profile}
@@ -194,8 +193,8 @@ def _node_tables(attempts: dict[InputFile, _Attempt]) -> list[InputFile]:
     return [file for file in attempts if others and file not in others and file not in alike]
 
 
-def _raise_an_error(attempts: dict[InputFile, _Attempt], root: str) -> None:
-    """Raise the error of the largest file that failed, the likeliest to be an edge list."""
+def _raise_an_error(attempts: _Attempts, root: str) -> None:
+    """If any file failed, raise the error of the largest, the likeliest to be an edge list."""
     errors = {file: attempt.error for file, attempt in attempts.items() if attempt.error}
     if not errors:
         return
@@ -213,7 +212,7 @@ def _raise_an_error(attempts: dict[InputFile, _Attempt], root: str) -> None:
         "list, give {}. Otherwise:\n{}",
         root,
         names,
-        file_names.exclusion(list(map(str, errors)), root),
+        file_names.exclusion(errors, root),
         cause,
     )
 
@@ -221,7 +220,7 @@ def _raise_an_error(attempts: dict[InputFile, _Attempt], root: str) -> None:
 def _is_edge_list(
     file: InputFile, dataset: Dataset | None, others: Sequence[Dataset]
 ) -> bool | Notice:
-    """Whether a file named like a document holds edges. In doubt, a warning to skip it with."""
+    """Whether a file named like a document holds edges; in doubt, a warning that it is skipped."""
     if not dataset or not dataset.size:
         return False
     own = dataset.profile
@@ -276,10 +275,7 @@ def _of_another_shape(edges: Mapping[InputFile, Dataset], root: str) -> Iterator
     votes: Counter[TableProfile] = Counter()
     for file, profile in sorted(known.items(), key=lambda item: -item[0].size):
         shape = profile._replace(ids=frozenset(), is_regular=True, has_unique_sources=False)
-        if profile.has_named_ends:
-            votes[shape] += len(known)
-        else:
-            votes[shape] += 0 if _is_like_nodes(file, profile) else 1
+        votes[shape] += len(known) if profile.has_named_ends else not _is_like_nodes(file, profile)
     usual = votes.most_common(1)[0][0]
     is_outnumbered = 2 * len(known) < len(edges)
     odd = [
@@ -295,7 +291,7 @@ def _of_another_shape(edges: Mapping[InputFile, Dataset], root: str) -> Iterator
             "Read as edges, but unlike the other files: {}. For what is no edge list, give {}{}.",
             some([file.name for file in odd]),
             as_nodes if len(odd) == 1 else "",
-            file_names.exclusion(list(map(str, odd)), root),
+            file_names.exclusion(odd, root),
         )
 
 
@@ -310,7 +306,7 @@ def _in_two_formats(files: Sequence[InputFile], root: str) -> Iterator[Notice]:
     groups = [group for group in by_stem.values() if len(group) > 1]
     # Files such as `ties.chat` and `ties.mail` are told apart by their endings.
     if groups := [g for g in groups if any(file_names.has_data_suffix(file.name) for file in g)]:
-        copies = [str(file) for group in groups for file in group[1:]]
+        copies = [file for group in groups for file in group[1:]]
         yield Notice.of(
             "files",
             "{} are all read as edges. If they are one network in several formats, give {}.",

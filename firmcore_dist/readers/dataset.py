@@ -45,8 +45,6 @@ class TableProfile(NamedTuple):
 
 @dataclass(frozen=True)
 class Dataset:
-    """One planned file or table: its size, how to cut it into splits, and what to report."""
-
     name: str
     size: int  # about how many bytes it decodes to
     cut: Cut
@@ -71,7 +69,6 @@ class Dataset:
 
     @classmethod
     def whole(cls, name: str, size: int, split: Split, reading: str, **rest: Any) -> "Dataset":
-        """Make a dataset that has one split, which a single task must read."""
         return cls(name, size, uncut(split, size), reading, **rest)
 
     @classmethod
@@ -102,14 +99,13 @@ def with_companions(datasets: Iterable[Dataset]) -> list[Dataset]:
 
 
 def uncut(split: Split, size: int) -> Cut:
-    """Make the `cut` of a dataset that is always one split."""
     return lambda longest: [SizedSplit(split, size)]
 
 
 def by_ranges(
     split_of: Callable[[int, int | None], Split], start: int, size: int, can_cut: bool
 ) -> Cut:
-    """Make the `cut` of a file into byte ranges, or else into one split that has no stop."""
+    """Make a `cut` into byte ranges, or else into one split without a stop."""
     if not can_cut:
         return uncut(split_of(start, None), size)
     return lambda longest: [
@@ -119,20 +115,19 @@ def by_ranges(
 
 
 def by_runs(split_of: Callable[[range], Split], sizes: Sequence[int]) -> Cut:
-    """Make the `cut` of a dataset whose parts have these sizes into runs of consecutive parts."""
+    """Make a `cut` into runs of consecutive parts, which have these sizes."""
     return lambda longest: [
         SizedSplit(split_of(run), sum(sizes[run.start : run.stop])) for run in runs(sizes, longest)
     ]
 
 
 def even_ranges(start: int, stop: int, longest: int) -> list[tuple[int, int]]:
-    """Cover `start` to `stop` with the fewest ranges of equal length, at most `longest`."""
     count = max(1, math.ceil((stop - start) / max(1, longest)))
     return list(pairwise(start + (stop - start) * index // count for index in range(count + 1)))
 
 
 def runs(sizes: Sequence[int], target: int) -> list[range]:
-    """Group consecutive items into runs of about `target` in size, each by its middle."""
+    """Group consecutive items into ranges of indices whose sizes add up to about `target`."""
     starts, total, current = [], 0, -1
     for index, size in enumerate(sizes):
         run = (total + size // 2) // target

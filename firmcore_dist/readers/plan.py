@@ -45,8 +45,6 @@ _MOST_READINGS = 10
 
 @dataclass(frozen=True)
 class Plan:
-    """How the inputs will be read: their splits, and what ingest must check and report."""
-
     splits: list[Split | Any]  # or Dask delayed objects, each of which computes to a split
     # JSON that changes when the input does; None if that cannot be told.
     fingerprint: Any
@@ -72,8 +70,6 @@ class Plan:
 
 @dataclass
 class _Planned:
-    """The datasets of one input, or of several."""
-
     datasets: list[Dataset]
     fingerprint: Any
     notices: list[Notice] = field(default_factory=list)
@@ -87,10 +83,9 @@ class _Planned:
 def plan_inputs(
     inputs: Sequence[Input], graph: GraphOptions, *, split_bytes: int, parallelism: int
 ) -> Plan:
-    """Decide how to read the inputs, from as little of their files as their formats allow.
+    """Decide how to read the inputs, looking at as little of each file as possible.
 
-    Where the format allows, no split covers much more than `split_bytes` of decoded input, and
-    there are at least `parallelism` of them.
+    Where formats allow, large input gets `parallelism` splits or more, each up to `split_bytes`.
     """
     if window := Window.of(graph):
         # The clock is read once, so that every file has the same window.
@@ -106,7 +101,7 @@ def plan_inputs(
     ]
     given = _joined(parts)
     # The nodes are read with the options of the first input, such as its encoding.
-    are_listed = any(_is_list_of_nodes(edges, graph) for edges, _ in inputs)
+    are_listed = any(_is_list_of_nodes(edges, graph.nodes) for edges, _ in inputs)
     if graph.nodes is not None and not node_files and not are_listed:
         _add_node_table(given, options[0])
     datasets = with_companions(given.datasets)
@@ -142,7 +137,7 @@ def plan_inputs(
 
 
 def _read_options(edges: Any, own: InputOptions, graph: GraphOptions) -> ReadOptions:
-    """All options for one input. Raises for any fault in them that is not that of a file."""
+    """Merge an input's options with the graph's. Raises if they clash, or do not fit the input."""
     if not _are_paths(edges):
         for_files = own.refused_by(InputKind.OBJECTS)
         # One that is off, empty or 0 asks for nothing.
@@ -172,15 +167,17 @@ def _joined(parts: Sequence[_Planned]) -> _Planned:
     )
 
 
+def _as_list(edges: Any) -> Sequence[Any]:
+    return edges if isinstance(edges, list | tuple) else [edges]
+
+
 def _are_paths(edges: Any) -> bool:
-    items = edges if isinstance(edges, list | tuple) else [edges]
-    return all(isinstance(item, str | os.PathLike) for item in items)
+    return all(isinstance(item, str | os.PathLike) for item in _as_list(edges))
 
 
-def _is_list_of_nodes(edges: Any, options: GraphOptions) -> bool:
-    """Whether the option `nodes` is a list of objects, to be named with the edges' own ends."""
-    nodes = "" if options.nodes is None else options.nodes
-    is_list = not isinstance(nodes, str | os.PathLike) and not frames.is_table(nodes)
+def _is_list_of_nodes(edges: Any, nodes: Any) -> bool:
+    """Whether the edges and the option `nodes` are both Python objects, and neither a table."""
+    is_list = not isinstance(nodes, str | os.PathLike | None) and not frames.is_table(nodes)
     return is_list and not _are_paths(edges) and not frames.is_table(edges)
 
 
@@ -214,8 +211,7 @@ def _node_files(options: GraphOptions) -> list[InputFile]:
 def _plan_paths(
     edges: Any, node_files: list[InputFile], options: ReadOptions, window: Window | None
 ) -> _Planned:
-    paths = edges if isinstance(edges, list | tuple) else [edges]
-    if not paths:
+    if not (paths := _as_list(edges)):
         raise InputError("The list of inputs is empty. Give at least one file.")
     prune = partial(_prune_partitions, options) if window or options.where is not None else None
     found = discover(paths, options.exclude, prune)
@@ -261,17 +257,15 @@ def _plan_object(edges: Any, options: ReadOptions) -> _Planned:
         own = OwnNodes(kind=str if dataset.has_text_ids else None)
         # No fingerprint: a frame's token stays the same when the data behind it changes.
         return _Planned([dataset], None, delayed_splits=delayed_splits, own_nodes=own)
-    listed: Any = options.nodes if _is_list_of_nodes(edges, options) else ()
+    listed: Any = options.nodes if _is_list_of_nodes(edges, options.nodes) else ()
     datasets, fingerprint, own = plan_objects(edges, options, listed)
     return _Planned(datasets, fingerprint, own_nodes=own)
 
 
 def _may_be_two_mode(datasets: Sequence[Dataset]) -> bool:
     """Whether the input is one table without a header, which may be bipartite unannounced."""
-    if len(datasets) != 1:
-        return False
-    profile = datasets[0].profile
-    return bool(datasets[0].if_ends_never_meet and profile and not any(profile.header))
+    profile = datasets[0].profile if len(datasets) == 1 else None
+    return bool(profile and datasets[0].if_ends_never_meet and not any(profile.header))
 
 
 def even_splits(datasets: Sequence[Dataset], split_bytes: int, parallelism: int) -> list[Split]:
@@ -316,7 +310,7 @@ def _prune_partitions(options: ReadOptions, folder: Location, files: dict[str, I
 
 
 def _selection_in(file: InputFile, options: ReadOptions) -> Selection | None:
-    """Plan a file to get its row filter. A column counts before a folder key of its name."""
+    """Plan a file to get its row filter; None if it has none, or cannot be planned."""
     try:
         return plan_file(Candidate(file, options, file.name)).selection
     except InputError:

@@ -47,15 +47,12 @@ class Found:
     def notices(self) -> list[Notice]:
         data = list(filter(file_names.may_be_hidden_data, self.hidden))
         litter = [name for name in self.hidden if not file_names.may_be_hidden_data(name)]
-        notices = [
-            Notice(f"Passed over, as {why}: {some(names)}.")
-            for why, names in (
-                ("hidden or unfinished", litter),
-                ("excluded", self.excluded),
-                ("their partitions are filtered out", self.pruned),
-            )
-            if names
-        ]
+        reasons = {
+            "hidden or unfinished": litter,
+            "excluded": self.excluded,
+            "their partitions are filtered out": self.pruned,
+        }
+        notices = [Notice(f"Passed over, as {why}: {some(n)}.") for why, n in reasons.items() if n]
         if data:
             warning = (
                 f"Passed over for a name that starts with _ or a dot: {some(data)}. To read such "
@@ -161,7 +158,7 @@ def _matches(pattern: Location) -> tuple[Location, dict[str, Info], set[str]]:
         if info["type"] != "directory":
             files[name] = info
         elif not file_names.is_hidden(name):
-            below = {f"{name}/{path}": info for path, info in _folder(place).items()}
+            below = listing.within(name, _folder(place))
             files |= below
             swept |= below.keys()
     if not files:
@@ -176,7 +173,7 @@ def _folder(folder: Location) -> dict[str, Info]:
 
 
 def _wanted(holder: Location, names: Sequence[str], found: Found, is_given: bool) -> list[str]:
-    """Return the names that are not excluded, nor hidden unless the user gave the file."""
+    """Return the names to read, and record the excluded and hidden. Raises if a folder has none."""
     wanted = []
     for name in names:
         if file_names.is_excluded(name, found.exclude, holder.url):
@@ -186,8 +183,12 @@ def _wanted(holder: Location, names: Sequence[str], found: Found, is_given: bool
         else:
             wanted.append(name)
     if not wanted and not is_given:
-        raise InputError.of("{} holds no data files. Check the path, and any {exclude}.", holder)
+        raise no_data_files(holder)
     return wanted
+
+
+def no_data_files(holder: Location | str) -> InputError:
+    return InputError.of("{} holds no data files. Check the path, and any {exclude}.", holder)
 
 
 def _add_members(location: Location, pattern: str, found: Found) -> None:

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
 
 from firmcore_dist.messages.message import Options
@@ -82,7 +82,7 @@ def stem(file: InputFile) -> str:
 
 def short_names(files: Sequence[InputFile]) -> dict[InputFile, str]:
     """Name each file by its stem, or by as much of its path as tells the files apart."""
-    paths = [str(file) for file in files]
+    paths = list(map(str, files))
     shared = len(os.path.commonprefix(paths).rpartition("/")[0]) + 1  # noqa: RUF071 (URLs too)
     stems = list(map(stem, files))
     folders = [path[shared:].rpartition("/")[0] for path in paths]
@@ -98,7 +98,7 @@ def short_names(files: Sequence[InputFile]) -> dict[InputFile, str]:
     return dict(zip(files, names, strict=True))
 
 
-def exclusion(paths: Sequence[str], root: str) -> Options:
+def exclusion(paths: Iterable[object], root: str = "") -> Options:
     """Return the `exclude` option that passes over these files, or over the first few."""
-    patterns = [glob.escape(path.removeprefix(root).lstrip("/")) for path in paths]
+    patterns = [glob.escape(str(path).removeprefix(root).lstrip("/")) for path in paths]
     return Options(exclude=patterns[:_MOST_PATTERNS])

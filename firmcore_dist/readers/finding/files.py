@@ -57,8 +57,6 @@ _COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zst|zstd)$", re.I)
 
 @dataclass(frozen=True)
 class FileContext:
-    """Where a file stands among the others of its input."""
-
     is_one_of_several: bool = False
     position: int = 0
     root: str | None = None  # a folder that holds the input; by default, the file's own
@@ -97,7 +95,7 @@ class InputFile:
 
     @classmethod
     def at(cls, location: Location, info: dict[str, Any] | None = None) -> Self:
-        """Look a file up, and tell its container from its first bytes. Names can mislead."""
+        """Look up a file's size and version, and tell its compression from its first bytes."""
         info = info or retrying(lambda: location.fs.info(location.path))
         if info.get("islink"):
             info = location.fs.info(location.path) | {"mtime": location.fs.modified(location.path)}
@@ -162,7 +160,6 @@ class InputFile:
         return {entry.filename: entry for entry in entries}
 
     def member_at(self, entry: zipfile.ZipInfo) -> Self:
-        """Return the file that an entry of this zip archive stands for."""
         return replace(self, member=entry.filename, size=entry.compress_size, entry=entry)
 
     def sibling(self, name: str) -> "InputFile | None":
@@ -242,8 +239,6 @@ def read_up_to(stream: IO[bytes], count: int) -> bytes:
 
 
 class _Wrapper(io.RawIOBase):
-    """A readable stream that leaves its position to the stream that it wraps."""
-
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
 

@@ -42,9 +42,12 @@ def files_below(folder: Location, walked: tuple[str, ...] = ()) -> dict[str, Inf
         if not (info.get("islink") and _is_local_folder(folder / name)):
             files[name] = info
         elif not _is_walked(folder / name, walked):
-            linked = files_below(folder / name, walked)
-            files |= {f"{name}/{below}": linked[below] for below in linked}
+            files |= within(name, files_below(folder / name, walked))
     return files
+
+
+def within(folder: str, files: dict[str, Info]) -> dict[str, Info]:
+    return {f"{folder}/{path}": info for path, info in files.items()}
 
 
 def fixed_part(pattern: Location) -> Location:
@@ -96,8 +99,7 @@ def _files_below_on_server(folder: Location) -> dict[str, Info]:
     files: dict[str, Info] = {}
     for name, entry in _entries(folder).items():
         if entry["type"] == "directory":
-            below = _files_below_on_server(folder / name)
-            files |= {f"{name}/{path}": info for path, info in below.items()}
+            files |= within(name, _files_below_on_server(folder / name))
         else:
             files[name] = entry
     return files
@@ -118,16 +120,12 @@ def _matches_on_server(folder: Location, pattern: Location) -> dict[Location, In
 
 
 def followed(link: Location) -> Info:
-    """Return the details of the file that a link on an SFTP or FTP server leads to."""
+    """Return the details of the file behind an SFTP or FTP link. Raises if it is no file."""
     info: Info = retrying(lambda: link.fs.info(link.path))
     if info["type"] != "file":
-        raise InputError.of(
-            "{} is a link that cannot be followed over {}://. Give what it leads to as an input, "
-            "and {exclude}.",
-            link,
-            link.scheme,
-            exclude=[link.name],
-        )
+        cause = f"{link} is a link that cannot be followed over {link.scheme}://"
+        remedy = "{}. Give what it leads to as an input, and {exclude}."
+        raise InputError.of(remedy, cause, exclude=[link.name])
     return info
 
 

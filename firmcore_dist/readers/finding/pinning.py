@@ -16,10 +16,8 @@ from firmcore_dist.storage.stamps import Stamp
 
 @dataclass(frozen=True)
 class Pin:
-    """A file's size and version when the client found it, against which reads are checked."""
-
     location: Location
-    stamp: Stamp
+    stamp: Stamp  # when the client found the file
     host: str = field(default_factory=socket.gethostname)
 
     def check(self) -> None:

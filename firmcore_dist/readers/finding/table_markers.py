@@ -33,7 +33,6 @@ _UNSUPPORTED = "That format is not supported: export the table to plain Parquet.
 
 
 def is_table(location: Location) -> bool:
-    """Whether an input names a lake table that can be read."""
     return any(table_formats(location))
 
 
@@ -113,10 +112,6 @@ def _refuse_table_folder(folder: Location) -> None:
 def refuse_table(folder: Location, names: Iterable[str], otherwise: Text = "") -> None:
     for kind, marker in _TABLE_MARKERS.items():
         if any(map(marker.search, names)):
-            raise InputError.of(
-                "{} holds files of a table in the {} format, which may include deleted rows. {}{}",
-                folder,
-                kind,
-                _REMEDIES.get(kind, _UNSUPPORTED),
-                otherwise and " " + otherwise,
-            )
+            table = f"a table in the {kind} format, which may include deleted rows"
+            remedy = _REMEDIES.get(kind, _UNSUPPORTED) + (otherwise and " " + otherwise)
+            raise InputError.of("{} holds files of {}. {}", folder, table, remedy)

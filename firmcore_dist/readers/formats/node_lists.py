@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels.delimited_text import Syntax
-from firmcore_dist.messages.message import Message
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.messages.wording import some
 from firmcore_dist.options.formats import FORMATS
@@ -49,21 +48,20 @@ def plan_node_file(
 ) -> Dataset:
     """Plan reading a file of nodes. With `by_label`, a node's label serves as its id."""
     interpret = partial(interpret_nodes, options=options, by_label=by_label, apart=keeps_ids_apart)
-    return _plan(Candidate(file, options, ""), interpret)
+    return replace(_plan(Candidate(file, options, ""), interpret), side_files=[file])
 
 
-def plan_if_node_table(candidate: Candidate) -> Dataset | None:
-    """Plan a file found among edge lists as nodes, if its header and ids show it to list them."""
+def lists_nodes(candidate: Candidate) -> bool:
+    """Whether a file's header and ids show it to be a table of nodes."""
 
     def interpret(preview: Preview) -> Interpretation:
         if not is_node_table(preview, is_named_so=is_named_for_nodes(candidate.file)):
             raise InputError(f"{preview.name} is no table of nodes.")
-        return interpret_nodes(preview, candidate.options, apart=candidate.keeps_ids_apart)
+        return interpret_nodes(preview, candidate.options)
 
     with suppress(InputError):
-        dataset = _plan(candidate, interpret, needs_header=True)
-        return dataset if dataset.reading else None
-    return None
+        return bool(_plan(candidate, interpret, needs_header=True).reading)
+    return False
 
 
 def is_node_table(preview: Preview, is_named_so: bool) -> bool:
@@ -83,10 +81,8 @@ def interpret_nodes(
     roles = _named_roles(preview)
     if "node" not in roles:
         if len(preview.columns) > 2:
-            raise preview.refusal(
-                "cannot tell which column holds the nodes' ids",
-                "Name it `id`, and the column of labels `label`.",
-            )
+            remedy = "Name it `id`, and the column of labels `label`."
+            raise preview.refusal("cannot tell which column holds the nodes' ids", remedy)
         roles = dict(zip(("node", "label"), range(len(preview.columns)), strict=False))
     if by_label and "label" in roles:
         roles = {"node": roles["label"]}
@@ -99,15 +95,12 @@ def interpret_nodes(
     ids = preview.values(roles["node"])
     if options.bipartite and ids and not ids[0].startswith(tuple(TWO_SIDES.values())):
         name = preview.name.rpartition("/")[2]
-        warning = Message(
+        warning = (
             "{} lists the node {!r}, but with {bipartite=True} edges call it {}. Spell its ids "
-            "so. Or go without it: drop any {nodes}, and give {}.",
-            name,
-            ids[0],
-            f"left:{ids[0]} or right:{ids[0]}",
-            exclusion([name], ""),
+            "so. Or go without it: drop any {nodes}, and give {}."
         )
-        notices.append(Notice(warning, "nodes"))
+        sides = f"left:{ids[0]} or right:{ids[0]}"
+        notices.append(Notice.of("nodes", warning, name, ids[0], sides, exclusion([name])))
     return Interpretation(roles, decoder, preview.describe(roles), notices)
 
 
@@ -138,27 +131,21 @@ def _plan(candidate: Candidate, interpret: Interpreter, needs_header: bool = Fal
     if file.container == "Parquet":
         from firmcore_dist.readers.lakes.parquet import plan_parquet
 
-        return replace(plan_parquet(file, interpret, ReadOptions()), side_files=[file])
-    if options.delimiter or options.skip_lines:
-        # The edge list's delimiter and first lines say nothing about this file.
-        options = replace(options, delimiter=None, skip_lines=0)
-        candidate = replace(candidate, options=options)
+        return plan_parquet(file, interpret, ReadOptions())
+    if options.delimiter or options.skip_lines:  # which are the edge list's, not this file's
+        candidate = replace(candidate, options=replace(options, delimiter=None, skip_lines=0))
     for name in _TABLE_FORMATS:
         if recognises(name, candidate):
-            dataset = import_module(FORMATS[name]).plan_table(candidate, interpret)
-            return replace(dataset, side_files=[file])
+            return import_module(FORMATS[name]).plan_table(candidate, interpret)
     sheet = candidate.sheet
     if not sheet.rows:
-        notices = [Notice(f"{file} has no rows.")]
-        return Dataset.without_rows(str(file), notices=notices, side_files=[file])
+        return Dataset.without_rows(str(file), notices=[Notice(f"{file} has no rows.")])
     # The remedy that a doubt about the header names, --header, is for the edge list.
     sheet = replace(find_header(sheet, _is_header, None), notices=[])
     if sheet.delimiter == SPACES and not sheet.header and sheet.width > 1 and not needs_header:
         if not all(row.fields[0].isdecimal() for row in sheet.rows):
-            raise sheet_preview(sheet, ()).refusal(
-                "each line may be one name, or an id and a label",
-                "Add a first line `id` or `id label`.",
-            )
+            cause = "each line may be one name, or an id and a label"
+            raise sheet_preview(sheet, ()).refusal(cause, "Add a first line `id` or `id label`.")
         sheet = replace(sheet, header=["id", "label"])
     interpretation = interpret(sheet_preview(sheet, sheet.header or ()))
     syntax = None
@@ -167,7 +154,7 @@ def _plan(candidate: Candidate, interpret: Interpreter, needs_header: bool = Fal
         open_ended = sheet.width - 1 in interpretation.roles.values()
         most = sheet.width if open_ended else ANY_NUMBER
         syntax = Syntax(ord(SPACES), interpretation.roles["node"] + 1, most, open_ended=open_ended)
-    return replace(text_dataset(sheet, interpretation, options, "", syntax), side_files=[file])
+    return text_dataset(sheet, interpretation, options, "", syntax)
 
 
 @dataclass(frozen=True)
@@ -185,7 +172,6 @@ class NumberedSplit:
 
 
 def numbered_nodes(name: str, count: int, prefix: str = "") -> Dataset:
-    """Make a dataset of the nodes 1 to `count`, which the file `name` declares."""
     if count > MAX_NODES:
         raise InputError(
             f"{name} declares {count:,} nodes, and the limit is {MAX_NODES:,}. Check its counts."

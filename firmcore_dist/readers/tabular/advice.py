@@ -19,8 +19,6 @@ _Choice = tuple[dict[str, object], str]
 
 
 class _ColumnProfile:
-    """What a column's first values suggest: ids, times, weights or layers."""
-
     def __init__(self, preview: Preview, position: int) -> None:
         self.position, self.name = position, preview.names[position] or ""
         self.title, self.argument = preview.title(position), preview.argument(position)
@@ -37,8 +35,7 @@ class _ColumnProfile:
         is_weight = position == preview.likely_weight or names.is_like_a_weight(self.name)
         is_last_of_many = position == len(preview.columns) - 1 >= 3
         is_weight |= is_last_of_many and 4 * filled.count("1") > 3 * len(filled)
-        is_quantity = is_signed or is_weight
-        self.is_measure = has_fractions or (self.is_numeric and is_quantity)
+        self.is_measure = has_fractions or (self.is_numeric and (is_signed or is_weight))
 
     def describes(self, end: "_ColumnProfile") -> bool:
         """Whether each node in `end` has one value in this column, which so describes nodes."""
@@ -83,7 +80,12 @@ def column_advice(preview: Preview, options: ReadOptions, known: Roles) -> Messa
         ends: dict[str, object] = {role: chosen[role] for role in chosen if role not in known}
         taken = {source.position, target.position, *known.values()}
         rest = [column for column in columns if column.position not in taken]
-        if not options.bipartite and _are_two_kinds(source, target):
+        are_numbered = source.is_numeric and target.is_numeric
+        if (
+            not options.bipartite
+            and are_numbered
+            and names.name_two_kinds(source.name, target.name)
+        ):
             ends["bipartite"] = True
         for origin, when in _layer_origins(preview, options, known, rest, (source, target)):
             lines.append(Options(**origin, **ends) + (f"  # if {when}" if when else ""))
@@ -99,12 +101,11 @@ def _likely_ends(
 ) -> list[tuple[_ColumnProfile, _ColumnProfile]]:
     """Return the likeliest pairs of source and target columns: those sharing most values."""
     by_position = {column.position: column for column in columns}
-    ends = [by_position.get(known.get(role, -1)) for role in ("source", "target")]
+    source, target = (by_position.get(known.get(role, -1)) for role in ("source", "target"))
     free = [c for c in columns if c.position not in known.values() and c.position < stored]
     uncounted = [column for column in free if not column.is_counter]
     if any(_are_named_alike(*pair) and _shared(*pair) > 0 for pair in combinations(uncounted, 2)):
         free = uncounted
-    source, target = ends
     if source and target:
         return [(source, target)]
     if source or target:
@@ -117,12 +118,6 @@ def _likely_ends(
         close = [pair for pair in pairs if 2 * _shared(*pair) > _shared(*pairs[0]) > 0]
         pairs = sorted(close, key=lambda pair: pair[0].position + pair[1].position) or pairs
     return pairs[:1] + [pair for pair in pairs[1:3] if 2 * _shared(*pair) >= _shared(*pairs[0])]
-
-
-def _are_two_kinds(source: _ColumnProfile, target: _ColumnProfile) -> bool:
-    are_numbered = source.is_numeric and target.is_numeric
-    are_named = bool(source.name and target.name)
-    return are_numbered and are_named and names.name_two_kinds(source.name, target.name)
 
 
 def _shared(first: _ColumnProfile, second: _ColumnProfile) -> int:

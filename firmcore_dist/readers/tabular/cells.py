@@ -27,8 +27,6 @@ _FULL_MATRIX = Notice.of(
 
 
 class Cells(NamedTuple):
-    """A batch of the cells of an adjacency matrix that hold an edge."""
-
     rows: Array
     columns: Array
     has_weights: bool = False
@@ -112,7 +110,7 @@ def matrix_batches(
 def _selected(
     name: str, cells: Cells, decoder: RowDecoder, rejects: Rejects
 ) -> tuple[Cells, list[LeftOut]]:
-    """Return the cells that meet `--where`, and the count of those that it leaves out."""
+    """Return the cells that meet `--where`, and a count of the others."""
     if not decoder.selection:
         return cells, []
     places = arrow_array(np.arange(len(cells.rows)))
@@ -123,10 +121,7 @@ def _selected(
 
 
 def not_square(name: str, rows: int, columns: int) -> InputError:
+    cause = f"{name} has {rows:,} rows and {columns:,} columns, so it is no adjacency matrix"
     return InputError.of(
-        "{} has {:,} rows and {:,} columns, so it is no adjacency matrix. If its rows and its "
-        "columns are two kinds of node, give {bipartite=True}.",
-        name,
-        rows,
-        columns,
+        "{}. If its rows and its columns are two kinds of node, give {bipartite=True}.", cause
     )

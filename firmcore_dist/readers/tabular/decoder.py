@@ -18,23 +18,12 @@ from firmcore_dist.readers.tabular import directions
 from firmcore_dist.readers.tabular.presence import holds_edge, nan_is_no_edge, spell_nan
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, TESTED
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
-from firmcore_dist.readers.types import text, times
+from firmcore_dist.readers.types import families, text, times
 from firmcore_dist.readers.types.arrays import Mask, is_text, numpy_mask, text_scalar
-from firmcore_dist.readers.types.families import (
-    TypeFamily,
-    as_declared,
-    decoded,
-    family_of,
-    objection,
-    remedy,
-)
+from firmcore_dist.readers.types.families import TypeFamily, as_declared, decoded, family_of, remedy
 
 ID_ROLES = ("source", "target", "node")
 _LAYERS = ("layer", "target_layer")
-
-
-def _row_place(name: str, first_row: int, row: int) -> str:
-    return f"{name}, row {first_row + row + 1}"
 
 
 class PromisedCounts(NamedTuple):
@@ -46,8 +35,6 @@ class PromisedCounts(NamedTuple):
 
 @dataclass(frozen=True)
 class RowDecoder:
-    """The settings and the steps that turn the rows of one table into edges, or nodes."""
-
     layer: str = ""  # of rows that have no layer or time
     period: times.Period | None = None
     has_digit_dates: bool = False  # whether 20240331 is a date, and not a Unix time
@@ -89,7 +76,7 @@ class RowDecoder:
         if self.is_sparse_matrix:
             yield from _drop_nan(rows)
         if "node" not in rows.columns:
-            yield from self.select(rows, rejects)
+            yield from self.select(rows, rejects)  # first, as unwanted rows may be bad
         yield from _normalise(rows, rejects)
         if self.null_values:
             yield from rows.leave_out(self._has_nulls(rows), "null_values")
@@ -99,7 +86,7 @@ class RowDecoder:
             yield Nodes(self._ids(rows, "node"), rows.columns.get("label"))
 
     def select(self, rows: RawRows, rejects: Rejects) -> Iterator[LeftOut]:
-        """Drop the rows that `--where` or the window rules out. They may be bad, so do it first."""
+        """Drop and count the rows that `--where` or the window rules out; reject the undecided."""
         if not self.selection:
             return
         wanted, undecided, cause = self.selection.judge(rows.columns)
@@ -187,6 +174,10 @@ class RowDecoder:
         return _is_among(rows.columns["layer"], names)
 
 
+def _row_place(name: str, first_row: int, row: int) -> str:
+    return f"{name}, row {first_row + row + 1}"
+
+
 def _drop_nan(rows: RawRows) -> Iterator[Batch]:
     is_nan = np.zeros(len(rows), bool)
     for role in rows.columns.keys() & {"nonzero", "imaginary"}:
@@ -208,8 +199,7 @@ def _spread_layer_columns(rows: RawRows) -> Iterator[Batch]:
     if not roles:
         return
     names = [role.removeprefix(LAYER_COLUMN) for role in roles]
-    cells = [rows.columns.pop(role) for role in roles]
-    has_edge = np.column_stack(list(map(holds_edge, cells)))
+    has_edge = np.column_stack([holds_edge(rows.columns.pop(role)) for role in roles])
     if empty := np.count_nonzero(~has_edge.any(axis=1)):
         yield LeftOut("zeros", int(empty))
     kept, layers = np.nonzero(has_edge)
@@ -255,13 +245,10 @@ def _check_bounds(rows: RawRows, bounds: PromisedCounts) -> None:
         if outside.any():
             row = int(outside.argmax())
             raise InputError.of(
-                "{}: the {} {} is not a number up to {}, as the first line `layers nodes max_id` "
-                "promises. If that line is such a header, give {format='firmcore'}; if it is an "
-                "edge, give {header=False} and the columns.",
-                rows.place(row),
-                role,
-                array[row],
-                limit,
+                "{}, as the first line `layers nodes max_id` promises. If that line is such a "
+                "header, give {format='firmcore'}; if it is an edge, give {header=False} and the "
+                "columns.",
+                f"{rows.place(row)}: the {role} {array[row]} is not a number up to {limit}",
             )
 
 
@@ -277,7 +264,7 @@ def _normalise(rows: RawRows, rejects: Rejects) -> Iterator[Notice]:
     if are_integers and rows.columns.keys() <= {*ID_ROLES, *_LAYERS}:
         return
     for role, array in rows.columns.items():
-        if cause := objection(array.type, role):
+        if cause := families.objection(array.type, role):
             what = role.removeprefix(LAYER_COLUMN)
             raise InputError(f"{rows.place_of(0)}: the {what} column {cause}. {remedy(role)}")
         rows.columns[role] = decoded(array)
@@ -289,9 +276,8 @@ def _normalise(rows: RawRows, rejects: Rejects) -> Iterator[Notice]:
         try:
             _normalise_column(rows, role, rejects)
         except pa.ArrowInvalid as error:  # such as a time zone that this machine does not know
-            raise InputError(
-                f"{rows.place_of(0)}: the {role} column cannot be read ({error}). {remedy(role)}"
-            ) from error
+            cause = f"the {role} column cannot be read ({error})"
+            raise InputError(f"{rows.place_of(0)}: {cause}. {remedy(role)}") from error
 
 
 def _normalise_column(rows: RawRows, role: str, rejects: Rejects) -> None:

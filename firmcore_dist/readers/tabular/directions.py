@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.arrays.arrow import arrow_strings
-from firmcore_dist.messages.message import Message
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.tabular.names import plain
 from firmcore_dist.readers.types.arrays import Mask, numpy_mask
@@ -18,8 +17,8 @@ READ_AS_UNDIRECTED = Notice.of(
 )
 # A collection's remark on where its data came from is no instruction, and SNAP calls even
 # symmetric graphs directed.
-DESCRIBED_AS_DIRECTED = Notice(
-    Message("{} With {directed=True}, the directions are kept.", _UNDIRECTED_READING)
+DESCRIBED_AS_DIRECTED = Notice.of(
+    None, "{} With {directed=True}, the directions are kept.", _UNDIRECTED_READING
 )
 NOT_SYMMETRIC = Notice.of(
     "direction",
@@ -56,7 +55,7 @@ def are_directions(values: Sequence[str]) -> bool:
 
 
 def declared(directions: pa.Array, directed: bool) -> Mask:
-    """Mark the rows of a column of Gephi's directions that say directed, or else undirected."""
+    """Mark the cells with Gephi's word for directed or, if not `directed`, for undirected."""
     words, text = _DIRECTED if directed else _UNDIRECTED, directions.cast(pa.string())
     spellings = [value for value in text.unique().to_pylist() if _word(value or "") in words]
     return numpy_mask(pc.is_in(text, arrow_strings(spellings)))

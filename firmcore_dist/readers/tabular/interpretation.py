@@ -26,6 +26,10 @@ _BOOKKEEPING = re.compile(
     r"|reciprocated|dynamicfilter|label(textcolor|fontsize)|(label)?graphics.*"
 )
 _FEW = 3
+_DISGUISED_TIMES = (
+    "Times such as {} look like {}, but are read as seconds since 1970. Write dates as "
+    "2024-03-31. For a layer for each value, drop {time} and {every}, and give {layer}."
+)
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ Interpreter = Callable[[Preview], Interpretation]
 def base_decoder(
     options: ReadOptions, layer: str = ONLY_LAYER, selection: Selection | None = None
 ) -> RowDecoder:
-    """Make the decoder that the options ask for. `layer` holds the edges that name none."""
+    """Make the decoder for these options. Raises if they filter rows and `selection` is None."""
     if not selection and (given := list(options.given(Trait.SELECTS_ROWS))):
         raise InputError.of(
             "{} chooses rows by their columns, and the input's format has no such column. "
@@ -95,10 +99,9 @@ def base_decoder(
 def interpret_edges(
     preview: Preview, options: ReadOptions, layer: str = ONLY_LAYER
 ) -> Interpretation:
-    """Choose the columns of a table of edges. `layer` holds the edges if no column names one."""
+    """Choose and review a table's columns for edges. `layer` is for edges that name none."""
     roles, selection = bind_selection(preview, options, choose_roles(preview, options))
     notices = list(review.review_columns(preview, options, roles))
-    notices += review.unused_extras(preview, options, roles)
     traits = [preview.describe(roles)]
     disguise = None
     if options.every is not None:
@@ -106,23 +109,24 @@ def interpret_edges(
     elif "layer" not in roles and not options.layer_columns:
         traits.append("a layer a file" if options.layer_per_file else "one layer")
     if options.every is not None or options.has_window:
-        time = roles["time"] if "time" in roles else roles["layer"]
+        time = roles["time" if "time" in roles else "layer"]
         values = [value for value in preview.values(time) if value]
         disguise = times.lookalike_format(values)
         if disguise == times.DIGIT_DATES:
             traits.append(f"times are {disguise}")
         elif disguise:
-            notices.append(_disguised_times(values[0], disguise, preview.argument(time)))
+            column = preview.argument(time)
+            notices.append(Notice.of("times", _DISGUISED_TIMES, values[0], disguise, layer=column))
     has_digit_dates = disguise == times.DIGIT_DATES
     if selection:
         selection = replace(selection, has_digit_dates=has_digit_dates)
     if options.bipartite:
         traits.append("bipartite, so ids are prefixed left: and right:")
 
-    stored = {role: column for role, column in roles.items() if column < len(preview.columns)}
+    keys = preview.partition_keys(roles)
+    stored = {role: column for role, column in roles.items() if role not in keys}
     if not stored:
         raise preview.refusal("every chosen column is a partition key", "Choose a stored column.")
-    keys = {role: str(preview.names[at]) for role, at in roles.items() if role not in stored}
     constants = {role: preview.partitions[key] for role, key in keys.items()}
     decoder = base_decoder(options, constants.get("layer") or layer, selection)
     is_layer_read = "target_layer" in roles or (selection and "layer" in selection.roles)
@@ -140,17 +144,6 @@ def interpret_edges(
     )
 
 
-def _disguised_times(example: str, disguise: str, column: str) -> Notice:
-    return Notice.of(
-        "times",
-        "Times such as {} look like {}, but are read as seconds since 1970. Write dates as "
-        "2024-03-31. For a layer for each value, drop {time} and {every}, and give {layer}.",
-        example,
-        disguise,
-        layer=column,
-    )
-
-
 def may_hold_layers(name: str, values: Sequence[str]) -> bool:
     """Whether an edge attribute could name layers: it tells kinds of edge, or times, apart."""
     distinct, word = set(values), names.plain(name)
@@ -165,16 +158,15 @@ def may_hold_layers(name: str, values: Sequence[str]) -> bool:
 def interpret_attributes(
     preview: Preview, options: ReadOptions, layer: str, has_choice: bool, own_layer: str = ""
 ) -> Interpretation:
-    """Choose the columns of a graph file's edges, which need no layer unless `has_choice`.
+    """Choose the columns of a graph file's edges. Without a layer attribute they form one layer.
 
-    `own_layer` is the attribute in which the format keeps an edge's kind.
+    With `has_choice` that raises instead. `own_layer` is the format's attribute for an edge's kind.
     """
     if options.names_layers or preview.find(names.LAYER[0]):
         return interpret_edges(preview, options, layer)
     if own_layer and own_layer in preview.columns:
         return interpret_edges(preview, replace(options, layer=own_layer), layer)
-    has_usual_name = any(map(preview.find, names.LAYER))
-    if has_choice or has_usual_name or preview.partitions:
+    if has_choice or any(map(preview.find, names.LAYER)) or preview.partitions:
         return interpret_edges(preview, options, layer)
     interpretation = interpret_edges(preview, replace(options, single_layer=True), layer)
     return replace(interpretation, lacks_layers=True)

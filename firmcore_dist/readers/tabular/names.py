@@ -82,6 +82,11 @@ def are_numbered(fields: Sequence[str]) -> bool:
     return len(fields) > 2 and len({match and match[1] for match in matches}) == 1 and all(matches)
 
 
+def names_neighbours(fields: Sequence[str]) -> bool:
+    """Whether a row is a survey's header, as in `id, friend1, friend2, friend3`."""
+    return are_numbered(fields[1:]) and not are_numbered(fields)
+
+
 def is_like_a_layer(name: str) -> bool:
     return re.search(r"layer|type|relation|kind|categor|channel|mode", plain(name)) is not None
 

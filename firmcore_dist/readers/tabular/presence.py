@@ -43,7 +43,6 @@ def holds_edge(cells: pa.Array) -> Mask:
 
 
 def spell_nan(cells: pa.Array) -> Mask:
-    """Mark the text cells that say NaN."""
     if not is_text(cells):
         return np.zeros(len(cells), bool)
     encoded = cells.dictionary_encode(null_encoding="encode")
@@ -61,7 +60,7 @@ def edge_cells(rows: Array, columns: Array, values: Array) -> tuple[Array, Array
 
 
 def nan_is_no_edge(is_sparse: bool) -> Notice:
-    """Report that NaN cells are read as no edges; as a warning if they need not be stored."""
+    """Make the notice that NaN cells are read as no edges; a warning for a sparse matrix."""
     text = (
         f"A {'sparse ' * is_sparse}matrix has cells that are NaN, which are read as no edges. If "
         "they are edges of unknown weight, use `matrix != 0` in its place."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.messages.message import Text
+from firmcore_dist.messages.message import Options, Text, joined
 from firmcore_dist.readers.finding.files import FileContext
 from firmcore_dist.readers.tabular.names import plain
 
@@ -23,8 +23,6 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
 
 @dataclass(frozen=True)
 class Preview:
-    """A table's columns, and a few of its values as text."""
-
     name: str
     columns: Sequence[str | None]  # None where a column has no name; "" for a frame's row numbers
     rows: Sequence[Sequence[str]] = ()  # the first few
@@ -50,14 +48,14 @@ class Preview:
         found = [index for index, name in enumerate(self.names) if plain(name or "") in names]
         return [index for index in found if index not in self.extras] or found
 
-    def called(self, name: str) -> list[int]:
-        """Find the columns called exactly `name`, or else called so in any case."""
+    def matching(self, name: str) -> list[int]:
+        """Find the columns called `name`: exactly, else in any case, else by position from 1."""
         titles = list(enumerate(self.names))
         alike = [at for at, title in titles if title and title.casefold() == name.casefold()]
-        return [at for at, title in titles if title == name] or alike
+        placed = [at for at, _ in titles if name.isdecimal() and int(name) == at + 1]
+        return [at for at, title in titles if title == name] or alike or placed
 
     def values(self, column: int) -> list[str]:
-        """Return a column's first values."""
         if column >= len(self.columns):
             return [self.partitions[self.names[column] or ""] or ""]
         if self.peek and not self.rows:
@@ -66,8 +64,9 @@ class Preview:
 
     def more_values(self, column: int) -> list[str]:
         """Return as many of a column's values as can be had without reading the whole table."""
-        is_stored = column < len(self.columns)
-        return self.peek(column) if self.peek and is_stored else self.values(column)
+        return (
+            self.peek(column) if self.peek and column < len(self.columns) else self.values(column)
+        )
 
     def title(self, column: int) -> str:
         """Name a column for a sentence: `'weight'`, or `column 3`."""
@@ -81,12 +80,19 @@ class Preview:
             return name
         return str(column + 1)
 
+    def choices(self, option: str, columns: Iterable[int]) -> Text:
+        """Offer each of the columns to an option: `--layer a or --layer b`."""
+        return joined(" or ", (Options(**{option: self.argument(at)}) for at in columns))
+
     def in_condition(self, column: int) -> str:
         """Name a column as `--where` takes it: bare, in quotes, or as `#3`."""
         name = self.names[column]
         if not name or self.names.count(name) > 1:
             return f"#{column + 1}"
         return name if re.fullmatch(r"[A-Za-z_]\w*", name) else '"' + name.replace('"', '""') + '"'
+
+    def partition_keys(self, roles: Roles) -> dict[str, str]:
+        return {role: str(self.names[at]) for role, at in roles.items() if at >= len(self.columns)}
 
     def describe(self, roles: Roles) -> str:
         layers = [self.title(at) for role, at in roles.items() if role.startswith(LAYER_COLUMN)]

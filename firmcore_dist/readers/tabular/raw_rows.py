@@ -38,8 +38,6 @@ class Rejects:
 
 @dataclass
 class RawRows:
-    """A batch of columns by role, which remembers each row's place in the input for errors."""
-
     columns: dict[str, pa.Array]
     place_of: Callable[[int], str]  # by a row's number before any was dropped
     numbers: NDArray[np.intp] | None = None

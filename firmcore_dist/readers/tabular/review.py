@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from firmcore_dist.messages.message import Message, Options, Text, joined
+from firmcore_dist.messages.message import Message, Options, Text
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.messages.wording import some
 from firmcore_dist.options.reading import ReadOptions
@@ -29,10 +29,10 @@ def review_columns(preview: Preview, options: ReadOptions, roles: Roles) -> Iter
         yield from _weights(preview, options, [c for c in unused if c < len(preview.columns)])
         yield from _two_kinds_of_id(preview, options, roles)
         yield from _floats_among_ids(preview, roles)
+    yield from _unused_extras(preview, options, roles)
 
 
 def weights_ignored(column: str = "weight") -> Notice:
-    """Make the note that weights are ignored, with a threshold on `column` as an example."""
     advice = Message(" For a threshold, give one such as {where}.", where=f"{column} >= 2")
     return Notice(WEIGHTS_IGNORED.text + advice)
 
@@ -43,10 +43,10 @@ def without_edges(layer: str) -> Notice:
 
 
 def share_one_layer(which: str) -> Notice:
-    """Make the warning that several files or sheets, named by `which`, are read as one layer."""
-    advice = Message("Give {layer_per_file=True} if each is a layer")
-    otherwise = Message("or {single_layer=True} if this is right")
-    return Notice.of("layers", "{} are read as one layer. {}, {}.", which, advice, otherwise)
+    advice = (
+        "Give {layer_per_file=True} if each is a layer, or {single_layer=True} if this is right"
+    )
+    return Notice.of("layers", "{} are read as one layer. {}.", which, Message(advice))
 
 
 def profile(preview: Preview, options: ReadOptions, roles: Roles) -> TableProfile:
@@ -79,16 +79,12 @@ def if_ends_never_meet(preview: Preview, roles: Roles) -> Text | None:
             values = set(preview.values(column)) - {""}
             for end, other in (ENDS, ENDS[::-1]):
                 if len(values & ids[other]) > 1:
-                    return (
-                        f"{fact}, while those of {preview.title(column)} are {other}s. If that "
-                        f"column holds the {end}, give "
-                    ) + (Options(**{end: preview.argument(column)}) + ".")
-    return Message(
-        "{}. If {} and {} are two kinds of node, give {bipartite=True}. If not, check that they "
-        "are the right columns, and that they spell their ids alike.",
-        fact,
-        source,
-        target,
+                    fact += f", while those of {preview.title(column)} are {other}s"
+                    remedy = preview.choices(end, [column])
+                    return Message("{}. If that column holds the {}, give {}.", fact, end, remedy)
+    return f"{fact}. If {source} and {target} are two kinds of node, " + Message(
+        "give {bipartite=True}. If not, check that they are the right columns, and that they spell "
+        "their ids alike."
     )
 
 
@@ -116,9 +112,9 @@ def _positions_against_names(
 
 
 def _lost_layers(preview: Preview, roles: Roles, unused: Sequence[int]) -> Iterator[Notice]:
-    """Warn that all edges are in one layer, if unasked and another column might hold layers."""
-    likely = [c for c in unused if not _is_never_a_layer(preview.names[c] or "")] or unused
-    choices = joined(" or ", (Options(layer=preview.argument(column)) for column in likely[:3]))
+    """Warn that all edges are in one layer, beside Gephi's `Type` or unread partition keys."""
+    likely = [c for c in unused if c not in preview.find({"id"}) and not _is_weight(preview, c)]
+    choices = preview.choices("layer", (likely or unused)[:_MOST_CHOICES])
     otherwise = Message(" If the layers are elsewhere, give {}.", choices) if unused else ""
     if "direction" in roles:
         yield Notice.of(
@@ -137,14 +133,13 @@ def _lost_layers(preview: Preview, roles: Roles, unused: Sequence[int]) -> Itera
         )
 
 
-def _is_never_a_layer(name: str) -> bool:
-    return names.plain(name) == "id" or names.is_like_a_weight(name)
+def _is_weight(preview: Preview, column: int) -> bool:
+    return names.is_like_a_weight(preview.names[column] or "")
 
 
 def _weights(preview: Preview, options: ReadOptions, unused: Sequence[int]) -> Iterator[Notice]:
     for column in unused[:_MOST_COLUMNS]:
-        name = preview.names[column]
-        is_named = name is not None and names.is_like_a_weight(name)
+        name, is_named = preview.names[column], _is_weight(preview, column)
         # With no name to go by, a last column that is alone may still be a weight, or a flag.
         is_alone = list(unused) == [len(preview.columns) - 1] and name != _MULTIGRAPH_KEY
         if not (is_named or is_alone):
@@ -167,17 +162,13 @@ def _weights(preview: Preview, options: ReadOptions, unused: Sequence[int]) -> I
 
 
 def _two_kinds_of_id(preview: Preview, options: ReadOptions, roles: Roles) -> Iterator[Notice]:
-    source, target = (preview.names[roles[end]] for end in ENDS)
-    if options.bipartite or not (source and target and names.name_two_kinds(source, target)):
+    source, target = (preview.names[roles[end]] or "" for end in ENDS)
+    if options.bipartite or not names.name_two_kinds(source, target):
         return
     if all(are_numbers(preview.values(roles[end])) for end in ENDS):
-        yield Notice.of(
-            "sides",
-            "{!r} and {!r} may number two kinds of node, but equal numbers are read as one node. "
-            "If they are two kinds, give {bipartite=True}.",
-            source,
-            target,
-        )
+        doubt = "may number two kinds of node, but equal numbers are read as one node"
+        advice = Message("If they are two kinds, give {bipartite=True}.")
+        yield Notice(f"{source!r} and {target!r} {doubt}. " + advice, "sides")
 
 
 def _floats_among_ids(preview: Preview, roles: Roles) -> Iterator[Notice]:
@@ -193,18 +184,17 @@ def _floats_among_ids(preview: Preview, roles: Roles) -> Iterator[Notice]:
         )
 
 
-def unused_extras(preview: Preview, options: ReadOptions, roles: Roles) -> Iterator[Notice]:
+def _unused_extras(preview: Preview, options: ReadOptions, roles: Roles) -> Iterator[Notice]:
     """Warn of a level of the index, or a field of a struct, that may hold layers or ids."""
     unused = [column for column in preview.extras if column not in roles.values()]
     is_one_layer = not options.names_layers and "layer" not in roles
     if unused and is_one_layer:
-        choices = [Options(layer=preview.argument(column)) for column in unused[:_MOST_CHOICES]]
         yield Notice.of(
             "layers",
             "All edges are in one layer, as nothing is made of {}. If the layers are there, give "
             "{}; if not, {single_layer=True}.",
             _listed(preview, unused),
-            joined(" or ", choices),
+            preview.choices("layer", unused[:_MOST_CHOICES]),
         )
     levels = [column for column in unused if column in preview.index_levels]
     guessed = [e for e in ENDS if e not in options.given() and not _is_named(preview, roles, e)]

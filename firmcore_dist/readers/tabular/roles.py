@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from firmcore_dist.messages.message import Message, Options, Text, joined
+from firmcore_dist.messages.message import Message, Options, Text
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.selection.expressions import Expression, column_names
 from firmcore_dist.readers.selection.selection import Selection
@@ -16,22 +16,22 @@ ENDS = ("source", "target")
 # A format that lists its nodes among its edges lists the sources.
 TWO_SIDES = {"source": "left:", "target": "right:", "node": "left:"}
 WEIGHT = f"{TESTED}weight"
+_NO_TIME = "no column is named as the time"
 
 
 def choose_roles(preview: Preview, options: ReadOptions) -> Roles:
-    """Assign columns their roles, by the options and then by names; never by their number."""
+    """Assign columns their roles by options, names and elimination. In doubt, raise with advice."""
     roles = _given_roles(preview, options)
     roles = _named_endpoints(preview, roles) | roles
     roles |= _direction(preview, roles)
     if options.every is not None:
         roles |= _named(preview, "time", [names.TIME], roles)
         if "time" not in roles:
-            advice = column_advice(preview, options, roles)
-            raise preview.refusal("no column is named as the time", advice)
+            raise preview.refusal(_NO_TIME, column_advice(preview, options, roles))
     elif options.layer is not None or not options.names_layers:
         roles |= _named_layers(preview, roles)
-    if options.has_window and options.every is None:
-        roles |= _time_of_window(preview, options, roles)
+    if options.has_window and options.every is None and options.time is None:
+        roles |= _time_of_window(preview, roles)
     roles |= _remaining_endpoints(preview, options, roles)
     has_layers = options.names_layers or "layer" in roles
     # Gephi's edge table has one layer, and several columns of its own.
@@ -55,18 +55,18 @@ def _given_roles(preview: Preview, options: ReadOptions) -> Roles:
     return roles
 
 
-def _time_of_window(preview: Preview, options: ReadOptions, taken: Roles) -> Roles:
-    """Find the time column that a window tests, unless it is given or is the layer column."""
-    named = {} if options.time is not None else _named(preview, "time", [names.TIME], taken)
-    if not named and options.time is None and taken.get("layer") not in preview.find(names.TIME):
-        advice = Message("Give its column to {time}, for {since} and {until}.")
-        raise preview.refusal("no column is named as the time", advice)
+def _time_of_window(preview: Preview, taken: Roles) -> Roles:
+    """Find by name the time column that a window tests. Raises unless one, or the layer, fits."""
+    named = _named(preview, "time", [names.TIME], taken)
+    if not named and taken.get("layer") not in preview.find(names.TIME):
+        raise preview.refusal(
+            _NO_TIME, Message("Give its column to {time}, for {since} and {until}.")
+        )
     return named
 
 
 def _position(preview: Preview, option: str, column: str | int) -> int:
-    titles, text = preview.names, str(column).strip()
-    matches = preview.called(text)
+    matches = preview.matching(text := str(column).strip())
     if isinstance(column, int) and matches not in ([], [column - 1]):
         raise preview.refusal(
             f"{option}={column} may be a position, counted from 1, or a column's name",
@@ -74,11 +74,9 @@ def _position(preview: Preview, option: str, column: str | int) -> int:
         )
     if len(matches) == 1:
         return matches[0]
-    if not matches and text.isdecimal() and 1 <= int(text) <= len(titles):
-        return int(text) - 1
     raise preview.refusal(
         Options(**{option: text}) + f" matches {'several columns' if matches else 'no column'}",
-        f"Give a column's name, or its position from 1 to {len(titles)}.",
+        f"Give a column's name, or its position from 1 to {len(preview.names)}.",
     )
 
 
@@ -117,8 +115,8 @@ def _named(preview: Preview, role: str, tiers: Sequence[set[str]], taken: Roles)
         columns = [column for column in preview.find(tier) if column not in taken.values()]
         if len(columns) > 1:
             rivals = " or ".join(map(preview.title, columns))
-            choices = joined(" or ", (Options(**{role: preview.argument(at)}) for at in columns))
-            raise preview.refusal(f"the {role} may be {rivals}", Message("Give {}.", choices))
+            remedy = Message("Give {}.", preview.choices(role, columns))
+            raise preview.refusal(f"the {role} may be {rivals}", remedy)
         if columns:
             return {role: columns[0]}
     return {}
@@ -131,7 +129,7 @@ def _free_columns(preview: Preview, roles: Roles) -> list[int]:
 
 
 def _remaining_endpoints(preview: Preview, options: ReadOptions, roles: Roles) -> Roles:
-    """Give the ends that lack a column the columns that are left, if those are just enough."""
+    """Assign the free columns to a missing source or target. Raises unless they are as many."""
     missing, free = [role for role in ENDS if role not in roles], _free_columns(preview, roles)
     never_ids = preview.find(names.WEIGHT | names.LAYER[0] | names.TIME)
     if len(set(free).difference(never_ids)) < len(missing):
@@ -160,7 +158,6 @@ def condition_of(options: ReadOptions) -> Expression | None:
 
 
 def tested_columns(options: ReadOptions) -> list[str]:
-    """Return the names and positions of the columns that `--where` reads."""
     condition = condition_of(options)
     return column_names(condition) if condition else []
 
@@ -177,35 +174,27 @@ def bind_selection(
         name: role_at.setdefault(_tested_position(preview, name, roles), f"{TESTED}{name}")
         for name in tested_columns(options)
     }
-    selection = Selection(
+    roles = {role: position for position, role in role_at.items()}
+    return roles, Selection(
         condition,
         role_of,
         window,
         time_role="time" if "time" in roles else "layer",
         null_values=list(map(str, options.null_values)),
-        partition_keys={
-            role: str(preview.names[position])
-            for position, role in role_at.items()
-            if position >= len(preview.columns)
-        },
+        partition_keys=preview.partition_keys(roles),
     )
-    return {role: position for position, role in role_at.items()}, selection
 
 
 def weight_selection(name: str, options: ReadOptions, role: str = WEIGHT) -> Selection | None:
-    """Make the row filter for a format such as a matrix, whose only column is `weight`."""
-    if options.has_window:
-        return None
-    _, selection = bind_selection(Preview(name, ["weight"]), options, {role: 0})
-    return selection
+    """Make the `--where` filter of an input whose only column is `weight`; None with a window."""
+    preview = Preview(name, ["weight"])
+    return None if options.has_window else bind_selection(preview, options, {role: 0})[1]
 
 
 def _tested_position(preview: Preview, name: str, roles: Roles) -> int:
-    matches = preview.called(name)
+    matches = preview.matching(name)
     if len(matches) == 1:
         return matches[0]
-    if not matches and name.isdecimal() and 1 <= int(name) <= len(preview.names):
-        return int(name) - 1
     if not matches and name.lower() in roles:
         return roles[name.lower()]
     remedy: Text = "Give a column's name, or its position as #3. Text goes in 'single quotes'."

@@ -58,15 +58,17 @@ class TextFile:
     @contextmanager
     def open(self) -> Iterator[Any]:
         with self.file.open() as stream:
-            yield stream if self.encoding == "utf-8" else _Utf8(stream, self.encoding)
+            yield stream if self.encoding == "utf-8" else _AsUtf8(stream, self.encoding)
 
     def block_bytes(self, batch_bytes: int) -> int:
-        """Choose the size of the blocks in which to read the whole text."""
         # Clearing a whole block's memory would cost more than reading a small file does.
         return min(max(batch_bytes, 1), _MAX_BLOCK_BYTES, 4 * self.file.decoded_size + 4096)
 
     def blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[LineBlock]:
-        """Read the lines that begin in `start` to `stop`, in blocks of about `size` bytes."""
+        """Yield the lines that begin in bytes `start` to `stop`, in blocks of about `size`.
+
+        The caller advances each block's position. Raises if a row never ends, or the file shrank.
+        """
         # From one byte earlier, all up to the first line end belongs to the range before.
         offset = max(0, start - 1)
         is_mid_line = start > 0
@@ -102,7 +104,7 @@ class TextFile:
                     raise self._unending(offset)
 
     def place(self, offset: int) -> str:
-        """Name the file and line of an offset. Lines are counted only when a message needs one."""
+        """Return `FILE, line N` for an offset, which takes reading the file up to there."""
         return f"{self}, line {self.line_number(offset)}"
 
     def line_number(self, offset: int) -> int:
@@ -137,9 +139,7 @@ def _last_line_end(data: bytearray, filled: int, stop: int | None) -> tuple[int,
     return max(feed, data.rfind(b"\r", feed + 1, filled)) + 1, False
 
 
-class _Utf8(io.RawIOBase):
-    """A stream in another encoding, read as UTF-8."""
-
+class _AsUtf8(io.RawIOBase):
     def __init__(self, stream: IO[bytes], encoding: str) -> None:
         self._stream = stream
         self._decoder = codecs.getincrementaldecoder(encoding)("firmcore.mark")
@@ -206,7 +206,7 @@ class SectionedText:
 
 
 def _line_start(block: LineBlock, position: int) -> int | None:
-    """Return where a line starts, or None if more than a margin comes before `position`."""
+    """Return the start of the line at `position`, or None if more than blanks precede it."""
     while position > block.position and block.data[position - 1] in _MARGIN:
         position -= 1
     return position if position == block.position or block.data[position - 1] in b"\r\n" else None

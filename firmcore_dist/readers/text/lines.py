@@ -24,7 +24,7 @@ LineParser = Callable[[RawRows, Rejects], Iterable[RawRows | Batch]]
 
 
 def take_lines(text: TextFile, block: LineBlock, end: int, comment: str = "") -> RawRows:
-    """Take a block's lines up to `end`, without blank ones and those that start as comments."""
+    """Advance a block to `end`, and return its lines on the way but for blanks and comments."""
     rows = _raw_lines(text, block, end)
     # Before the text is checked, as a comment may be in any encoding.
     for mark in comment:
@@ -109,8 +109,6 @@ def list_rows(lines: RawRows, fields: pa.ListArray, leading: tuple[str, ...]) ->
 
 @dataclass(frozen=True)
 class LineSplit:
-    """A split of the lines that begin in a range of bytes, each parsed on its own."""
-
     text: TextFile
     parse: LineParser
     decoder: RowDecoder
@@ -131,6 +129,6 @@ class LineSplit:
 def line_dataset(
     sample: Sample, parse: LineParser, decoder: RowDecoder, reading: str, comment: str = ""
 ) -> Dataset:
-    text, split_of = sample.text, partial(LineSplit, sample.text, parse, decoder, comment)
-    cut = by_ranges(split_of, sample.start, sample.size, text.is_seekable)
-    return Dataset(str(text), sample.size, cut, reading)
+    split_of = partial(LineSplit, sample.text, parse, decoder, comment)
+    cut = by_ranges(split_of, sample.start, sample.size, sample.text.is_seekable)
+    return Dataset(str(sample.text), sample.size, cut, reading)

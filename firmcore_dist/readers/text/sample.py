@@ -38,10 +38,9 @@ _OTHER_KINDS: dict[bytes, Text] = {
     rb"(?i)\s*<(!doctype|html)": "a web page. Download the data file itself.",
     rb"\s*<(\?xml|graphml|gexf)": "XML, of which only GraphML and GEXF are read. " + _NOT_TEXT,
     rb'\s*(\[\s*)?\{\s*"': "JSON. " + _NOT_TEXT,
-    rb'(?:(?:#|//|```).*+\s++)++\{\s*"': (
-        "JSON below a comment. Remove that, or give "
-        + Options(format="jsonl", skip_bad_rows=True)
-        + "."
+    rb'(?:(?:#|//|```).*+\s++)++\{\s*"': Message(
+        "JSON below a comment. Remove that, or give {}.",
+        Options(format="jsonl", skip_bad_rows=True),
     ),
     rb"\s*\[\s*\[": f"JSON, but its rows are lists and not objects. {_EXPORT}",
     rb"(Creator .*\s+)?graph\s*\[": "GML. " + _NOT_TEXT,
@@ -74,10 +73,8 @@ class Line(NamedTuple):
 
 
 class Opening(NamedTuple):
-    """A file's first bytes, in UTF-8 if it is text in another encoding."""
-
     text: TextFile
-    data: bytes
+    data: bytes  # the first ones, in UTF-8 if they are text
 
 
 @dataclass(frozen=True)
@@ -96,7 +93,7 @@ class Sample:
         return self.text.file.decoded_size
 
     def last_lines(self) -> list[Line]:
-        """Read some lines from the end of a file that is seekable and longer than the sample."""
+        """Read the file's last lines; none if it is not seekable, or they are in the sample."""
         start = self.size - _END_BYTES
         is_in_view = self.has_more_in_view and self.text.is_seekable
         if self.is_whole or not is_in_view or start < self.lines[-1].end:
@@ -120,7 +117,7 @@ def read_opening(file: InputFile, options: ReadOptions) -> Opening:
 
 
 def read_sample(opening: Opening, options: ReadOptions) -> Sample:
-    """Read enough lines to get past the comments, and refuse what is not text."""
+    """Read a file's first lines, until past its comments. Raises if it is another kind of file."""
     (text, data), size = opening, SAMPLE_BYTES
     marks, skipped = tuple(options.comment_marks), options.skip_lines
     while True:

@@ -11,7 +11,6 @@ from itertools import islice, takewhile
 from typing import NamedTuple
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.messages.message import Message, Options
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.tabular import names
@@ -47,6 +46,10 @@ class Row(NamedTuple):
             width -= 1
         return width
 
+    @property
+    def shown(self) -> str:
+        return " ".join(self.fields)[:80]
+
 
 def describe_delimiter(delimiter: str) -> str:
     return f"{_NAMES.get(delimiter, repr(delimiter))}-separated text"
@@ -80,7 +83,7 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 
 def find_delimiter(lines: Sequence[Line], file: str) -> str:
-    """Choose the delimiter that reveals a header, or else the one that most rows hold."""
+    """Choose the delimiter that reveals a header, or else that most rows hold. Raises at a tie."""
     sample = "".join(line.text for line in lines)
     tables = {mark: split_rows(lines, mark) for mark in "\t|;," if mark in sample}
     for mark, rows in tables.items():
@@ -100,30 +103,20 @@ def find_delimiter(lines: Sequence[Line], file: str) -> str:
         if rows
     }
     best = [mark for mark, share in shares.items() if share >= max(0.5, *shares.values())]
-    if best == [";", ","] and _has_decimal_commas(tables[";"]):
-        return ";"
+    if best == [";", ","] and all(is_number(f) for r in tables[";"] for f in r.fields if "," in f):
+        return ";"  # the commas are decimal
     if len(best) > 1 and best[0] != "\t":
+        doubt = f"fields may be separated by {best[0]!r} or by {best[1]!r}, as in "
         raise InputError.of(
-            "{}: fields may be separated by {!r} or by {!r}, as in {:.80}. Say which with "
-            "{delimiter}.",
-            file,
-            best[0],
-            best[1],
-            lines[-1].text,
+            "{}: {}{:.80}. Say which with {delimiter}.", file, doubt, lines[-1].text
         )
     if not best and lines and all(_DOUBLED_COLONS.fullmatch(line.text) for line in lines):
         return ":"  # MovieLens doubles it, which leaves every other column empty
     return best[0] if best else SPACES
 
 
-def _has_decimal_commas(rows: Sequence[Row]) -> bool:
-    return all(is_number(field) for row in rows for field in row.fields if "," in field)
-
-
 @dataclass(frozen=True)
 class Sheet:
-    """A delimited file's first rows, and how they are laid out."""
-
     sample: Sample
     delimiter: str
     comments: list[Line]  # above the first row
@@ -194,7 +187,7 @@ def edge_header(options: ReadOptions) -> IsHeader:
 
 
 def find_header(sheet: Sheet, is_header: IsHeader, header: bool | None) -> Sheet:
-    """Take the header, and any title above it, off the rows. `header` overrides the guess."""
+    """Split off a sheet's header and any title, noting doubts. `header` overrides the guess."""
     if header is False or not sheet.rows:
         return sheet
     for index, row in enumerate(sheet.rows[: _MAX_TITLE_LINES + 1]):
@@ -215,10 +208,12 @@ def find_header(sheet: Sheet, is_header: IsHeader, header: bool | None) -> Sheet
         return _doubted(sheet, first, "it counts the columns, as pandas does")
     if not rest or any(map(is_number, first.fields)):
         return sheet
-    recurring, shown = _recurring(first, sheet.sample), " ".join(first.fields)[:80]
+    recurring = _recurring(first, sheet.sample)
     is_named = not _LIKE_MISSING_VALUES.intersection(map(names.plain, first.fields[1:width]))
     if not recurring and is_named and index <= _MAX_TITLE_LINES and _has_numeric_column(rest):
-        note = f"The row {shown!r} is read as a header, as it stands above a column of numbers."
+        note = (
+            f"The row {first.shown!r} is read as a header, as it stands above a column of numbers."
+        )
         return _with_header(sheet.noting(Notice(note)), index)
     words = [word for word in first.fields if word not in recurring and names.is_header_word(word)]
     if not recurring:
@@ -233,15 +228,12 @@ def find_header(sheet: Sheet, is_header: IsHeader, header: bool | None) -> Sheet
 
 
 def _doubted(sheet: Sheet, first: Row, reason: str) -> Sheet:
-    warning = Message(
+    warning = (
         "The first row of {}, {!r}, is read as data, but may be a header: {}. If it names the "
-        "columns, give {header=True}; if not, {}.",
-        sheet.sample.text.file.name,
-        " ".join(first.fields)[:80],
-        reason,
-        Options(header=False),
+        "columns, give {header=True}; if not, {header=False}."
     )
-    return sheet.noting(Notice(warning, "header"))
+    name = sheet.sample.text.file.name
+    return sheet.noting(Notice.of("header", warning, name, first.shown, reason))
 
 
 def _with_header(sheet: Sheet, index: int) -> Sheet:
@@ -253,14 +245,13 @@ def _with_header(sheet: Sheet, index: int) -> Sheet:
     sheet = sheet.below(index, row.fields[: row.width])
     if _has_row_names(sheet):
         return replace(sheet, header=["", *row.fields[: row.width]])
-    if len(sheet.rows) > 2:
-        first, *rest = sheet.rows
-        if _has_numeric_column(rest) and not any(map(is_number, first.fields)):
-            warning = (
-                f"The row {' '.join(first.fields)[:80]!r} below the header is read as data. "
-                "If it holds units or descriptions, remove it, or start it with `# `."
-            )
-            sheet = sheet.noting(Notice(warning, "header"))
+    rows = sheet.rows
+    if len(rows) > 2 and _has_numeric_column(rows[1:]) and not any(map(is_number, rows[0].fields)):
+        warning = (
+            f"The row {rows[0].shown!r} below the header is read as data. "
+            "If it holds units or descriptions, remove it, or start it with `# `."
+        )
+        return sheet.noting(Notice(warning, "header"))
     return sheet
 
 

@@ -33,7 +33,7 @@ def sheet_preview(sheet: Sheet, names: Sequence[str | None]) -> Preview:
 def interpret_sheet(
     sheet: Sheet, options: ReadOptions, layer: str, names: Sequence[str] = ()
 ) -> Interpretation:
-    """Read a sheet as edges. `names` are the format's, for a file whose header does not say."""
+    """Choose a sheet's columns for edges. A format's own `names` must fit the rows' width."""
     if sheet.header and (not names or edge_header(options)(sheet.header)):
         return interpret_edges(sheet_preview(sheet, sheet.header), options, layer)
     preview = sheet_preview(sheet, names)
@@ -76,7 +76,7 @@ def row_layout(
     is_known: bool,
     syntax: Syntax | None = None,
 ) -> RowLayout:
-    """Tell the tokenizer how a sheet's rows are written. `is_known` if it has a named format."""
+    """Return the tokenizer's settings for a sheet's rows. `is_known` if it has a named format."""
     is_whole = not sheet.sample.text.is_seekable or any(
         line.text.count('"') % 2 for line in sheet.sample.lines if line.start >= sheet.start
     )
@@ -91,8 +91,9 @@ def row_layout(
 def text_cut(text: TextFile, layout: RowLayout, start: int, size: int) -> Cut:
     """Cut delimited text by byte ranges, unless quotes may hold line breaks."""
     # Only a task that starts at the top knows whether a line break is inside quotes.
-    can_cut = layout.syntax.multiline == NEVER
-    return by_ranges(partial(TextSplit, text, layout), start, size, can_cut)
+    return by_ranges(
+        partial(TextSplit, text, layout), start, size, layout.syntax.multiline == NEVER
+    )
 
 
 def _untitled_columns(sheet: Sheet, roles: Roles) -> Iterator[Notice]:
@@ -107,7 +108,7 @@ def _untitled_columns(sheet: Sheet, roles: Roles) -> Iterator[Notice]:
 def _layout(
     sheet: Sheet, interpretation: Interpretation, options: ReadOptions, is_known: bool
 ) -> RowLayout:
-    """Decide how many fields a row may have: fewer if unread, and more only if that is harmless."""
+    """Make a layout that lets rows lack unread fields, and add fields only if that is harmless."""
     roles, width = interpretation.roles, sheet.width
     syntax = Syntax(ord(sheet.delimiter), max(roles.values()) + 1, width)
     layout = RowLayout(syntax, width, roles, interpretation.decoder, options.comment)

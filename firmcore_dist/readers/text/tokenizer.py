@@ -14,7 +14,7 @@ from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.kernels import delimited_text as kernel
 from firmcore_dist.kernels.delimited_text import Fields, Syntax
-from firmcore_dist.messages.message import Options, Text
+from firmcore_dist.messages.message import Text
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import DEFAULT_COMMENT
 from firmcore_dist.readers.batches import Batch, Spread
@@ -39,8 +39,6 @@ _CAUSES = {
 
 @dataclass(frozen=True)
 class RowLayout:
-    """How the rows of a delimited file are written, and what their columns mean."""
-
     syntax: Syntax
     width: int  # the usual number of fields
     roles: Roles
@@ -67,8 +65,6 @@ class RowLayout:
 
 @dataclass(frozen=True)
 class TextSplit:
-    """A split of the delimited rows that begin in a range of a file's bytes."""
-
     text: TextFile
     layout: RowLayout
     start: int
@@ -81,7 +77,7 @@ class TextSplit:
         yield from tokenizer.rejects.report()
 
     def read_spread(self, batch_bytes: int, spread: Spread) -> Iterator[Batch]:
-        """Read the batches of a file that cannot be cut, while spare threads parse its blocks."""
+        """Yield the split's batches. If it is a whole file, spare threads parse its blocks."""
         if self.stop is not None:
             yield from self.read(batch_bytes)
             return
@@ -125,7 +121,7 @@ class Tokenizer:
                 return
 
     def clean_rows(self, block: LineBlock, layout: RowLayout) -> tuple[list[RawRows], LineBlock]:
-        """Return a block's rows up to the first faulty one, and its rest. Threads may call this."""
+        """Parse a block up to a batch with a fault, on any thread. Return the rows and the rest."""
         found = []
         while block.position < block.end:
             if not (rows := self._integer_rows(block, block.end, layout)):
@@ -138,7 +134,7 @@ class Tokenizer:
         return found, block
 
     def _integer_rows(self, block: LineBlock, end: int, layout: RowLayout) -> RawRows | None:
-        """Parse rows of plain integers, fast. Give None if other rows would cut the run short."""
+        """Advance a block over rows of plain integers and return them; None if they end early."""
         data, start = np.frombuffer(block.data, np.uint8), block.position
         capacity = min(self.block_bytes // _BYTES_PER_INTEGER_ROW, (end - start) // 2) + 1
         values = np.empty((len(layout.roles), capacity), np.int64)
@@ -218,10 +214,9 @@ def _refusal(fault: int, place: str, first_character: str) -> InputError:
         )
     return InputError.of(
         "{}: this may be a comment, or a row that starts with {!r}. Give {comment} to skip such "
-        "lines, or {} to read them as rows.",
+        "lines, or {comment=''} to read them as rows.",
         place,
         first_character,
-        Options(comment=""),
         comment=first_character,
     )
 

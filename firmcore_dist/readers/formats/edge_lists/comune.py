@@ -15,13 +15,12 @@ from firmcore_dist.readers.text.sheet import edge_header, find_header
 from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
 
 _COLUMNS = ("layer", "source", "target", "weight")
-_NAME = re.compile(r"(.*)_multiplex\.edges", re.I)
 _LAYER_FILE_BYTES = 2**20
 
 
 def recognises(candidate: Candidate) -> bool:
-    """Whether the file is named so and has four columns. Some of that name are muxViz's."""
-    is_named = _NAME.fullmatch(candidate.file.name) is not None
+    """Whether this is a `…_multiplex.edges` of four columns, and no `every` is given."""
+    is_named = candidate.file.name.lower().endswith("_multiplex.edges")  # as some of muxViz's are
     return is_named and candidate.sheet.width == len(_COLUMNS) and candidate.options.every is None
 
 

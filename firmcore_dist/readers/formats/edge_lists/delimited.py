@@ -13,7 +13,7 @@ from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.tabular.directions import DESCRIBED_AS_DIRECTED
 from firmcore_dist.readers.tabular.interpretation import Interpretation
-from firmcore_dist.readers.tabular.names import are_numbered, names_endpoints
+from firmcore_dist.readers.tabular.names import are_numbered, names_endpoints, names_neighbours
 from firmcore_dist.readers.tabular.presence import NO_EDGE_WORDS
 from firmcore_dist.readers.tabular.preview import is_number, is_zero
 from firmcore_dist.readers.text.sheet import Row, Sheet, edge_header, find_header
@@ -46,17 +46,12 @@ def plan(candidate: Candidate) -> Dataset:
         dataset = plan_columns(candidate)
     except InputError as error:
         raise (error if candidate.gives_columns() else refusal) from None
-    warning = Message(
-        "{} is read as an edge list, but looks like {}. If it is, give {} in place of the "
-        "columns; if not, {format='csv'}.",
-        candidate.file.name,
-        other.kind,
-        other.options,
-    )
     has_wider_rows = any(row.width > candidate.sheet.width for row in candidate.sheet.rows)
     if has_wider_rows and not candidate.gives_columns():
         raise refusal  # before the first of those rows is called bad
-    return dataset.noting(Notice(warning, "format"))
+    doubt = f"{candidate.file.name} is read as an edge list, but looks like {other.kind}"
+    warning = "{}. If it is, give {} in place of the columns; if not, {format='csv'}."
+    return dataset.noting(Notice.of("format", warning, doubt, other.options))
 
 
 def plan_columns(candidate: Candidate, name: str = "", columns: Sequence[str] = ()) -> Dataset:
@@ -74,21 +69,19 @@ def interpret_edge_sheet(
     """Choose an edge list's columns, and heed a comment such as SNAP's `# Undirected graph`."""
     interpretation = interpret_sheet(sheet, candidate.options, candidate.layer, columns)
     remarks = (match for line in sheet.comments if (match := _SNAP_DIRECTION.match(line.text)))
-    is_directed = next((not match[1] for match in remarks), None)
-    return with_remark(interpretation, is_directed)
+    return with_remark(interpretation, is_directed=next((not m[1] for m in remarks), None))
 
 
 def edge_sheet(candidate: Candidate) -> Sheet:
-    """Return an edge list's first rows, without its header or its line of counts."""
+    """Return an edge list's sheet below its header or counts. Raises if a header may be an edge."""
     options = candidate.options
     sheet = find_header(candidate.sheet, edge_header(options), options.header)
     if options.header is not None:
         return sheet
     if sheet.header_may_be_data:
-        raise sheet_preview(sheet, sheet.header or ()).refusal(
-            "the first row may name the columns, or be an edge",
-            Message("Give {header=True} or {}.", Options(header=False)),
-        )
+        cause = "the first row may name the columns, or be an edge"
+        remedy = Message("Give {header=True} or {header=False}.")
+        raise sheet_preview(sheet, sheet.header or ()).refusal(cause, remedy)
     return sheet if sheet.header else _without_counts(sheet)
 
 
@@ -155,8 +148,7 @@ def _lists(sheet: Sheet) -> Lookalike | None:
     """Detect adjacency lists: lines of very different lengths, whose later fields are ids too."""
     kind = "a list of each node's neighbours"
     first, *rest = sheet.rows
-    if are_numbered(first.fields[1:]) and not are_numbered(first.fields):
-        # A survey's answers, as in `id, friend1, friend2, friend3`.
+    if names_neighbours(first.fields):
         ids, later = {row.fields[0] for row in rest}, [f for row in rest for f in row.fields[1:]]
         if not ids.isdisjoint(later) and len(set(later)) > 3:
             return Lookalike(kind, Options(format="adjlist", header=True))
@@ -195,7 +187,7 @@ def _paper_format(candidate: Candidate) -> Lookalike | None:
 
 def _muxviz(sheet: Sheet) -> Lookalike | None:
     """Detect muxViz's rows `node layer node layer weight`, which mostly stay within a layer."""
-    if sheet.width not in (4, 5) or not sheet.rows or not all(map(is_number, sheet.rows[0].fields)):
+    if sheet.width not in (4, 5) or not all(map(is_number, sheet.rows[0].fields)):
         return None
     rows = [row.fields for row in sheet.more_rows if row.width == sheet.width]
     sources, layers, targets = ({row[column] for row in rows} for column in range(3))
@@ -225,14 +217,9 @@ def _without_counts(sheet: Sheet) -> Sheet:
         remedy = Message("give {skip_lines}", skip_lines=text.line_number(first.start))
         if text.file.context.is_one_of_several:
             remedy = Message("remove that line, or {} if every file has one", remedy)
-        warning = Message(
-            "The first row of {}, {!r}, is read as an edge, but looks like counts. If it is, {}; "
-            "if not, {header=False}.",
-            text.file.name,
-            " ".join(first.fields),
-            remedy,
-        )
-        return sheet.noting(Notice(warning, "header"))
+        row = f"The first row of {text.file.name}, {first.shown!r}, is read as an edge"
+        warning = "{}, but looks like counts. If it is, {}; if not, {header=False}."
+        return sheet.noting(Notice.of("header", warning, row, remedy))
     return sheet
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.edge_lists.delimited import with_remark
-from firmcore_dist.readers.text.sample import Sample
 from firmcore_dist.readers.text.sheet import SPACES, read_sheet
 from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
 
@@ -16,7 +15,7 @@ _IS_DIRECTED = {"sym": False, "asym": True}
 
 
 def recognises(candidate: Candidate) -> bool:
-    return _structure(candidate.sample) is not None
+    return _structure(candidate) is not None
 
 
 def plan(candidate: Candidate) -> Dataset:
@@ -24,7 +23,7 @@ def plan(candidate: Candidate) -> Dataset:
     sheet = read_sheet(candidate.sample, options, SPACES)
     if not sheet.rows:
         return candidate.empty()
-    structure = _structure(sheet.sample)
+    structure = _structure(candidate)
     if structure == "bip":
         # Each side numbers its nodes from 1.
         options = replace(options, bipartite=True)
@@ -33,6 +32,7 @@ def plan(candidate: Candidate) -> Dataset:
     return text_dataset(sheet, interpretation, options, "konect")
 
 
-def _structure(sample: Sample) -> str | None:
-    match = _FIRST_LINE.fullmatch(sample.lines[0].text) if sample.lines else None
+def _structure(candidate: Candidate) -> str | None:
+    lines = candidate.sample.lines
+    match = _FIRST_LINE.fullmatch(lines[0].text) if lines else None
     return match[1] if match else None

@@ -14,7 +14,7 @@ from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.interpretation import interpret_edges
-from firmcore_dist.readers.tabular.preview import Preview
+from firmcore_dist.readers.tabular.preview import Preview, Roles
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.text.lines import line_dataset, match_lines
 from firmcore_dist.readers.types.arrays import text_scalar
@@ -60,9 +60,7 @@ def _attributes(text: str) -> dict[str, Any]:
     return dict.fromkeys(re.findall(r"'(\w+)': ", text), "?")
 
 
-def _parse(
-    roles: dict[str, int], keys: list[str], lines: RawRows, rejects: Rejects
-) -> Iterator[RawRows]:
+def _parse(roles: Roles, keys: list[str], lines: RawRows, rejects: Rejects) -> Iterator[RawRows]:
     fields = match_lines(lines, _ROW, "source target {attributes}", rejects)
     *ends, attributes = fields.columns.values()
     columns = {}

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.messages.message import Message
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
@@ -72,10 +71,9 @@ def plan(candidate: Candidate) -> Dataset:
         interpretation = interpretation.with_decoder(bounds=bounds)
     dataset = text_dataset(body, interpretation, options, "firmcore")
     if not options.format and options.layer is not None:
-        warning = Message(
+        warning = (
             "The first line, {!r}, is read as `layers nodes max_id`. If that is right, give "
-            "{format='firmcore'}; if it is an edge, {header=False}.",
-            counts[0],
+            "{format='firmcore'}; if it is an edge, {header=False}."
         )
-        dataset = dataset.noting(Notice(warning, "header"))
+        dataset = dataset.noting(Notice.of("header", warning, counts[0]))
     return replace(dataset, reading=f"{dataset.reading}; the first line is `layers nodes max_id`")

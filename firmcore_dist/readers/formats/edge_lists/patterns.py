@@ -39,8 +39,6 @@ _QUOTED_WORDS = (
 
 @dataclass(frozen=True)
 class FilePattern:
-    """The plan of a plain edge list that raised no warning, to reuse for files of its form."""
-
     sheet: Sheet
     meaning: Interpretation
     dataset: Dataset
@@ -70,7 +68,7 @@ class FilePattern:
         return cls(sheet, meaning, dataset, candidate.suffix, top, rows, quoted, layout)
 
     def plan(self, candidate: Candidate) -> Dataset | None:
-        """Plan a file as the pattern's own was planned, or return None if it does not match."""
+        """Plan a file by this pattern, or return None if its first rows do not match."""
         file, opening = candidate.file, candidate.opening
         is_alike = candidate.suffix == self.suffix and opening.startswith(self.top)
         if not is_alike or is_named_for_nodes(file):
@@ -113,7 +111,7 @@ class FilePattern:
         return not (self._depends_on_content or file.partitions)
 
     def _for_other_layer(self, candidate: Candidate) -> Dataset:
-        """Copy the pattern's dataset for a file of integers, whose rows can change nothing."""
+        """Copy the pattern's dataset, with another file's name, size, splits and layer."""
         layout = replace(self.layout, decoder=replace(self.layout.decoder, layer=candidate.layer))
         size = candidate.file.decoded_size
         cut = text_cut(candidate.text, layout, self.sheet.start, size)
@@ -150,7 +148,7 @@ class FilePattern:
 
 
 def _field_patterns(sheet: Sheet, read_columns: set[int]) -> list[bytes] | None:
-    """Make a regex for each column; b"" for words. Without a header, no row may pass for one."""
+    """Make a regex for each column, b"" for words. None for uneven rows, or headless words."""
     if any(len(row.fields) != sheet.width for row in sheet.rows):
         return None
     fields = []

@@ -7,7 +7,7 @@ from functools import partial
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.tabular.interpretation import base_decoder
-from firmcore_dist.readers.tabular.names import are_numbered
+from firmcore_dist.readers.tabular.names import names_neighbours
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.text.lines import line_dataset, list_rows, split_fields
 
@@ -24,8 +24,7 @@ def plan(candidate: Candidate) -> Dataset:
     options, parse = candidate.options, partial(_parse, candidate.sheet.delimiter)
     reading = "adjlist format; each line is a node and its neighbours"
     sample, rows = candidate.sample, candidate.sheet.rows
-    first = rows[0].fields if rows else []
-    if rows and options.has_header(guess=are_numbered(first[1:]) and not are_numbered(first)):
+    if rows and options.has_header(guess=names_neighbours(rows[0].fields)):
         sample = replace(sample, start=rows[0].end)
     decoder = base_decoder(options, candidate.own_layer)
     return line_dataset(sample, parse, decoder, reading, options.comment_marks)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -39,17 +39,15 @@ def recognises(candidate: Candidate) -> bool:
 
 def plan(candidate: Candidate) -> Dataset:
     candidate.refuse_options("metis", "bipartite")
-    sample = candidate.sample
+    sample, text = candidate.sample, candidate.text
     first = next((line for line in sample.lines if line.text[0] != "%"), None)
     counts = _COUNTS.fullmatch(first.text) if first else None
     if not (first and counts):
-        raise InputError.of(
-            "{} does not start with `nodes edges`. Leave out {format}.", sample.text
-        )
+        raise InputError.of("{} does not start with `nodes edges`. Leave out {format}.", text)
     has_sizes, has_node_weights, has_weights = (flag == "1" for flag in (counts[3] or "").zfill(3))
     node_weights = int(counts[4] or 1) if has_node_weights else 0
     split = MetisSplit(
-        sample.text,
+        text,
         first.end,
         base_decoder(candidate.options, candidate.own_layer),
         nodes=int(counts[1]),
@@ -57,8 +55,8 @@ def plan(candidate: Candidate) -> Dataset:
         leading=int(has_sizes) + node_weights,
         stride=2 if has_weights else 1,
     )
-    dataset = Dataset.whole(str(sample.text), sample.size, split, "metis format")
-    dataset = replace(dataset, companions=[numbered_nodes(dataset.name, split.nodes)])
+    nodes = numbered_nodes(str(text), split.nodes)
+    dataset = Dataset.whole(str(text), sample.size, split, "metis format", companions=[nodes])
     return dataset.noting(WEIGHTS_IGNORED) if has_weights else dataset
 
 
