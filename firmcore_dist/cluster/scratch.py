@@ -23,6 +23,7 @@ from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import DISK_FULL_CODES
 from firmcore_dist.store.arrays import StoredArray
+from firmcore_dist.store.checksums import stored_size
 
 _PREFIX = "firmcore-scratch-"
 _PIECE = 2**23
@@ -78,7 +79,7 @@ class Scratch:
         remove_abandoned(os.path.dirname(self.folder))
 
     def map(self, array: StoredArray, checkpoint: Callable[[], None], at_once: AtOnce) -> Array:
-        """Map a stored array as one flat, read-only array, after checking its checksums."""
+        """Map a stored array, or a copy here, as one flat array. Raise if it is damaged."""
         shape = array.shape
         if not shape.length:
             return np.frombuffer(b"", shape.dtype)
@@ -108,13 +109,13 @@ class Scratch:
         size = array.shape.chunks * array.shape.chunk_bytes
         with open(f"{copy}.lock", "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            if _size(copy) == size:
-                # A copy that has gone bad is fetched again; a bad store is reported below.
-                with suppress(DamagedStoreError):
+            # A copy that has gone bad is fetched again; a bad store is reported below.
+            with suppress(DamagedStoreError):
+                if stored_size(copy) == size:
                     return _checked(array, _map_file(copy, size), checkpoint, at_once)
             with copy.create() as file:
                 for index in range(array.shape.chunks):
-                    array.check_size(index, _size(array.chunk(index)))
+                    array.check_size(index, stored_size(array.chunk(index)))
                     array.check_content(index, _copied(array, index, file, checkpoint))
         return _map_file(copy, size)
 
@@ -122,13 +123,6 @@ class Scratch:
 def _map_file(location: Location, size: int) -> mmap.mmap:
     with location.open() as file:
         return map_end_to_end([file], 1, size)
-
-
-def _size(file: Location) -> int | None:
-    try:
-        return file.size()
-    except FileNotFoundError:
-        return None
 
 
 def _copied(
@@ -147,15 +141,12 @@ def _checked(
 ) -> mmap.mmap:
     size = array.shape.chunk_bytes
 
-    def pieces(chunk: memoryview) -> Iterator[memoryview]:
+    def pieces(index: int) -> Iterator[memoryview]:
         for start in range(0, size, _PIECE):
             checkpoint()
-            yield chunk[start : start + _PIECE]
+            yield memoryview(region)[index * size :][start : min(start + _PIECE, size)]
 
-    def check(index: int) -> None:
-        array.check_content(index, pieces(memoryview(region)[index * size : (index + 1) * size]))
-
-    at_once(check, array.shape.chunks)
+    at_once(lambda index: array.check_content(index, pieces(index)), array.shape.chunks)
     return region
 
 

@@ -1,10 +1,9 @@
 """Join the buckets' arrays into Zarr chunks, then link entries to slots.
 
-A bucket knows its neighbours as vertices. Their slots are known only once every bucket has been
-sorted, so adjacency is written after the arrays that describe the slots.
+A neighbour's slot is known only once every bucket is sorted, so adjacency is written last.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
@@ -16,47 +15,41 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.ingestion.spill import Section, Spill
 from firmcore_dist.kernels.ingest import slots
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
-from firmcore_dist.store.layout import MAX_SLOTS
-from firmcore_dist.store.spill import Section, Spill
 
 # These hold positions in another array, which each bucket counts from its own start.
 _POSITIONS_IN = {"first_slot": "slot_vertex", "offsets": "adjacency"}
 _VALUES_AT_A_TIME = 2**18
 _DIRECTORY_CHUNK_BYTES = 2**21
-
-_Arrays = dict[str, StoredArray]  # by name
-
-
-class ChunkPiece(NamedTuple):
-    values: Section
-    base: int  # is added to each value
+_Arrays = dict[str, StoredArray]
 
 
 class Chunk(NamedTuple):
     array: StoredArray
     number: int
-    pieces: list[ChunkPiece]
+    pieces: list[tuple[Section, int]]  # each with a number that is added to its values
+
+    def files(self) -> set[Location]:
+        return {section.file for section, _ in self.pieces}
 
 
 def assemble(
     runner: Runner, buckets: list[Spill], layers: int, group: Location, work: Location, sizes: Sizes
 ) -> dict[str, ChunkedArray]:
-    """Write the Zarr arrays' chunks, and return their shapes and checksums."""
+    """Write the Zarr arrays and return their shapes and checksums; raise if slots are too many."""
     slot_count = sum(bucket["slot_vertex"].length for bucket in buckets)
-    if slot_count > MAX_SLOTS:
+    if slot_count > layout.MAX_SLOTS:
         raise InputError(
             f"The graph has {slot_count:,} (node, layer) pairs with edges, and the limit is "
-            f"{MAX_SLOTS:,}. Choose fewer layers, or merge some."
+            f"{layout.MAX_SLOTS:,}. Choose fewer layers, or merge some."
         )
 
-    def write(
-        label: str, writer: Callable[[Task, Chunk], str], dtypes: dict[Location, str], **how: Any
-    ) -> _Arrays:
-        plans = [_plan(folder, dtype, buckets, sizes) for folder, dtype in dtypes.items()]
+    def write(label: str, writer: Any, names: list[str], **how: Any) -> _Arrays:
+        plans = [_plan(group / name, buckets, sizes) for name in names]
         all_chunks = [chunk for _, chunks in plans for chunk in chunks]
         checksums = iter(runner.map(label, writer, all_chunks, **how))
         return {
@@ -64,9 +57,7 @@ def assemble(
             for array, chunks in plans
         }
 
-    dtypes = {group / name: dtype for name, dtype in layout.ARRAYS.items() if name != "adjacency"}
-    adjacency = {group / "adjacency": layout.ARRAYS["adjacency"]}
-    arrays = write("Write degrees", _write_chunk, dtypes)
+    arrays = write("Write degrees", _write_chunk, [n for n in layout.ARRAYS if n != "adjacency"])
     words = -(-(arrays["first_slot"].shape.length - 1) * layers // slots.PAIRS_PER_WORD)
     directory = None
     if 0 < words <= slot_count:
@@ -75,31 +66,24 @@ def assemble(
         index = partial(_index_chunk, directory=directory, arrays=dict(arrays), layers=layers)
         directory = directory.with_checksums(runner.map("Index slots", index, range(shape.chunks)))
     link = partial(_link_chunk, directory=directory, arrays=dict(arrays), layer_count=layers)
-    arrays |= write("Write adjacency", link, adjacency, spends=_files_read)
+    arrays |= write("Write adjacency", link, ["adjacency"], spends=Chunk.files)
     return {name: array.shape for name, array in arrays.items()}
 
 
-def _files_read(chunk: Chunk) -> set[Location]:
-    return {piece.values.file for piece in chunk.pieces}
-
-
-def _plan(
-    folder: Location, dtype: str, buckets: list[Spill], sizes: Sizes
-) -> tuple[StoredArray, list[Chunk]]:
+def _plan(folder: Location, buckets: list[Spill], sizes: Sizes) -> tuple[StoredArray, list[Chunk]]:
     """Plan the array that joins the buckets' parts, and list the pieces of each of its chunks."""
     name = folder.name
     length = sum(bucket[name].length for bucket in buckets)
-    shape = ChunkedArray.plan(dtype, length, sizes.chunk_bytes)
+    shape = ChunkedArray.plan(layout.ARRAYS[name], length, sizes.chunk_bytes)
     array = StoredArray(folder, shape)
     chunks = [Chunk(array, number, []) for number in range(shape.chunks)]
     at, base = 0, 0
     for bucket in buckets:
-        part = bucket[name]
-        start = at
+        part, start = bucket[name], at
         while at < start + part.length:
             number = at // shape.chunk_length
             stop = min(start + part.length, shape.chunk_range(number)[1])
-            chunks[number].pieces.append(ChunkPiece(part.slice(at - start, stop - start), base))
+            chunks[number].pieces.append((part.slice(at - start, stop - start), base))
             at = stop
         if name in _POSITIONS_IN:
             base += bucket[_POSITIONS_IN[name]].length
@@ -107,8 +91,8 @@ def _plan(
 
 
 def _values(task: Task, chunk: Chunk) -> Iterator[Array]:
-    """Yield the chunk's values, a few at a time. Each array overwrites the one before."""
-    buffer = np.empty(_VALUES_AT_A_TIME, chunk.pieces[0].values.dtype)
+    """Yield a chunk's values from work files, a few at a time, always in the same buffer."""
+    buffer = np.empty(_VALUES_AT_A_TIME, chunk.pieces[0][0].dtype)
     for section, base in chunk.pieces:
         for start in range(0, section.length, len(buffer)):
             task.checkpoint()

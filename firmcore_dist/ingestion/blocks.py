@@ -17,13 +17,13 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.columns import Labels, column_arrays
 from firmcore_dist.ingestion.interner import Interner, as_integers_if_plain
 from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.ingestion.spill import Spill
 from firmcore_dist.kernels.ingest import counting
 from firmcore_dist.kernels.ingest.interning import look_up_small
 from firmcore_dist.kernels.jit import read_only
 from firmcore_dist.readers.batches import Edges, Nodes
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.layout import MAX_LAYERS
-from firmcore_dist.store.spill import Spill
 
 # The columns of a block that name nodes, in the order of the roles in `kernels.ingest.counting`.
 ID_COLUMNS = ("sources", "targets", "loops", "listed")
@@ -64,7 +64,7 @@ class Block:
 
 
 def encode(ids: Array, dictionary: Interner) -> None:
-    """Replace each uint32 id in `ids` by its code in the dictionary."""
+    """Replace each uint32 id by its code in the dictionary, which adds new ones."""
     for start in range(0, len(ids), _PIECE):
         piece = ids[start : start + _PIECE]
         dictionary.add(arrow_array(piece.astype(np.int64)), piece)
@@ -141,13 +141,13 @@ class BlockBuilder:
             Spill.write(stem / "ids", self._task.scratch, **index),
             span,
             samples=ids[:: len(ids) // _SAMPLES + 1].astype(np.uint64),
-            layer_names=self._layer_codes.names,
+            layer_names=list(self._layer_codes.by_name),
         )
         self._clear()
         return block
 
     def _put(self, *pairs: tuple[pa.Array, Array]) -> None:
-        """Copy each array of ids to the array paired with it: as they are, or all as codes."""
+        """Copy ids to the arrays paired with them; as codes, from the first that does not fit."""
         if self._has_dictionary or not all(self._narrow(ids, out) for ids, out in pairs):
             self._start_dictionary()
             for ids, out in pairs:
@@ -174,7 +174,7 @@ class BlockBuilder:
         loops = self._task.workspace.empty(int(np.count_nonzero(sources == targets)), np.uint32)
         if len(loops):
             counting.drop_loops(sources, targets, layers, loops)
-        if len(self._layer_codes.names) <= 1:
+        if len(self._layer_codes.by_name) <= 1:
             del rows["layers"]
         kept = {name: column[: self._rows - len(loops)] for name, column in rows.items()}
         return kept | {"loops": loops, "listed": self._listed[: self._listed_count]}
@@ -216,13 +216,9 @@ class LayerCodes:
     """Gives each layer of one block a code, in order of first appearance."""
 
     def __init__(self, workspace: Workspace) -> None:
-        self._codes: dict[str, int] = {}
+        self.by_name: dict[str, int] = {}
         self._in_columns, self._column_codes = Interner(workspace), np.zeros(0, np.uint16)
         self._after_small = np.zeros(_SMALL_INTEGERS, np.uint16)  # code + 1, by integer name
-
-    @property
-    def names(self) -> list[str]:
-        return list(self._codes)
 
     def put(self, layers: pa.Array | str, out: Array) -> None:
         if isinstance(layers, str):
@@ -240,8 +236,8 @@ class LayerCodes:
             self._column_codes.take(places, out=out[known:], mode="clip")
 
     def _code(self, name: str | int) -> int:
-        code = self._codes.setdefault(str(name), len(self._codes))
-        check_layer_count(len(self._codes))
+        code = self.by_name.setdefault(str(name), len(self.by_name))
+        check_layer_count(len(self.by_name))
         if isinstance(name, int) and 0 <= name < _SMALL_INTEGERS:
             self._after_small[name] = code + 1
         return code

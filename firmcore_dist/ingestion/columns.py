@@ -10,13 +10,11 @@ from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array, numpy_array
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.ingestion.interner import TextList, arrow_text, text_of
+from firmcore_dist.ingestion.spill import Spill
 from firmcore_dist.kernels.ingest.interning import Text
-from firmcore_dist.store.spill import Spill
 
 
 class Rows(NamedTuple):
-    """A range of the columns in one work file."""
-
     spill: Spill
     start: int
     stop: int
@@ -44,7 +42,6 @@ def column_arrays(name: str, values: pa.Array | None) -> dict[str, Array]:
 
 
 def read_numbers(workspace: Workspace, name: str, pieces: Sequence[Rows]) -> Array:
-    """Read the pieces of the named column of numbers into one array."""
     values = workspace.empty(sum(rows.length for rows in pieces), pieces[0].spill[name].dtype)
     filled = 0
     for spill, start, stop in pieces:

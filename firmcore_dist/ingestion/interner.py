@@ -34,7 +34,7 @@ class Interner:
         self._names = TextList(self._workspace) if text else None
 
     def clear(self) -> None:
-        """Forget every id, and keep the memory: the next ids will likely need as much."""
+        """Forget every id, but keep the memory for the next ones."""
         self.count = 0
         self._table.cells[:] = 0
 
@@ -47,7 +47,7 @@ class Interner:
         return int(self._names.text.offsets[self.count]) if self._names else 0
 
     def add(self, ids: pa.Array, codes: Array) -> None:
-        """Write the code of each id to `codes` (uint32)."""
+        """Add the ids that are new, and write the code of each id to `codes` (uint32)."""
         if not self.is_text and not pa.types.is_integer(ids.type):
             integers = self.ids()
             self._reset(text=True)
@@ -107,14 +107,12 @@ def table_bits(ids: int) -> int:
 
 
 class TextList:
-    """A growing list of strings, laid out as in Arrow."""
-
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self.text = Text(np.zeros(1, np.int64), np.zeros(0, np.uint8))
 
     def with_room(self, count: int, more: Text) -> Text:
-        """Grow the list so that `more` fits behind its first `count` strings."""
+        """Return the list's buffers, grown so that `more` fits behind the first `count`."""
         offsets, data = self.text
         data_bytes = int(offsets[count] + more.offsets[-1] - more.offsets[0])
         self.text = Text(

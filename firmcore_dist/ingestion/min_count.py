@@ -81,7 +81,7 @@ def _refuse_shared_layers(plan: Plan, scanned: Scanned) -> None:
 
 @dataclass(frozen=True)
 class _OnlyNodes:
-    """A split that yields only its listed nodes, which exist whether or not they have edges."""
+    """A split's listed nodes, which exist even without edges."""
 
     split: Split
 

@@ -20,14 +20,12 @@ _MOST_NOTES = 20
 
 
 class NoticeBoard:
-    """Takes a run's notices as they come, and logs each once."""
-
     def __init__(self, options: GraphOptions) -> None:
         self._is_strict, self._accepted = options.strict, options.accept
         self._by_doubt: dict[Doubt | None, dict[str, Notice]] = defaultdict(dict)
 
     def recorded_in(self, source: Source) -> Source:
-        """`source` with the warnings and notes so far. A doubt that the user accepts is a note."""
+        """Return `source` with the warnings and notes so far. An accepted doubt is a note."""
         warnings = self._lines(filter(self._warns, self._by_doubt))
         notes = self._lines(filterfalse(self._warns, self._by_doubt))
         in_python = {
@@ -69,7 +67,7 @@ class NoticeBoard:
         return doubt is not None and doubt not in self._accepted
 
     def _lines(self, doubts: Iterable[Doubt | None]) -> dict[str, str]:
-        """The lines that a manifest keeps: Python's spelling of each, by the shell's."""
+        """Map the first few notices of each doubt from the shell's spelling to Python's."""
         lines = [
             Notice(text, doubt).line
             for doubt in doubts
@@ -79,7 +77,7 @@ class NoticeBoard:
 
 
 def _identity(notice: Notice) -> str:
-    """Equal for a notice and its record in any store, which may have `--flag=value`."""
+    """Return a key that is equal for a notice and its record in a store of any release."""
     return spell(notice.line, Caller.SHELL).replace("=", " ")
 
 

@@ -45,7 +45,7 @@ class Scanned:
         self.layer_names.update(block.layer_names)
 
     def note(self, batch: Batch) -> None:
-        """Record what a batch reports besides edges: rows counted or left out, and notices."""
+        """Record a batch's counts of listed nodes and of rows, or its notice. Edges are ignored."""
         match batch:
             case Nodes():
                 self.listed_nodes += len(batch.node)
@@ -72,7 +72,7 @@ class Scanned:
 
 
 def scan(task: Task, numbered: tuple[int, Split], folder: Location, sizes: Sizes) -> Scanned:
-    """Read one split of the input, and write its rows as blocks."""
+    """Write the rows of one split as blocks, and return those with its counts and notices."""
     index, split = numbered
     scanned = Scanned()
     block, stored_ids = BlockBuilder(task, sizes), StoredIds(task)

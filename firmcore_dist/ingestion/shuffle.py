@@ -14,11 +14,11 @@ from firmcore_dist.cluster.runner import Runner, Spent
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.numbering.ranking import DegreeHistogram, NumberedBlock
 from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.ingestion.spill import Section, Spill
 from firmcore_dist.kernels.ingest import shuffling
 from firmcore_dist.kernels.ingest.buckets import EntryLayout
 from firmcore_dist.kernels.ingest.shuffling import PADDING, Packing, Routing, scatter_entries
 from firmcore_dist.storage.location import Location
-from firmcore_dist.store.spill import Section, Spill
 
 _ENTRY_BITS = 64
 _PREFIXES_PER_BUCKET = 4  # at the least
@@ -123,7 +123,7 @@ class BucketFiles(NamedTuple):
         return np.diff(self.starts) - PADDING
 
     def read(self, task: Task) -> Iterator[tuple[Array, Array]]:
-        """Yield each file's bytes, and where its buckets start. Each overwrites the last."""
+        """Yield each file's bytes for these buckets, in one reused buffer, and their starts."""
         lengths = self.starts[:, -1] - self.starts[:, 0]
         buffer = task.workspace.empty(lengths.max(), np.uint8)
         for row in np.flatnonzero(self.sizes.any(axis=1)).tolist():
@@ -134,7 +134,7 @@ class BucketFiles(NamedTuple):
 
 
 def spending(shuffled: list[BucketFiles]) -> Callable[[BucketFiles], list[Spent]]:
-    """Tell `Runner.map` to remove a range's files once all its buckets have been read."""
+    """Make a `spends` for `Runner.map`: a range's files go once all its buckets are read."""
     files = {b.folder: frozenset(b.folder / str(name) for name in b.names) for b in shuffled}
     return lambda part: [files[part.folder]]
 
@@ -150,13 +150,13 @@ def room_for(task: Task, sizes: Array) -> tuple[Array, Array]:
 def cut_evenly(count: int, longest: int, first: int = 0) -> list[range]:
     pieces = math.ceil(count / longest)
     bounds = (first + count * piece // pieces for piece in range(pieces + 1))
-    return [range(start, stop) for start, stop in pairwise(bounds)]
+    return [range(*ends) for ends in pairwise(bounds)]
 
 
 def regroup(
     runner: Runner, shuffled: list[BucketFiles], per_shard: int, folder: Location, sizes: Sizes
 ) -> list[BucketFiles]:
-    """Join the pieces of each bucket, if there are many and they are small.
+    """Return the buckets' files: as they are, or rewritten as fewer if their pieces are small.
 
     With F files and B buckets, reading every piece takes F × B requests. A task that joins √B
     buckets of √B files is as large as the others, and the requests come to 2 F √B in all.
@@ -195,15 +195,14 @@ class BlockGroup(NamedTuple):
     blocks: list[tuple[NumberedBlock, Array]]  # each with the numbers of its layers
 
     @property
-    def files(self) -> Iterator[Location]:
-        for (block, _), _ in self.blocks:
-            yield from (block.rows.file, block.ids.file)
+    def files(self) -> list[Location]:
+        return [spill.file for (block, _), _ in self.blocks for spill in (block.rows, block.ids)]
 
 
 def group_blocks(
     blocks: list[NumberedBlock], layer_names: list[str], most_rows: int
 ) -> list[BlockGroup]:
-    """Group small blocks, so that many small files do not mean as many reads for each bucket."""
+    """Group the blocks that have edges into shuffle tasks of up to `most_rows`, or one block."""
     layer_number = {name: number for number, name in enumerate(layer_names)}
     groups, rows = [BlockGroup(0, [])], 0
     for numbered in blocks:
@@ -255,7 +254,7 @@ class Shuffle:
 
     @property
     def _bucket_ranges(self) -> list[range]:
-        """The ranges of buckets that share files. Those go as soon as their range is sorted."""
+        """The ranges of buckets that share files, which go once a range is sorted."""
         count, per_shard = self.buckets.count, self.buckets.per_shard
         wanted = max(count / _MOST_FILES_PER_TASK, 2)
         return cut_evenly(count, math.ceil(wanted / per_shard) * per_shard)

@@ -1,4 +1,4 @@
-"""How large the pieces of an ingest are. Results do not depend on any of this."""
+"""The sizes of an ingest's pieces, on which no result depends."""
 
 from dataclasses import dataclass
 
@@ -34,7 +34,7 @@ class Sizes:
     def for_budget(cls, budget: Budget) -> "Sizes":
         heap = budget.share - BUFFERS
         block_rows = min(heap // _BYTES_PER_ROW, 2**23)
-        cells = _power_of_two_within(heap // _BYTES_PER_CELL)
+        cells = 2 ** ((heap // _BYTES_PER_CELL).bit_length() - 1)
         return cls(
             split_bytes=16 * block_rows,
             batch_bytes=2 * MIB,
@@ -57,7 +57,7 @@ class Sizes:
         return min(self.block_rows, rows // threads, share)
 
     def entries_per_bucket(self, entries: int, sides: int) -> int:
-        """Choose a bucket's size, for all sides. Small buckets sort faster, but cost more reads."""
+        """Choose the entries of a bucket, on all sides. Small ones sort faster, but cost reads."""
         return min(self.bucket_entries, sides * max(entries // 256, 2**21))
 
     def buckets_per_shard(self, entries: int, layers: int, sides: int) -> int:
@@ -67,7 +67,3 @@ class Sizes:
 
     def least_read(self, folder: Location) -> int:
         return self.least_read_bytes * (1 if folder.is_local else _REMOTE_READ_FACTOR)
-
-
-def _power_of_two_within(limit: int) -> int:
-    return 1 << (limit.bit_length() - 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.shuffle import BucketFiles, Buckets
+from firmcore_dist.ingestion.spill import Spill
 from firmcore_dist.kernels.ingest import buckets as kernels
 from firmcore_dist.kernels.ingest.shuffling import PADDING, widen_entries
 from firmcore_dist.kernels.ingest.slots import index_vertices, rank_degrees
@@ -19,7 +21,6 @@ from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.checksums import Checksums
 from firmcore_dist.store.parquet import table_writer
-from firmcore_dist.store.spill import Spill
 
 
 class SortedBucket(NamedTuple):
@@ -28,16 +29,6 @@ class SortedBucket(NamedTuple):
     edges_by_layer: Array
     top_degree_bounds: Array
     rare_entries: int
-
-
-class _EdgesByLayer(NamedTuple):
-    """A bucket's edges, grouped by layer."""
-
-    ends: Array  # the sources, and the targets
-    starts: list[int]  # of each layer, which ends with a spare place
-
-    def in_layer(self, layer: int) -> Array:
-        return self.ends[:, self.starts[layer] : self.starts[layer + 1] - 1]
 
 
 @dataclass(frozen=True)
@@ -50,17 +41,17 @@ class Sorting:
     def write(
         self, task: Task, files: BucketFiles
     ) -> tuple[list[SortedBucket], dict[str, Checksums]]:
-        """Sort some buckets, on any spare threads too, and write one shard for each layer."""
+        """Sort some buckets; write a work file for each, and a shard for each layer with edges."""
         done = list(task.spread(partial(self._sort, task), files.cut(1)))
         shards = {}
         for layer in np.flatnonzero(sum(bucket.edges_by_layer for bucket, _ in done)).tolist():
             task.checkpoint()
             name = layout.shard_file(layer, files.buckets.start)
-            pieces = [edges.in_layer(layer) for _, edges in done]
+            pieces = [edges[layer] for _, edges in done]
             shards[name] = _write_shard(task, self.draft / name, pieces)
         return [bucket for bucket, _ in done], shards
 
-    def _sort(self, task: Task, files: BucketFiles) -> tuple[SortedBucket, _EdgesByLayer]:
+    def _sort(self, task: Task, files: BucketFiles) -> tuple[SortedBucket, list[Array]]:
         [index], buckets = files.buckets, self.buckets
         entries, spare = _sorted_entries(task, files, buckets)
         common = kernels.drop_rare(entries, self.min_count) if self.min_count > 1 else len(entries)
@@ -70,13 +61,13 @@ class Sorting:
         entries = entries[:distinct]
         # `spare` has served the sort. Now it takes the neighbours, and after them the edges.
         arrays, bounds = self._write_arrays(task, index, entries, slots, spare.view(np.uint32))
-        starts = np.append(0, (counts + 1).cumsum())
+        starts = np.append(0, (counts + 1).cumsum())  # each layer ends with a spare place
         ends = spare.view(np.int32)[: 2 * starts[-1]]
         if counts.any():
             kernels.list_edges(entries, fields, starts.astype(np.uint64), ends.reshape(2, -1))
         if buckets.per_shard > 1:  # so that the next bucket can use the spare memory
             ends = task.workspace.copy(ends)
-        edges = _EdgesByLayer(ends.reshape(2, -1), starts.tolist())
+        edges = [ends.reshape(2, -1)[:, start : stop - 1] for start, stop in pairwise(starts)]
         return SortedBucket(arrays, counts, bounds, rare), edges
 
     def _write_arrays(
@@ -114,7 +105,7 @@ class Sorting:
 
 
 def _sorted_entries(task: Task, pieces: BucketFiles, buckets: Buckets) -> tuple[Array, Array]:
-    """Read and sort the bucket's entries. Also returns a spare array, with room for its edges."""
+    """Return a bucket's entries, read and sorted, and a spare array with room for its edges."""
     [index] = pieces.buckets
     width = buckets.entry_bytes(index)
     length = int(pieces.sizes.sum()) // width

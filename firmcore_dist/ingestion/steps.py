@@ -25,7 +25,6 @@ from firmcore_dist.ingestion.numbering.node_table import NodeTable
 from firmcore_dist.ingestion.numbering.ranking import NumberedBlock
 from firmcore_dist.ingestion.scan import Scanned, scan
 from firmcore_dist.ingestion.shuffle import (
-    BlockGroup,
     BucketFiles,
     Buckets,
     Shuffle,
@@ -41,12 +40,11 @@ from firmcore_dist.options.reading import GraphOptions
 from firmcore_dist.readers.plan import Plan
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.arrays import ChunkedArray, write_group_metadata
+from firmcore_dist.store.arrays import write_group_metadata
 from firmcore_dist.store.checksums import Checksums, write_checked
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
 
-RARE = "rare"  # the reason under which `--min-count` counts the rows that it leaves out
 _NOW_INTEGERS = Notice(
     Message(
         "The ids are typed as text, but all are plain integers, so the tables have them as "
@@ -68,10 +66,6 @@ class Ingest(NamedTuple):
     sizes: Sizes
     board: NoticeBoard
 
-    @property
-    def sides(self) -> int:
-        return 2 if self.options.directed else 1
-
 
 def ingest_edges(job: Ingest, plan: Plan) -> Manifest:
     """Read every split of the plan, write the graph into the draft, and return its manifest."""
@@ -81,15 +75,25 @@ def ingest_edges(job: Ingest, plan: Plan) -> Manifest:
 
 
 def read_rows(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
-    scanned = _scan(job, plan, splits)
+    numbered: list[Any] = [
+        dask.delayed(tuple)([index, split]) if dask.is_dask_collection(split) else (index, split)
+        for index, split in enumerate(splits)
+    ]
+    read, scanned = partial(scan, folder=job.work / "blocks", sizes=job.sizes), Scanned()
+    for part in job.runner.map("Read input", read, numbered):
+        scanned.extend(part)
+    # A worker on another host cannot tell every change to a mounted file.
+    for file in plan.files:
+        if file.location.is_local:
+            file.pin.check()
     job.board.post([*scanned.notices, *row_notices(scanned, plan)])
     return scanned
 
 
 def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -> Manifest:
-    """From the rows that were read, write the graph into the draft, and return its manifest."""
+    """Number, shuffle and sort the scanned rows into a graph in the draft; return its manifest."""
     runner, options, source, graph_id, draft, work, sizes, board = job
-    sides, blocks = job.sides, scanned.blocks
+    sides, blocks = 2 if options.directed else 1, scanned.blocks
     layer_names = sorted(scanned.layer_names, key=natural_order)
 
     if span := bounded_range(blocks):
@@ -113,25 +117,25 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
     work.remove()
 
     edges_by_layer = np.sum([bucket.edges_by_layer for bucket in done], axis=0)
+    inventory = json.dumps(write_group_metadata(draft, arrays) | shards)
     checksums = {
         layout.NODES_FILE: node_checksums,
         layout.LAYERS_FILE: _write_layers(draft, layer_names, edges_by_layer),
-        layout.GRAPH_FILES: _write_inventory(draft, shards, arrays),
+        layout.GRAPH_FILES: write_checked(draft / layout.GRAPH_FILES, inventory.encode()),
     }
     edges, rare = int(edges_by_layer.sum()), sum(bucket.rare_entries for bucket in done) // 2
     left_out = {why: out.rows for why, out in scanned.left_out.items()}
+    left_out |= {"rare": rare} if rare else {}
     return Manifest(
         graph_id=graph_id,
-        source=replace(
-            board.recorded_in(source), left_out=left_out | ({RARE: rare} if rare else {})
-        ),
+        source=replace(board.recorded_in(source), left_out=left_out),
         graph=GraphCounts(
             nodes=numbering.nodes,
             layers=len(layer_names),
             edges=edges,
             self_loops=scanned.self_loops,
             duplicates=sum(block.length for block in blocks) - edges - rare,
-            directed=sides == 2,
+            directed=options.directed,
         ),
         text_ids=text_ids,
         labelled=any(is_text(part.spill, "label") for part in numbering.parts),
@@ -148,42 +152,23 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
     )
 
 
-def _scan(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
-    numbered: list[Any] = [
-        dask.delayed(tuple)([index, split]) if dask.is_dask_collection(split) else (index, split)
-        for index, split in enumerate(splits)
-    ]
-    read = partial(scan, folder=job.work / "blocks", sizes=job.sizes)
-    whole = Scanned()
-    for part in job.runner.map("Read input", read, numbered):
-        whole.extend(part)
-    # A worker on another host cannot tell every change to a mounted file.
-    for file in plan.files:
-        if file.location.is_local:
-            file.pin.check()
-    return whole
-
-
 def _shuffle(
     job: Ingest, blocks: list[NumberedBlock], layers: list[str], buckets: Buckets, nodes: NodeTable
 ) -> tuple[Checksums, list[BucketFiles]]:
-    """Run the shuffle. One of its tasks writes nodes/, so that no other has to wait for that."""
+    """Shuffle the rows into buckets while one task writes nodes/, whose checksums come first."""
     rows = sum(numbered.block.length for numbered in blocks)
     groups = group_blocks(blocks, layers, job.sizes.rows_per_shuffle(rows, job.runner.parallelism))
     shuffle = Shuffle(buckets, job.work / "shuffled")
-    items: list[Any] = [nodes, *groups]
     checksums, *starts = job.runner.map(
         "Shuffle edges",
         partial(_shuffle_or_write_nodes, shuffle=shuffle, draft=job.draft),
-        items,
+        [nodes, *groups],
         spends=lambda item: [job.work / "nodes", *([] if item is nodes else item.files)],
     )
     return checksums, shuffle.written(starts)
 
 
-def _shuffle_or_write_nodes(
-    task: Task, item: BlockGroup | NodeTable, shuffle: Shuffle, draft: Location
-) -> Any:
+def _shuffle_or_write_nodes(task: Task, item: Any, shuffle: Shuffle, draft: Location) -> Any:
     return item.write(task, draft) if isinstance(item, NodeTable) else shuffle.write(task, item)
 
 
@@ -206,18 +191,7 @@ def _write_layers(draft: Location, names: list[str], edges: Array) -> Checksums:
     return writer.checksums
 
 
-def _write_inventory(
-    draft: Location, shards: dict[str, Checksums], arrays: dict[str, ChunkedArray]
-) -> Checksums:
-    """Describe the arrays to Zarr, and list the checksums of those documents and of the shards."""
-    files = write_group_metadata(draft, arrays) | shards
-    return write_checked(draft / layout.GRAPH_FILES, json.dumps(files).encode())
-
-
 def _top_degree_bounds(done: list[SortedBucket], buckets: Buckets) -> list[int]:
     """Find the largest Top-λ degree for each λ; if directed, the lesser of the two sides'."""
-    by_side = np.zeros((buckets.sides, buckets.layers), np.int64)
-    for index, bucket in enumerate(done):
-        side = by_side[index // buckets.per_side]
-        np.maximum(side, bucket.top_degree_bounds, out=side)
-    return by_side.min(axis=0).tolist()
+    bounds = np.array([bucket.top_degree_bounds for bucket in done])
+    return bounds.reshape(buckets.sides, -1, buckets.layers).max(axis=1).min(axis=0).tolist()

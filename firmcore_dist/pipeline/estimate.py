@@ -24,7 +24,7 @@ _BUFFERS_PER_ROW = 32  # a small input does not fill a task's buffers
 _DICTIONARY_PER_PLACE = 16  # a key and a code
 _DICTIONARY_PER_ID = 12  # its key again, by code, and its code
 _TEXT_OFFSET = 8
-_NUMBERING_PER_NODE = 48  # its tally, two words to sort it by, and its places in three orders
+_NUMBERING_PER_NODE = 48  # its count, two words to sort it by, and its places in three orders
 _SCAN_PER_ROW = 10  # the codes of two nodes and a layer
 _SHUFFLE_PER_ROW = 24  # itself, and two entries
 _SHUFFLE_PER_ID = 12  # its code, and its number in two orders
@@ -40,8 +40,8 @@ _SHARD_SOURCE_BITS = 4  # sources are sorted, so they compress well; a target do
 _INTEGER_ID = 8
 _ID_OVERHEAD = 4  # its number or its length
 _INDEX_VALUES = 2  # of a row of core_index/, compressed
-_BLOCK_PER_ROW = 13  # two ids, their mentions, and a layer unless the block has only one
-_BLOCK_PER_ID = 12  # of text: its tally, its code and its number
+_BLOCK_PER_ROW = 13  # two ids, their occurrences, and a layer unless the block has only one
+_BLOCK_PER_ID = 12  # of text: its count, its code and its number
 _SHUFFLED_PER_ROW = 16  # two entries, and the blocks that have not been removed yet
 
 
@@ -88,14 +88,13 @@ class Workload:
 
     @property
     def id_bytes(self) -> int:
-        """The bytes that one node id takes in a file."""
         return _ID_OVERHEAD + (self.text_id_bytes or _INTEGER_ID)
 
 
 def estimate_resources(
     load: Workload, memory: int | str | None, threads: int | None
 ) -> dict[str, Any]:
-    """Estimate the heap of one worker with this budget, and the disk that the store needs."""
+    """Estimate one worker's heap, and a run's disk, as `estimate --json` has them."""
     total = default_budget() if memory is None else parse_budget(memory)
     budget = Budget(total, threads or thread_count())
     sizes = Sizes.for_budget(budget)
@@ -111,7 +110,8 @@ def estimate_resources(
     spilled = max(max(ingest_task, peel) - budget.for_tasks, 0)
 
     mapped = _graph_disk(load)
-    tables = _edges_and_nodes_disk(load)
+    edge_bits = _SHARD_SOURCE_BITS + load.nodes.bit_length()
+    tables = load.edges * edge_bits // 8 + load.id_bytes * load.nodes
     store = mapped + tables + _index_disk(load)
     # While the arrays are written, the work files hold them too, but only half of the adjacency.
     assembling = 2 * mapped + tables - _GRAPH_PER_EDGE * load.edges // 2
@@ -161,11 +161,6 @@ def _ingest_task_heap(load: Workload, sizes: Sizes, block_rows: int, block_ids: 
 def _graph_disk(load: Workload) -> int:
     edges, slots, vertices = load.edges, load.slots, load.nodes * (2 if load.directed else 1)
     return _GRAPH_PER_EDGE * edges + _GRAPH_PER_SLOT * slots + _GRAPH_PER_VERTEX * vertices
-
-
-def _edges_and_nodes_disk(load: Workload) -> int:
-    edge_bits = _SHARD_SOURCE_BITS + load.nodes.bit_length()
-    return load.edges * edge_bits // 8 + load.id_bytes * load.nodes
 
 
 def _index_disk(load: Workload) -> int:

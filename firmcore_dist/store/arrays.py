@@ -12,8 +12,8 @@ from typing import IO, Any
 
 import numpy as np
 import xxhash
-from numpy.typing import NDArray
 
+from firmcore_dist.arrays import Array
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.storage.disk import start_writing_back
 from firmcore_dist.storage.location import Location
@@ -57,8 +57,6 @@ class ChunkedArray:
 
 @dataclass(frozen=True)
 class StoredArray:
-    """A chunked array, and the folder that holds its chunks."""
-
     folder: Location
     shape: ChunkedArray
 
@@ -69,9 +67,9 @@ class StoredArray:
         return StoredArray(self.folder, replace(self.shape, checksums=tuple(checksums)))
 
     def write_chunk(
-        self, index: int, pieces: Iterable[NDArray[Any]], scratch: str | None, is_kept: bool = True
+        self, index: int, pieces: Iterable[Array], scratch: str | None, is_kept: bool = True
     ) -> str:
-        """Write one chunk from its consecutive pieces, and return its checksum."""
+        """Write one chunk from its pieces, padded with zeros, and return its checksum."""
         digest = xxhash.xxh3_64()
         with self.chunk(index).create(scratch) as file:
             for piece in pieces:
@@ -89,7 +87,7 @@ class StoredArray:
         check_size(self.chunk(index), size, self.shape.chunk_bytes)
 
     def open_chunks(self) -> Iterator[IO[bytes]]:
-        """Open each local chunk in turn, and check the size of the very file that was opened."""
+        """Yield each local chunk as an open file. Raise if one is missing or of the wrong size."""
         for index in range(self.shape.chunks):
             try:
                 file = self.chunk(index).open()
@@ -132,7 +130,7 @@ def zarr_metadata(arrays: Mapping[str, ChunkedArray]) -> dict[str, dict[str, Any
 def write_group_metadata(
     root: Location, arrays: Mapping[str, ChunkedArray]
 ) -> dict[str, Checksums]:
-    """Write graph.zarr's zarr.json files, without Zarr: its import is a sixth of a small job."""
+    """Write the zarr.json files, and return their checksums. Zarr itself is slow to import."""
     documents = {f"{layout.GRAPH}/{key}": value for key, value in zarr_metadata(arrays).items()}
     return {
         name: write_checked(root / name, json.dumps(document, indent=2).encode())

@@ -11,7 +11,7 @@ import pytest
 import firmcore_dist as fc
 from firmcore_dist.ingestion import interner
 from firmcore_dist.ingestion.sizes import Sizes
-from firmcore_dist.store.spill import Section
+from firmcore_dist.ingestion.spill import Section
 from tests.conftest import TINY_SIZES
 from tests.support.graphs import edge_table, random_rows
 from tests.support.stores import tables

@@ -31,17 +31,15 @@ from firmcore_dist.ingestion.numbering import ranking
 from firmcore_dist.ingestion.numbering.node_table import PartOfNodes, batch_bounds
 from firmcore_dist.ingestion.numbering.ranking import NumberedBlock, Numbering, RankedPart
 from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.ingestion.spill import Section, Spill
 from firmcore_dist.kernels.ingest.counting import add_counts_at, group_by_part
 from firmcore_dist.kernels.ingest.shuffling import renumber
 from firmcore_dist.kernels.jit import read_only
 from firmcore_dist.storage.location import Location
-from firmcore_dist.store.spill import Section, Spill
 
 
 class Partitioned(NamedTuple):
-    """A work file whose rows are grouped by part."""
-
-    spill: Spill
+    spill: Spill  # whose rows are grouped by part
     starts: Array  # of each part, and the end of the last
 
 
@@ -88,9 +86,9 @@ def number_by_dictionary(
     parts, answers = zip(*runner.map("Number nodes", assign, placed), strict=True)
     facts = NodeFacts.joined([ranked.facts for ranked, _ in merged])
     if as_text:
-        plain = dict(zip(filled, (ranked.spill for ranked, _ in merged), strict=True))
-        variant_files = [found for _, found in merged]
-        facts = facts._replace(near_duplicates=_near_duplicates(runner, plain, variant_files))
+        plain = {part: ranked.spill for part, (ranked, _) in zip(filled, merged, strict=True)}
+        alike = _near_duplicates(runner, plain, [spellings for _, spellings in merged])
+        facts = facts._replace(near_duplicates=alike)
 
     # A part answers the blocks in their order.
     lengths = np.diff([dictionary.starts for dictionary in dictionaries])[:, filled]
@@ -131,7 +129,7 @@ def _grouped(task: Task, keys: Array, first_keys: Array) -> tuple[Array, Array]:
 def _cut(
     task: Task, numbered: tuple[int, Block], first_keys: Array, as_text: bool, folder: Location
 ) -> tuple[Block, Partitioned]:
-    """Put a block's dictionary in order of parts. A block that has none gets one first."""
+    """Rewrite a block's dictionary in order of parts. A block that has none gets one first."""
     (index, block), workspace = numbered, task.workspace
     if block.span:
         rows, dictionary = block.rows.sections, Interner(workspace)
@@ -159,7 +157,7 @@ def _cut(
 def _merge(
     task: Task, numbered: tuple[int, FileRanges], first_keys: Array, folder: Location
 ) -> tuple[RankedPart, Partitioned]:
-    """Merge one part of all dictionaries, and rank its nodes by degree.
+    """Merge one part of all dictionaries, and write its nodes by falling degree.
 
     Also returns the ids that may be another spelling of some id, grouped by that id's part.
     """
@@ -216,6 +214,7 @@ def _near_duplicates(
 def _compare(task: Task, item: tuple[Spill | None, FileRanges]) -> NearDuplicates:
     own, others = item
     spelled = read_column(task.workspace, "variant", others.pieces())
-    whole = [Rows(own, 0, own["id_offsets"].length - 1)] if own else []
-    plain = read_column(task.workspace, "id", whole) if own else pa.nulls(0, pa.large_string())
+    plain = spelled[:0]
+    if own:
+        plain = read_column(task.workspace, "id", [Rows(own, 0, own["id_offsets"].length - 1)])
     return find_near_duplicates(task.workspace, spelled, plain)

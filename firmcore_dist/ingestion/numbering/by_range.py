@@ -17,11 +17,11 @@ from firmcore_dist.ingestion.numbering import ranking
 from firmcore_dist.ingestion.numbering.node_table import PartOfNodes, batch_bounds
 from firmcore_dist.ingestion.numbering.ranking import NumberedBlock, Numbering, RankedPart
 from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.ingestion.spill import Spill
 from firmcore_dist.kernels.ingest.counting import PAGE_BITS, add_counts, count_occurrences
 from firmcore_dist.kernels.ingest.shuffling import renumber
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
-from firmcore_dist.store.spill import Spill
 
 _SHORT_RANGE = 2**18  # costs too little to be worth dictionaries, however empty it is
 

@@ -1,4 +1,4 @@
-"""Writing nodes/. It is one file, so one task streams it, while the others shuffle edges."""
+"""Writing nodes/, which one task streams while the others shuffle edges."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -10,11 +10,11 @@ from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.columns import Rows, read_column, read_numbers
+from firmcore_dist.ingestion.spill import Spill
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.checksums import Checksums
 from firmcore_dist.store.parquet import table_writer
-from firmcore_dist.store.spill import Spill
 
 _GROUPS_AT_A_TIME = 4
 
@@ -45,7 +45,8 @@ class NodeTable:
         with table_writer(draft / layout.NODES_FILE, schema, task.scratch, ["number"]) as writer:
             for batch in range(len(self.parts[0].starts) - 1):
                 pieces = [Rows(spill, *at[batch : batch + 2].tolist()) for spill, at in self.parts]
-                ids, labels, order = _gather(task, pieces, first)
+                order = _rows_by_number(task, pieces, first)
+                ids, labels = (read_column(task.workspace, n, pieces) for n in ("id", "label"))
                 for start in range(0, len(order), self.nodes_per_group):
                     task.checkpoint()
                     rows = arrow_array(order[start : start + self.nodes_per_group])
@@ -60,11 +61,9 @@ class NodeTable:
         return writer.checksums
 
 
-def _gather(task: Task, pieces: list[Rows], first: int) -> tuple[pa.Array, pa.Array | None, Array]:
-    """The ids and labels of the numbers from `first` on, and the row that each number is in."""
+def _rows_by_number(task: Task, pieces: list[Rows], first: int) -> Array:
     numbers = read_numbers(task.workspace, "numbers", pieces)
     numbers -= np.uint32(first)
     order = task.workspace.empty(len(numbers), np.uint32)
     order[numbers] = np.arange(len(numbers), dtype=np.uint32)
-    ids, labels = (read_column(task.workspace, name, pieces) for name in ("id", "label"))
-    return ids, labels, order
+    return order

@@ -13,10 +13,10 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.blocks import Block
 from firmcore_dist.ingestion.checks.nodes import NodeFacts
 from firmcore_dist.ingestion.numbering.node_table import PartOfNodes
+from firmcore_dist.ingestion.spill import Spill
 from firmcore_dist.kernels.ingest.counting import FLAG_BITS, pack_ranks
 from firmcore_dist.kernels.sorting import DIGITS, sort_bits
 from firmcore_dist.store.layout import MAX_NODES
-from firmcore_dist.store.spill import Spill
 
 
 class DegreeHistogram(NamedTuple):
@@ -41,7 +41,7 @@ class PlacedPart(NamedTuple):
     first_numbers: Array
 
     def numbers(self) -> Array:
-        """Return the numbers of the part's nodes in order of rank, in which they ascend."""
+        """Return the ascending numbers of the part's nodes, in order of rank."""
         sizes = self.ranked.histogram.nodes
         first_ranks = sizes.cumsum() - sizes
         numbers = np.repeat((self.first_numbers - first_ranks).astype(np.uint32), sizes)
@@ -50,7 +50,7 @@ class PlacedPart(NamedTuple):
 
 
 def rank(workspace: Workspace, counts: Array) -> tuple[Array, DegreeHistogram]:
-    """Order the positions of nonzero `counts` by falling degree, and make their histogram."""
+    """Return the positions of nonzero `counts` by falling degree, and the degrees' histogram."""
     count, most = int(np.count_nonzero(counts)), int(counts.max(initial=0)) >> FLAG_BITS
     words, spare = workspace.empty(count, np.uint64), workspace.empty(count, np.uint64)
     shift = len(counts).bit_length()
@@ -66,7 +66,7 @@ def rank(workspace: Workspace, counts: Array) -> tuple[Array, DegreeHistogram]:
 
 
 def place(parts: Sequence[RankedPart]) -> tuple[list[PlacedPart], DegreeHistogram]:
-    """Find each part's first number for each degree. Also returns the whole graph's histogram."""
+    """Return each part's first numbers, and the graph's histogram; raise if nodes are too many."""
     degrees = np.concatenate([part.histogram.degrees for part in parts])
     nodes = np.concatenate([part.histogram.nodes for part in parts])
     if nodes.sum() > MAX_NODES:

@@ -29,7 +29,7 @@ class Slots(NamedTuple):
 
 @borrowing_kernel
 def drop_rare(entries: Array, least: int) -> int:
-    """Keep the sorted entries that occur at least `least` times, and return their number."""
+    """Move to the front the sorted entries that occur `least` times or more; return how many."""
     kept = start = 0
     for end in range(1, len(entries) + 1):
         if end < len(entries) and entries[end] == entries[start]:
@@ -56,7 +56,7 @@ def _edge(entry: np.uint64, layout: EntryLayout) -> tuple[np.uint64, ...]:
 
 @borrowing_kernel
 def drop_repeats(entries: Array, layout: EntryLayout, edges_by_layer: Array) -> tuple[int, int]:
-    """Drop repeats from sorted entries, and count edges. Returns the entries and slots left."""
+    """Drop repeats from sorted entries, count edges, and return the counts of entries and slots."""
     shift, kept, slots = layout.neighbour_bits, np.uint64(0), 0
     previous = ~entries[0]
     for entry in entries:

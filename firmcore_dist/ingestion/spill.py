@@ -1,19 +1,16 @@
 """Work files: arrays that one ingest task leaves for another."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from firmcore_dist.arrays import Array
+from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.storage.location import Location
 
 _VALUES_AT_A_TIME = 2**20
-
-
-class Allocator(Protocol):
-    def empty(self, length: int, dtype: str, /) -> NDArray[Any]: ...
 
 
 class Section(NamedTuple):
@@ -29,14 +26,15 @@ class Section(NamedTuple):
         first_byte = self.first_byte + start * np.dtype(self.stored_dtype).itemsize
         return self._replace(first_byte=first_byte, length=stop - start)
 
-    def read_into(self, out: NDArray[Any]) -> NDArray[Any]:
+    def read_into(self, out: Array) -> Array:
         """Read this section into the start of `out`, and return that part of `out`."""
         values = out[: self.length]
         if self.stored_dtype != self.dtype:
             for start in range(0, self.length, _VALUES_AT_A_TIME):
                 part = self.slice(start, min(start + _VALUES_AT_A_TIME, self.length))
-                narrow = part._replace(dtype=self.stored_dtype)
-                values[start : start + part.length] = narrow.load(np)
+                narrow = np.empty(part.length, self.stored_dtype)
+                part._replace(dtype=self.stored_dtype).read_into(narrow)
+                values[start : start + part.length] = narrow
         elif self.length:
             buffer = values.view(np.uint8).data
             if self.file.read_into(buffer, self.first_byte) != len(buffer):
@@ -45,8 +43,8 @@ class Section(NamedTuple):
                 )
         return values
 
-    def load(self, allocator: Allocator) -> NDArray[Any]:
-        return self.read_into(allocator.empty(self.length, self.dtype))
+    def load(self, workspace: Workspace) -> Array:
+        return self.read_into(workspace.empty(self.length, self.dtype))
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class Spill:
     sections: dict[str, Section]
 
     @classmethod
-    def write(cls, location: Location, scratch: str | None, **arrays: NDArray[Any]) -> "Spill":
+    def write(cls, location: Location, scratch: str | None, **arrays: Array) -> "Spill":
         sections = {}
         with location.create(scratch) as file:
             for name, array in arrays.items():
@@ -74,8 +72,8 @@ class Spill:
         return name in self.sections
 
 
-def _narrowest(array: NDArray[Any]) -> str:
-    """The narrowest type that holds the array's values. Work files are most of an ingest's disk."""
+def _narrowest(array: Array) -> str:
+    """Return a narrower type for the array if its values fit half the width, else its own."""
     half_full = 2 ** (4 * array.itemsize)
     if array.itemsize == 1 or not array.size or array.flat[-1] >= half_full:
         return array.dtype.str
