@@ -123,7 +123,7 @@ def connect(address: str) -> Client:
 
 
 def synchronous_client(client: Client) -> Client:
-    """Connect a blocking client to the scheduler of an asynchronous `client`."""
+    """A new blocking client of an asynchronous `client`'s scheduler. Raise if on its loop."""
     with suppress(RuntimeError):  # no loop runs in this thread
         if asyncio.get_running_loop() is client.loop.asyncio_loop:
             raise InputError(

@@ -20,8 +20,6 @@ from firmcore_dist.options.execution import ExecutionOptions
 
 @dataclass(frozen=True, kw_only=True)
 class Execution(ExecutionOptions):
-    """Starts the runner that the user's execution options ask for."""
-
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler is not None:
             raise InputError.of(

@@ -5,8 +5,8 @@ import sys
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -51,7 +51,6 @@ class Job:
 
 
 def current_worker() -> Any:
-    """The distributed worker that runs this thread's task, if there is one."""
     if "distributed" in sys.modules:
         from distributed import get_worker
 
@@ -144,23 +143,24 @@ _ended_jobs: deque[str] = deque(maxlen=256)
 _changed = threading.Condition()
 
 
-def enter_job(job: Job) -> JobState:
-    """Register a starting task, and return its job's state in this process."""
+@contextmanager
+def task_of(job: Job) -> Iterator[JobState]:
+    """Count a task as running, and yield its job's state here. Raise if the job has ended."""
     with _changed:
         if job.id in _ended_jobs:
             raise Stopped
         if job.id not in _states:
             _close_idle(0)
             _states[job.id] = JobState(job)
-        _states[job.id].tasks += 1
-        return _states[job.id]
-
-
-def leave_job(state: JobState) -> None:
-    with _changed:
-        state.tasks -= 1
-        state.last_used = time.monotonic()
-        _changed.notify_all()
+        state = _states[job.id]
+        state.tasks += 1
+    try:
+        yield state
+    finally:
+        with _changed:
+            state.tasks -= 1
+            state.last_used = time.monotonic()
+            _changed.notify_all()
 
 
 def close_job(job_id: str) -> None:

@@ -27,8 +27,6 @@ _CGROUP_ROOT = Path("/sys/fs/cgroup")
 
 @dataclass(frozen=True)
 class Budget:
-    """A process's heap budget, and the number of threads that draw on it."""
-
     total: int
     threads: int
 
@@ -94,7 +92,7 @@ def _reserved_by_arrow() -> int:
 
 
 def _cgroup_limit_files() -> Iterator[Path]:
-    """The files with the memory limits of this process's cgroup and its ancestors, v1 or v2."""
+    """The memory limit files of this process's cgroup and its ancestors, v1 or v2."""
     try:
         lines = _OWN_CGROUPS.read_text().splitlines()
     except OSError:
@@ -128,7 +126,7 @@ class HeapSemaphore:
 
     @contextmanager
     def admit(self, wanted: int, while_waiting: Callable[[], None]) -> Iterator[int]:
-        """Grant `wanted` bytes, or all there are if that is less."""
+        """Wait for `wanted` bytes, or the whole capacity if less, and hold them for the block."""
         granted = min(wanted, self._capacity)
         with self._changed:
             while not self._changed.wait_for(lambda: self._free >= granted, timeout=0.5):

@@ -26,16 +26,12 @@ def log_stage(stage: str, seconds: float) -> None:
 
 
 class TaskProgress(NamedTuple):
-    """A task's report of how far it has come."""
-
     position: int
     done: float  # from 0 to 1
     compiling: str | None = None  # the kernel that it waits for
 
 
 class StepProgress:
-    """Adds up the reports of a step's tasks."""
-
     def __init__(self, tasks: int, show: Callable[[float, str], None]) -> None:
         self._done = [0.0] * tasks
         self._total = 0.0

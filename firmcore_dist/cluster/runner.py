@@ -31,8 +31,6 @@ _FILES_PER_REMOVAL = 8
 
 
 class Runner(ABC):
-    """Runs the steps of a job, each a set of independent tasks."""
-
     is_on_this_host = True  # whether every worker, present or future, shares the client's disk
 
     def __init__(self, job: Job, budget: Budget, parallelism: int, bars: bool) -> None:
@@ -95,9 +93,14 @@ class Runner(ABC):
         self.steps.end(label, len(items), times, peak_heap)
         return results
 
+    def shares(self, items: Any) -> list[Any]:
+        """Deal out a list or an array in turn, into a few tasks' shares for each thread."""
+        tasks = min(4 * self.parallelism, len(items))
+        return [items[first::tasks] for first in range(tasks)]
+
     @contextmanager
     def work_folder(self, in_store: Location) -> Iterator[Location]:
-        """Choose where tasks leave files for each other: `in_store`, unless a disk is nearer."""
+        """Yield a folder for work files: scratch if only `in_store` is remote, else `in_store`."""
         if in_store.is_local or not self.is_on_this_host:
             yield in_store
             return

@@ -25,11 +25,9 @@ class SpareThreads:
         self._pool = ThreadPoolExecutor(max(count, 1), thread_name_prefix="firmcore-task-helper")
 
     def together(self, actions: Sequence[Callable[[], Any]]) -> list[Any]:
-        if len(actions) < 2:
-            return [action() for action in actions]
         pending = list(map(self._start, actions[1:]))
         try:
-            return [actions[0](), *(work.result() for work in pending)]
+            return [first() for first in actions[:1]] + [work.result() for work in pending]
         finally:
             _abandon(pending)
 

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.cluster.job import Job, JobState, Stopped, current_worker, enter_job, leave_job
+from firmcore_dist.cluster.job import Job, JobState, Stopped, current_worker, task_of
 from firmcore_dist.cluster.memory import MIB
 from firmcore_dist.cluster.progress import TaskProgress
 from firmcore_dist.cluster.workspace import Workspace
@@ -48,7 +48,7 @@ class Task:
         return max(self._state.budget.threads // self._state.semaphore.admitted, 1)
 
     def together(self, *actions: Callable[[], Any]) -> list[Any]:
-        """Run `actions` concurrently, the first on this thread, and return their results."""
+        """Run `actions` side by side, the first on this thread, and return their results."""
         return self._state.spare_threads.together(actions)
 
     def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -56,7 +56,7 @@ class Task:
         return self._state.spare_threads.ahead(function, items, lambda: self.threads - 1)
 
     def shared(self, key: Hashable, make: Callable[[], Result]) -> Result:
-        """Cache the small result of `make()` under `key`, for the job's tasks in this process."""
+        """Return `make()`, a small value that the job's tasks in this process cache by `key`."""
         if key not in self._state.shared:
             self._state.shared[key] = make()
         return self._state.shared[key]
@@ -76,6 +76,14 @@ class Task:
             self._reported_at = time.monotonic()
             self._report(float(done))
 
+    def in_slices(self, kernel: Callable[[int, int], int], end: int, work: int) -> int:
+        """Call `kernel(start, work)` for the next start, until that is `end` or below 0."""
+        start = 0
+        while 0 <= start < end:
+            self.checkpoint()
+            start = kernel(start, work)
+        return start
+
 
 class Outcome(NamedTuple):
     position: int
@@ -94,8 +102,6 @@ def remove_files(places: Sequence[Location]) -> float:
 
 @dataclass(frozen=True)
 class Call:
-    """Runs a step's function on the item at one position, as a Dask task."""
-
     job: Job
     function: Callable[[Task, Any], Any]
     heap: int | None
@@ -108,11 +114,8 @@ class Call:
                 f"A worker has firmcore-dist {__version__} and the client {self.job.version}. "
                 "Install the same version on both."
             )
-        state = enter_job(self.job)
-        try:
+        with task_of(self.job) as state:
             return self._run(state, position, item)
-        finally:
-            leave_job(state)
 
     def _run(self, state: JobState, position: int, item: Any) -> Outcome:
         worker = current_worker()

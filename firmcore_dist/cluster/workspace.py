@@ -41,6 +41,12 @@ class Workspace:
         longer[: len(array)] = array
         return longer
 
+    def appended(self, array: Array, count: int, values: Array) -> Array:
+        """`array`, or a longer copy, with `values` after its first `count`."""
+        array = self.grown(array, count + len(values))
+        array[count : count + len(values)] = values
+        return array
+
     def _allocate(self, on_heap: Any, length: int, dtype: DTypeLike) -> Array:
         size = int(length) * np.dtype(dtype).itemsize
         if size <= _ALWAYS_HEAP:

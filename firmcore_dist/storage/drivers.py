@@ -106,7 +106,6 @@ def _not_installed(scheme: str, error: ImportError) -> InputError:
 
 
 def private_name() -> str:
-    """A unique hidden name for a file that is still being written."""
     return f".{os.urandom(16).hex()}.tmp"
 
 

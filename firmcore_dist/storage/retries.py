@@ -53,7 +53,7 @@ def _may_pass(error: Exception) -> bool:
 
 
 def retrying(action: Callable[[], Result]) -> Result:
-    """Call `action`, again after a pause if storage fails in a way that may pass."""
+    """Return `action()`, retried after growing pauses while storage fails transiently."""
     first_failure = None
     for pause in _RETRY_PAUSES:
         try:

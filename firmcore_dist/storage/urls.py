@@ -24,7 +24,7 @@ def scheme_of(url: str) -> str:
 
 
 def resolved(name: str) -> str:
-    """Turn a user's name for a place into an absolute path or a plain URL, valid on any worker."""
+    """Turn a name into an absolute path or a plain URL. Refuse archives and credentials."""
     *wrappers, last = _links(name)
     if wrappers:
         remedy = (

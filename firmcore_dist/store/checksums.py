@@ -5,7 +5,8 @@ file from that of the store which replaced it.
 """
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import IO, Any, TypedDict
 
 import xxhash
@@ -26,8 +27,6 @@ def checksum(data: bytes) -> str:
 
 
 class ChecksumWriter(io.RawIOBase):
-    """Passes bytes on to a file, and keeps their checksums."""
-
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._size = 0
@@ -71,22 +70,26 @@ def check_size(location: Location, found: int | None, expected: int) -> None:
         raise DamagedStoreError(f"{location} has {found:,} bytes instead of {expected:,}")
 
 
-def stored_size(file: Location) -> int:
+@contextmanager
+def required(file: Location) -> Iterator[None]:
     try:
-        return file.size()
+        yield
     except FileNotFoundError:
         raise DamagedStoreError(f"{file} is missing") from None
+
+
+def stored_size(file: Location) -> int:
+    with required(file):
+        return file.size()
 
 
 def read_block(file: Location, size: int, number: int, expected: str | None) -> bytes:
     """Read one block of a file of `size` bytes. Raise unless it has the `expected` checksum."""
     start = number * BLOCK_BYTES
     length = min(BLOCK_BYTES, size - start)
-    try:
+    with required(file):
         # Asking for a byte beyond the end finds a file that has grown.
         block = file.read_range(start, length + 1 if start + length == size else length)
-    except FileNotFoundError:
-        raise DamagedStoreError(f"{file} is missing") from None
     if len(block) != length:
         raise DamagedStoreError(f"{file} has {stored_size(file):,} bytes instead of {size:,}")
     if expected and checksum(block) != expected:

@@ -31,7 +31,6 @@ class TableWriter(pq.ParquetWriter):  # type: ignore[misc]
 
     @property
     def checksums(self) -> Checksums:
-        """The checksums of the whole file, once it is closed."""
         return self._sink.checksums
 
 
@@ -101,7 +100,7 @@ class TableReader:
             raise DamagedStoreError(f"{self.place} has {self.rows:,} rows instead of {expected:,}")
 
     def bounds(self, group: int, column: str) -> tuple[int, int] | None:
-        """The least and the greatest value in a row group, if they are known for sure."""
+        """A column's least and greatest value in a row group, or None if not known for sure."""
         # Asking Arrow for the statistics of a damaged footer can abort the process.
         if not self.is_checked:
             return None

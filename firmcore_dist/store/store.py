@@ -22,8 +22,6 @@ from firmcore_dist.store.parquet import TableReader
 
 
 class Shard(NamedTuple):
-    """A file of edges/."""
-
     layer: int
     name: str
     checksums: Checksums | None
@@ -61,7 +59,6 @@ class Store(Generation):
         return self.layers["name"].to_pylist()
 
     def array(self, name: str, folder: Location) -> StoredArray:
-        """The array `name` of graph.zarr, in the `folder` that `read_parts` gives."""
         return StoredArray(folder / layout.GRAPH / name, self.manifest.arrays[name])
 
     def node_groups(
@@ -84,7 +81,6 @@ class Store(Generation):
         return None
 
     def edge_shards(self) -> list[Shard]:
-        """Every shard of edges/, in order."""
         if (files := self.inventory(layout.GRAPH_FILES)) is None:
             files = dict.fromkeys(self.read_parts(self._list_shards))
             self.require_same_graph()
@@ -181,16 +177,23 @@ class Store(Generation):
 
     def check_part(self, part: str, folder: Location) -> None:
         sizes = visible((folder / part).files())
-        if part == layout.GRAPH:
-            self._check_arrays(folder, sizes)
-        elif part in self.manifest.part_bytes:
+        if part in self.manifest.part_bytes:
             found = sum(sizes.values()) if sizes else None
             check_size(folder / part, found, self.manifest.part_bytes[part])
         else:
             for name, size in self._sizes_in(part).items():
                 check_size(folder / name, sizes.get(name.removeprefix(f"{part}/")), size)
+        for metadata in zarr_metadata(self.manifest.arrays) if part == layout.GRAPH else ():
+            if not sizes.get(metadata):
+                raise DamagedStoreError(f"{folder / part / metadata} is missing")
 
     def _sizes_in(self, part: str) -> dict[str, int]:
+        if part == layout.GRAPH:
+            return {
+                f"{part}/{name}/c/{index}": shape.chunk_bytes
+                for name, shape in self.manifest.arrays.items()
+                for index in range(shape.chunks)
+            }
         if part in layout.LEVEL_TABLES:
             return {
                 layout.level_file(part, lam): level.file_bytes[part]
@@ -199,14 +202,6 @@ class Store(Generation):
             }
         listed = self.manifest.checksums.items()
         return {name: sums["size"] for name, sums in listed if name.startswith(f"{part}/")}
-
-    def _check_arrays(self, folder: Location, sizes: dict[str, int]) -> None:
-        for name, shape in self.manifest.arrays.items():
-            for index in range(shape.chunks):
-                self.array(name, folder).check_size(index, sizes.get(f"{name}/c/{index}"))
-        for metadata in zarr_metadata(self.manifest.arrays):
-            if not sizes.get(metadata):
-                raise DamagedStoreError(f"{folder / layout.GRAPH / metadata} is missing")
 
 
 def recorded_inputs(store: Store) -> list[ReadFile] | None:

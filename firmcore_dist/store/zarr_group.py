@@ -21,7 +21,7 @@ from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import zarr_metadata
-from firmcore_dist.store.checksums import stored_size
+from firmcore_dist.store.checksums import required, stored_size
 from firmcore_dist.store.store import Store
 
 
@@ -84,26 +84,18 @@ class _CheckedFiles(zarr_abc.Store):
         for name in dict.fromkeys(key.partition("/")[0] for key in below):
             yield name
 
-    async def set(self, key: str, value: Buffer) -> None:
+    async def set(self, *arguments: Any, **keywords: Any) -> None:
         self._check_writable()
 
-    async def delete(self, key: str) -> None:
-        self._check_writable()
-
-    # Zarr 3.1.0 requires these two of every store.
-    supports_partial_writes = False
-
-    async def set_partial_values(self, key_start_values: Any) -> None:
-        self._check_writable()
+    delete = set_partial_values = set
+    supports_partial_writes = False  # Zarr 3.1.0 requires this, and `set_partial_values`
 
 
 def _read_metadata(key: str, expected: dict[str, Any], folder: Location) -> memoryview:
-    """Read a zarr.json that says what is `expected`. Release 0.1.0 kept no checksum of it."""
+    """Read a zarr.json, and raise unless it has the `expected` items. 0.1.0 kept no checksum."""
     file = folder / layout.GRAPH / key
-    try:
+    with required(file):
         content = file.read()
-    except FileNotFoundError:
-        raise DamagedStoreError(f"{file} is missing") from None
     with suppress(ValueError, AttributeError):
         if expected.items() <= json.loads(content).items():
             return memoryview(content)

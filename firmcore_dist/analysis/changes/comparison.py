@@ -1,9 +1,9 @@
 """Comparing two stores: whose core index changed, and who entered and left the main cores."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from firmcore_dist.analysis.changes.matching import (
 from firmcore_dist.analysis.changes.pair import StorePair, has_cores
 from firmcore_dist.analysis.densest.approximation import densest_cores
 from firmcore_dist.analysis.lookups.cores import Core, find_core
-from firmcore_dist.analysis.lookups.members import index_rows, least_values, row_vertices
+from firmcore_dist.analysis.lookups.members import index_rows, least_values
 from firmcore_dist.analysis.lookups.nodes import vertex_cores
 from firmcore_dist.analysis.measures.density import counts, density
 from firmcore_dist.arrays import Array
@@ -34,8 +34,6 @@ _ROUND_BYTES = 2**25
 
 
 class Scope(NamedTuple):
-    """What to compare, and how many nodes to name in each list."""
-
     lams: list[int]
     betas: list[float]
     movers: int
@@ -49,7 +47,7 @@ class Scope(NamedTuple):
         movers: int = 10,
         members: int = 10,
     ) -> "Scope":
-        """Resolve the defaults, and raise unless both stores can answer. It needs no cluster."""
+        """A scope with the defaults filled in. Raise unless both stores can answer it."""
         pair.check_alike()
         return Scope(pair.require_levels(lams), pair.require_betas(betas), movers, members)
 
@@ -104,16 +102,14 @@ class Comparison:
 
     def _rounds(self) -> Iterator[list[tuple[LevelPair, list[int]]]]:
         """Group the changed rows into rounds, each a list of levels with their batches' numbers."""
-        batches, total = [], 0
+        rounds: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        total = 0
         for position, change in enumerate(self._changes):
             for number, size in enumerate(change.batch_bytes):
-                batches.append((total // _ROUND_BYTES, position, number))
+                rounds[total // _ROUND_BYTES][position].append(number)
                 total += size
-        for _, in_round in groupby(batches, key=lambda batch: batch[0]):
-            yield [
-                (self._levels[position], [number for *_, number in of_level])
-                for position, of_level in groupby(in_round, key=lambda batch: batch[1])
-            ]
+        for in_round in rounds.values():
+            yield [(self._levels[position], numbers) for position, numbers in in_round.items()]
 
 
 def _description(store: Store) -> dict[str, Any]:
@@ -179,7 +175,7 @@ def compare_level(task: Task, level: LevelPair, movers: int, members: int) -> Le
 
 
 def changed_indices(task: Task, level: LevelPair) -> list[pa.RecordBatch]:
-    """The rows of the vertices whose index changed at one λ, batched alike on every machine."""
+    """The vertices whose index changed at one λ, as batches cached in this host's scratch."""
     lam, pair = level
 
     def compare() -> Iterator[pa.RecordBatch]:
@@ -194,7 +190,7 @@ def changed_indices(task: Task, level: LevelPair) -> list[pa.RecordBatch]:
 def turnover(
     task: Task, pair: StorePair, cores: list[Core | None], most_named: int
 ) -> dict[str, Any]:
-    """Count and name who entered and left between `cores`: the old and the new, or None."""
+    """Count and name who entered and left, from the old to the new of `cores`; None is empty."""
     entered, left = TopMovers(most_named), TopMovers(most_named)
     if any(cores):
         for batch in MatchedNodes(task, pair).differences(*map(_membership, pair, cores)):
@@ -212,7 +208,7 @@ def turnover(
 
 
 def densest_turnover(task: Task, beta: float, pair: StorePair, most_named: int) -> dict[str, Any]:
-    """The turnover of the densest core. It reads cores/, so neither run need have had this β."""
+    """Who entered and left the densest core at `beta`, found afresh from each store's cores/."""
     found = (densest_cores(store, [beta])[0] for store in pair)
     cores = [core if any(core.sizes) else None for core in found]
     change = turnover(task, pair, cores, most_named)
@@ -223,10 +219,9 @@ def densest_turnover(task: Task, beta: float, pair: StorePair, most_named: int) 
 
 
 def _membership(store: Store, core: Core | None) -> VertexValues:
-    if core is None:
-        return
-    for numbers, rows in index_rows(store, core.lam, least_values(store, core.thresholds)):
-        yield row_vertices(store, numbers, rows), np.ones(len(numbers), np.int32)
+    if core:
+        for vertices, _ in index_rows(store, core.lam, least_values(store, core.thresholds)):
+            yield vertices, np.ones(len(vertices), np.int32)
 
 
 class TopMovers:
@@ -238,7 +233,6 @@ class TopMovers:
         self._kept: list[pa.Table] = []
 
     def add(self, differences: pa.RecordBatch, chosen: Array) -> None:
-        """Count the `chosen` rows of `differences`, and keep the largest so far."""
         rows = np.flatnonzero(chosen)
         self.count += len(rows)
         if not (len(rows) and self._most):

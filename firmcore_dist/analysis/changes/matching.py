@@ -59,7 +59,7 @@ class MatchedNodes:
             yield pa.RecordBatch.from_arrays(columns, schema=schema)
 
     def _by_place(self, store: Store, given: VertexValues, places: Array | None = None) -> Array:
-        """Each vertex's largest value, with a row for each place and a column for each side."""
+        """Each vertex's largest `given` value, with a row for each node and a column by side."""
         width = store.graph.sides
         largest = self._task.workspace.zeros(self.nodes * width, np.int32)
         for vertices, values in given:
@@ -70,7 +70,7 @@ class MatchedNodes:
         return largest.reshape(-1, width)
 
     def _match(self) -> Iterator[pa.RecordBatch]:
-        """Yield one batch with the place of each node of the old store."""
+        """Yield one batch with each old node's place: its new number, or one beyond those."""
         old, new = self._pair
         interner = Interner(self._task.workspace)
         places = self._task.workspace.empty(max(old.graph.nodes, new.graph.nodes), np.uint32)
@@ -93,7 +93,6 @@ class MatchedNodes:
 
 
 def difference_schema(pair: StorePair) -> pa.Schema:
-    """The columns of a difference: `node`, any `label` and `side`, `old` and `new`."""
     side = [("side", pa.string())] if pair.directed else []
     return pa.schema([*_names_schema(pair), *side, ("old", pa.int32()), ("new", pa.int32())])
 

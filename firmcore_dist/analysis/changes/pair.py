@@ -42,7 +42,7 @@ class StorePair(NamedTuple):
             )
 
     def require_levels(self, lams: list[int] | None) -> list[int]:
-        """Return `lams`, or every λ. Raise if a store with that many layers lacks one."""
+        """Return `lams`, or every λ. Raise if a store has that many layers but not the level."""
         if lams is None:
             for store in self:
                 store.require_levels()
@@ -54,7 +54,7 @@ class StorePair(NamedTuple):
         return lams
 
     def require_betas(self, betas: list[float] | None) -> list[float]:
-        """Check `betas`. The default is those of both runs, or none if a store lacks a level."""
+        """Return `betas`, checked; by default both runs', or none if a store lacks a level."""
         if betas is None:
             if any(len(store.manifest.levels) < store.graph.layers for store in self):
                 return []

@@ -36,7 +36,6 @@ def densest_cores(
 
 
 def greatest_densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
-    """For each β, the greatest ρ among the cores with these sizes and edge counts."""
     return densities(sizes, edges_by_layer, betas).max(axis=1)
 
 
@@ -58,5 +57,5 @@ def _still_in_the_running(finalists: list[tuple[float, Core]]) -> list[tuple[flo
 
 
 def preference(core: Core) -> tuple[int, ...]:
-    """The key that breaks ties between equally dense cores. The greater key wins."""
+    """The key that breaks ties between equally dense cores: the greatest wins."""
     return -sum(core.sizes), core.lam, *core.thresholds

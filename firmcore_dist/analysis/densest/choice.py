@@ -28,7 +28,6 @@ class Dense(NamedTuple):
     group: int | None = None  # from 1
 
     def summary(self) -> dict[str, Any]:
-        """The subgraph's figures, as `--json` prints them."""
         figures = describe(self.stored.core, self.beta, self.stored.store.layer_names)
         more = {"upper_bound": self.upper_bound, "group": self.group}
         return figures | {key: value for key, value in more.items() if value is not None}
@@ -84,7 +83,7 @@ def tagged_rows(
     schema: pa.Schema,
     grouped: bool = False,
 ) -> pa.RecordBatchReader:
-    """Stream `rows_of` each subgraph, with its `beta` and any `group` as the first columns."""
+    """Stream each subgraph's `rows_of`, with `beta` and, if `grouped`, `group` put first."""
     tags = {"beta": np.float64, "group": np.int64} if grouped else {"beta": np.float64}
     tagged = pa.schema([*((tag, pa.from_numpy_dtype(kind)) for tag, kind in tags.items()), *schema])
 

@@ -56,7 +56,7 @@ def find_groups(
 
 
 def _densest_first(groups: list[Group]) -> list[Group]:
-    """Sort groups by ρ. A later one may be denser, if an earlier one's removal cut it loose."""
+    """Sort groups by falling ρ. Taking a group away may cut loose a denser one."""
     return sorted(groups, key=lambda group: -float(f"{group.density:.12e}"))
 
 
@@ -83,7 +83,7 @@ class _Rounds:
         return RoundResults(groups, taken, weakest)
 
     def unsafe_levels(self, floors: dict[int, int], results: RoundResults) -> list[int]:
-        """The levels in which a part of a core below the floor might have won a round."""
+        """Run tasks to find the levels where a core below the floor might have won a round."""
         raised = [(lam, floor) for lam, floor in floors.items() if floor > 1]
         bound = partial(bound_below_floor, store=self._store, beta=self._beta, taken=results.taken)
         bounds = self._runner.map("Bound the outer cores", bound, raised, heap=self._heap)
@@ -120,7 +120,7 @@ def densest_part(
 
 
 def _search_directed(diagonal: Peeler, walker: Peeler, finder: PartFinder, lam: int) -> None:
-    """Show `finder` the two peels from each (d, d) core: one raises k, and the other r."""
+    """Have `finder` search two peels from each (d, d) core: one raises k, the other r."""
     d = 1
     while not diagonal.is_empty:
         for side in range(2):
@@ -149,7 +149,7 @@ def refine_group(
 
 
 def floor_of(store: Store, lam: int) -> int:
-    """The k of the outermost core that has few of the level's edges; 1 if there is none."""
+    """The least k whose core has few of the level's edges; 1 for a small or directed graph."""
     if store.graph.directed or store.graph.edges < LEAST_EDGES:
         return 1
     edges = np.concatenate([cores.edges_by_layer.sum(axis=1) for cores in core_batches(store, lam)])
@@ -159,7 +159,7 @@ def floor_of(store: Store, lam: int) -> int:
 def bound_below_floor(
     task: Task, lam_and_floor: tuple[int, int], store: Store, beta: float, taken: Array
 ) -> float:
-    """A ρ that no part of a core below the floor exceeds, whichever of `taken` have gone."""
+    """An upper bound on ρ for the parts of cores below the floor, whichever of `taken` go."""
     lam, floor = lam_and_floor
     depth, detached = _grow_backbone(task, store, lam, floor - 1, taken)
     backbone_sizes = np.bincount(depth, minlength=floor)[:0:-1].cumsum()[::-1]
@@ -178,7 +178,10 @@ def bound_below_floor(
 def _grow_backbone(
     task: Task, store: Store, lam: int, deepest: int, taken: Array
 ) -> tuple[Array, Array]:
-    """By node: the largest k whose backbone holds it, and whether it is detached in any core."""
+    """Grow connected sets, the backbones, in the cores up to k = `deepest`, less `taken`.
+
+    Return by node the largest k whose backbone holds it, and whether it is detached in any core.
+    """
     nodes, zeros = store.graph.nodes, task.workspace.zeros
     peeler = Peeler(task, store, lam)
     peeler.start(without=np.unpackbits(taken, count=nodes).view(bool))
@@ -189,11 +192,7 @@ def _grow_backbone(
     depth, touching = zeros(nodes, np.int32), zeros(nodes, np.int32)
     root = shell.argmax()
     depth[root] = shell[root]
+    grow = partial(grow_backbone, peeler.graph, shell, wanted, depth, touching)
     for _ in range(_BACKBONE_PASSES):
-        vertex = 0
-        while vertex < nodes:
-            task.checkpoint()
-            vertex = grow_backbone(
-                peeler.graph, shell, wanted, depth, touching, vertex, WORK_PER_SLICE
-            )
+        task.in_slices(grow, nodes, WORK_PER_SLICE)
     return depth, touching < wanted

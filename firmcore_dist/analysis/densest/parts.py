@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,28 +52,26 @@ class PartFinder:
         self._task, self._counts, self._beta = task, store.graph, beta
         self._graph = mapped_graph(task, store)
         vertices = store.graph.sides * store.graph.nodes
-        leader, *self._tree, self._order, self._preorder = (
+        self._leader, *self._tree, self._order, self._preorder = (
             task.workspace.empty(vertices, np.uint32) for _ in range(7)
         )
-        leader[:] = kernels.NO_VERTEX
-        self._leader = leader
+        self._leader[:] = kernels.NO_VERTEX
         self._owned = task.workspace.empty(len(self._graph.slot_layer), np.int32)
         self.best: Group | None = None
 
     def search(
         self, shell: Array, extents: list[slice], lam: int, outermost: tuple[int, ...], side: int
     ) -> None:
-        """Search the cores in `extents`, whose threshold on `side` rises from `outermost` on."""
+        """Update `best` from the connected parts of the cores that `shell` gives in `extents`.
+
+        Their thresholds are `outermost`, with the one on `side` rising from there.
+        """
         order, shells = self._by_falling_shell(shell, extents, outermost[side])
         top, parent, size, lowest = self._tree
         forest = Forest(shell, self._leader, top, parent, size, lowest, self._owned)
         nodes, slots_end = self._counts.nodes, int(self._graph.first_slot[extents[-1].stop])
-        at = 0
-        while at < len(order):
-            self._task.checkpoint()
-            at = kernels.add_vertices(
-                self._graph, forest, order, nodes, slots_end, at, WORK_PER_SLICE
-            )
+        add = partial(kernels.add_vertices, self._graph, forest, order, nodes, slots_end)
+        self._task.in_slices(add, len(order), WORK_PER_SLICE)
         preorder = self._preorder[: len(order)]
         kernels.lay_out(forest, order, preorder)
         for rows in self._parts(forest, preorder, shells):
@@ -92,7 +91,7 @@ class PartFinder:
     def _by_falling_shell(
         self, shell: Array, extents: list[slice], least: int
     ) -> tuple[Array, int]:
-        """The vertices whose shell is `least` or more, and how many shells they are in."""
+        """The vertices of shell `least` or more, deepest first, and their number of shells."""
         deepest = max(int(shell[extent].max(initial=0)) for extent in extents)
         counts = np.sum([np.bincount(shell[e], minlength=deepest + 1) for e in extents], axis=0)
         counts[:least] = 0

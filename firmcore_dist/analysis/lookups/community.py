@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from firmcore_dist.analysis.lookups.cores import Core
+from firmcore_dist.analysis.lookups.cores import Core, depth
 from firmcore_dist.analysis.lookups.members import Members, core_members, packed, unpacked
 from firmcore_dist.analysis.lookups.nodes import rows_of_nodes
 from firmcore_dist.arrays import Array
@@ -35,7 +35,7 @@ def find_community(
 def _deepest(
     store: Store, number: int, lam: int, wanted: tuple[int | None, ...]
 ) -> tuple[int, ...]:
-    """The thresholds `wanted`, with each None as large as still keeps the node in the core."""
+    """`wanted`, with each None as large as keeps the node in. Raise if no such core has it."""
     if 0 in wanted:
         raise InputError("A community lies in a core whose thresholds are 1 or more. Raise the 0.")
     columns = layout.core_columns(store.graph.directed)
@@ -47,19 +47,15 @@ def _deepest(
         if all((given or 1) <= most for given, most in zip(wanted, reach, strict=True))
     ]
     if fitting:
-        return max(fitting, key=_depth)
+        return max(fitting, key=depth)
     if not maximal:
         remedy = "Give a lower λ" if lam > 1 else "It has no edges, so choose another node"
         raise InputError(f"That node is in no core with λ = {lam}. {remedy}.")
-    best = zip(columns.thresholds, max(maximal, key=_depth), strict=True)
+    best = zip(columns.thresholds, max(maximal, key=depth), strict=True)
     raise InputError(
         f"That node is not in that core. With λ = {lam} it reaches "
         f"{', '.join(f'{name} = {value}' for name, value in best)}: give that, or less."
     )
-
-
-def _depth(thresholds: tuple[int, ...]) -> tuple[int, ...]:
-    return min(thresholds), *thresholds
 
 
 def _search(

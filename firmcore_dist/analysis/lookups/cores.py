@@ -55,18 +55,15 @@ def find_core(store: Store, lam: int, wanted: tuple[int | None, ...]) -> Core:
     given = {name: value for name, value in zip(names, wanted, strict=True) if value is not None}
     candidates = []
     for batch in core_batches(store, lam, at_least=given):
-        matches = np.ones(len(batch.thresholds), bool)
-        for column, value in zip(batch.thresholds.T, wanted, strict=True):
-            if value is not None:
-                matches &= column == value
-        rows = np.flatnonzero(matches)
+        columns = [names.index(name) for name in given]
+        rows = np.flatnonzero((batch.thresholds[:, columns] == list(given.values())).all(axis=1))
         if len(rows):
-            candidates.append(batch.core(rows[_innermost(batch.thresholds[rows])]))
+            keys = [batch.thresholds[rows].min(axis=1), *batch.thresholds[rows].T]
+            candidates.append(batch.core(rows[np.lexsort(keys[::-1])[-1]]))  # the main key is last
     nothing = empty_core(store, lam, tuple(value or 1 for value in wanted))
-    return max(candidates, key=lambda c: (min(c.thresholds), c.thresholds), default=nothing)
+    return max(candidates, key=lambda core: depth(core.thresholds), default=nothing)
 
 
-def _innermost(thresholds: Array) -> int:
-    """The row whose lesser threshold is largest; of those, the one with the largest k, then r."""
-    keys = [thresholds.min(axis=1), *thresholds.T]
-    return int(np.lexsort(keys[::-1])[-1])  # lexsort takes its main key last
+def depth(thresholds: tuple[int, ...]) -> tuple[int, ...]:
+    """The key by which a core is further in: its lesser threshold, then k, then r."""
+    return min(thresholds), *thresholds

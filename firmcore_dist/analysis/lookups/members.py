@@ -30,7 +30,6 @@ _WORTH_A_KERNEL = 2**15  # rows; with fewer, a question is answered before numba
 
 
 def all_members(members: Members) -> Array:
-    """The ascending numbers of the nodes that are on either side."""
     return members[0] if len(members) == 1 else np.union1d(*members)
 
 
@@ -47,14 +46,14 @@ def unpacked(bitmaps: Iterable[Array]) -> Members:
 
 
 def index_rows(
-    store: Store, lam: int, at_least: dict[str, int] | None = None
+    store: Store, lam: int, at_least: dict[str, int]
 ) -> Iterator[tuple[Array, pa.Table]]:
-    """Rows of one level of core_index/ that reach `at_least`, with their nodes' numbers.
+    """Yield batches of (vertices, rows) of a level of core_index/, for rows that reach `at_least`.
 
-    They come a row group at a time, in order of number.
+    A row's vertex is its node's number, plus the number of nodes on side T.
     """
     loaded_group, ids = None, None
-    for group, rows in _rows_reaching(store, lam, at_least or {}):
+    for group, rows in _rows_reaching(store, lam, at_least):
         node_group = store.manifest.levels[lam].node_groups[group]
         if node_group != loaded_group:
             [nodes] = store.node_groups([node_group])
@@ -63,7 +62,8 @@ def index_rows(
         places = _places(rows["node"].combine_chunks(), ids)
         if places is None:
             raise DamagedStoreError(f"level {lam} of {layout.CORE_INDEX} names an unknown node")
-        yield node_group * store.manifest.nodes_per_group + places, rows
+        side = is_target(rows) if store.graph.directed else 0
+        yield node_group * store.manifest.nodes_per_group + places + side * store.graph.nodes, rows
 
 
 def _rows_reaching(
@@ -81,7 +81,6 @@ def _rows_reaching(
 
 
 def least_values(store: Store, thresholds: tuple[int, ...]) -> dict[str, int]:
-    """For each column of core_index/, the least value of a member of the core."""
     columns = layout.core_columns(store.graph.directed).index_thresholds
     return dict(zip(columns, thresholds, strict=True))
 
@@ -106,20 +105,14 @@ def _places(wanted: pa.Array, ids: pa.Array) -> Array | None:
 
 
 def is_target(rows: pa.Table) -> Array:
-    """A mask of the rows of a directed core index that are of side T."""
     return numpy_array(pc.index_in(rows["side"], value_set=arrow_strings(layout.SIDES))) == 1
-
-
-def row_vertices(store: Store, numbers: Array, rows: pa.Table) -> Array:
-    """The vertex of each row of the core index: its node's number, plus n on side T."""
-    return numbers + is_target(rows) * store.graph.nodes if store.graph.directed else numbers
 
 
 def core_members(store: Store, lam: int, thresholds: tuple[int, ...]) -> Members:
     """The members of a core whose thresholds are all at least 1."""
     inside = np.zeros(store.graph.sides * store.graph.nodes, bool)
-    for numbers, rows in index_rows(store, lam, least_values(store, thresholds)):
-        inside[row_vertices(store, numbers, rows)] = True
+    for vertices, _ in index_rows(store, lam, least_values(store, thresholds)):
+        inside[vertices] = True
     return tuple(map(np.flatnonzero, np.split(inside, store.graph.sides)))
 
 
@@ -144,7 +137,7 @@ def core_member_tables(store: Store, lam: int, thresholds: tuple[int, ...]) -> I
 def one_sided_members(
     runner: Runner, store: Store, lam: int, thresholds: tuple[int, ...]
 ) -> Members:
-    """The members of a core with a threshold of 0.
+    """Run tasks to find the members of a core that has a threshold of 0.
 
     That side is every node, so the other loses no edges and follows from its Top-λ degrees.
     """
@@ -161,7 +154,6 @@ def _reaching(task: Task, side_and_threshold: tuple[int, int], store: Store, lam
 
 
 def name_columns(store: Store) -> tuple[str, ...]:
-    """The columns of nodes/ to show to a person."""
     return ("node", "label") if store.manifest.labelled else ("node",)
 
 
@@ -194,8 +186,6 @@ def member_table(store: Store, members: Members, labels: bool = False) -> pa.Tab
 def edges_and_greatest_degrees(task: Task, store: Store, inside: Array) -> tuple[Array, Array]:
     """Count, by layer, the edges and the greatest degree among the vertices marked `inside`."""
     graph, (ends, greatest) = mapped_graph(task, store), np.zeros((2, store.graph.layers), np.int64)
-    vertex = 0
-    while vertex < len(inside):
-        task.checkpoint()
-        vertex = count_inside(graph, inside, ends, greatest, vertex, WORK_PER_SLICE)
+    count = partial(count_inside, graph, inside, ends, greatest)
+    task.in_slices(count, len(inside), WORK_PER_SLICE)
     return ends // 2, greatest

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.analysis.lookups.cores import core_batches
-from firmcore_dist.analysis.lookups.members import index_rows, name_columns, node_rows, row_vertices
+from firmcore_dist.analysis.lookups.members import index_rows, name_columns, node_rows
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array, arrow_strings, numpy_array, true_positions
 from firmcore_dist.errors import InputError
@@ -27,7 +27,7 @@ _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
 def find_node(store: Store, node: object) -> int:
-    """The number of the node with this id or, failing that, this label."""
+    """The number of the node with this id, or else this label. Raise unless there is one."""
     if not isinstance(node, str | numbers.Integral):
         raise InputError(f"The node is {node!r}. Give its id: a whole number or text.")
     text = str(node).encode(errors="replace").decode()
@@ -63,7 +63,7 @@ def _remedy(store: Store, text: str) -> str:
 
 
 def numbers_of(store: Store, ids: pa.ChunkedArray) -> Array:
-    """The ascending numbers of the nodes with these ids."""
+    """The ascending numbers of the nodes with these ids. Unknown ids are passed over."""
     return np.fromiter(_matches(store, "node", ids.combine_chunks()), np.int64)
 
 
@@ -74,7 +74,7 @@ def _matches(store: Store, column: str, wanted: pa.Array) -> Iterator[int]:
 
 
 def rows_of_nodes(store: Store, numbers: Array, lams: list[int]) -> pa.Table:
-    """The rows of core_index/ for the nodes with these ascending numbers."""
+    """The rows of core_index/ at `lams` for the nodes with these ascending numbers."""
     schema = store.schema(layout.CORE_INDEX)
     ids = node_rows(store, numbers)["node"]
     groups = numbers // store.manifest.nodes_per_group
@@ -97,9 +97,8 @@ def vertex_cores(store: Store, lam: int, least: int = 1) -> Iterator[tuple[Array
     A directed vertex comes once for each maximal pair, and its `core` is the largest value given.
     """
     columns = layout.core_columns(store.graph.directed).index_thresholds
-    for found, rows in index_rows(store, lam, dict.fromkeys(columns, least)):
-        lesser = reduce(np.minimum, (numpy_array(rows[column]) for column in columns))
-        yield row_vertices(store, found, rows), lesser
+    for vertices, rows in index_rows(store, lam, dict.fromkeys(columns, least)):
+        yield vertices, reduce(np.minimum, (numpy_array(rows[column]) for column in columns))
 
 
 def fill_cores(store: Store, lam: int, out: Array, least: int = 1) -> Array:

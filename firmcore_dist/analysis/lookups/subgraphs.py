@@ -34,7 +34,6 @@ class StoredSubgraph:
         return cls(store, empty_core(store, 1, (1,) * sides), (np.zeros(0, np.int64),) * sides)
 
     def moved_to(self, store: Store) -> "StoredSubgraph":
-        """The same subgraph in `store`, which is a copy of its own store."""
         return StoredSubgraph(store, self.core, self._members)
 
     def edge_batches(self) -> pa.RecordBatchReader:
@@ -49,7 +48,7 @@ class StoredSubgraph:
         return self._members
 
     def node_batches(self, labels: bool = False) -> pa.RecordBatchReader:
-        """Stream the nodes. A core's come straight from the index, as they may be very many."""
+        """Stream `node`, any `side`, and `label` if asked. A core's come from the index."""
         if labels or self._members is not None:
             return member_table(self.store, self.members(), labels).to_reader()
         schema = self.empty(self.store).node_batches().schema
@@ -99,7 +98,7 @@ def edges_among(
 
 
 def _edges_from(file: TableReader, wanted: Array, nodes: int) -> Iterator[tuple[Array, Array]]:
-    """The ends of a shard's edges, without row groups that have none of the `wanted` sources."""
+    """Yield a shard's (sources, targets) by row group, skipping any with no `wanted` source."""
     for group in file.groups:
         if bounds := file.bounds(group, "source"):
             first, end = np.searchsorted(wanted, [bounds[0], bounds[1] + 1])
@@ -113,7 +112,6 @@ def _edges_from(file: TableReader, wanted: Array, nodes: int) -> Iterator[tuple[
 
 
 def count_edges(store: Store, members: Members) -> Array:
-    """The number of edges among the members in each layer, counted from edges/."""
     counts = np.zeros(store.graph.layers, np.int64)
     for layer, source, _ in edges_among(store, members):
         counts[layer] += len(source)

@@ -4,7 +4,7 @@ A node's coefficient is the share of the possible triangles through it that exis
 graph every direction of a triangle's three edges counts as one possibility.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -22,8 +22,6 @@ from firmcore_dist.kernels.subgraphs.triangles import Earlier, MemberIndex, Tria
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
-_TASKS_PER_THREAD = 4
-
 
 class LayerClustering(NamedTuple):
     average: float  # over all members; one with fewer than two neighbours counts as 0
@@ -36,9 +34,8 @@ def measure_clustering(
 ) -> dict[int, LayerClustering]:
     """Measure clustering in the layers that `edges` maps to the members' edge counts."""
     work = sorted(edges.items(), key=lambda layer: -layer[1])
-    tasks = min(len(work), _TASKS_PER_THREAD * runner.parallelism)
     measure = partial(_measure, store=store, bitmaps=packed(store, members), by_node=by_node)
-    parts = runner.map("Count triangles", measure, [work[first::tasks] for first in range(tasks)])
+    parts = runner.map("Count triangles", measure, runner.shares(work))
     return dict(sorted(layer for part in parts for layer in part))
 
 
@@ -87,17 +84,10 @@ def _count_in_layer(
     allocate = task.workspace.zeros
     earlier = Earlier(allocate(count + 1, np.int64), allocate(edges, np.int32))
     counts = TriangleCounts(*(allocate(count, np.int64) for _ in TriangleCounts._fields))
-
-    def in_slices(advance: Callable[[int, int], int]) -> None:
-        member = 0
-        while member < count:
-            task.checkpoint()
-            member = advance(member, WORK_PER_SLICE)
-            if member < 0:
-                raise DamagedStoreError(f"{layout.CORES} counts too few edges in layer {layer}")
-
     if edges:
-        graph = mapped_graph(task, store)
-        in_slices(partial(triangles.list_earlier, graph, chosen, store.graph.nodes, layer, earlier))
-        in_slices(partial(triangles.count_triangles, earlier, counts))
+        graph, nodes = mapped_graph(task, store), store.graph.nodes
+        listing = partial(triangles.list_earlier, graph, chosen, nodes, layer, earlier)
+        if task.in_slices(listing, count, WORK_PER_SLICE) < 0:
+            raise DamagedStoreError(f"{layout.CORES} counts too few edges in layer {layer}")
+        task.in_slices(partial(triangles.count_triangles, earlier, counts), count, WORK_PER_SLICE)
     return counts

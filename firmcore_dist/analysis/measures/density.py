@@ -17,7 +17,6 @@ TIE = 1 - 1e-14
 
 
 def checked_betas(beta: float | Iterable[float], layers: int = 1) -> list[float]:
-    """Check one β or several, and return them as a list without repeats."""
     betas: list[Any] = (
         list(beta) if isinstance(beta, Iterable) and not isinstance(beta, str) else [beta]
     )
@@ -43,7 +42,7 @@ def normaliser(sizes: Sequence[Array | int]) -> Array:
 
 
 def prefix_scores(falling_edges: Array, beta: float) -> Array:
-    """Score taking the j strongest layers: j^β × the j-th edge count. The best is ρ·|S|."""
+    """For each j, j^β × the j-th of the falling edge counts. The greatest is ρ·|S|."""
     return falling_edges * np.arange(1, falling_edges.shape[-1] + 1, dtype=float) ** beta
 
 
@@ -71,7 +70,7 @@ def edge_density(edges: Array | int, sizes: Sequence[Array | int], layers: int) 
 
 
 def counts(core: Core) -> dict[str, int]:
-    """A core's `lam`, `k`, `nodes` and `edges`; if directed, `r`, `sources` and `targets`."""
+    """A dict of a core's `lam`, thresholds, sizes and `edges`, named as in cores/."""
     columns = layout.core_columns(directed=len(core.sizes) == 2)
     names = columns.thresholds + columns.sizes
     values = dict(zip(names, core.thresholds + core.sizes, strict=True))

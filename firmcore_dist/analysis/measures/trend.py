@@ -103,5 +103,5 @@ def _scores(pairs: Scatter) -> Array:
 
 
 def _pair_keys(first: Array, second: Array) -> Array:
-    """One integer for each pair, which sorts as the pair does."""
+    """Pack each pair into one integer, which sorts as the pair does."""
     return (first.astype(np.int64) << 32) | second

@@ -24,7 +24,6 @@ from firmcore_dist.store.store import Store
 
 _STEPS = 2e10  # a step is about a nanosecond
 _STEPS_PER_EDGE = 2000  # of the core that pruning leaves
-_TASKS_PER_THREAD = 4
 _BYTES_PER_VALUE = 64  # of the finds, while they are filtered and listed
 _FIRST_ROOM = 2**12  # values in `finds`
 
@@ -63,7 +62,10 @@ def list_quasi_cliques(runner: Runner, store: Store, criteria: Criteria, effort:
 
 
 def _search(runner: Runner, store: Store, criteria: Criteria, effort: float) -> Listing:
-    """Search from each candidate with even shares of steps, and retry with what is left over."""
+    """Search from each candidate with an even share of steps, and keep the maximal sets.
+
+    Searches that are cut short run again with the steps that are left.
+    """
     edges = find_core(store, criteria.lam, (criteria.k,)).edges_by_layer.sum()
     [candidates] = core_members(store, criteria.lam, (criteria.k,))
     [bitmap] = packed(store, (candidates,))
@@ -74,9 +76,8 @@ def _search(runner: Runner, store: Store, criteria: Criteria, effort: float) -> 
     found = [np.zeros(0, np.int32)]
     while len(seeds) and not is_full and steps // len(seeds) > max(2 * allowance, -1):
         allowance = steps // len(seeds)
-        tasks = min(_TASKS_PER_THREAD * runner.parallelism, len(seeds))
-        shares = [seeds[first::tasks].copy() for first in range(tasks)]
-        search_share = partial(search, allowance=allowance, room=room // tasks)
+        shares = [share.copy() for share in runner.shares(seeds)]
+        search_share = partial(search, allowance=allowance, room=room // len(shares))
         results = runner.map("Search quasi-cliques", search_share, shares)
         found += [result.finds for result in results]
         seeds = np.concatenate([result.unfinished for result in results])
@@ -98,7 +99,7 @@ def _search(runner: Runner, store: Store, criteria: Criteria, effort: float) -> 
 
 
 def _with_singletons(listing: Listing, store: Store) -> Listing:
-    """Add each node that is in no set as a set of its own, which every layer supports."""
+    """Return `listing` with each node that is in no set added as a set of its own."""
     nodes, layers = store.graph.nodes, store.graph.layers
     singletons = np.setdiff1d(np.arange(nodes), listing.members.values)
     ones = np.ones(len(singletons), np.int32)
@@ -123,7 +124,7 @@ def search_seeds(
     allowance: int,
     room: int,
 ) -> SeedResults:
-    """Search the `candidates` from each seed for `allowance` steps, or until `room` is full."""
+    """Find quasi-cliques from each seed in `allowance` steps, until `room` values are found."""
     graph, workspace, seeds = mapped_graph(task, store), task.workspace, read_only(seeds)
     arrays = _node_arrays(workspace, candidates, store)
     ratios = {gamma: _small_ratio(gamma) for gamma in set(criteria.gammas)}

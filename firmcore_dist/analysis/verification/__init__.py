@@ -85,7 +85,7 @@ def _verdict(runner: Runner, store: Store, samples: int | None) -> Verdict:
 
 
 def _check_inventory(store: Store) -> None:
-    """Read the inventory and Zarr's metadata, which holds them to their checksums."""
+    """Read _inventory/ and Zarr's metadata, and raise if a checksum does not match."""
     store.inventory(layout.INPUTS_FILE)
     for name, checksums in (store.inventory(layout.GRAPH_FILES) or {}).items():
         if name.startswith(layout.GRAPH):
@@ -123,7 +123,7 @@ def _levels_covered(store: Store, checked: int, lines: int) -> str:
 
 
 def _stray_files(store: Store) -> list[str]:
-    """Report the files of level tables that the manifest lacks. Other programs would read them."""
+    """A problem for each file of a level table that the manifest does not list."""
     if store.draft:
         return []  # those folders are yet to be replaced
     found = [

@@ -23,7 +23,7 @@ WORK = 2**22  # adjacency entries between two checkpoints
 
 
 def check_graph(runner: Runner, store: Store) -> tuple[list[str], int]:
-    """Check the stored graph. Returns its problems, and the most layers that a vertex is in."""
+    """Compare edges/ with graph.zarr/. Return the problems, and any vertex's most layers."""
     arrays = store.manifest.arrays.values()
     parts = min(runner.parallelism, max(array.chunks for array in arrays))
     # A chunk is held as it was read, as Zarr decoded it, and as the result of the comparison.
@@ -31,9 +31,7 @@ def check_graph(runner: Runner, store: Store) -> tuple[list[str], int]:
     compare = partial(_compare_with_zarr, store=store, parts=parts)
     runner.map("Verify arrays", compare, range(parts), heap=heap)
 
-    parts = 4 * runner.parallelism
-    files = store.edge_shards()
-    groups = [files[part::parts] for part in range(min(parts, len(files)))]
+    parts, groups = 4 * runner.parallelism, runner.shares(store.edge_shards())
     shards = runner.map("Verify shards", partial(_sum_shards, store=store), groups)
     edges, hashes = sum(shards, np.zeros((2, store.graph.layers), np.uint64))
     entries = partial(_sum_entries, store=store, parts=parts)
@@ -86,7 +84,7 @@ def _sum_shards(task: Task, shards: list[Shard], store: Store) -> Array:
 
 
 def _sum_entries(task: Task, part: int, store: Store, parts: int) -> tuple[Array, int]:
-    """Take the sums of `hash_slots` over a part of the slots, and its vertices' most layers."""
+    """Hash every `parts`-th range of slots by layer; also return a vertex's most layers."""
     graph, top_degree = mapped_graph(task, store), mapped_array(task, store, "top_degree")
     if part == 0:  # reading nodes/ is what checks its checksums
         for _ in store.node_groups(columns=("number", "node", "label")):

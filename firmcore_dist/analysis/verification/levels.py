@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pyarrow as pa
 
-from firmcore_dist.analysis.lookups.members import is_target, node_rows
+from firmcore_dist.analysis.lookups.members import is_target
+from firmcore_dist.analysis.lookups.nodes import vertex_table
 from firmcore_dist.analysis.verification.graph import WORK, slot_ranges
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import numpy_array, numpy_rows
@@ -82,7 +83,7 @@ class Certifier:
         self.members = 0  # of the last line's outermost core
 
     def suspects(self, line: GridLine, vertices: Array, values: list[Array]) -> list[Suspect]:
-        """Check the shells that the rows of an index claim. Returns no suspect if all are right."""
+        """Check the shells that an index claims on `line`, and return the vertices found wrong."""
         graph, proof = self._graph, self._proof
         last, self._certified = self._certified, None
         if not last:
@@ -134,7 +135,7 @@ class _LevelChecker:
         return Certifier(self._task, self._store)
 
     def check(self, position: int, samples: int) -> LevelCheck:
-        """Check the level at this position in the run."""
+        """Check the index and cores of the run's level at `position`, up to the first problem."""
         self._lam = lam = self._lams[position]
         lines = chosen = [GridLine(lam)]
         try:
@@ -202,11 +203,9 @@ class _LevelChecker:
                 self._fail(layout.CORE_INDEX, f"node {unknown!r} is not in {layout.NODES}/")
             if self._directed:
                 vertices[is_target(batch)] += np.uint32(self._nodes)
-            start, count = count, count + len(batch)
-            columns = [workspace.grown(column, count) for column in columns]
             values = (vertices, *(numpy_array(batch[name]) for name in names))
-            for column, part in zip(columns, values, strict=True):
-                column[start:count] = part
+            columns = list(map(workspace.appended, columns, repeat(count), values))
+            count += len(batch)
         return [column[:count] for column in columns]
 
     def _read_cores(self) -> Array:
@@ -220,8 +219,7 @@ class _LevelChecker:
                 self._fail(layout.CORES, "a row lacks the edges of a layer")
             scalars = [numpy_array(batch[name]) for name in names]
             rows = np.column_stack([*scalars, numpy_rows(batch["edges_by_layer"], layers)])
-            flat = self._task.workspace.grown(flat, count + rows.size)
-            flat[count : count + rows.size] = rows.ravel()
+            flat = self._task.workspace.appended(flat, count, rows.ravel())
             count += rows.size
         return flat[:count].reshape(-1, width)
 
@@ -231,9 +229,8 @@ class _LevelChecker:
         return f"{self._name(vertex)} has {index}, which is {how}"
 
     def _name(self, vertex: int) -> str:
-        side, number = divmod(vertex, self._nodes)
-        node = node_rows(self._store, np.array([number]))["node"][0].as_py()
-        return f"node {node!r}" + (f" on side {layout.SIDES[side]}" if self._directed else "")
+        [row] = vertex_table(self._store, np.array([vertex])).to_pylist()
+        return f"node {row['node']!r}" + (f" on side {row['side']}" if self._directed else "")
 
     def _check_rows(self, vertices: Array, tops: Array) -> None:
         if self._certifier.members != len(vertices):

@@ -88,12 +88,12 @@ class Bounds:
         ]
 
     def add(self, weights: Array, load: float, ratio: int) -> None:
-        """Take in a certificate made with one ratio class's costs. It bounds all the classes."""
+        """Keep a certificate (layer `weights`, `load`) of one ratio class, to bound all classes."""
         self._weights = np.vstack([self._weights, weights])
         self._loads = np.vstack([self._loads, load * self._ratios.stretch[ratio]])
 
     def bound(self, family: Family) -> tuple[float, Array]:
-        """A ρ that nothing in the family exceeds, and its most promising layer set."""
+        """An upper bound on ρ within `family`, and the layer set with that bound."""
         ratio, required, optional = family
         # Each array has a value for each number of optional layers that a set may take.
         single = self._single[:, ratio]

@@ -35,7 +35,7 @@ class Meter:
             self.spend(len(part))
 
     def run(self, kernel: Callable[..., tuple[int, int]], end: int, *arguments: Any) -> None:
-        """Drive a kernel that takes `start` and `most` last, until it reaches `end`."""
+        """Call `kernel(*arguments, start, most)` until it reaches `end`, counting its steps."""
         start = 0
         while start < end:
             start, steps = kernel(*arguments, start, _SLICE)

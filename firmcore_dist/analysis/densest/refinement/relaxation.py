@@ -8,12 +8,13 @@ from above, and the most loaded vertices form a subgraph that bounds it from bel
 moves to the layers in which those vertices are weakest.
 """
 
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from firmcore_dist.analysis.densest.refinement.effort import Meter
-from firmcore_dist.analysis.lookups.members import index_rows, row_vertices
+from firmcore_dist.analysis.lookups.members import index_rows
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import numpy_array
 from firmcore_dist.cluster.task import Task, mapped_graph
@@ -35,8 +36,6 @@ _ROUND_STEPS = 2**13
 
 
 class PrunedGraph(NamedTuple):
-    """The vertices and edges that pruning leaves, in some layers."""
-
     layers: Array  # ascending
     costs: tuple[float, ...]
     floor: float
@@ -46,17 +45,14 @@ class PrunedGraph(NamedTuple):
 
 
 def read_index(task: Task, store: Store, lam: int, at_least: dict[str, int]) -> IndexRows:
-    """The rows of one level of the core index that reach `at_least`."""
+    """The vertex, k and r of each row of a level's core index that reaches `at_least`."""
     columns = [np.empty(0, dtype) for dtype in (np.uint32, np.int32, np.int32)]
     names = layout.core_columns(store.graph.directed).index_thresholds
     count = 0
-    for numbers, rows in index_rows(store, lam, at_least):
+    for vertices, rows in index_rows(store, lam, at_least):
         task.checkpoint()
-        vertices = row_vertices(store, numbers, rows)
-        k, r = numpy_array(rows[names[0]]), numpy_array(rows[names[-1]])
-        columns = [task.workspace.grown(column, count + len(rows)) for column in columns]
-        for column, values in zip(columns, (vertices, k, r), strict=True):
-            column[count : count + len(rows)] = values
+        values = vertices, numpy_array(rows[names[0]]), numpy_array(rows[names[-1]])
+        columns = list(map(task.workspace.appended, columns, repeat(count), values))
         count += len(rows)
     return IndexRows(*(column[:count] for column in columns))
 
@@ -81,7 +77,10 @@ class Pruner:
     def relax(
         self, layers: Array, costs: tuple[float, ...], floor: float, meter: Meter
     ) -> "Relaxation":
-        """Start a relaxation of `layers`, pruned to `floor`. The next call reuses the arrays."""
+        """Prune the graph in `layers` to `floor`, and return a `Relaxation` of what is left.
+
+        The next call overwrites its arrays.
+        """
         needs = np.array([int(floor * cost) + 1 for cost in costs])
         self._marked[:] = False
         induced.mark_core(self._index, needs[0], needs[-1], self._marked)

@@ -70,7 +70,7 @@ class Climber:
             layers = suited
 
     def recounted_best(self) -> Membership:
-        """The densest subgraph seen, counted afresh. It is empty unless it beat `to_beat`."""
+        """Select the densest subgraph seen, and count it afresh; empty if none beat `to_beat`."""
         for array in self._selection:
             array[:] = 0
         self._move_to(self._best_inside)
@@ -97,7 +97,7 @@ class Climber:
                 return
 
     def _record(self) -> tuple[float, Array]:
-        """Keep the selection if it is the densest yet. Returns its ρ and the layers reaching it."""
+        """Keep the selection if it is the densest yet. Return its ρ and the layers with that ρ."""
         inside, _, edges_by_layer, sizes = self._selection
         reached, layers = density(edges_by_layer, sizes.tolist(), self._beta)
         if reached * TIE > self.best:
@@ -117,7 +117,7 @@ class Start(NamedTuple):
 
 
 def find_starting_points(store: Store) -> tuple[list[Start], Array]:
-    """A start for each number of layers with edges, and each layer's greatest density in a core."""
+    """Scan cores/ for a `Start` for each number of layers, and each layer's best density."""
     best = np.zeros(store.graph.layers)
     layer_densities = np.zeros(store.graph.layers)
     starts: dict[int, Start] = {}
@@ -162,7 +162,7 @@ class Search:
         self._trials: dict[tuple[int, bytes], Trial] = {}
 
     def start_from(self, starts: list[Start]) -> None:
-        """Try the layer sets of the best cores, and climb from the cores themselves."""
+        """Relax the layer sets of the best `starts`, and climb from their cores."""
         for start in sorted(starts, key=lambda start: -self._rho(start.layers, start.density)):
             promising = self._rho(start.layers, start.density) >= _GOOD_START * self.climber.best
             if self._meter.used > _EFFORT_FOR_STARTS or not promising:
@@ -178,7 +178,7 @@ class Search:
         self._climb_from_start(layers)
 
     def branch_and_bound(self) -> float:
-        """Work on the family with the highest bound while effort lasts. Returns a bound on all."""
+        """Relax and split the families, highest bound first, and return a bound on every ρ."""
         queue: list[tuple[float, int, int, Family, Array]] = []
         arrivals = count()
         settled = 0.0

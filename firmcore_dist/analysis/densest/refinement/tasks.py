@@ -33,7 +33,7 @@ class Refined(NamedTuple):
 
 
 def refine(runner: Runner, store: Store, plain: dict[float, Core], effort: float) -> list[Refined]:
-    """Refine the densest core of each β. No result depends on the others that are asked for."""
+    """Run tasks that refine each β's core in `plain`, each independently of the others."""
     if not store.graph.edges:
         return [Refined(core, None, 0.0) for core in plain.values()]
     refiner = Refiner.prepare(runner, store, effort)
@@ -66,7 +66,10 @@ class Refiner(NamedTuple):
         is_free: Array | None = None,
         inside: Array | None = None,
     ) -> Refined:
-        """Search among the free vertices for a subgraph denser than the core, or than `inside`."""
+        """Search the free vertices for a subgraph denser than the core, and bound the optimum.
+
+        `inside` marks one more set to start from.
+        """
         beta, core = beta_and_core
         to_beat, layers = density(core.edges_by_layer, core.sizes, beta)
         meter = Meter(task, self.effort * _steps_for_search(self.store.graph.edges))
@@ -119,7 +122,7 @@ def _bounds_by_counting(ratios: RatioClasses, edges: int, k: int, r: int) -> Arr
 def _tighten(
     bounds: Array, layer: int, known: float, ratios: RatioClasses, pruner: Pruner, meter: Meter
 ) -> None:
-    """Lower a layer's `bounds` by relaxing the highest class, until one comes up again."""
+    """Lower a layer's `bounds` in place, relaxing the highest class until one recurs."""
     tried = set()
     while meter.used < 1 and bounds.max() > known * _CLOSE_ENOUGH:
         highest = np.flatnonzero(bounds == bounds.max())
