@@ -16,8 +16,8 @@ _FEWEST_ROWS_OF_LOOPS = 10
 
 def row_notices(scanned: Scanned, plan: Plan) -> Iterator[Notice]:
     rows, loops = scanned.rows, scanned.self_loops
-    for reason, count, example in scanned.left_out.values():
-        such_as = ", such as " + example if example else ""
+    for reason, left_out in scanned.left_out.items():
+        count, such_as = left_out.rows, left_out.example and ", such as " + left_out.example
         fact = f"Left out {reason.replace('_', ' ')}: {count:,}" + such_as
         if reason == "bad_rows" and count > max(_MOST_BAD_ROWS * (rows + count), _FEW_ROWS):
             share = count / (rows + count)
