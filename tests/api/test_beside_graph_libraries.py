@@ -49,7 +49,7 @@ def test_the_extremes(graph):
     assert fc.core_number(graph) == dict(graph.degree)
 
 
-def test_more_shells_than_the_table_of_losses_holds():
+def test_more_shells_than_one_call_of_the_peel_can_count():
     graph = nx.Graph((u, v) for u in range(600) for v in range(u) if u + v >= 600)
     assert fc.core_number(graph) == nx.core_number(graph)
 

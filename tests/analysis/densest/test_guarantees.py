@@ -106,8 +106,8 @@ def test_pruning_loses_no_quasi_clique(seed):
 
 
 def k_and_lambda(*arguments):
-    demands = Criteria.of(*arguments)
-    return demands.k, demands.lam
+    criteria = Criteria.of(*arguments)
+    return criteria.k, criteria.lam
 
 
 def test_pruning_counts_in_exact_fractions():
