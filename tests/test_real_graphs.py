@@ -17,6 +17,13 @@ INPUTS = {
     "slashdot-directed": ["slashdot.txt.gz", "--directed"],
     "fao-directed": ["fao.txt.gz", "--directed"],
 }
+# These three have many layers, a file for each layer, and directions. The others add no new path.
+ON_WORKERS = ["fao", "dblp", "slashdot-directed"]
+
+
+def on_workers(key):
+    marks = [] if key in ON_WORKERS else [pytest.mark.sampled]
+    return pytest.param(key, ["--workers", 2], id=f"{key}-two-workers", marks=marks)
 
 
 def assert_table_equals(folder, expected_file):
@@ -29,8 +36,9 @@ def assert_table_equals(folder, expected_file):
 
 
 @pytest.mark.usefixtures("forked_workers")
-@pytest.mark.parametrize("where", [[], ["--workers", 2]], ids=["in-process", "two-workers"])
-@pytest.mark.parametrize("key", INPUTS)
+@pytest.mark.parametrize(
+    ("key", "where"), [*(pytest.param(key, [], id=key) for key in INPUTS), *map(on_workers, INPUTS)]
+)
 def test_counts_cores_indices_and_densities(key, where, tmp_path):
     name, *options = INPUTS[key]
     expected, store = expected_summary(key), tmp_path / "store"

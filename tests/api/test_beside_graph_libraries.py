@@ -29,6 +29,7 @@ def random_graph(seed, naming):
 
 @pytest.mark.parametrize("naming", NAMINGS)
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled(from_seed=2)
 def test_core_numbers_and_cores_equal_those_of_networkx(seed, naming):
     graph = random_graph(seed, naming)
     cores, expected = fc.decompose(graph), nx.core_number(graph)
@@ -66,6 +67,7 @@ def test_igraph_agrees(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sampled(from_seed=3)
 def test_without_a_store_every_level_is_the_same(seed, monkeypatch):
     edges = edge_table(random_rows(seed, nodes=40, layers=12))
     cores = fc.decompose(edges)
@@ -77,6 +79,7 @@ def test_without_a_store_every_level_is_the_same(seed, monkeypatch):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled(from_seed=2)
 def test_exports_read_back_as_the_same_graph(seed, directed, tmp_path):
     cores = fc.decompose(edge_table(random_rows(seed)), directed=directed)
     whole = cores.core(1, r=1 if directed else None, lam=1)

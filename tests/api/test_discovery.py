@@ -25,6 +25,8 @@ FUNCTIONS = [value for name in fc.__all__ if inspect.isfunction(value := getattr
 def test_examples(subject, tmp_path, monkeypatch, finished_example):
     shutil.copytree(EXAMPLE.parent, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    # The jobs of `compile` take long, and tests/kernels/test_compile.py runs them.
+    monkeypatch.setattr("firmcore_dist.api.compiling._warm_up", lambda family: 0)
     names, runner = {"fc": fc, "cores": fc.open(finished_example)}, doctest.DocTestRunner()
     tests = doctest.DocTestFinder().find(subject, globs=names)
     assert any(test.examples for test in tests)

@@ -36,6 +36,7 @@ def assert_reads_back(core, file, directed=False):
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(from_seed=1)
 def test_an_exported_core_gives_the_same_core(seed, directed, ending, tmp_path):
     cores = fc.decompose(edge_table([*random_rows(seed), (9, 90, 90)]), directed=directed)
     deepest = max(cores.cores()["lam"].to_pylist())

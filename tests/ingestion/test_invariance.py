@@ -25,6 +25,7 @@ RENAMINGS = {
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled(from_seed=2)
 def test_row_order_and_partition_sizes(seed, directed, monkeypatch):
     rows, rng = random_rows(seed), random.Random(seed)
     whole = fc.decompose(edge_table(rows), directed=directed)
@@ -41,6 +42,7 @@ def test_row_order_and_partition_sizes(seed, directed, monkeypatch):
 
 @pytest.mark.parametrize("rename", RENAMINGS.values(), ids=RENAMINGS)
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sampled(from_seed=1)
 def test_other_ids(seed, rename, any_partitions):
     rows = random_rows(seed)
     plain = fc.decompose(edge_table(rows))

@@ -13,6 +13,7 @@ from tests.support.graphs import edge_table, random_rows, stored_edges, stored_t
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled(from_seed=4)
 def test_against_duckdb(seed, any_partitions, tmp_path):
     chance, directed, least = random.Random(seed), seed % 3 == 0, 2 + seed % 2
     rows = random_rows(seed, nodes=14) + [(1, 0, 1)] * 3

@@ -39,6 +39,7 @@ def cut_into(sizes, monkeypatch):
 
 @pytest.mark.parametrize("kind", IDS)
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sampled(from_seed=1)
 def test_the_store_does_not_depend_on_the_parts(seed, kind, monkeypatch, tmp_path):
     rename, takes_dictionaries = IDS[kind]
     rng = random.Random(seed)

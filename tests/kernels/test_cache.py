@@ -5,8 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from firmcore_dist.kernels.cache import families
 from tests.support.paths import ROOT
+from tests.support.processes import QUICK_START
 
 SCRIPT = """
 import errno, fcntl, logging
@@ -26,16 +29,29 @@ fcntl.flock = refuse
 
 def said(cache, preparation="", cwd=ROOT, **settings):
     """What a process logs while it calls one kernel."""
-    env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DISABLE_JIT": "0"} | settings
+    env = os.environ | QUICK_START | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DISABLE_JIT": "0"}
     command = [sys.executable, "-c", SCRIPT.format(preparation=preparation)]
     return subprocess.run(
-        command, cwd=cwd, env=env, capture_output=True, text=True, check=True
+        command, cwd=cwd, env=env | settings, capture_output=True, text=True, check=True
     ).stderr
 
 
-def test_a_folder_without_locks(tmp_path):
-    assert "Compiling" in said(tmp_path, NO_FLOCK)
-    assert said(tmp_path, NO_FLOCK) == ""
+@pytest.fixture(scope="module")
+def first_use(tmp_path_factory):
+    """A cache that was filled without locks, and what was logged meanwhile."""
+    cache = tmp_path_factory.mktemp("cache")
+    return cache, said(cache, NO_FLOCK)
+
+
+@pytest.fixture
+def filled(first_use, tmp_path):
+    return shutil.copytree(first_use[0], tmp_path / "cache")
+
+
+def test_a_folder_without_locks(first_use):
+    cache, logged = first_use
+    assert "Compiling" in logged
+    assert said(cache, NO_FLOCK) == ""
 
 
 def test_a_folder_that_cannot_be_made(tmp_path):
@@ -51,14 +67,11 @@ def test_a_full_folder(tmp_path):
     assert [file.suffix for file in tmp_path.rglob("*") if file.is_file()] == [".lock"]
 
 
-def test_a_damaged_file_is_replaced(tmp_path):
-    said(tmp_path)
-    [file] = tmp_path.rglob("*.kernel")
+def test_a_damaged_file_is_replaced(filled):
+    [file] = filled.rglob("*.kernel")
     file.write_bytes(file.read_bytes()[:-100])
-    said(tmp_path)
-    assert (
-        said(tmp_path, "import numba.core.dispatcher as d; d._FunctionCompiler.compile = 0") == ""
-    )
+    said(filled)
+    assert said(filled, "import numba.core.dispatcher as d; d._FunctionCompiler.compile = 0") == ""
 
 
 def test_portable_code_serves_a_copy_of_the_package_on_this_processor(tmp_path):
@@ -69,6 +82,5 @@ def test_portable_code_serves_a_copy_of_the_package_on_this_processor(tmp_path):
     assert said(shipped, cwd=tmp_path) == ""
 
 
-def test_code_for_one_processor_serves_no_other(tmp_path):
-    said(tmp_path)
-    assert "Compiling" in said(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+def test_code_for_one_processor_serves_no_other(filled):
+    assert "Compiling" in said(filled, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")

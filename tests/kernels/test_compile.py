@@ -14,6 +14,7 @@ from firmcore_dist import kernels as package
 from firmcore_dist.kernels.cache import KernelCache, writable_root
 from tests.support.commands import firmcore_process
 from tests.support.paths import EXAMPLE
+from tests.support.processes import QUICK_START
 
 COMMANDS_IN_TURN = """
 import json, logging, sys
@@ -70,7 +71,7 @@ def test_no_command_compiles_after_compile(options, tmp_path):
         ["report", store, "-o", tmp_path / "report.html", "--against", tmp_path / "large"],
     ]
     script = [sys.executable, "-c", COMMANDS_IN_TURN, json.dumps(commands, default=str)]
-    result = subprocess.run(script, env=env, capture_output=True, text=True)
+    result = subprocess.run(script, env=env | QUICK_START, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert "Compiling" not in result.stderr
     assert set((tmp_path / "cache").rglob("*.kernel")) == kernels

@@ -12,8 +12,10 @@ import firmcore_dist as fc
 from tests.support.commands import firmcore_process
 from tests.support.graphs import stored_tables
 from tests.support.paths import EXAMPLE, ROOT
+from tests.support.processes import QUICK_START
 
 WITHOUT_JIT = {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error::RuntimeWarning"}
+WITH_JIT = QUICK_START | {"NUMBA_DISABLE_JIT": "0"}
 
 # numba itself still needs the part, so it is hidden only while the kernel's module loads.
 KERNEL_WITH_A_PART_HIDDEN = """
@@ -58,7 +60,7 @@ def test_the_main_job_gives_the_same_tables_without_the_jit(ids, directed, tmp_p
 )
 def test_kernels_compile_when_numba_drops(hiding, keeps_options, caches, tmp_path):
     script = KERNEL_WITH_A_PART_HIDDEN.format(hiding=hiding)
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
+    env = os.environ | WITH_JIT | {"NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=env, text=True)
     assert printed == f"[0, 7] 1 {keeps_options}\n"
     assert any(tmp_path.rglob("*.kernel")) == caches
@@ -73,7 +75,7 @@ def test_the_cache_is_renewed_when_an_imported_constant_changes(tmp_path):
         "def answer(): return VALUE\n"
     )
     script = "from firmcore_dist.kernels.answer import answer; print(answer())"
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"}
+    env = os.environ | WITH_JIT | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     for value in (1, 22):
         (kernels / "constant.py").write_text(f"VALUE = {value}")
         printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env)

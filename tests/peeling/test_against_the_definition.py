@@ -21,6 +21,7 @@ def assert_cores_match(cores, graph):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.sampled(from_seed=12)
 def test_undirected_tables(seed, any_partitions):
     rows = random_rows(seed)
     graph, cores = Graph(rows), fc.decompose(edge_table(rows))
@@ -37,6 +38,7 @@ def test_undirected_tables(seed, any_partitions):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.sampled(from_seed=12)
 def test_directed_tables(seed, any_partitions):
     rows = random_rows(seed, nodes=14)
     graph, cores = Graph(rows, directed=True), fc.decompose(edge_table(rows), directed=True)
@@ -54,6 +56,7 @@ def test_directed_tables(seed, any_partitions):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.sampled(from_seed=2)
 def test_members_and_edges_of_every_core(seed, directed, tiny_partitions, tmp_path):
     """Also those with a threshold of 0, and the empty ones just beyond the last."""
     rows = random_rows(100 + seed, nodes=9, layers=3)

@@ -32,6 +32,7 @@ def level_by_level(edges, threads, **options):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled(from_seed=3)
 def test_random_graphs(seed, directed, teams):
     edges = edge_table(random_rows(seed))
     alone = level_by_level(edges, 1, directed=directed)

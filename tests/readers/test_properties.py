@@ -42,6 +42,7 @@ def random_file(rng, multiline):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sampled(from_seed=10)
 def test_a_boundary_at_any_byte_changes_nothing(seed, write):
     multiline = seed % 4 == 0
     text, edges = random_file(random.Random(seed), multiline)
@@ -97,6 +98,7 @@ OPTIONS = [
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.sampled(from_seed=4)
 def test_arbitrary_bytes_give_one_result_or_a_clear_error(seed, write):
     rng = random.Random(seed)
     good = write("1 2\n", "good.txt")

@@ -13,6 +13,11 @@ import psutil
 from tests.support.paths import ROOT
 
 TOOLS = Path(sys.executable).parent
+# For a script that is not about its process's settings. The command makes the same two itself.
+QUICK_START = {
+    "PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests/support/site'}",
+    "OPENBLAS_NUM_THREADS": "1",
+}
 PATIENCE = 180  # seconds; only a test that fails waits this long
 
 
@@ -40,7 +45,7 @@ class Background:
         log.write_text("")
         paths = {
             "PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}",
-            "PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests/support/site'}",
+            "PYTHONPATH": QUICK_START["PYTHONPATH"],
         }
         env = os.environ | paths | (env or {})
         self.process = self._start(list(map(str, command)), env, cwd or log.parent)

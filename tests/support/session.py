@@ -69,6 +69,10 @@ def _has_memory_disk():
     )
 
 
+def pytest_collection():
+    gc.disable()  # imports leave little garbage
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
     def rank(path):
@@ -81,3 +85,4 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     # The libraries have made millions of objects, which each full collection would go through.
     gc.freeze()
+    gc.enable()

@@ -1,6 +1,7 @@
 """A pytest plugin for the slow sweeps: `-m slow` runs them whole, and `--slice SEED` a sample."""
 
 import random
+from collections import defaultdict
 
 import pytest
 
@@ -35,8 +36,21 @@ def pytest_addoption(parser):
     )
 
 
+def _is_sampled(item):
+    mark = item.get_closest_marker("sampled")
+    return mark and item.callspec.params.get("seed", 0) >= mark.kwargs.get("from_seed", 0)
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` looks for the mark `slow`
 def pytest_collection_modifyitems(config, items):
-    if config.option.slice is not None:
-        others = [item for item in items if "sweep" not in item.fixturenames]
-        config.hook.pytest_deselected(items=others)
-        items[:] = [item for item in items if "sweep" in item.fixturenames]
+    sampled = defaultdict(list)  # each test function's slow cases
+    for item in filter(_is_sampled, items):
+        item.add_marker("slow")
+        sampled[item.function].append(item)
+    if config.option.slice is None:
+        return
+    chosen = {item for item in items if "sweep" in item.fixturenames}
+    for function, cases in sampled.items():
+        chosen.update(Sweep(function.__name__, config.option.slice).of(cases, in_slice=1))
+    config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
+    items[:] = [item for item in items if item in chosen]

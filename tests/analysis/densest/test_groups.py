@@ -34,6 +34,7 @@ def parts_of_cores(graph):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sampled(from_seed=6)
 def test_each_is_the_densest_part_of_what_is_left(seed, directed, monkeypatch):
     monkeypatch.setattr(rounds, "_densest_first", list)
     monkeypatch.setattr(parts, "_VALUES_AT_A_TIME", 20)
@@ -53,6 +54,7 @@ def test_each_is_the_densest_part_of_what_is_left(seed, directed, monkeypatch):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled(from_seed=2)
 def test_refined_groups_are_connected_disjoint_and_no_worse(seed, directed):
     rows = clumps(seed)
     graph, cores = Graph(rows, directed), fc.decompose(edge_table(rows), directed=directed)

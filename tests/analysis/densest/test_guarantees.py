@@ -25,6 +25,7 @@ def least_degrees(graph, nodes):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.sampled(from_seed=5)
 def test_the_densest_core_is_chosen_with_its_tie_breaks(seed, directed, any_partitions):
     rows = random_rows(seed, nodes=10)
     graph = Graph(rows, directed)
@@ -41,6 +42,7 @@ def test_the_densest_core_is_chosen_with_its_tie_breaks(seed, directed, any_part
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sampled(from_seed=6)
 def test_fc_approx_keeps_its_guarantees(seed):
     rows = random_rows(seed, nodes=8, layers=3)
     graph, cores = Graph(rows), fc.decompose(edge_table(rows))
@@ -62,6 +64,7 @@ def test_fc_approx_keeps_its_guarantees(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sampled(from_seed=6)
 def test_fdc_approx_keeps_its_guarantees(seed):
     rows = random_rows(seed, nodes=5, layers=3)
     graph, cores = Graph(rows, directed=True), fc.decompose(edge_table(rows), directed=True)
@@ -76,6 +79,7 @@ def test_fdc_approx_keeps_its_guarantees(seed):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.sampled(from_seed=10)
 def test_bff_is_the_optimum(seed):
     rows = random_rows(seed, nodes=8, layers=3)
     graph, found = Graph(rows), fc.decompose(edge_table(rows)).bff()
@@ -86,6 +90,7 @@ def test_bff_is_the_optimum(seed):
 
 
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.sampled(from_seed=6)
 def test_pruning_loses_no_quasi_clique(seed):
     rows = random_rows(seed, nodes=8, layers=3)
     graph, cores = Graph(rows), fc.decompose(edge_table(rows))

@@ -46,6 +46,7 @@ def test_the_enumeration_follows_the_definition(directed):
 
 @either_kind
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.sampled(from_seed=6)
 def test_plain_then_refined_then_optimum_then_bound(seed, directed):
     rows, graph = enumerable_graph(seed, directed)
     cores = fc.decompose(edge_table(rows), directed=directed)

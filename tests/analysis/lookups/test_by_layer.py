@@ -10,6 +10,7 @@ from tests.support.graphs import edge_table, random_rows
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sampled(from_seed=6)
 def test_against_the_definition_and_the_firmcore(seed, monkeypatch):
     monkeypatch.setattr(by_layer, "WORK_PER_SLICE", 7)
     rng, rows = random.Random(seed), random_rows(seed)

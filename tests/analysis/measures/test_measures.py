@@ -23,6 +23,7 @@ def layer_graph(graph, sides, layer):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled(from_seed=3)
 def test_cohesion_of_a_core(seed, directed, monkeypatch):
     monkeypatch.setattr(clustering, "WORK_PER_SLICE", 7)
     rows = random_rows(seed)

@@ -27,6 +27,7 @@ def as_sets(found):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.sampled(from_seed=12)
 def test_against_all_subsets(seed, monkeypatch):
     monkeypatch.setattr(listing, "WORK_PER_SLICE", 500)
     rng, rows = random.Random(seed), random_rows(seed, nodes=10)

@@ -103,6 +103,7 @@ def levels_with_cores(cores):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sampled(from_seed=1)
 def test_each_forgery_is_found_at_its_own_level(seed, right, tmp_path):
     store, rng = shutil.copytree(right.store, tmp_path / "store"), random.Random(seed)
     lams = levels_with_cores(right)

@@ -29,6 +29,7 @@ def first_problem(store):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sampled(from_seed=3)
 def test_a_right_store_passes(seed, directed, any_partitions):
     cores = fc.run(edge_table(random_rows(seed)), directed=directed, beta=[1, 2])
     verdict = cores.verify()
@@ -37,6 +38,7 @@ def test_a_right_store_passes(seed, directed, any_partitions):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sampled(from_seed=4)
 def test_one_wrong_index_is_named(seed, directed, tmp_path):
     rng = random.Random(seed)
     fc.decompose(edge_table(random_rows(seed, nodes=16)), tmp_path, directed=directed)

@@ -36,6 +36,7 @@ def may_match(parts, **options):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled(from_seed=2)
 def test_no_wanted_row_is_ruled_out(seed):
     chance, table, ruled_out = random.Random(seed), payments(seed), 0
     for _ in range(60):
