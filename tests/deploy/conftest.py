@@ -11,13 +11,22 @@ from tests.support.stores import clean
 __all__ = ["bucket", "clean", "s3_server"]
 
 
+def kustomized(*folders):
+    for name in folders:
+        command = [TOOLS / "kubectl", "kustomize", ROOT / "deploy/kubernetes" / name]
+        yield from yaml.safe_load_all(subprocess.check_output(command))
+
+
+@pytest.fixture(scope="session")
+def sidecar_objects():
+    """What Kustomize makes of the folders whose pods create their own clusters."""
+    return list(kustomized("nightly-cluster", "retried-job"))
+
+
 @pytest.fixture(scope="session")
 def objects():
-    """What Kustomize makes of the four folders, by kind."""
-    found = []
-    for name in ("base", "cluster", "job", "nightly"):
-        command = [TOOLS / "kubectl", "kustomize", ROOT / "deploy/kubernetes" / name]
-        found += yaml.safe_load_all(subprocess.check_output(command))
+    """What Kustomize makes of the other folders, by kind."""
+    found = list(kustomized("base", "cluster", "job", "nightly"))
     by_kind = {document["kind"]: document for document in found}
     assert len(by_kind) == len(found)
     return by_kind

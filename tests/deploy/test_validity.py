@@ -40,8 +40,9 @@ def test_the_image_installs_extras_that_exist():
     assert set(extras.split(",")) <= project["optional-dependencies"].keys()
 
 
-def test_the_kubernetes_schemas(objects, pods, tmp_path):
+def test_the_kubernetes_schemas(objects, sidecar_objects, pods, tmp_path):
     documents = [document for kind, document in objects.items() if not kind.startswith("Dask")]
+    documents += sidecar_objects
     documents += [
         {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "pod"}, "spec": spec}
         for spec in pods.values()
@@ -91,3 +92,18 @@ def test_every_pod_has_the_image_requests_scratch_and_no_root(pods):
         assert {"cpu", "memory"} <= container["resources"]["requests"].keys()
         assert [mount["mountPath"] for mount in container["volumeMounts"]] == ["/scratch"]
         assert pod["securityContext"]["runAsNonRoot"]
+
+
+def test_a_sidecar_makes_the_same_cluster_and_alone_has_the_token(sidecar_objects, objects, pods):
+    by_name = {(each["kind"], each["metadata"]["name"]): each for each in sidecar_objects}
+    for role in ("scheduler", "worker"):
+        assert by_name["PodTemplate", f"firmcore-{role}"]["template"]["spec"] == pods[role]
+    nightly = by_name["CronJob", "firmcore-nightly"]["spec"]["jobTemplate"]
+    for job in (nightly, by_name["Job", "firmcore-run"]):
+        pod = job["spec"]["template"]["spec"]
+        [sidecar], [main] = pod["initContainers"], pod["containers"]
+        workers = str(objects["DaskCluster"]["spec"]["worker"]["replicas"])
+        assert {"name": "WORKERS", "value": workers} in sidecar["env"]
+        assert sidecar["image"] == main["image"] == pods["worker"]["containers"][0]["image"]
+        assert pod["automountServiceAccountToken"] is False
+        assert [mount["name"] for mount in main["volumeMounts"]] == ["scratch"]
