@@ -4,6 +4,7 @@ import logging
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from dask.utils import format_bytes
 
@@ -12,13 +13,14 @@ from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import BUFFERS, Task
 from firmcore_dist.peeling.directed import peel_directed
 from firmcore_dist.peeling.peeler import most_wide_slots, state_bytes
+from firmcore_dist.peeling.recording import map_and_record
 from firmcore_dist.peeling.sweeps import Sweep, run_sweeps
 from firmcore_dist.peeling.tables import Score, level_tables
 from firmcore_dist.peeling.undirected import peel_undirected
 from firmcore_dist.storage.location import Location
+from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import Level
 from firmcore_dist.store.store import Store
-from firmcore_dist.store.writer import record_level
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +51,7 @@ def compute_levels(
     keep_schema: bool,
     score: Score | None,
 ) -> tuple[dict[int, Level], dict[int, Array]]:
-    """Write the levels' tables into `draft`, and record each there as it ends.
+    """Write the levels' tables into `draft`, and record them there as they end.
 
     Returns each level's record, and its best of `score`. A level that is known to be empty gets
     no files; but if all are, `keep_schema` gives the first some, so that the tables exist.
@@ -74,7 +76,9 @@ def compute_levels(
     if keep_schema and not busy:
         busy = lams[:1]
     task = partial(_compute_level, store=graph_alone, draft=draft, sweeps=sweeps, score=score)
-    computed = dict(zip(busy, runner.map("Peel", task, busy, heap=heap), strict=True))
+    records = draft / layout.LEVEL_RECORDS
+    results = map_and_record(runner, "Peel", task, busy, heap, records, _as_record)
+    computed = dict(zip(busy, results, strict=True))
     levels = {lam: computed[lam][0] if lam in computed else Level() for lam in lams}
     return levels, {
         lam: scores for lam, (level, scores) in computed.items() if score and level.cores
@@ -90,5 +94,8 @@ def _compute_level(
         tables.score = score
         peel(task, store, lam, tables)
     tables.level.seconds = round(time.perf_counter() - started, 4)
-    record_level(draft, lam, tables.level)
     return tables.level, tables.best_scores
+
+
+def _as_record(lam: int, result: tuple[Level, Array]) -> tuple[str, Any]:
+    return str(lam), vars(result[0])

@@ -21,6 +21,7 @@ from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.kernels.jit import read_only
 from firmcore_dist.kernels.peel.state import SHELL, SHELL_EDGES
 from firmcore_dist.peeling.peeler import Peeler
+from firmcore_dist.peeling.recording import map_and_record
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
 from firmcore_dist.store.records import Records
@@ -71,7 +72,8 @@ def run_sweeps(
     earlier = Records(folder / "records").read()
     sweep = partial(_sweep_once, store=store, first_lam=first_lam, folder=folder)
     items = [(k, earlier.get(str(k))) for k in range(1, count + 1)]
-    return runner.map("Sweep", sweep, items, heap=max(heap, runner.budget.share))
+    heap = max(heap, runner.budget.share)
+    return map_and_record(runner, "Sweep", sweep, items, heap, folder / "records", _as_record)
 
 
 def choose_sweeps(task: Task, lams: list[int], store: Store) -> tuple[int, int]:
@@ -112,7 +114,7 @@ def _shares_of_entries(task: Task, store: Store, lams: Array, most_k: int) -> Ar
 def _sweep_once(
     task: Task, item: tuple[int, Any], store: Store, first_lam: int, folder: Location
 ) -> Sweep:
-    """Sweep for one k and record it, or reuse the intact sweep of an interrupted run."""
+    """Sweep for one k, or reuse the intact sweep of an interrupted run."""
     k, record = item
     with suppress(ValueError, TypeError, DamagedStoreError):
         shape, nodes, began, last_lam = record
@@ -120,9 +122,12 @@ def _sweep_once(
             array = StoredArray(folder / f"{k}-from-{began}", ChunkedArray(**shape))
             task.mapped(array := array.with_checksums(shape["checksums"]))  # which checks its bytes
             return Sweep(array, nodes, first_lam, max(last_lam, first_lam - 1))
-    sweep = _sweep(task, k, store, first_lam, folder / f"{k}-from-{first_lam}")
-    Records(folder / "records").add(str(k), [vars(sweep.array.shape), *sweep[1:]])
-    return sweep
+    return _sweep(task, k, store, first_lam, folder / f"{k}-from-{first_lam}")
+
+
+def _as_record(item: tuple[int, Any], sweep: Sweep) -> tuple[str, Any]:
+    began = int(sweep.array.folder.name.rpartition("-")[2])  # a reused sweep may start earlier
+    return str(item[0]), [vars(sweep.array.shape), sweep.nodes, began, sweep.last_lam]
 
 
 def _sweep(task: Task, k: int, store: Store, first_lam: int, folder: Location) -> Sweep:

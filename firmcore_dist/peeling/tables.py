@@ -1,7 +1,7 @@
 """Writing one level's part of cores/ and of core_index/."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array, arrow_rows
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.kernels.peel.state import SHELL, SHELL_EDGES, SHELL_VERTICES
+from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.manifest import Level
@@ -105,10 +106,15 @@ def level_tables(task: Task, store: Store, lam: int, draft: Location) -> Iterato
         file = draft / layout.level_file(table, lam)
         return table_writer(file, store.schema(table), task.scratch, ["lam", "core", "k", "r"])
 
-    with writer(layout.CORE_INDEX) as index, writer(layout.CORES) as cores:
+    with ExitStack() as index_file, ExitStack() as cores_file:
+        index = index_file.enter_context(writer(layout.CORE_INDEX))
+        cores = cores_file.enter_context(writer(layout.CORES))
         tables = LevelTables(task, store, lam, index, cores)
         yield tables
         tables.flush_cores()
+        # Closing uploads. A small level mostly waits for that, and needs no large buffers.
+        if not draft.is_local and tables.level.index_rows <= _FEW_NODES:
+            concurrently(ExitStack.close, [index_file, cores_file], fewest=2)
     level = tables.level
     level.checksums = {layout.CORE_INDEX: index.checksums, layout.CORES: cores.checksums}
     level.file_bytes = {table: checksums["size"] for table, checksums in level.checksums.items()}

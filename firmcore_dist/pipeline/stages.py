@@ -105,7 +105,7 @@ def build_store(
 
     A caller that has planned the request passes that `plan`, as an iterator can be read only once.
     """
-    check_writable(root)
+    is_empty = check_writable(root)
     with request.execution.runner() as runner:
         sizes = Sizes.for_budget(runner.budget)
         plan = plan or request.plan(sizes.split_bytes, runner.parallelism)
@@ -114,7 +114,7 @@ def build_store(
         origin.check_outside_stores(root)
         board = NoticeBoard(request.options)
         board.stop_if_strict(plan.notices)
-        existing, overwrite = _existing(root, origin, replacing)
+        existing, overwrite = _existing(root, origin, replacing, is_empty)
         if existing and not overwrite:
             board.stop_if_strict(existing.manifest.source.notices)
             if _is_done(existing, goal):
@@ -124,7 +124,7 @@ def build_store(
         with writing(root, durable) as writer:
             stages = _Stages(runner, writer)
             # Another run may have finished while this one waited for the lock.
-            existing, overwrite = _existing(root, origin, replacing)
+            existing, overwrite = _existing(root, origin, replacing, writer.was_empty)
             # A killed run may have come as far as publishing this very overwrite.
             is_replaced = writer.recovered and existing and _is_whole_and_from(existing, origin)
             if existing and (is_replaced or not overwrite):
@@ -143,6 +143,7 @@ def extend(
     store.check_files(set(layout.PARTS).difference(layout.LEVEL_TABLES if overwrite else ()))
     if _is_done(store, goal) and not overwrite:
         return store, {}
+    check_writable(store.root)
     with execution.runner() as runner, writing(store.root) as writer:
         stages = _Stages(runner, writer)
         return stages.complete(store.reopened(), goal, overwrite), stages.seconds
@@ -154,14 +155,14 @@ def _is_done(store: Store, goal: Goal) -> bool:
 
 
 def _existing(
-    root: Location, origin: Provenance, replacing: Replacing
+    root: Location, origin: Provenance, replacing: Replacing, is_empty: bool
 ) -> tuple[Store | None, bool]:
     """The store at `root`, if there is one, and whether this job overwrites it.
 
     Raises if a store that must stay is damaged or from other input.
     """
     try:
-        store = Store.find(root)
+        store = None if is_empty else Store.find(root)
     except DamagedStoreError:
         if replacing is Replacing.NEVER:
             raise

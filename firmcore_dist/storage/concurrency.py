@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -17,4 +18,6 @@ def concurrently(
     if len(items) < fewest:
         return [action(item) for item in items]
     with ThreadPoolExecutor(THREADS) as pool:
-        return list(pool.map(action, items))
+        # In the caller's context, by which requests are counted.
+        contexts = [copy_context() for _ in items]
+        return list(pool.map(lambda context, item: context.run(action, item), contexts, items))

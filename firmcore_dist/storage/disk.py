@@ -48,12 +48,12 @@ class Disk:
         self.sync(places)
 
     def write(self, file: Location, data: bytes) -> None:
+        """Write a file, and flush its bytes, but not its name, if the disk is `durable`."""
         with file.create() as stream:
             stream.write(data)
             if self.durable:
                 stream.flush()
                 _sync(stream.name)
-        self.sync([file.parent])
 
 
 def _raise(error: OSError) -> None:

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import IO, Any, Self
 import fsspec
 
 from firmcore_dist.errors import InputError
-from firmcore_dist.storage import drivers, urls
+from firmcore_dist.storage import drivers, s3, urls
 from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.retries import DISK_FULL_CODES, is_missing, retrying
 
@@ -86,8 +86,19 @@ class Location:
     def size(self) -> int:
         return retrying(lambda: self.fs.size(self.path))
 
+    @property
+    def has_etags(self) -> bool:
+        """Whether this is on S3, where a delete can be conditional on a file's ETag."""
+        return self.scheme in drivers.S3
+
+    def etags(self) -> dict[str, s3.ETag]:
+        """The names in this folder, each with its ETag if it is a file on S3, or else with None."""
+        return s3.etags_in(self.fs, self.path) if self.has_etags else dict.fromkeys(self.children())
+
     def children(self) -> list[str]:
         """The sorted names in this folder; none if it does not exist."""
+        if self.has_etags:
+            return sorted(self.etags())
         if self.is_local and os.path.isdir(self.url):
             with suppress(FileNotFoundError):
                 return sorted(os.listdir(self.url))  # fsspec takes ten times as long
@@ -239,6 +250,8 @@ class Location:
     def _find(self) -> dict[str, int]:
         if self.is_local:
             return _sizes_below(self.url)
+        if self.has_etags:
+            return s3.sizes_below(self.fs, self.path)
         own = self.path
         found = retrying(lambda: self.fs.find(own, detail=True))
         if isinstance(found, list):  # adlfs's answer for a file
@@ -248,7 +261,9 @@ class Location:
     def remove(self) -> None:
         """Delete this file or folder, if it exists. The name is never read as a glob."""
         if not self.is_local:
-            concurrently(Location.remove_file, list(map(self._below, self.files())), fewest=2)
+            # A file lists itself without a name, or on S3 not at all.
+            names = self.files() or ([""] if self.has_etags else [])
+            remove_files([self / name if name else self for name in names])
         elif os.path.isdir(self.url) and not os.path.islink(self.url):
             shutil.rmtree(self.url, ignore_errors=True)
         else:
@@ -259,23 +274,41 @@ class Location:
             retrying(lambda: self.fs.rm_file(self.path))
 
     def move_to(self, target: "Location") -> None:
-        """Rename a local file or folder. A remote one is only copied."""
-        if self.is_local:
-            target._make_parent()
-            os.replace(self.url, target.url)
-            return
-        names = list(self.files())
-        concurrently(lambda name: self._below(name).copy_to(target._below(name)), names, fewest=2)
+        """Rename a local file or folder."""
+        target._make_parent()
+        os.replace(self.url, target.url)
 
-    def copy_to(self, target: "Location") -> None:
-        """Copy one file within an object store, where the copy appears whole."""
+    def copy_to(self, target: "Location", size: int) -> s3.ETag:
+        """Copy a file of `size` bytes within remote storage. Return the copy's ETag, if known."""
+        if self.has_etags and size <= s3.MOST_BYTES_PER_COPY:
+            return s3.copy(self.fs, self.path, target.path)
         target._make_parent()
         retrying(lambda: self.fs.cp_file(self.path, target.path))
         if self.scheme in drivers.AZURE:
             retrying(lambda: drivers.wait_for_azure_copy(self.fs, target.path))
+        return None
 
-    def _below(self, name: str) -> "Location":
-        return self / name if name else self
+
+def remove_files(
+    files: Collection[Location], etags: Mapping[Location, s3.ETag] | None = None
+) -> None:
+    """Delete files of one bucket or disk, on S3 a thousand in a request. Missing ones are no error.
+
+    A file that no longer has its ETag in `etags` is left, if the server heeds that condition.
+    """
+    if files and (first := next(iter(files))).has_etags:
+        s3.delete(first.fs, {file.path: (etags or {}).get(file) for file in files})
+    else:
+        concurrently(Location.remove_file, list(files), fewest=2)
+
+
+def copy_files(source: Location, target: Location, sizes: Mapping[str, int]) -> None:
+    """Copy files, given by relative path and size, between two folders of remote storage."""
+
+    def copy(name: str) -> None:
+        (source / name).copy_to(target / name, sizes[name])
+
+    concurrently(copy, sorted(sizes), fewest=2)
 
 
 def _sizes_below(folder: str) -> dict[str, int]:

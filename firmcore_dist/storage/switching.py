@@ -1,4 +1,4 @@
-"""Replacing folders with others, as nearly in one step as each file system allows.
+"""Replacing local folders with others: each in one step on Linux, and by two renames elsewhere.
 
 A switch can be made again after a kill at any point: each new folder is then either still whole
 where it was, or wholly in its new place.
@@ -8,12 +8,10 @@ import ctypes
 import os
 import shutil
 import uuid
-from abc import ABC, abstractmethod
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 
-from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.disk import Disk
 from firmcore_dist.storage.location import Location
 
@@ -23,7 +21,7 @@ _renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)  # Python's os does n
 
 
 @dataclass
-class Switch(ABC):
+class Switch:
     """Gives `target` the folders `new` of `source`, and takes away the folders in `gone`.
 
     The caller removes `source` afterwards, and with it whatever was replaced.
@@ -34,19 +32,6 @@ class Switch(ABC):
     new: Collection[str]
     gone: Collection[str]
     disk: Disk
-
-    @abstractmethod
-    def install(self, without: str) -> None:
-        """Take the file `without` out of the target, and then put the new folders in place."""
-
-    @abstractmethod
-    def remove_old(self) -> None:
-        """Take out of the target the old files that no new one has replaced."""
-
-
-@dataclass
-class Renames(Switch):
-    """Switches local folders: each in one step on Linux, and by two renames elsewhere."""
 
     def __post_init__(self) -> None:
         self._spare = self.source / f"switch-{uuid.uuid4().hex[:8]}"
@@ -59,15 +44,14 @@ class Renames(Switch):
             self.disk.sync_tree(self._spare, files=False)
 
     def install(self, without: str) -> None:
-        self._set_aside(without)  # a rename, so that it fails once `source` has been removed
+        """Take the file `without` out of the target, and then switch the folders."""
+        self._set_aside(without)  # a rename, so that it fails once `source` cannot be reached
         for name in self.new:
             place = self.target / name
             if name in self._linked and _exchange(self._spare / name, place):
                 continue
             self._set_aside(name)
             os.rename((self.source / name).url, place.url)
-
-    def remove_old(self) -> None:
         for name in self.gone:
             self._set_aside(name)
         self.disk.sync([self.target])
@@ -94,24 +78,3 @@ def _exchange(one: Location, other: Location) -> bool:
         return False
     first, second = os.fsencode(one.url), os.fsencode(other.url)
     return _renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _RENAME_EXCHANGE) == 0
-
-
-@dataclass
-class Copies(Switch):
-    """Switches folders in an object store, by copying all new files at once over the old."""
-
-    def __post_init__(self) -> None:
-        self._fresh = _files(self.source, self.new)
-        self._stale = _files(self.target, [*self.new, *self.gone]) - self._fresh
-
-    def install(self, without: str) -> None:
-        source, target = self.source, self.target
-        (target / without).remove_file()
-        concurrently(lambda name: (source / name).copy_to(target / name), sorted(self._fresh))
-
-    def remove_old(self) -> None:
-        concurrently(Location.remove_file, [self.target / name for name in sorted(self._stale)])
-
-
-def _files(root: Location, folders: Collection[str]) -> set[str]:
-    return {f"{folder}/{name}" for folder in folders for name in (root / folder).files()}

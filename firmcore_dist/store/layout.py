@@ -22,7 +22,6 @@ LEVEL_TABLES = (CORE_INDEX, CORES)
 WORK = "_firmcore"
 PUBLISHING = f"{WORK}/publishing"
 LEVEL_RECORDS = "levels"  # in a draft
-NEXT_MANIFEST = "next-manifest.json"  # in a draft
 
 NODES_FILE = f"{NODES}/nodes.parquet"
 LAYERS_FILE = f"{LAYERS}/layers.parquet"

@@ -2,10 +2,14 @@
 
 import os
 import re
+from dataclasses import dataclass
+from typing import Self
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.wording import some
+from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.s3 import ETag
 from firmcore_dist.store import layout
 
 _OWN_NAMES = {*layout.PARTS, layout.MANIFEST, layout.WORK}
@@ -42,16 +46,31 @@ def check_outside_stores(target: Location) -> None:
         raise InputError(f"{target} would be part of the store {store}. Give a path outside it.")
 
 
-def check_no_foreign_files(root: Location) -> None:
-    """Raise if the store's folders hold someone else's files, which a new graph would delete."""
-    parts = sorted(set(layout.PARTS).intersection(root.children()))
-    paths = [f"{part}/{name}" for part in parts for name in visible((root / part).files())]
-    paths += [part for part in parts if os.path.isfile((root / part).url)]
-    if foreign := sorted(path for path in paths if not layout.OWN_FILE.fullmatch(path)):
-        raise InputError(
-            f"{root} holds files that are no part of a store, in folders that a new graph "
-            f"replaces: {some(foreign)}. Move them away, or choose another store."
-        )
+@dataclass(frozen=True)
+class Contents:
+    """What a store's folder held when it was listed, apart from unfinished work."""
+
+    root: Location
+    etags: dict[str, ETag]  # of the names in the top folder
+    files: dict[str, dict[str, int]]  # for each part that is there, its files' sizes
+
+    @classmethod
+    def of(cls, root: Location, etags: dict[str, ETag] | None = None) -> Self:
+        """List the store at `root`. A caller that has listed its top folder passes `etags`."""
+        etags = root.etags() if etags is None else etags
+        parts = [part for part in layout.PARTS if part in etags]
+        files = concurrently(Location.files, [root / part for part in parts], fewest=2)
+        return cls(root, etags, dict(zip(parts, files, strict=True)))
+
+    def check_no_foreign_files(self) -> None:
+        """Raise if the parts hold someone else's files, which a new graph would delete."""
+        paths = [f"{part}/{name}" for part, files in self.files.items() for name in visible(files)]
+        paths += [part for part in self.files if os.path.isfile((self.root / part).url)]
+        if foreign := sorted(path for path in paths if not layout.OWN_FILE.fullmatch(path)):
+            raise InputError(
+                f"{self.root} holds files that are no part of a store, in folders that a new graph "
+                f"replaces: {some(foreign)}. Move them away, or choose another store."
+            )
 
 
 def visible(files: dict[str, int]) -> dict[str, int]:

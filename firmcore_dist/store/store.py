@@ -175,8 +175,8 @@ class Store(Generation):
         for part in sorted(self.manifest.parts.intersection(parts)):
             self.read_parts(partial(self.check_part, part))
 
-    def check_part(self, part: str, folder: Location) -> None:
-        sizes = visible((folder / part).files())
+    def check_part(self, part: str, folder: Location, files: dict[str, int] | None = None) -> None:
+        sizes = visible((folder / part).files() if files is None else files)
         if part in self.manifest.part_bytes:
             found = sum(sizes.values()) if sizes else None
             check_size(folder / part, found, self.manifest.part_bytes[part])

@@ -10,7 +10,7 @@ import pytest
 import firmcore_dist as fc
 from firmcore_dist.peeling import levels
 from firmcore_dist.storage import switching
-from firmcore_dist.storage.disk import Disk
+from firmcore_dist.storage.fence import Fence
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import lock
 from tests.support.commands import firmcore
@@ -57,9 +57,10 @@ def states_of(store):
         return watching
 
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("write", "write_new", "remove", "remove_file", "move_to"):
+        for name in ("write", "write_new", "remove", "remove_file", "move_to", "copy_to"):
             patch.setattr(Location, name, watched(getattr(Location, name)))
-        patch.setattr(Disk, "write", watched(Disk.write))
+        for name in ("write", "remove", "remove_folder"):
+            patch.setattr(Fence, name, watched(getattr(Fence, name)))
         patch.setattr(switching, "_exchange", watched(switching._exchange))
         yield states
 

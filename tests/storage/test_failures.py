@@ -30,7 +30,9 @@ def disk_full_at(name):
     @contextmanager
     def create_on_full_disk(self, scratch=None):
         with create(self, scratch) as file:
-            yield Full() if name in self.url else file
+            # A draft's manifest takes the same way as the store's, before the marker is written.
+            is_early = "manifest" in name and not (self.parent.parent / "publishing").exists()
+            yield Full() if name in self.url and not is_early else file
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Location, "create", create_on_full_disk)
@@ -42,7 +44,7 @@ def disk_full_at(name):
     [
         ("work/shuffled", {"ingest", "decompose", "densest"}),
         ("edges/layer=2", {"ingest", "decompose", "densest"}),
-        ("next-manifest.json", {"decompose", "densest"}),
+        ("next-manifest", {"decompose", "densest"}),
         ("core_index/lam-00003", {"decompose", "densest"}),
         ("densest.parquet", {"densest"}),
     ],

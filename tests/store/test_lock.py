@@ -117,3 +117,32 @@ def test_a_server_without_conditional_writes_holds_a_store(bucket, s3_server, cl
     assert tables(f"{bucket}/store") == clean.tables
     with pytest.raises(FileExistsError):
         Location(f"{bucket}/store/manifest.json").write_new(b"")
+
+
+def test_a_late_heartbeat_does_not_bring_back_a_lost_lock(root, monkeypatch):
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 0)
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.01)
+    write, stalled, resumed, written = Location.write, *(threading.Event() for _ in range(3))
+
+    def write_late(file, data):
+        is_first = not stalled.is_set()
+        stalled.set()
+        assert not is_first or resumed.wait(180)
+        write(file, data)
+        if is_first:
+            written.set()
+
+    monkeypatch.setattr(Location, "write", write_late)
+    with StoreLock(root) as sleeper:
+        assert stalled.wait(180)
+        monkeypatch.setattr(lock, "BEAT_SECONDS", 1000)
+        with StoreLock(root):
+            pass
+        with StoreLock(root) as third:
+            resumed.set()
+            assert third.file == sleeper.file
+            assert written.wait(180)
+            third.check()
+            with pytest.raises(fc.FirmCoreError, match="Another run took over"):
+                sleeper.check()
+    assert not root.files()

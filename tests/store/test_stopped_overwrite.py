@@ -31,7 +31,7 @@ pytestmark = [
 # Between them, these read every file.
 FEW_QUESTIONS = ["info", "core --lambda 2 --edges -o OUT.csv", "verify"]
 # The operation that writes the marker, on S3 and on a disk.
-MARKING = re.compile(r"PUT .*/publishing$|os.rename .*/_firmcore/\.\w+\.tmp$")
+MARKING = re.compile(r"PUT .*/_firmcore/publishing$|os.rename .*/next-publishing$")
 
 
 class Overwrite:
@@ -108,7 +108,7 @@ class Overwrite:
     def _state(self, files):
         """What readers can find. Most operations leave it as it was, and asking takes time."""
         has_draft = any(re.fullmatch(r"_firmcore/draft-\w+/manifest.json", name) for name in files)
-        unseen = r"/lock-|/switch-|\.tmp$" if has_draft else r"/lock-|/draft-|\.tmp$"
+        unseen = r"/lock-|/run-|/switch-|\.tmp$" if has_draft else r"/lock-|/run-|/draft-|\.tmp$"
         return frozenset(
             (re.sub(r"draft-\w+", "draft", name), data == self._old_files.get(name))
             for name, data in files.items()
@@ -214,14 +214,14 @@ def test_other_programs_find_each_part_whole_and_a_manifest_only_over_one_graph(
 SIGNALLED = """
 import os, sys
 from firmcore_dist.cli import main
-from firmcore_dist.storage.switching import Renames
+from firmcore_dist.storage.switching import Switch
 
-def set_aside(switch, name, real=Renames._set_aside, signal=int(sys.argv.pop())):
+def set_aside(switch, name, real=Switch._set_aside, signal=int(sys.argv.pop())):
     real(switch, name)
     if name == "manifest.json":
         os.kill(os.getpid(), signal)
 
-Renames._set_aside = set_aside
+Switch._set_aside = set_aside
 main()
 """
 
