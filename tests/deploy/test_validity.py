@@ -40,6 +40,12 @@ def test_the_image_installs_extras_that_exist():
     assert set(extras.split(",")) <= project["optional-dependencies"].keys()
 
 
+def test_the_build_context_holds_what_the_image_copies():
+    lines = re.findall(r"^COPY (?!--from)(.*) \S+$", (ROOT / "deploy/Dockerfile").read_text(), re.M)
+    admitted = re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.M)
+    assert sorted(" ".join(lines).split()) == sorted(admitted)
+
+
 def test_the_kubernetes_schemas(objects, sidecar_objects, pods, tmp_path):
     documents = [document for kind, document in objects.items() if not kind.startswith("Dask")]
     documents += sidecar_objects
