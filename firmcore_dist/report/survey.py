@@ -108,4 +108,4 @@ def _records(batch: Cores, rho: Array) -> Array:
         "rho": rho,
         "edge_density": density.edge_density(edges, list(batch.sizes.T), layers),
     }
-    return np.rec.fromarrays(list(columns.values()), names=list(columns))
+    return np.rec.fromarrays(list(columns.values()), [(n, v.dtype) for n, v in columns.items()])
