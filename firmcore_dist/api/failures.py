@@ -84,5 +84,7 @@ def _explanation(error: Exception) -> Text | None:
             "the credentials in the environment of this process and of each worker."
         )
     if is_storage_error(error):
-        return Message("Storage failed ({}). Check that it can be reached, {}.", error, _AGAIN)
+        # fsspec's timeout has no words of its own.
+        cause = str(error) or ("it timed out" if isinstance(error, TimeoutError) else repr(error))
+        return Message("Storage failed ({}). Check that it can be reached, {}.", cause, _AGAIN)
     return None

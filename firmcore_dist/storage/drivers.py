@@ -12,9 +12,11 @@ from typing import Any
 import fsspec
 from fsspec.asyn import sync
 from fsspec.caching import BaseCache
+from fsspec.config import apply_config
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.storage.retries import retrying
+from firmcore_dist.storage.traffic import CountedCalls
 from firmcore_dist.storage.urls import scheme_of
 
 S3 = ("s3", "s3a")
@@ -28,6 +30,8 @@ FILE_SERVERS = (*SFTP, "ftp")
 WEB = ("http", "https")
 
 _EXTRAS = {"s3": (*S3, *WEB), "gcs": GCS, "azure": AZURE}
+STALL_SECONDS = 15  # that S3 may stay silent. Other servers are given longer.
+_CONNECTIONS = 64  # botocore's 10 would make concurrent requests take turns
 _COPY_PAUSE_SECONDS = 0.5
 # Each thread has its own connection, and sshd drops some if many are being made at once.
 _connecting = threading.Lock()
@@ -44,12 +48,14 @@ def file_system(url: str) -> Any:
         server = "/".join(url.split("/")[:3]) if scheme in FILE_SERVERS else url
         options = driver._get_kwargs_from_urls(server)
         if scheme in SFTP:
-            return _connected(driver, options)
+            return CountedCalls(_connected(driver, options))
         if scheme not in WEB:
             options["use_listings_cache"] = False
         if scheme in S3:
-            options["max_concurrency"] = 1  # or it asks for a file's size before each read
-        return driver(**options)
+            return _s3(driver, options)
+        if scheme in (*WEB, *GCS):
+            options |= _http_timeout(driver, "client_kwargs" if scheme in WEB else "session_kwargs")
+        return CountedCalls(driver(**options))
     except ImportError as error:
         raise _not_installed(scheme, error) from error
     except (ValueError, TypeError) as error:
@@ -91,11 +97,37 @@ def _driver(url: str) -> Any:
         raise InputError(f"Cannot use {url}: {error}. Check the URL.") from error
 
 
+def _s3(driver: Any, options: dict[str, Any]) -> Any:
+    from s3fs import S3FileSystem
+
+    from firmcore_dist.storage.s3_driver import WatchedS3
+
+    options["max_concurrency"] = 1  # or it asks for a file's size before each read
+    limits = {"max_pool_connections": _CONNECTIONS, "read_timeout": STALL_SECONDS}
+    options |= _below_users_settings(driver, "config_kwargs", limits)
+    # A class that the user has registered may sign or route its requests in a way of its own.
+    return (WatchedS3 if driver is S3FileSystem else driver)(**options)
+
+
+def _http_timeout(driver: Any, option: str) -> dict[str, Any]:
+    """The `option` that limits a stall. aiohttp's default limits a whole download instead."""
+    from aiohttp import ClientTimeout
+
+    timeout = ClientTimeout(sock_connect=2 * STALL_SECONDS, sock_read=4 * STALL_SECONDS)
+    return _below_users_settings(driver, option, {"timeout": timeout})
+
+
+def _below_users_settings(driver: Any, option: str, defaults: dict[str, Any]) -> dict[str, Any]:
+    """A driver's nested `option`, with `defaults` wherever fsspec's configuration is silent."""
+    return {option: defaults | (apply_config(driver, {}).get(option) or {})}
+
+
 def _connected(driver: Any, options: dict[str, Any]) -> Any:
     with _connecting:
         fs = driver(**options)
         if fs.ftp.sock.closed:  # fsspec would keep it for ever
             fs._connect()
+        fs.ftp.sock.settimeout(4 * STALL_SECONDS)
         return fs
 
 
@@ -142,11 +174,29 @@ def _upload_and_rename(fs: Any, local_file: str, path: str) -> None:
         raise
 
 
+def read_fully(request: Callable[[int, int], bytes], start: int, stop: int) -> bytes:
+    """Read a range that a file is known to hold, by `request(start, stop)`, with retries.
+
+    A server may send less than it was asked for, and is then asked for the rest.
+    """
+
+    def some_bytes() -> bytes:
+        if data := request(start, stop):
+            return data
+        raise ConnectionError(f"the server sent none of the {stop - start:,} bytes asked for")
+
+    pieces = []
+    while start < stop:
+        pieces.append(retrying(some_bytes))
+        start += len(pieces[-1])
+    return b"".join(pieces)
+
+
 def cache_for(request: Callable[[int, int], bytes], size: int, reads_ahead: bool) -> BaseCache:
-    """The cache through which an open fsspec file reads. It retries each request for a range."""
+    """The cache through which an open fsspec file of `size` bytes reads, with `read_fully`."""
 
     def fetch(start: int, stop: int) -> bytes:
-        return retrying(lambda: request(start, min(stop, size)))
+        return read_fully(request, start, min(stop, size))
 
     return _GrowingReadAhead(fetch, size) if reads_ahead else BaseCache(0, fetch, size)
 

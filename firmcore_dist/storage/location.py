@@ -140,17 +140,26 @@ class Location:
                 break
         return filled
 
-    def read_range(self, start: int, length: int) -> bytes:
-        """Read `length` bytes from `start` on, or fewer at the end of the file."""
+    def read_range(self, start: int, length: int, size: int | None = None) -> bytes:
+        """Read `length` bytes from `start` on, or fewer at the end of the file.
+
+        Giving the `size` that the file should have saves asking for it after a reply ends there.
+        """
         if self.is_local:
             with open(self.url, "rb") as file:
                 file.seek(start)
                 return file.read(length)
-        return retrying(lambda: self._request_range(start, length))
+        data = retrying(lambda: self._request_range(start, start + length))
+        reached = start + len(data)
+        if len(data) >= length or reached == size:
+            return data
+        # Either the file ends here, or the server has cut its reply short.
+        stop = min(start + length, self.size())
+        return data + drivers.read_fully(self._request_range, reached, stop)
 
-    def _request_range(self, start: int, length: int) -> bytes:
+    def _request_range(self, start: int, stop: int) -> bytes:
         try:
-            return self.fs.cat_file(self.path, start=start, end=start + length)
+            return self.fs.cat_file(self.path, start=start, end=stop)
         except OSError as error:
             # S3 refuses a range that starts beyond the end.
             if error.errno == errno.EINVAL and self.size() <= start:

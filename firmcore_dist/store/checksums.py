@@ -89,7 +89,7 @@ def read_block(file: Location, size: int, number: int, expected: str | None) -> 
     length = min(BLOCK_BYTES, size - start)
     with required(file):
         # Asking for a byte beyond the end finds a file that has grown.
-        block = file.read_range(start, length + 1 if start + length == size else length)
+        block = file.read_range(start, length + 1 if start + length == size else length, size)
     if len(block) != length:
         raise DamagedStoreError(f"{file} has {stored_size(file):,} bytes instead of {size:,}")
     if expected and checksum(block) != expected:
@@ -111,7 +111,7 @@ class BlockReader(io.RawIOBase):
         self.failure: BaseException | None = None
         self._fetch = fetch
         self._position = 0
-        self._number, self._block = -1, b""
+        self._blocks: dict[int, bytes] = {}  # the latest, and the file's last, which has the footer
 
     def read(self, size: int = -1) -> bytes:
         end = self.size if size < 0 else min(self._position + size, self.size)
@@ -122,14 +122,20 @@ class BlockReader(io.RawIOBase):
             self._position += len(pieces[-1])
         return b"".join(pieces)
 
+    def load_last_block(self) -> None:
+        if self.size:
+            self._load((self.size - 1) // BLOCK_BYTES)
+
     def _load(self, number: int) -> memoryview:
-        if number != self._number:
+        if number not in self._blocks:
+            last = (self.size - 1) // BLOCK_BYTES
+            self._blocks = {last: self._blocks[last]} if last in self._blocks else {}
             try:
-                self._number, self._block = number, self._fetch(number)
+                self._blocks[number] = self._fetch(number)
             except BaseException as error:
                 self.failure = error
                 raise
-        return memoryview(self._block)
+        return memoryview(self._blocks[number])
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self.size}

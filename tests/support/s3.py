@@ -11,6 +11,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from http import HTTPStatus
+from pathlib import Path
 from urllib.parse import parse_qs
 
 import botocore.session
@@ -131,6 +132,19 @@ class S3Server:
         """Answer a random share of the requests with 503 from now on."""
         self._refused_share, self._random = share, random.Random(seed)
 
+    def traffic(self, url):
+        """The counts for the bucket of `url`, in the form of a stage's `storage`."""
+        bucket = url.removeprefix("s3://").partition("/")[0]
+
+        def total(by_path):
+            return sum(n for path, n in list(by_path.items()) if path.split("/")[1] == bucket)
+
+        return {
+            "requests": total(Counter(path for _, path in self.requests)),
+            "bytes_read": total(self.sent),
+            "bytes_written": total(self.received),
+        }
+
     def create_bucket(self, name):
         """Create a bucket without a request, and return its URL."""
         s3_backends[DEFAULT_ACCOUNT_ID]["aws"].create_bucket(name, "us-east-1")
@@ -183,6 +197,28 @@ def objects_under(url):
     objects = s3_backends[DEFAULT_ACCOUNT_ID]["aws"].get_bucket(name).keys
     keys = [key for key in list(objects) if key.startswith(prefix)]
     return {key.removeprefix(prefix): objects[key].value for key in keys}
+
+
+def put_folder(folder, url):
+    """Copy the files below a local folder to `url`, and return that. This takes no request."""
+    name, _, prefix = url.removeprefix("s3://").partition("/")
+    for file in filter(Path.is_file, Path(folder).rglob("*")):
+        key = f"{prefix}/{file.relative_to(folder)}"
+        s3_backends[DEFAULT_ACCOUNT_ID]["aws"].put_object(name, key, file.read_bytes())
+    return url
+
+
+def bytes_under(url):
+    """The size of all the objects below `url`. This takes no request."""
+    name, _, prefix = url.removeprefix("s3://").partition("/")
+    objects = s3_backends[DEFAULT_ACCOUNT_ID]["aws"].get_bucket(name).keys
+    return sum(objects[key].size for key in list(objects) if key.startswith(f"{prefix}/"))
+
+
+def empty_bucket(url):
+    backend, name = s3_backends[DEFAULT_ACCOUNT_ID]["aws"], url.removeprefix("s3://")
+    for key in list(backend.get_bucket(name).keys):
+        backend.delete_object(name, key)
 
 
 @pytest.fixture(scope="session")
