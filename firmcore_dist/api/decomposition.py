@@ -11,9 +11,10 @@ import pyarrow as pa
 
 from firmcore_dist.analysis.densest.choice import Dense, find_dense_groups, find_densest
 from firmcore_dist.analysis.lookups.cores import Core, find_core
+from firmcore_dist.analysis.lookups.edges import count_edges
 from firmcore_dist.analysis.lookups.members import Members, node_rows, one_sided_members
 from firmcore_dist.analysis.lookups.nodes import fill_cores, find_node, rows_of_nodes, top_nodes
-from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph, count_edges
+from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
 from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.analysis.quasi_cliques.criteria import Criteria, Gamma, Share
 from firmcore_dist.analysis.verification import Verdict, verify
@@ -204,7 +205,8 @@ class Decomposition:
             raise InputError("One of k and r is 0, so the other is needed too. Give both.")
         with self._execution.runner() as runner:
             members = one_sided_members(runner, store, lam, thresholds)
-        core = Core(lam, thresholds, tuple(map(len, members)), count_edges(store, members))
+            edges = count_edges(runner, store, members)
+        core = Core(lam, thresholds, tuple(map(len, members)), edges)
         return self._subgraph(core, members, beta)
 
     @overload

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from firmcore_dist.analysis.densest.choice import tagged_rows
 from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
-from firmcore_dist.api.decomposition import Decomposition, store_of
+from firmcore_dist.api.decomposition import Decomposition, execution_of, store_of
 from firmcore_dist.api.failures import explained
 from firmcore_dist.api.subgraph import Subgraph, dense
 from firmcore_dist.exports import files
@@ -23,12 +23,7 @@ def print_index(cores: Decomposition) -> None:
     """Print the core index as CSV on standard output."""
     store = store_of(cores)
     schema = store.schema(layout.CORE_INDEX)
-    batches = (
-        batch
-        for lam in store.require_levels()
-        for _, rows in store.level_groups(layout.CORE_INDEX, lam)
-        for batch in rows.cast(schema).to_batches()
-    )
+    batches = (batch for rows in store.level_rows(layout.CORE_INDEX) for batch in rows.to_batches())
     write_rows(pa.RecordBatchReader.from_batches(schema, batches), output_file("-", None))
 
 
@@ -38,13 +33,13 @@ def save_densest(
 ) -> None:
     """Write the nodes or edges of several subgraphs to one file; to GraphML, both."""
     store, found = store_of(cores), list(map(dense, subgraphs))
-    file = output_file(path, store.root.url, SUBGRAPH_FILES)
+    file, execution = output_file(path, store.root.url, SUBGRAPH_FILES), execution_of(cores)
     if file.name.lower().endswith(".graphml"):
         from firmcore_dist.exports.graphs import write_graphml
 
-        write_graphml(store, {each.group: each.stored.members() for each in found}, file)
+        write_graphml(store, {each.group: each.stored.members() for each in found}, file, execution)
         return
     nodes_of = partial(StoredSubgraph.node_batches, labels=grouped and store.manifest.labelled)
-    rows_of = StoredSubgraph.edge_batches if edges else nodes_of
+    rows_of = partial(StoredSubgraph.edge_batches, execution=execution) if edges else nodes_of
     schema = rows_of(StoredSubgraph.empty(store)).schema
     write_rows(tagged_rows(found, rows_of, schema, grouped), file)

@@ -81,7 +81,8 @@ class Plots:
         subgraph = self._with_edges(subgraph)
         source = dense(subgraph).stored
         store, edges = source.store, source.core.edges_by_layer
-        drawing = subgraph_data.drawing(store, source.members(), edges, len(subgraph.layers))
+        chosen = len(subgraph.layers)
+        drawing = subgraph_data.drawing(store, source.members(), edges, chosen, self._execution)
         return _plotly(network_figure(drawing, store.layer_names, store.graph.directed))
 
     @explained

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pyarrow as pa
 
 from firmcore_dist.analysis.densest.choice import Dense
-from firmcore_dist.analysis.lookups.members import all_members, member_table, node_rows
+from firmcore_dist.analysis.lookups.members import Members, all_members, member_table, node_rows
 from firmcore_dist.analysis.measures.density import average_degrees, density, edge_density
 from firmcore_dist.api.failures import explained
 from firmcore_dist.api.temporary import PackedStore
@@ -199,7 +199,7 @@ class Subgraph:
     @explained
     def edge_batches(self) -> pa.RecordBatchReader:
         """The rows of `edges` as a stream, which holds one batch in memory at a time."""
-        return self._stored.edge_batches()
+        return self._stored.edge_batches(self._context.execution)
 
     @explained
     def save(self, path: FilePath, *, edges: bool = False) -> None:
@@ -211,7 +211,8 @@ class Subgraph:
         if file.name.lower().endswith(".graphml"):
             from firmcore_dist.exports.graphs import write_graphml
 
-            write_graphml(self._store, {None: self._stored.members()}, file)
+            parts: dict[int | None, Members] = {None: self._stored.members()}
+            write_graphml(self._store, parts, file, self._context.execution)
         else:
             write_rows(self._rows(edges), file)
 
@@ -252,14 +253,16 @@ class Subgraph:
 
         own = self._context.own_nodes
         is_own = not own.is_released_input if own_nodes is None else own_nodes
-        return networkx_graph(self._store, self._stored.members(), own if is_own else OwnNodes())
+        members, execution = self._stored.members(), self._context.execution
+        return networkx_graph(self._store, members, own if is_own else OwnNodes(), execution)
 
     @explained
     def to_igraph(self) -> "igraph.Graph":
         """The subgraph in igraph, with the caller's nodes as `name`, and a `layer` on edges."""
         from firmcore_dist.exports.graphs import igraph_graph
 
-        return igraph_graph(self._store, self._stored.members(), self._context.own_nodes)
+        members, context = self._stored.members(), self._context
+        return igraph_graph(self._store, members, context.own_nodes, context.execution)
 
     def to_dict(self) -> dict[str, Any]:
         """The subgraph's figures, as `--json` prints them. A group's include its `members`."""

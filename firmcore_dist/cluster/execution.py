@@ -32,6 +32,14 @@ class Execution(ExecutionOptions):
         if self.scratch is not None and "://" in os.fspath(self.scratch):
             raise InputError.of("{scratch} is a folder on each worker's own disk. Give a path.")
 
+    @property
+    def is_on_this_host(self) -> bool:
+        """Whether a job that starts now runs on this machine, and joins no cluster."""
+        return bool(self.workers) or not (self._address() or _active_client())
+
+    def _address(self) -> str:
+        return self.scheduler or dask.config.get("scheduler-address", None) or ""
+
     @contextmanager
     def runner(self) -> Iterator[Runner]:
         with ExitStack() as stack:
@@ -51,7 +59,7 @@ class Execution(ExecutionOptions):
         job = Job(uuid.uuid4().hex[:16], memory, scratch, threads, bool(self.workers))
 
         client = None if self.workers or self.scheduler else _active_client()
-        address = self.scheduler or dask.config.get("scheduler-address", None)
+        address = self._address()
         if not (client or address or self.workers):
             return ThreadRunner(job, self.progress)
 

@@ -187,13 +187,12 @@ def write_index(
 def _row_groups(store: Store, lams: list[int], schema: pa.Schema) -> Iterator[pa.Table]:
     """Yield the core index in tables that, but for the last, fill a row group or more."""
     waiting, count = [], 0
-    for lam in lams:
-        for _, rows in store.level_groups(layout.CORE_INDEX, lam):
-            waiting.append(rows.cast(schema))
-            count += len(rows)
-            if count >= _GROUP_ROWS:
-                yield pa.concat_tables(waiting)
-                waiting, count = [], 0
+    for rows in store.level_rows(layout.CORE_INDEX, lams):
+        waiting.append(rows.cast(schema))
+        count += len(rows)
+        if count >= _GROUP_ROWS:
+            yield pa.concat_tables(waiting)
+            waiting, count = [], 0
     if count:
         yield pa.concat_tables(waiting)
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from firmcore_dist.analysis.lookups.edges import edge_reader
 from firmcore_dist.analysis.lookups.members import Members, member_table, packed, unpacked
 from firmcore_dist.analysis.lookups.nodes import fill_cores, vertex_table
-from firmcore_dist.analysis.lookups.subgraphs import edge_reader
 from firmcore_dist.arrays import Array
 from firmcore_dist.errors import import_extra
 from firmcore_dist.store import layout
@@ -32,8 +32,8 @@ def wide_frame(store: Store, members: Members, lams: list[int]) -> Any:
     keys = ["node", "side"][: store.graph.sides]
     index = vertex_table(store, vertices).select(keys).to_pandas().set_index(keys).index
     columns = {
-        lam: fill_cores(store, lam, np.zeros(len(members) * nodes, np.int32))[vertices]
-        for lam in lams
+        lam: fill_cores(fetched, lam, np.zeros(len(members) * nodes, np.int32))[vertices]
+        for lam, fetched in store.fetch_levels(lams, layout.CORE_INDEX, layout.NODES)
     }
     return pandas.DataFrame(columns, index).rename_axis(columns="lam")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from firmcore_dist.analysis.lookups.edges import Cluster, edge_reader, edges_among
 from firmcore_dist.analysis.lookups.members import Members, all_members, name_columns, node_rows
-from firmcore_dist.analysis.lookups.subgraphs import edge_reader, edges_among
 from firmcore_dist.arrays.arrow import arrow_array, arrow_strings
 from firmcore_dist.errors import import_extra
 from firmcore_dist.readers.objects.own_nodes import OwnNodes
@@ -38,23 +38,23 @@ _ESCAPES = {character: f"&#{ord(character)};" for character in '&<>"\t\n\r'} | {
 _SPECIAL = "[" + "".join(f"\\x{{{ord(character):x}}}" for character in _ESCAPES) + "]"
 
 
-def networkx_graph(store: Store, members: Members, own_nodes: OwnNodes) -> Any:
+def networkx_graph(store: Store, members: Members, own_nodes: OwnNodes, cluster: Cluster) -> Any:
     networkx = import_extra("networkx", "networkx")
     graph = networkx.MultiDiGraph() if store.graph.directed else networkx.MultiGraph()
     table = node_attributes(store, members)
     nodes = own_nodes.of(table["node"])
     for node, row in zip(nodes, table.to_pylist(), strict=True):
         graph.add_node(node, **{k: v for k, v in row.items() if k != "node" and v is not None})
-    edges = zip(*_edge_lists(store, members), strict=True)
+    edges = zip(*_edge_lists(store, members, cluster), strict=True)
     graph.add_edges_from((nodes[u], nodes[v], layer, {"layer": layer}) for (u, v), layer in edges)
     return graph
 
 
-def igraph_graph(store: Store, members: Members, own_nodes: OwnNodes) -> Any:
+def igraph_graph(store: Store, members: Members, own_nodes: OwnNodes, cluster: Cluster) -> Any:
     igraph = import_extra("igraph", "igraph")
     table = node_attributes(store, members)
     attributes = {"name": own_nodes.of(table["node"])} | table.drop_columns("node").to_pydict()
-    ends, layers = _edge_lists(store, members)
+    ends, layers = _edge_lists(store, members, cluster)
     return igraph.Graph(
         len(table),
         ends,
@@ -64,11 +64,13 @@ def igraph_graph(store: Store, members: Members, own_nodes: OwnNodes) -> Any:
     )
 
 
-def _edge_lists(store: Store, members: Members) -> tuple[list[list[int]], list[str]]:
+def _edge_lists(
+    store: Store, members: Members, cluster: Cluster
+) -> tuple[list[list[int]], list[str]]:
     """List each edge's ends, as positions among all members, and each edge's layer."""
     places = [np.searchsorted(all_members(members), side) for side in members]
     names, ends, layers = store.layer_names, [], []
-    for layer, sources, targets in edges_among(store, members):
+    for layer, sources, targets in edges_among(store, members, cluster=cluster):
         ends += np.column_stack([places[0][sources], places[-1][targets]]).tolist()
         layers += [names[layer]] * len(sources)
     return ends, layers
@@ -84,7 +86,9 @@ def node_attributes(store: Store, members: Members) -> pa.Table:
     return table.append_column("side", arrow_strings(["", "S", "T", "ST"]).take(arrow_array(sides)))
 
 
-def write_graphml(store: Store, parts: Mapping[int | None, Members], location: Location) -> None:
+def write_graphml(
+    store: Store, parts: Mapping[int | None, Members], location: Location, cluster: Cluster
+) -> None:
     """Write subgraphs to one GraphML file. Each key but None becomes its nodes' `group`."""
     # A batch at a time, where the graph libraries' writers would hold every edge.
     directed, grouped = store.graph.directed, None not in parts
@@ -98,7 +102,7 @@ def write_graphml(store: Store, parts: Mapping[int | None, Members], location: L
                 ids = columns["node"].cast(pa.string())
                 _write(file, node, columns | {"label": pc.coalesce(columns.get("label", ids), ids)})
         for members in parts.values():
-            for batch in edge_reader(store, members):
+            for batch in edge_reader(store, members, cluster=cluster):
                 _write(file, _EDGE, batch)
         file.write(b"</graph>\n</graphml>\n")
 

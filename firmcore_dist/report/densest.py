@@ -72,8 +72,8 @@ def _detail(
     layer_names = store.layer_names
     affordable = subgraph["edges"] <= _MOST_CLUSTERED_EDGES
     clustering = data.layer_clustering(runner, store, members, edges) if affordable else None
-    degrees, similarity = data.degrees_and_similarity(store, members, edges)
-    drawn = data.drawing(store, members, edges, len(subgraph["layers"]))
+    degrees, similarity = data.degrees_and_similarity(store, members, edges, runner)
+    drawn = data.drawing(store, members, edges, len(subgraph["layers"]), runner)
     return Detail(
         nodes=len(all_members(members)),
         filled_layers=int(np.count_nonzero(edges)),

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmcore_dist.analysis.lookups.edges import Cluster, edges_among
 from firmcore_dist.analysis.lookups.members import Members, all_members
 from firmcore_dist.analysis.lookups.nodes import vertex_table
-from firmcore_dist.analysis.lookups.subgraphs import edges_among
 from firmcore_dist.analysis.measures.clustering import measure_clustering
 from firmcore_dist.arrays import Array
 from firmcore_dist.cluster.runner import Runner
@@ -65,7 +65,9 @@ def layer_clustering(
     return {layer: measured.average for layer, measured in found.items()}
 
 
-def drawing(store: Store, members: Members, edges_by_layer: Array, chosen: int) -> Drawing:
+def drawing(
+    store: Store, members: Members, edges_by_layer: Array, chosen: int, cluster: Cluster
+) -> Drawing:
     """Lay out the members of top degree, with edges in some of the `chosen` densest layers."""
     drawn = top_members(members, _MOST_DRAWN_NODES)
     numbers = all_members(drawn)
@@ -73,7 +75,7 @@ def drawing(store: Store, members: Members, edges_by_layer: Array, chosen: int) 
     layers = ranked_layers(edges_by_layer, _MOST_DRAWN_LAYERS, chosen)
     adjacent = {layer: np.zeros((len(numbers), len(numbers)), bool) for layer in layers}
     shards = [shard for shard in store.edge_shards() if shard.layer in adjacent]
-    for layer, source, target in edges_among(store, drawn, shards):
+    for layer, source, target in edges_among(store, drawn, shards, cluster):
         adjacent[layer][places[0][source], places[-1][target]] = True
     adjacent = {layer: matrix | matrix.T for layer, matrix in adjacent.items()}
     sides = np.zeros(len(numbers), np.int64)
@@ -136,7 +138,7 @@ class LayerSimilarity(NamedTuple):
 
 
 def degrees_and_similarity(
-    store: Store, members: Members, edges_by_layer: Array
+    store: Store, members: Members, edges_by_layer: Array, cluster: Cluster = None
 ) -> tuple[Degrees, LayerSimilarity]:
     """Measure members' degrees and non-empty layers' similarity, in one pass over the edges."""
     filled = int(np.count_nonzero(edges_by_layer))
@@ -149,7 +151,7 @@ def degrees_and_similarity(
     sample = _PairSample(edges_by_layer, compared)
 
     shards = [shard for shard in store.edge_shards() if edges_by_layer[shard.layer]]
-    for layer, source, target in edges_among(store, members, shards):
+    for layer, source, target in edges_among(store, members, shards, cluster):
         # An undirected graph has one side, so both ends count towards it.
         for side, ends in ((0, source), (-1, target)):
             degrees = np.bincount(ends[ends < rows[side]], minlength=rows[side])

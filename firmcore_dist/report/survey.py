@@ -73,9 +73,9 @@ def survey(store: Store, beta: float, directed_levels: Collection[int]) -> Surve
     weakest = np.zeros(store.graph.layers)
     grid_cores: dict[int | None, list[Array]] = {key: [] for key in axes}
     points = []
-    for lam in lams:
+    for lam, fetched in store.fetch_levels(lams, layout.CORES):
         key, row_name = (lam, "r") if store.graph.directed else (None, "lam")
-        for batch in core_batches(store, lam):
+        for batch in core_batches(fetched, lam):
             scale = density.normaliser(list(batch.sizes.T))[:, None]
             falling = np.sort(batch.edges_by_layer, axis=1)[:, ::-1] / scale
             np.maximum(weakest, falling.max(axis=0), out=weakest)

@@ -12,6 +12,7 @@ from firmcore_dist.report import phrases
 from firmcore_dist.report.figures.theme import legend, taken_apart
 from firmcore_dist.report.subgraph_data import top_names
 from firmcore_dist.report.survey import innermost
+from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
 _MOST_ROWS = 12
@@ -41,7 +42,8 @@ def _environment() -> jinja2.Environment:
 def store_html(store: Store) -> str:
     levels = store.manifest.levels
     filled = [lam for lam in sorted(levels) if levels[lam].cores]
-    cores = [innermost(store, lam) for lam in wording.sampled(filled, _MOST_ROWS)]
+    shown = store.fetch_levels(wording.sampled(filled, _MOST_ROWS), layout.CORES)
+    cores = [innermost(fetched, lam) for lam, fetched in shown]
     return render("store.html", store, filled=filled, innermost=cores)
 
 

@@ -1,24 +1,29 @@
 """Reading a store's tables and arrays, and checking that its files are all there."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.messages.message import Invocation, Options
+from firmcore_dist.storage.concurrency import THREADS, Item, concurrently
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.stamps import Stamp
 from firmcore_dist.store import layout
 from firmcore_dist.store.arrays import StoredArray, zarr_metadata
-from firmcore_dist.store.checksums import Checksums, check_size
+from firmcore_dist.store.checksums import BlockReader, Checksums, check_size
 from firmcore_dist.store.generation import Generation
-from firmcore_dist.store.manifest import GraphCounts
+from firmcore_dist.store.manifest import GraphCounts, Level
 from firmcore_dist.store.ownership import visible
 from firmcore_dist.store.parquet import TableReader
+from firmcore_dist.store.prefetch import Fetching, Files, fetched_ahead
 
 
 class Shard(NamedTuple):
@@ -39,6 +44,9 @@ class ReadFile:
 
 class Store(Generation):
     """A store's tables, as one manifest describes them. It is small enough to travel in a task."""
+
+    # Set only in the copies that `fetch_levels` and `fetch_shards` yield.
+    _fetching: Mapping[str, Future[BlockReader]] = MappingProxyType({})
 
     @property
     def graph(self) -> GraphCounts:
@@ -103,8 +111,45 @@ class Store(Generation):
         return self._table(name, schema, self.manifest.checksums.get(name))
 
     def _table(self, name: str, schema: pa.Schema, checksums: Checksums | None) -> TableReader:
-        file = self.file(name, checksums)
+        fetching = self._fetching.get(name)
+        file = fetching.result() if fetching else self.file(name, checksums)
         return TableReader(self.root / name, file, schema, is_checked=checksums is not None)
+
+    def fetch_levels(self, lams: Iterable[int], *tables: str) -> Iterator[tuple[int, "Store"]]:
+        """Yield each λ with a copy of this store that has begun to fetch that level's `tables`.
+
+        A remote store fetches many levels at once. Name nodes/ too if each level needs it. A copy
+        is for the caller's thread, and cannot travel in a task.
+        """
+
+        def files(lam: int) -> Files:
+            level = self.manifest.levels.get(lam, Level())
+            stored = (table for table in tables if table in level.file_bytes)
+            return {layout.level_file(table, lam): level.checksums.get(table) for table in stored}
+
+        for_all = [layout.NODES_FILE] if layout.NODES in tables else []
+        checksums = {name: self.manifest.checksums.get(name) for name in for_all}
+        return self._fetch([(lam, files(lam)) for lam in lams], checksums)
+
+    def fetch_shards(self, shards: Iterable[Shard]) -> Iterator[tuple[Shard, TableReader]]:
+        """Yield each shard with its table. A remote store fetches many at once."""
+        for shard, store in self._fetch([(s, {s.name: s.checksums}) for s in shards], {}):
+            yield shard, store.shard_table(shard)
+
+    def _fetch(
+        self, items: list[tuple[Item, Files]], for_all: Files
+    ) -> Iterator[tuple[Item, "Store"]]:
+        """Yield each item with a copy of this store that is fetching its files, and `for_all`."""
+        if self.root.is_local or not items:
+            yield from ((item, self) for item, _ in items)
+            return
+        shared: Fetching = {}
+        items[0][1].update(for_all)
+        for item, fetching in fetched_ahead(items, self.file):
+            shared |= {name: fetching[name] for name in for_all if name in fetching}
+            store = copy(self)
+            vars(store)["_fetching"] = shared | fetching
+            yield item, store
 
     def check_lambda(self, lam: int) -> None:
         check_lambda(lam, self.graph.layers)
@@ -150,7 +195,7 @@ class Store(Generation):
         """
         self.require_levels([lam])
         level = self.manifest.levels[lam]
-        if not level.file_bytes:
+        if not level.file_bytes or node_group not in (None, *level.node_groups):
             return
         file = self.level_table(table, lam)
         check_size(file.place, file.size, level.file_bytes[table])
@@ -161,19 +206,19 @@ class Store(Generation):
             if _may_reach(file, group, at_least or {}):
                 yield group, file.read_group(group, columns)
 
+    def level_rows(self, table: str, lams: Iterable[int] | None = None) -> Iterator[pa.Table]:
+        """Yield the row groups of core_index/ or cores/ for the levels `lams`, or for all."""
+        for lam, store in self.fetch_levels(self.require_levels(lams), table):
+            for _, rows in store.level_groups(table, lam):
+                yield rows.cast(self.schema(table))
+
     def read_levels(self, table: str, lams: Iterable[int] | None = None) -> pa.Table:
-        schema = self.schema(table)
-        groups = [
-            rows.cast(schema)
-            for lam in self.require_levels(lams)
-            for _, rows in self.level_groups(table, lam)
-        ]
-        return pa.concat_tables([schema.empty_table(), *groups])
+        return pa.concat_tables([self.schema(table).empty_table(), *self.level_rows(table, lams)])
 
     def check_files(self, parts: Iterable[str] = layout.PARTS) -> None:
         """Raise if a file is missing or has the wrong size. This reads no data."""
-        for part in sorted(self.manifest.parts.intersection(parts)):
-            self.read_parts(partial(self.check_part, part))
+        checks = [partial(self.check_part, p) for p in sorted(self.manifest.parts & set(parts))]
+        concurrently(self.read_parts, checks, fewest=THREADS if self.root.is_local else 2)
 
     def check_part(self, part: str, folder: Location, files: dict[str, int] | None = None) -> None:
         sizes = visible((folder / part).files() if files is None else files)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,8 +75,10 @@ class Comparison:
         whole_budget = runner.budget.for_tasks
         [nodes] = runner.map("Match nodes", _count_nodes, [pair.with_only()], heap=whole_budget)
         self._levels = [LevelPair(lam, pair.with_only(lam)) for lam in scope.lams]
-        compare = partial(compare_level, movers=scope.movers, members=scope.members)
-        self._changes = runner.map("Compare levels", compare, self._levels)
+        compare = partial(compare_levels, movers=scope.movers, members=scope.members)
+        shares = [(lams, pair.with_only(*lams)) for lams in runner.shares(scope.lams)]
+        changes = dict(chain(*runner.map("Compare levels", compare, shares)))
+        self._changes = [changes[lam] for lam in scope.lams]
         densest = partial(densest_turnover, pair=pair, most_named=scope.members)
         self.summary: dict[str, Any] = {
             "old": _description(old),
@@ -146,6 +149,17 @@ def _row_schema(pair: StorePair) -> pa.Schema:
 def _without(names: list[str], others: list[str]) -> list[str]:
     unwanted = set(others)
     return [name for name in names if name not in unwanted]
+
+
+def compare_levels(
+    task: Task, share: tuple[list[int], StorePair], movers: int, members: int
+) -> list[tuple[int, LevelChange]]:
+    lams, pair = share
+    fetching = (store.fetch_levels(lams, *layout.LEVEL_TABLES, layout.NODES) for store in pair)
+    return [
+        (lam, compare_level(task, LevelPair(lam, StorePair(old, new)), movers, members))
+        for (lam, old), (_, new) in zip(*fetching, strict=True)
+    ]
 
 
 def compare_level(task: Task, level: LevelPair, movers: int, members: int) -> LevelChange:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from firmcore_dist.analysis.lookups.cores import Core, core_batches, empty_core
+from firmcore_dist.analysis.lookups.cores import Core, all_core_batches, empty_core
 from firmcore_dist.analysis.measures.density import TIE, normaliser, prefix_scores
 from firmcore_dist.arrays import Array
 from firmcore_dist.store.store import Store
@@ -20,17 +20,15 @@ def densest_cores(
     known = known or {}
     to_beat = np.max([np.zeros(len(betas)), *known.values()], axis=0) * TIE
     finalists: list[list[tuple[float, Core]]] = [[] for _ in betas]
-    for lam in store.require_levels():
-        if lam in known and (known[lam] < to_beat).all():
-            continue
-        for batch in core_batches(store, lam):
-            by_beta = densities(batch.sizes, batch.edges_by_layer, betas)
-            for scores, best in zip(by_beta, finalists, strict=True):
-                tied = np.flatnonzero(scores >= scores.max() * TIE)
-                keys = [-batch.sizes[tied].sum(axis=1), *batch.thresholds[tied].T]
-                order = np.lexsort(keys[::-1])  # lexsort takes its main key last
-                best.append((scores.max(), batch.core(tied[order[-1]])))
-                best[:] = _still_in_the_running(best)
+    lams = (lam for lam in store.require_levels() if (known.get(lam, to_beat) >= to_beat).any())
+    for batch in all_core_batches(store, lams):
+        by_beta = densities(batch.sizes, batch.edges_by_layer, betas)
+        for scores, best in zip(by_beta, finalists, strict=True):
+            tied = np.flatnonzero(scores >= scores.max() * TIE)
+            keys = [-batch.sizes[tied].sum(axis=1), *batch.thresholds[tied].T]
+            order = np.lexsort(keys[::-1])  # lexsort takes its main key last
+            best.append((scores.max(), batch.core(tied[order[-1]])))
+            best[:] = _still_in_the_running(best)
     nothing = empty_core(store, 1, (1,) * store.graph.sides)
     return [best[0][1] if best else nothing for best in finalists]
 

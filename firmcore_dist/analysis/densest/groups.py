@@ -24,6 +24,7 @@ from firmcore_dist.cluster.task import WORK_PER_SLICE, Task
 from firmcore_dist.kernels.subgraphs.components import grow_backbone
 from firmcore_dist.peeling.levels import stored_peel_bytes
 from firmcore_dist.peeling.peeler import Peeler
+from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
 if TYPE_CHECKING:
@@ -47,7 +48,9 @@ def find_groups(
     """Find up to `count` connected groups that share no node, the densest first."""
     rounds = _Rounds(runner, store, beta, refiner)
     levels = [lam for lam in store.require_levels() if store.manifest.levels[lam].cores]
-    floors = {lam: floor_of(store, lam) for lam in levels}
+    floors = dict.fromkeys(levels, 1)
+    if not store.graph.directed and store.graph.edges >= LEAST_EDGES:
+        floors = {lam: floor_of(at, lam) for lam, at in store.fetch_levels(levels, layout.CORES)}
     while True:
         results = rounds.run(floors, count)
         if not (unsafe := rounds.unsafe_levels(floors, results)):
@@ -149,9 +152,7 @@ def refine_group(
 
 
 def floor_of(store: Store, lam: int) -> int:
-    """The least k whose core has few of the level's edges; 1 for a small or directed graph."""
-    if store.graph.directed or store.graph.edges < LEAST_EDGES:
-        return 1
+    """The least k whose core has few of the level's edges; 1 if the level is small."""
     edges = np.concatenate([cores.edges_by_layer.sum(axis=1) for cores in core_batches(store, lam)])
     return 1 + int(np.argmax(edges <= INNER_SHARE * edges[0])) if edges[0] >= LEAST_EDGES else 1
 

@@ -1,6 +1,6 @@
 """Looking up cores in cores/."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,12 @@ def core_batches(store: Store, lam: int, at_least: dict[str, int] | None = None)
         thresholds = np.column_stack([numpy_array(table[name]) for name in columns.thresholds])
         sizes = np.column_stack([numpy_array(table[name]) for name in columns.sizes])
         yield Cores(lam, thresholds, sizes, numpy_rows(table["edges_by_layer"], store.graph.layers))
+
+
+def all_core_batches(store: Store, lams: Iterable[int]) -> Iterator[Cores]:
+    """Yield the `core_batches` of each of `lams` in turn, fetching many levels at once."""
+    for lam, fetched in store.fetch_levels(lams, layout.CORES):
+        yield from core_batches(fetched, lam)
 
 
 def empty_core(store: Store, lam: int, thresholds: tuple[int, ...]) -> Core:

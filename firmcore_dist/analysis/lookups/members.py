@@ -162,13 +162,12 @@ def node_rows(store: Store, numbers: Array, columns: tuple[str, ...] = ("node",)
     size = store.manifest.nodes_per_group
     cuts = np.searchsorted(numbers, np.arange(0, store.graph.nodes + size, size))
     groups = np.flatnonzero(np.diff(cuts)).tolist()
-    tables = [
+    if not groups:
+        return pa.Table.from_batches([], layout.nodes_schema(store.node_type)).select(columns)
+    return pa.concat_tables(
         table.take(arrow_array(numbers[cuts[group] : cuts[group + 1]] - group * size))
         for group, table in zip(groups, store.node_groups(groups, columns), strict=True)
-    ]
-    if not tables:
-        return pa.Table.from_batches([], layout.nodes_schema(store.node_type)).select(columns)
-    return pa.concat_tables(tables)
+    )
 
 
 def member_table(store: Store, members: Members, labels: bool = False) -> pa.Table:
@@ -181,6 +180,11 @@ def member_table(store: Store, members: Members, labels: bool = False) -> pa.Tab
             table = table.add_column(1, "side", sides)
         tables.append(table)
     return pa.concat_tables(tables)
+
+
+def member_schema(store: Store) -> pa.Schema:
+    """The schema of `member_table` without labels."""
+    return member_table(store, (np.zeros(0, np.int64),) * store.graph.sides).schema
 
 
 def edges_and_greatest_degrees(task: Task, store: Store, inside: Array) -> tuple[Array, Array]:

@@ -74,7 +74,7 @@ def _matches(store: Store, column: str, wanted: pa.Array) -> Iterator[int]:
 
 
 def rows_of_nodes(store: Store, numbers: Array, lams: list[int]) -> pa.Table:
-    """The rows of core_index/ at `lams` for the nodes with these ascending numbers."""
+    """The rows of core_index/ for ascending `lams` and nodes with ascending `numbers`."""
     schema = store.schema(layout.CORE_INDEX)
     ids = node_rows(store, numbers)["node"]
     groups = numbers // store.manifest.nodes_per_group
@@ -82,13 +82,19 @@ def rows_of_nodes(store: Store, numbers: Array, lams: list[int]) -> pa.Table:
     for group in np.unique(groups).tolist():
         first, end = np.searchsorted(groups, [group, group + 1]).tolist()
         wanted[group] = ids[first:end].combine_chunks()
-    tables = [
-        rows.filter(pc.is_in(rows["node"], value_set=group_ids)).cast(schema)
-        for lam in lams
-        for group, group_ids in wanted.items()
-        for _, rows in store.level_groups(layout.CORE_INDEX, lam, node_group=group)
-    ]
-    return pa.concat_tables([pa.Table.from_batches([], schema), *tables])
+    levels = store.manifest.levels
+    lams = [lam for lam in store.require_levels(lams) if wanted.keys() & levels[lam].node_groups]
+    tables = [pa.Table.from_batches([], schema)]
+    for lam, fetched in store.fetch_levels(lams, layout.CORE_INDEX):
+        found = [
+            rows.filter(pc.is_in(rows["node"], value_set=group_ids)).cast(schema)
+            for group, group_ids in wanted.items()
+            for _, rows in fetched.level_groups(layout.CORE_INDEX, lam, node_group=group)
+        ]
+        if not any(map(len, found)):
+            break  # a node that is in no core at one λ is in none at a larger
+        tables += found
+    return pa.concat_tables(tables)
 
 
 def vertex_cores(store: Store, lam: int, least: int = 1) -> Iterator[tuple[Array, Array]]:

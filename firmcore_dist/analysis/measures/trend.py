@@ -5,6 +5,7 @@ Both are small integers, so every figure comes exactly from the counts of their 
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from firmcore_dist.arrays import Array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task, mapped_array
 from firmcore_dist.kernels.peel.indices import top_degrees
+from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
 _VERTICES_AT_A_TIME = 2**20
@@ -38,10 +40,17 @@ class Trend(NamedTuple):
 def trends(runner: Runner, store: Store, lams: list[int], outliers: int) -> dict[int, Trend]:
     """For each level, how core index correlates with Top-λ degree, and the top `outliers`."""
     busy = [lam for lam in store.require_levels(lams) if store.manifest.top_degree_bounds[lam - 1]]
-    measure = partial(_measure, store=store, outliers=outliers)
-    found = dict(zip(busy, runner.map("Rank indices", measure, busy), strict=True))
+    measure = partial(_measure_levels, store=store, outliers=outliers)
+    found = dict(chain(*runner.map("Rank indices", measure, runner.shares(busy))))
     nothing = Trend(Scatter(*np.zeros((3, 0), np.int64)), None, [])
     return {lam: found.get(lam, nothing) for lam in lams}
+
+
+def _measure_levels(
+    task: Task, lams: list[int], store: Store, outliers: int
+) -> list[tuple[int, Trend]]:
+    levels = store.fetch_levels(lams, layout.CORE_INDEX, layout.NODES)
+    return [(lam, _measure(task, lam, fetched, outliers)) for lam, fetched in levels]
 
 
 def _measure(task: Task, lam: int, store: Store, outliers: int) -> Trend:

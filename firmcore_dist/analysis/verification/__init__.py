@@ -8,15 +8,17 @@ import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.analysis.densest.approximation import densest_cores
+from firmcore_dist.analysis.lookups.edges import count_edges
 from firmcore_dist.analysis.lookups.members import core_members, is_target, member_table
 from firmcore_dist.analysis.lookups.nodes import numbers_of
-from firmcore_dist.analysis.lookups.subgraphs import count_edges
 from firmcore_dist.analysis.measures.density import TIE, density
 from firmcore_dist.arrays.arrow import arrow_array, numpy_array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.messages.message import flag
+from firmcore_dist.storage.concurrency import THREADS, concurrently
 from firmcore_dist.store import layout
+from firmcore_dist.store.checksums import BlockReader
 from firmcore_dist.store.store import Store
 from firmcore_dist.store.writer import levels_in_draft
 
@@ -77,7 +79,7 @@ def _verdict(runner: Runner, store: Store, samples: int | None) -> Verdict:
         store.check_files()
         problems += _stray_files(store)
         if store.manifest.densest and len(computed) == store.graph.layers and not problems:
-            problems += _densest_problems(store)
+            problems += _densest_problems(runner, store)
             covered.append("densest/ against the cores")
     except DamagedStoreError as error:
         problems.append(error.args[0])
@@ -87,9 +89,9 @@ def _verdict(runner: Runner, store: Store, samples: int | None) -> Verdict:
 def _check_inventory(store: Store) -> None:
     """Read _inventory/ and Zarr's metadata, and raise if a checksum does not match."""
     store.inventory(layout.INPUTS_FILE)
-    for name, checksums in (store.inventory(layout.GRAPH_FILES) or {}).items():
-        if name.startswith(layout.GRAPH):
-            store.file(name, checksums).read()
+    files = store.inventory(layout.GRAPH_FILES) or {}
+    metadata = [store.file(name, files[name]) for name in files if name.startswith(layout.GRAPH)]
+    concurrently(BlockReader.read, metadata, fewest=THREADS if store.root.is_local else 2)
 
 
 def _default_samples(store: Store, lams: list[int]) -> int:
@@ -139,7 +141,7 @@ def _stray_files(store: Store) -> list[str]:
     return [f"{store.root / name} is not in the manifest" for name in found if name not in expected]
 
 
-def _densest_problems(store: Store) -> list[str]:
+def _densest_problems(runner: Runner, store: Store) -> list[str]:
     file = store.densest_table()
     table = file.read()
     summaries = store.manifest.densest
@@ -151,19 +153,22 @@ def _densest_problems(store: Store) -> list[str]:
         members = member_table(store, core_members(store, core.lam, core.thresholds))
         rho, _ = density(core.edges_by_layer, core.sizes, beta)
         if "upper_bound" in summary:
-            if not _is_as_refined(store, stored, summary, rho):
+            if not _is_as_refined(runner, store, stored, summary, rho):
                 problems.append(f"{file.place} does not hold the refined subgraph for β = {beta:g}")
         elif stored.drop_columns("beta") != members or not math.isclose(summary["density"], rho):
             problems.append(f"{file.place} does not hold the densest core for β = {beta:g}")
     return problems
 
 
-def _is_as_refined(store: Store, rows: pa.Table, summary: dict[str, Any], least: float) -> bool:
+def _is_as_refined(
+    runner: Runner, store: Store, rows: pa.Table, summary: dict[str, Any], least: float
+) -> bool:
     """Tell whether the subgraph in `rows` has the density in `summary`, and at least `least`."""
     sides = [rows]
     if store.graph.directed:
         sides = [rows.take(arrow_array(np.flatnonzero(is_target(rows) == side))) for side in (0, 1)]
     members = tuple(numbers_of(store, side["node"]) for side in sides)
-    rho, _ = density(count_edges(store, members), list(map(len, members)), summary["beta"])
+    edges = count_edges(runner, store, members)
+    rho, _ = density(edges, list(map(len, members)), summary["beta"])
     is_whole = sum(map(len, members)) == len(rows)
     return is_whole and math.isclose(summary["density"], rho) and rho >= least * TIE

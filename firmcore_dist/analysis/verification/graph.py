@@ -74,8 +74,8 @@ def _sum_shards(task: Task, shards: list[Shard], store: Store) -> Array:
     """Sum the edges of some shards by layer: their number in row 0, and their hashes in row 1."""
     sums = np.zeros((2, store.graph.layers), np.uint64)
     first_target = store.graph.nodes if store.graph.directed else 0
-    for shard in shards:
-        for batch in store.shard_table(shard).batches(2**18):
+    for shard, table in store.fetch_shards(shards):
+        for batch in table.batches(2**18):
             task.checkpoint()
             sources, targets = (read_only(numpy_array(column)) for column in batch.columns)
             hashed = hash_edges(sources, targets, first_target)

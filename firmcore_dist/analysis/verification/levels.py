@@ -55,7 +55,8 @@ def check_levels(runner: Runner, store: Store, lams: list[int], samples: int) ->
 
 def _check_run(task: Task, lams: list[int], store: Store, samples: int) -> list[LevelCheck]:
     checker = _LevelChecker(task, store, lams)
-    return [checker.check(position, samples) for position in range(len(lams))]
+    levels = enumerate(store.fetch_levels(lams, *layout.LEVEL_TABLES))
+    return [checker.check(position, fetched, samples) for position, (_, fetched) in levels]
 
 
 def _spaced_lines(lam: int, last: int, count: int) -> list[GridLine]:
@@ -134,9 +135,10 @@ class _LevelChecker:
     def _certifier(self) -> Certifier:
         return Certifier(self._task, self._store)
 
-    def check(self, position: int, samples: int) -> LevelCheck:
+    def check(self, position: int, fetched: Store, samples: int) -> LevelCheck:
         """Check the index and cores of the run's level at `position`, up to the first problem."""
         self._lam = lam = self._lams[position]
+        self._store = fetched
         lines = chosen = [GridLine(lam)]
         try:
             vertices, *values = self._read_index()

@@ -9,7 +9,7 @@ import numpy as np
 from firmcore_dist.analysis.densest.refinement.bounds import Bounds, Family, RatioClasses
 from firmcore_dist.analysis.densest.refinement.effort import Meter
 from firmcore_dist.analysis.densest.refinement.relaxation import Pruner, Relaxation, read_index
-from firmcore_dist.analysis.lookups.cores import Core, core_batches, find_core
+from firmcore_dist.analysis.lookups.cores import Core, all_core_batches, find_core
 from firmcore_dist.analysis.lookups.members import least_values
 from firmcore_dist.analysis.measures.density import TIE, density, normaliser
 from firmcore_dist.arrays import Array
@@ -121,16 +121,15 @@ def find_starting_points(store: Store) -> tuple[list[Start], Array]:
     best = np.zeros(store.graph.layers)
     layer_densities = np.zeros(store.graph.layers)
     starts: dict[int, Start] = {}
-    for lam in store.require_levels():
-        for batch in core_batches(store, lam):
-            densities = batch.edges_by_layer / normaliser(list(batch.sizes.T))[:, None]
-            layer_densities = np.maximum(layer_densities, densities.max(axis=0))
-            falling = np.sort(densities, axis=1)[:, ::-1]
-            for weakest in np.flatnonzero(falling.max(axis=0) > best).tolist():
-                row = falling[:, weakest].argmax()
-                best[weakest] = falling[row, weakest]
-                thresholds = batch.thresholds[row].tolist()
-                starts[weakest] = Start(weakest + 1, float(best[weakest]), lam, tuple(thresholds))
+    for batch in all_core_batches(store, store.require_levels()):
+        densities = batch.edges_by_layer / normaliser(list(batch.sizes.T))[:, None]
+        layer_densities = np.maximum(layer_densities, densities.max(axis=0))
+        falling = np.sort(densities, axis=1)[:, ::-1]
+        for weakest in np.flatnonzero(falling.max(axis=0) > best).tolist():
+            row = falling[:, weakest].argmax()
+            best[weakest] = falling[row, weakest]
+            thresholds = tuple(batch.thresholds[row].tolist())
+            starts[weakest] = Start(weakest + 1, float(best[weakest]), batch.lam, thresholds)
     return list(starts.values()), layer_densities
 
 
