@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
@@ -21,6 +22,7 @@ from firmcore_dist.cluster.task import Outcome
 from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.storage.concurrency import Result
 from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.traffic import count, counted
 
 log = logging.getLogger(__name__)
 
@@ -106,8 +108,9 @@ class DistributedRunner(Runner):
 
     def require_reachable(self, file: Location) -> None:
         with self._asking_scheduler():
-            problems = self._client.run(_off_loop, _reach, file, on_error="ignore")
-        for address, problem in problems.items():
+            answers = self._client.run(_off_loop, counted, partial(_reach, file), on_error="ignore")
+        for address, (problem, traffic) in answers.items():
+            count(traffic)
             if problem:
                 raise FirmCoreError(
                     f"Worker {address} cannot reach {file} ({problem}). Use storage that every "

@@ -21,6 +21,7 @@ from firmcore_dist.cluster.scratch import Scratch, remove_abandoned, temporary_f
 from firmcore_dist.cluster.task import Call, Outcome, Task, remove_files
 from firmcore_dist.storage.concurrency import Item, Result
 from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.traffic import count, counted
 
 Key = tuple[str, int]
 TaskGraph = dict[Any, Any]
@@ -72,10 +73,11 @@ class Runner(ABC):
             peak_heap = max(peak_heap, outcome.peak_heap)
             progress.update(TaskProgress(outcome.position, 1))
             times.append(outcome.seconds)
+            count(outcome.traffic)
             spent = list(spends(items[outcome.position]))
             users.subtract(spent)
             for files in _in_batches(files for files in spent if not users[files]):
-                removals.append(self._start(partial(remove_files, files)))
+                removals.append(self._start_counted(partial(remove_files, files)))
 
         with step_progress(label, len(items), self._bars) as progress:
             listener = self._listener(name, progress)
@@ -117,6 +119,17 @@ class Runner(ABC):
 
     def close(self) -> None:
         self._end_job()
+
+    def _start_counted(self, action: Callable[[], Result]) -> Callable[[], Result]:
+        """Like `_start`, but waiting for the task also adds its traffic to the job's."""
+        wait = self._start(partial(counted, action))
+
+        def result() -> Result:
+            value, traffic = wait()
+            count(traffic)
+            return value
+
+        return result
 
     @abstractmethod
     def _end_job(self) -> None:

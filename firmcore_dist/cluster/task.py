@@ -16,6 +16,7 @@ from firmcore_dist.kernels.compile_notices import listening
 from firmcore_dist.storage.concurrency import Item, Result
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
+from firmcore_dist.storage.traffic import Traffic, counting
 from firmcore_dist.store.arrays import StoredArray
 from firmcore_dist.store.store import Store
 from firmcore_dist.version import __version__
@@ -90,6 +91,7 @@ class Outcome(NamedTuple):
     value: Any
     peak_heap: int
     seconds: float
+    traffic: Traffic
 
 
 def remove_files(places: Sequence[Location]) -> float:
@@ -139,9 +141,9 @@ class Call:
                 value = self.function(Task(state, workspace, stop_if_asked, report), item)
                 return value, time.perf_counter() - started
 
-        with listening(lambda kernel: report(0.0, kernel)):
+        with listening(lambda kernel: report(0.0, kernel)), counting() as tally:
             value, seconds = retrying(attempt)
-        return Outcome(position, value, state.take_peak_heap(), seconds)
+        return Outcome(position, value, state.take_peak_heap(), seconds, tally.total)
 
 
 def mapped_array(task: Task, store: Store, name: str) -> Array:

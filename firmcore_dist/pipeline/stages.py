@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from firmcore_dist.analysis.densest.approximation import greatest_densities
 from firmcore_dist.analysis.densest.choice import find_densest, tagged_rows
+from firmcore_dist.analysis.lookups.members import member_schema
 from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
 from firmcore_dist.analysis.measures.density import checked_betas
 from firmcore_dist.arrays import Array
@@ -30,6 +31,7 @@ from firmcore_dist.pipeline.provenance import Provenance, recorded_options
 from firmcore_dist.readers.objects.own_nodes import OwnNodes
 from firmcore_dist.readers.plan import Plan, plan_inputs
 from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.traffic import counting, take_traffic
 from firmcore_dist.store import layout
 from firmcore_dist.store.generation import being_published
 from firmcore_dist.store.parquet import table_writer
@@ -93,6 +95,7 @@ class Built(NamedTuple):
     own_nodes: OwnNodes
 
 
+@counting()
 def build_store(
     request: Request,
     root: Location,
@@ -136,6 +139,7 @@ def build_store(
             return Built(store, stages.seconds, plan.own_nodes)
 
 
+@counting()
 def extend(
     store: Store, goal: Goal, overwrite: bool, execution: Execution
 ) -> tuple[Store, Seconds]:
@@ -261,8 +265,7 @@ class _Stages:
         self, store: Store, betas: list[float], effort: float | None, known: dict[int, Array]
     ) -> Store:
         found = find_densest(lambda: nullcontext(self._runner), store, betas, effort, known)
-        schema = StoredSubgraph.empty(store).node_batches().schema
-        rows = tagged_rows(found, StoredSubgraph.node_batches, schema)
+        rows = tagged_rows(found, StoredSubgraph.node_batches, member_schema(store))
         draft = self._writer.draft(store.manifest.graph_id)
         with table_writer(draft / layout.DENSEST_FILE, rows.schema) as file:
             for batch in rows:
@@ -281,6 +284,8 @@ class _Stages:
             "versions": _versions(),
             "steps": [asdict(step) for step in steps],
         }
+        if traffic := take_traffic():
+            record["storage"] = traffic._asdict()
         stages = store.manifest.stages | {stage: record}
         store = self._writer.commit(Store(store.root, replace(store.manifest, stages=stages)))
         log_stage(stage, self.seconds[stage])

@@ -2,20 +2,24 @@
 
 import re
 import signal
+import socket
 from collections import Counter
 
 import cloudpickle
+import dask
 import pytest
 from distributed import Client
 
 import firmcore_dist as fc
 from firmcore_dist.cluster.distributed_runner import DistributedRunner
 from firmcore_dist.storage.location import Location
+from firmcore_dist.storage.s3_driver import WatchedS3
 from tests.support.commands import COMMAND, firmcore, firmcore_json
 from tests.support.forks import Forked
 from tests.support.processes import Background, wait_until
-from tests.support.s3 import SECRET
+from tests.support.s3 import SECRET, put_folder
 from tests.support.stores import LAYERS, contents, scratch_left_in, tables, write_edges
+from tests.support.traffic import recorded_traffic, served_by_each_stage
 
 
 @pytest.fixture
@@ -170,3 +174,55 @@ def test_a_diff_on_s3_and_workers_that_share_no_disk(
     assert (found["levels"], found["densest"]) == (expected["levels"], expected["densest"])
     assert (tmp_path / "far.csv").read_text() == (tmp_path / "local.csv").read_text()
     assert {method for method, _ in s3_server.requests} <= {"GET", "HEAD"}
+
+
+def test_stages_count_the_requests_of_the_client_and_every_worker(
+    cluster, edges, store, s3_server, several_partitions
+):
+    s3_server.clear_counts()
+    with served_by_each_stage(s3_server) as served:
+        cores = fc.run(edges, store, scheduler=cluster.address)
+    assert recorded_traffic(cores) == served[store]
+
+
+def test_the_client_downloads_no_edges(
+    cluster, clean, store, s3_server, tmp_path, monkeypatch, caplog
+):
+    local = fc.run(clean.edges, tmp_path / "store", refine=True)
+    put_folder(local.store, store)
+
+    def answers(cores):
+        core = cores.core(2, lam=2)
+        core.save(tmp_path / "core.graphml")
+        cores.report(tmp_path / "report.html")
+        return [
+            core.edges(),
+            sorted(core.to_networkx().edges),
+            (tmp_path / "core.graphml").read_text(),
+            core.average_clustering(),
+            cores.core(0, lam=1).to_dict(),
+            cores.community(3, lam=1).edges(),
+            cores.measures(),
+            cores.verify(),
+        ]
+
+    expected, asked, request = answers(local), [], WatchedS3._checked_call
+
+    def spy(self, method, defaults, parameters):
+        asked.append(parameters.get("Key", ""))
+        return request(self, method, defaults, parameters)
+
+    monkeypatch.setattr(WatchedS3, "_checked_call", spy)  # the workers are other processes
+    monkeypatch.setattr("firmcore_dist.analysis.lookups.edges._SHARD_BYTES_PER_TASK", 1)
+    monkeypatch.setattr("firmcore_dist.analysis.lookups.edges._TASKS_PER_ROUND", 3)
+    assert answers(fc.open(store, scheduler=cluster.address)) == expected
+    is_graph = re.compile(r"/edges/|/c/\d").search
+    assert asked and not list(filter(is_graph, asked))
+    assert any(is_graph(path) for _, path in s3_server.requests)
+
+    # A result outlives its cluster.
+    with dask.config.set({"firmcore.wait-for-workers": "0.1s"}), socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        gone = fc.open(store, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+        assert gone.core(2, lam=2).edges() == expected[0]
+    assert "on this machine instead of the cluster" in caplog.text
