@@ -65,8 +65,8 @@ class BuildKeywords(ExecutionKeywords, total=False):
     """Edges point from source to target."""
     bipartite: bool
     """Sources and targets are two kinds of node, whose ids become left:1 and right:1."""
-    every: str | None
-    """A layer for each hour, day, week, month or year, or length such as 6h or 30d; in UTC."""
+    every: str | int | None
+    """A layer for each hour, day, week, month or year in UTC; length such as 6h; or N steps."""
     since: str | int | datetime.date | None
     """Read only the rows of this time or later, such as 2026-03-01. Without a zone it is UTC."""
     until: str | int | datetime.date | None

@@ -25,8 +25,9 @@ from firmcore_dist.exports.files import (
     with_ancestors,
 )
 from firmcore_dist.messages.message import SAME_COMMAND
+from firmcore_dist.readers.lakes.delta_storage import delta_storage_options
 from firmcore_dist.storage.disk import Disk
-from firmcore_dist.storage.location import Location, delta_storage_options
+from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.ownership import StoreFinder, visible
 from firmcore_dist.store.parquet import DATA_PAGE_VERSION
@@ -36,6 +37,7 @@ _ATTEMPTS = 10
 _LONGEST_PAUSE = 0.2  # seconds
 # deltalake's messages come with colours, and may end in a Rust backtrace.
 _DECORATION = re.compile(r"\x1b\[\d+m|\n +0: .*", re.DOTALL)
+_UNSUPPORTED = re.compile(r"Unsupported (?:table|reader|writer) features required: (.*)")
 
 DATA_FILE = re.compile(r"firmcore-[0-9a-f]{32}\.parquet")
 
@@ -103,15 +105,27 @@ def _commit(
 
     Each attempt replaces the tag's files in the version that it read, and fails if any commit has
     followed that. deltalake's own retries would let two exports both add a tag that is new.
+    A refusal removes `files`. Any other failure leaves them, as a commit may still be on its way.
     """
     table = open_table(place)
+    refusal = FirmCoreError.of(
+        "Another writer changed {} meanwhile, so nothing was exported. Run {} again.",
+        place,
+        SAME_COMMAND,
+    )
     for _ in range(_ATTEMPTS):
-        if table is not None and row_schema(table, place, store) != schema:
-            break
+        with _removed_on_failure(files, place):
+            if table is not None and row_schema(table, place, store) != schema:
+                break
         version = 0 if table is None else table.version() + 1
         try:
             _attempt(table, place, schema, files, tag)
-        except delta_library().exceptions.DeltaError:
+        except delta_library().exceptions.DeltaError as error:
+            if features := _UNSUPPORTED.search(_DECORATION.sub("", str(error))):
+                refusal = InputError(
+                    f"{place} uses {features[1]}, which deltalake cannot write. {_NEW_TABLE}"
+                )
+                break
             time.sleep(random.uniform(0, _LONGEST_PAUSE))
             table = open_table(place)
             if table is None or table.version() < version:
@@ -120,11 +134,18 @@ def _commit(
             if not (files and any(uri.endswith(files[0].name) for uri in table.file_uris())):
                 continue
         return version
-    raise FirmCoreError.of(
-        "Another writer changed {} meanwhile, so nothing was exported. Run {} again.",
-        place,
-        SAME_COMMAND,
-    )
+    with _removed_on_failure(files, place):
+        raise refusal
+
+
+@contextmanager
+def _removed_on_failure(files: list[DataFile], folder: Location) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        for file in files:
+            (folder / file.name).remove_file()
+        raise
 
 
 def _attempt(
@@ -171,16 +192,12 @@ def write_index(
     """Write levels of the core index as Parquet files, and list them. A failure removes them."""
     files: list[DataFile] = []
     groups = _row_groups(store, lams, schema)
-    try:
+    with _removed_on_failure(files, folder):
         for first in groups:
             rest = islice(groups, _GROUPS_PER_FILE - 1)
             files.append(_write_file(chain([first], rest), schema, folder))
         if files:
             Disk(folder.is_local).sync([*(folder / file.name for file in files), folder])
-    except BaseException:
-        for file in files:
-            (folder / file.name).remove_file()
-        raise
     return files
 
 
@@ -287,7 +304,7 @@ def _kind_of(table: Any, place: Location) -> tuple[bool, pa.Schema]:
 
 
 def _check_plain(table: Any, place: Location) -> None:
-    """Refuse a table with features that only data files written by deltalake would respect."""
+    """Refuse a table with other partitions, or with features that an export would violate."""
     metadata = table.metadata()
     if metadata.partition_columns != [TAG]:
         raise InputError(f"{place} is not partitioned by {TAG} alone. {_NEW_TABLE}")
@@ -297,6 +314,7 @@ def _check_plain(table: Any, place: Location) -> None:
         "column mapping": settings.get("delta.columnMapping.mode", "none") != "none",
         "constraints": any(key.startswith("delta.constraints.") for key in settings),
         "rules on its columns": any(key.startswith("delta.") for key in column_rules),
+        "row tracking": "rowTracking" in (table.protocol().writer_features or ()),
         "delta.appendOnly": settings.get("delta.appendOnly", "").lower() == "true",
     }
     if used := [feature for feature, is_used in features.items() if is_used]:

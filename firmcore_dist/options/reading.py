@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.message import joined, named
 from firmcore_dist.options import value_types as types
-from firmcore_dist.options.declaration import InputKind, OptionSet, Trait, option
+from firmcore_dist.options.declaration import InputKind, OptionSet, Trait, ValueType, option
 from firmcore_dist.options.formats import FORMATS
 from firmcore_dist.options.value_types import COLUMN, SWITCH, ArrowStream, Moment
 
@@ -16,6 +16,7 @@ DEFAULT_COMMENT = "#%"
 
 _ANY, _PATHS, _TABLES = InputKind.ANY, InputKind.PATHS, InputKind.TABLES
 _ROWS = _TABLES | InputKind.EDGE_LIST
+_PERIOD = ValueType("text, or a number of steps", COLUMN.accepts, "PERIOD", canonical=str)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,9 +118,9 @@ class GraphOptions(OptionSet):
         kinds=_ANY & ~InputKind.GRAPH,
         traits=Trait.BUILT_INTO_STORES,
     )
-    every: str | None = option(
-        types.text("PERIOD"),
-        "A layer for each hour, day, week, month or year, or length such as 6h or 30d; in UTC.",
+    every: str | int | None = option(
+        _PERIOD,
+        "A layer for each hour, day, week, month or year in UTC; length such as 6h; or N steps.",
         kinds=_TABLES,
         traits=Trait.NAMES_LAYERS | Trait.BUILT_INTO_STORES,
     )

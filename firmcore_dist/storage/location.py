@@ -348,9 +348,3 @@ def _removed_on_error(path: str, shown_as: str) -> Iterator[None]:
         with suppress(FileNotFoundError):
             os.unlink(path)
         raise
-
-
-def delta_storage_options(location: Location) -> dict[str, str] | None:
-    """The options that let deltalake follow an S3 endpoint in plain HTTP, as s3fs does."""
-    is_plain = os.environ.get("AWS_ENDPOINT_URL", "").startswith("http://")
-    return {"allow_http": "true"} if is_plain and not location.is_local else None

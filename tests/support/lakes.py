@@ -25,7 +25,8 @@ from pyiceberg.table.snapshots import Operation, Snapshot, Summary
 from pyiceberg.table.update import AddSnapshotUpdate, SetSnapshotRefUpdate
 from pyroaring import BitMap64
 
-from firmcore_dist.storage.location import Location, delta_storage_options
+from firmcore_dist.readers.lakes.delta_storage import delta_storage_options
+from firmcore_dist.storage.location import Location
 
 NEW_YEAR = datetime.datetime(2025, 1, 1, tzinfo=datetime.UTC)
 _Z85 = b"0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#"

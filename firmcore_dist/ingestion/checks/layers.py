@@ -14,7 +14,7 @@ from firmcore_dist.messages.message import Invocation, Message
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.messages.wording import counted, some
 from firmcore_dist.readers.plan import Plan
-from firmcore_dist.readers.selection.selection import FILTERED
+from firmcore_dist.readers.selection.selection import FILTERED, TIMELESS
 from firmcore_dist.readers.tabular.preview import is_number
 from firmcore_dist.readers.tabular.review import without_edges
 from firmcore_dist.readers.types.times import Period
@@ -27,16 +27,23 @@ _OTHER_ORIGINS = Message("give another column with {layer}, or {single_layer=Tru
 
 
 def check_layers(
-    board: NoticeBoard, every: str | None, plan: Plan, scanned: Scanned, others: Iterable[str] = ()
+    board: NoticeBoard,
+    every: str | int | None,
+    plan: Plan,
+    scanned: Scanned,
+    others: Iterable[str] = (),
 ) -> None:
     """Check the scanned layers and `others`: raise for none, too many or a missing one; or warn."""
     names = scanned.layer_names.union(others)
-    if not names and (filtered := scanned.left_out.get(FILTERED)):
+    unmet = {why: out.rows for why, out in scanned.left_out.items() if why in (FILTERED, TIMELESS)}
+    if not names and unmet:
         window = f" The window is {plan.window}." if plan.window else ""
+        if timeless := unmet.get(TIMELESS):
+            window += f" {counted(timeless, 'row')} had no time: check the time column."
         raise InputError.of(
             "The filter leaves no edges: none of {} meets it.{} Loosen {where}, or give another "
             "{since} or {until}.",
-            counted(filtered.rows, "row"),
+            counted(sum(unmet.values()), "row"),
             window,
         )
     if unseen := [name for name in plan.required_layers if name not in names]:

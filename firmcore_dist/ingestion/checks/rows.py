@@ -6,8 +6,11 @@ from firmcore_dist.ingestion.checks.nodes import node_notices, two_numberings_no
 from firmcore_dist.ingestion.notice_board import NoticeBoard
 from firmcore_dist.ingestion.numbering.ranking import Numbering
 from firmcore_dist.ingestion.scan import Scanned
+from firmcore_dist.messages.message import Options
 from firmcore_dist.messages.notices import Notice
+from firmcore_dist.messages.wording import counted
 from firmcore_dist.readers.plan import Plan
+from firmcore_dist.readers.selection.selection import TIMELESS
 
 _MOST_BAD_ROWS = 0.01  # of all, and a few in any case
 _FEW_ROWS = 3
@@ -16,12 +19,24 @@ _FEWEST_ROWS_OF_LOOPS = 10
 
 def row_notices(scanned: Scanned, plan: Plan) -> Iterator[Notice]:
     rows, loops = scanned.rows, scanned.self_loops
+    all_rows = rows + sum(out.rows for out in scanned.left_out.values())
     for reason, left_out in scanned.left_out.items():
         count, such_as = left_out.rows, left_out.example and ", such as " + left_out.example
-        fact = f"Left out {reason.replace('_', ' ')}: {count:,}" + such_as
+        what = "rows without a time" if reason == TIMELESS else reason.replace("_", " ")
+        fact = f"Left out {what}: {count:,}" + such_as
         if reason == "bad_rows" and count > max(_MOST_BAD_ROWS * (rows + count), _FEW_ROWS):
             share = count / (rows + count)
             yield Notice(fact + f". That is {share:.0%} of all: check the columns.", "rows")
+        elif reason == TIMELESS and count > _MOST_BAD_ROWS * all_rows:
+            yield Notice.of(
+                "times",
+                "{} of {:,} ({:.0%}) had no time, and so lay outside the window. Check the time "
+                "column, which may have been renamed; if that is as it should be, give {}.",
+                counted(count, "row"),
+                all_rows,
+                count / all_rows,
+                Options(accept=["times"]),
+            )
         else:
             yield Notice(fact)
     for file, promised in plan.promised_rows.items():

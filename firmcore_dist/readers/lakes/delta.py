@@ -18,7 +18,9 @@ import deltalake
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from firmcore_dist.arrays.arrow import numpy_array
 from firmcore_dist.errors import InputError
+from firmcore_dist.readers.lakes.delta_storage import delta_storage_options
 from firmcore_dist.readers.lakes.snapshots.snapshot import (
     FRAME_BYTES,
     Deletes,
@@ -34,7 +36,7 @@ from firmcore_dist.readers.selection.pruning import LAST_LETTER, ColumnStats
 from firmcore_dist.readers.types.arrays import numpy_mask
 from firmcore_dist.readers.types.columns import Column
 from firmcore_dist.storage.drivers import FILE_SERVERS
-from firmcore_dist.storage.location import Location, delta_storage_options
+from firmcore_dist.storage.location import Location
 
 # The reader features that are applied here, or that leave the rows as they are.
 _UNDERSTOOD = {
@@ -51,8 +53,7 @@ _Z85_TO_BASE85 = str.maketrans(
     string.digits + string.ascii_uppercase + string.ascii_lowercase + "!#$%&()*+-;<=>?@^_`{|}~",
 )
 
-# Writers cut text to so many letters. Some then add a tie-breaker, which may still be too low.
-_PREFIX = 32
+# Some writers add one of these to a maximum that they have cut, which may still be too low.
 _TIE_BREAKERS = "\ufffd\x7f"
 _DIGITS_OF_A_DOUBLE = 15
 
@@ -65,7 +66,7 @@ class DeltaSnapshot(Snapshot):
             _refuse_hidden_vectors(location, table)
         newest_first = [("modification_time", "descending"), ("path", "ascending")]
         self._actions = actions.sort_by(newest_first)
-        self._mapping = metadata.configuration.get("delta.columnMapping.mode", "none").lower()
+        self._mapping = _column_mapping(table)
         self.location = location
         self.title = f"Delta table, version {table.version()}"
         self.version = f"{metadata.id}@{table.version()}"
@@ -156,6 +157,14 @@ def _log_address(location: Location) -> Iterator[str]:
         )
 
 
+def _column_mapping(table: deltalake.DeltaTable) -> str:
+    """The mode of column mapping, which counts only if the table's protocol supports it."""
+    protocol = table.protocol()
+    if protocol.min_reader_version != 2 and "columnMapping" not in (protocol.reader_features or ()):
+        return "none"
+    return table.metadata().configuration.get("delta.columnMapping.mode", "none").lower()
+
+
 def _refuse_unknown_features(location: Location, table: deltalake.DeltaTable) -> None:
     features = table.protocol().reader_features or ()
     if unknown := [name for name in features if name.removesuffix("-preview") not in _UNDERSTOOD]:
@@ -237,6 +246,7 @@ def _logged_stats(actions: pa.Table, physical_path: Sequence[str], field: pa.Fie
         high,
         may_have_nulls=numpy_mask(pc.not_equal(nulls, 0).fill_null(True)),
         may_have_values=numpy_mask(pc.not_equal(nulls, rows).fill_null(True)),
+        null_counts=numpy_array(nulls.fill_null(0)),
     )
 
 
@@ -252,7 +262,7 @@ def _safe_maximum(high: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(high.type):  # cut to milliseconds
         return pc.add(high.view(pa.int64()), 999).view(high.type)
     if pa.types.is_string(high.type):
-        start = pc.utf8_rtrim(high, _TIE_BREAKERS)
-        is_cut = pc.or_(pc.not_equal(start, high), pc.greater_equal(pc.utf8_length(high), _PREFIX))
-        return pc.if_else(is_cut, pc.binary_join_element_wise(start, LAST_LETTER, ""), high)
+        # Any maximum may be cut. `delta.dataSkippingStringPrefixLength` says where only for new
+        # files, and a setting of Spark's, which the log does not record, does the same.
+        return pc.binary_join_element_wise(pc.utf8_rtrim(high, _TIE_BREAKERS), LAST_LETTER, "")
     return high

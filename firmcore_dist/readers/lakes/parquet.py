@@ -20,7 +20,8 @@ from firmcore_dist.readers.dataset import Dataset, SizedSplit, runs
 from firmcore_dist.readers.finding.file_names import is_named_for_nodes
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.lakes.parquet_file import Origin, Origins, ParquetReader, open_parquet
-from firmcore_dist.readers.selection.selection import FILTERED
+from firmcore_dist.readers.selection.pruning import ColumnStats
+from firmcore_dist.readers.selection.selection import Pruning
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.directions import are_directions
@@ -99,6 +100,7 @@ class FileReading(NamedTuple):
     interpretation: Interpretation
     columns: dict[str, Column]  # by role
     wanted: Mask  # the row groups that may hold a row which the options choose
+    left_out: list[LeftOut]  # the rows of the other groups
 
 
 @dataclass(frozen=True)
@@ -141,12 +143,16 @@ class ParquetInspector:
 
     def _reading(self, sample: Sampler) -> FileReading:
         interpretation, chosen = self.interpret(sample)
-        count = len(self.parquet.row_counts)
-        wanted = np.ones(count, bool)
-        if count and (selection := interpretation.decoder.selection):
+        rows = np.array(self.parquet.row_counts, np.int64)
+        pruning = Pruning(np.ones(len(rows), bool), [])
+        if len(rows) and (selection := interpretation.decoder.selection):
             origins = {r: self.origin(chosen[r]) for r in selection.roles if r in chosen}
-            wanted = selection.may_match(self.parquet.stats_by_role(origins), count)
-        return FileReading(interpretation, chosen, wanted)
+            stats_by_role = self.parquet.stats_by_role(origins)
+            for role, value in interpretation.decoder.constants.items():
+                if role == selection.time_role and not value:  # a partition for null times
+                    stats_by_role[role] = ColumnStats.of_constants(pa.nulls(len(rows), pa.string()))
+            pruning = selection.prune(stats_by_role, rows)
+        return FileReading(interpretation, chosen, *pruning)
 
     def _first_values(self, column: Column) -> pa.Array:
         if not family_of(column.kind):
@@ -265,7 +271,7 @@ class _Splitter:
         self._groups = [group for group, is_wanted in enumerate(reading.wanted) if is_wanted]
         self._sizes = [width * row_counts[group] for group in self._groups]
         self.size = sum(self._sizes)
-        self._pruned = LeftOut(FILTERED, sum(row_counts) - self.size // width)
+        self._left_out = reading.left_out
 
         self._shortest = self._most_footer_copies = 0
         if remote_footer:
@@ -283,7 +289,7 @@ class _Splitter:
     def cut(self, longest: int) -> list[SizedSplit]:
         shares = [slice(r.start, r.stop) for r in runs(self._sizes, max(longest, self._shortest))]
         footer = self._footer if len(shares) <= self._most_footer_copies else None
-        splits = [SizedSplit(CountsSplit([self._pruned]), 0)] if self._pruned.rows else []
+        splits = [SizedSplit(CountsSplit(self._left_out), 0)] if self._left_out else []
         for share in shares:
             groups = consecutive(self._groups[share])
             group_runs = [GroupRun(run, self._first_rows[run.start]) for run in groups]

@@ -1,5 +1,6 @@
 """Planning a Delta or Iceberg table. The library for its format is imported only then."""
 
+from functools import partial
 from importlib.util import find_spec
 
 from firmcore_dist.errors import InputError
@@ -7,6 +8,7 @@ from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.table_markers import table_formats
+from firmcore_dist.readers.tabular.interpretation import Interpreter, interpret_edges
 from firmcore_dist.storage.location import Location
 
 _TITLES = {"delta": "a Delta table", "iceberg": "an Iceberg table"}
@@ -20,8 +22,13 @@ def plan(candidate: Candidate) -> Dataset:
     raise InputError(f"{candidate.file} is not {_TITLES[name]}. Give the folder with the {log}.")
 
 
-def plan_table(location: Location, options: ReadOptions) -> tuple[list[Dataset], str]:
-    """Make a lake table's datasets, and a string that identifies the table and its version."""
+def plan_table(
+    location: Location, options: ReadOptions, choose: Interpreter | None = None
+) -> tuple[list[Dataset], str]:
+    """Make a lake table's datasets, and a string that identifies the table and its version.
+
+    `choose` gives the columns their roles; by default, those of edges.
+    """
     name = _format(location, options)
     from firmcore_dist.readers.lakes.snapshots.planning import plan_snapshot
 
@@ -31,7 +38,8 @@ def plan_table(location: Location, options: ReadOptions) -> tuple[list[Dataset],
         from firmcore_dist.readers.lakes.iceberg.scan import open_snapshot
 
     snapshot = open_snapshot(location, options.snapshot)
-    return [plan_snapshot(snapshot, options)], snapshot.version
+    choose = choose or partial(interpret_edges, options=options)
+    return [plan_snapshot(snapshot, options, choose)], snapshot.version
 
 
 def _format(location: Location, options: ReadOptions) -> str:

@@ -4,27 +4,35 @@ The tree travels in tasks, which so need no SQL parser.
 """
 
 import re
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import reduce
+from functools import partial, reduce
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.message import Message, Text
-from firmcore_dist.readers.selection.values import NUMBER, Kind, Value, as_floats, broadcast
+from firmcore_dist.readers.selection.numbers import (
+    COMPARED_DIGITS,
+    calculate,
+    compare_numbers,
+    is_among,
+)
+from firmcore_dist.readers.selection.values import NUMBER, TEXTS, Kind, Value, broadcast
 from firmcore_dist.readers.types import times
 from firmcore_dist.readers.types.arrays import Mask, nulled, numpy_mask
 from firmcore_dist.readers.types.families import type_name
 
 COMPARISONS = {"=": pc.equal, "<": pc.less, "<=": pc.less_equal}
+_TESTS = {name: partial(broadcast, test) for name, test in COMPARISONS.items()} | {"in": is_among}
 _CONNECTIVES = {"and": pc.and_kleene, "or": pc.or_kleene}
-_ARITHMETIC = {"+": pc.add_checked, "-": pc.subtract_checked, "*": pc.multiply_checked}
 _ON_TEXT = {
     "lower": pc.utf8_lower,
     "upper": pc.utf8_upper,
@@ -32,7 +40,6 @@ _ON_TEXT = {
     "trim": lambda text: pc.utf8_trim(text, " "),
     "as text": lambda text: text,
 }
-_TEXTS = (Kind.TEXT, Kind.UNTYPED, Kind.QUOTED)
 # What each kind can be read from, beside text.
 _SOURCES = {
     Kind.NUMBER: (Kind.NUMBER, Kind.TRUTH),
@@ -40,6 +47,7 @@ _SOURCES = {
     Kind.TRUTH: (Kind.TRUTH, Kind.NUMBER, Kind.NULL),
 }
 _LEADING_ZERO = r"^0\d"
+_WILDCARDS = {"%": ".*", "_": "."}
 
 
 @dataclass(frozen=True)
@@ -53,20 +61,56 @@ class Constant:
 
 
 @dataclass(frozen=True)
+class Choices:
+    """Constants from the list of an IN, which are all compared with a value in the same way."""
+
+    written: tuple["Expression", ...]
+    value: Value = field(compare=False)  # with an entry for each
+
+
+@dataclass(frozen=True)
 class Operation:
-    """An operator or function, with its arguments. The only comparisons are =, < and <=."""
+    """An operator or function, with its arguments. The comparisons are =, <, <= and in."""
 
     function: str
     arguments: tuple["Expression", ...]
 
 
-Expression = Reference | Constant | Operation
+Expression = Reference | Constant | Choices | Operation
 
 
 def column_names(expression: Expression) -> list[str]:
     if isinstance(expression, Operation):
         return list(dict.fromkeys(chain.from_iterable(map(column_names, expression.arguments))))
     return [expression.name] if isinstance(expression, Reference) else []
+
+
+def as_choices(constants: Iterable[Expression]) -> Iterator[Choices]:
+    """Evaluate expressions that name no column, and group those that are compared alike."""
+    groups = defaultdict(list)
+    with errors_explained():
+        for constant in constants:
+            value = Evaluator({}).value(constant)
+            groups[value.kind, value.array.type].append((constant, value.array))
+        for (kind, _), group in groups.items():
+            written, arrays = zip(*group, strict=True)
+            value = Value(pa.concat_arrays(arrays), kind)
+            readings = [value.array]
+            if kind in TEXTS:  # text is compared as what it can be read as
+                readings += [value.instants, value.numbers, value.integers(COMPARED_DIGITS)]
+            ways = sum(numpy_mask(read.is_null()) << bit for bit, read in enumerate(readings))
+            for way in np.unique(ways):
+                rows = np.flatnonzero(ways == way)
+                yield Choices(tuple(written[row] for row in rows), value.take(rows))
+
+
+@contextmanager
+def errors_explained() -> Iterator[None]:
+    """Turn Arrow's errors in evaluating a condition into an InputError."""
+    try:
+        yield
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
+        raise InputError.of("{where} cannot be evaluated ({}). Check its types.", error) from error
 
 
 class Unreadable(NamedTuple):
@@ -103,6 +147,11 @@ class Evaluator:
                 return self._columns[name]
             case Constant(constant):
                 return Value.of_constant(constant)
+            case Choices(_, value):
+                return value
+            case Operation("try", (Operation(cast, (argument,)),)):
+                # What another evaluator cannot read is null, and no doubt about the row.
+                return Evaluator({})._call(cast, self.value(argument))
             case Operation(function, arguments) if function in _CONNECTIVES:
                 join, parts = _CONNECTIVES[function], map(self.truths, arguments)
                 return Value(reduce(lambda a, b: broadcast(join, a, b), parts), Kind.TRUTH)
@@ -115,7 +164,10 @@ class Evaluator:
         if left.kind is right.kind is Kind.UNTYPED:
             return _compare_untyped(operator, left, right)
         kind = _common_kind(operator, left, right)
-        return _compare(operator, kind, self._read(left, kind), self._read(right, kind))
+        arrays = self._read(left, kind), self._read(right, kind)
+        if kind is Kind.NUMBER:
+            return compare_numbers(_TESTS[operator], left, right)
+        return _TESTS[operator](*(times.in_one_unit(*arrays) if kind is Kind.TIME else arrays))
 
     def _call(self, function: str, first: Value, *others: Value) -> Value:
         match function:
@@ -125,49 +177,50 @@ class Evaluator:
                 return Value(pc.invert(self._read(first, Kind.TRUTH)), Kind.TRUTH)
             case "coalesce":
                 return reduce(self._coalesce, others, first)
-            case "=" | "<" | "<=":
+            case "=" | "<" | "<=" | "in":
                 return Value(self.compare(function, first, *others), Kind.TRUTH)
         if any(value.kind is Kind.NULL for value in (first, *others)):
             return Value.of_constant(None)
+        if function in ("+", "-", "*", "/", "abs"):
+            return self._calculate(function, first, *others)
         return Value.of_typed(self._function(function, first, *others), first.column)
 
     def _function(self, function: str, first: Value, *others: Value) -> pa.Array:
         match function:
             case "like" | "ilike":
-                # In SQL a backslash is a character like any other. To Arrow it is an escape.
-                pattern = others[0].text[0].as_py().replace("\\", "\\\\")
-                return pc.match_like(first.text, pattern, ignore_case=function == "ilike")
+                return _like(first.text, others[0].text[0].as_py(), function == "ilike")
             case "as timestamp":
                 return self._read(first, Kind.TIME)
             case "as date":
                 return self._read(first, Kind.TIME).cast(pa.date32())
             case "as double":
-                return as_floats(self._read(first, Kind.NUMBER))
-            case "abs":
-                return pc.abs_checked(self._read(first, Kind.NUMBER))
-            case "+" | "-" | "*" | "/":
-                return _calculate(function, *map(self._operand, (first, *others)))
+                self._read(first, Kind.NUMBER)
+                return first.floats
         return _ON_TEXT[function](first.text)
 
-    def _operand(self, value: Value) -> pa.Array:
-        """Read a value for arithmetic. Text becomes floats, so no row depends on its batch."""
-        numbers = self._read(value, Kind.NUMBER)
-        return as_floats(numbers) if value.kind in _TEXTS else numbers
+    def _calculate(self, function: str, *values: Value) -> Value:
+        for value in values:
+            self._read(value, Kind.NUMBER)
+        return calculate(function, *values)
 
     def _coalesce(self, first: Value, second: Value) -> Value:
         if Kind.NULL in (first.kind, second.kind):
             return second if first.kind is Kind.NULL else first
-        if Kind.UNTYPED in (first.kind, second.kind) or {first.kind, second.kind} <= {*_TEXTS}:
+        if Kind.UNTYPED in (first.kind, second.kind) or {first.kind, second.kind} <= {*TEXTS}:
             kind = Kind.UNTYPED if Kind.UNTYPED in (first.kind, second.kind) else Kind.TEXT
             return Value(broadcast(pc.coalesce, first.text, second.text), kind, first.column)
         kind = _common_kind("=", first, second)
-        arrays = _in_common_type(kind, self._read(first, kind), self._read(second, kind))
+        if kind is Kind.NUMBER:
+            return self._calculate("coalesce", first, second)
+        arrays = [self._read(first, kind), self._read(second, kind)]
+        arrays = [*times.in_one_unit(*arrays)] if kind is Kind.TIME else arrays
         return Value(broadcast(pc.coalesce, *arrays), kind, first.column)
 
     def _read(self, value: Value, kind: Kind) -> pa.Array:
+        """Read a value as `kind`, noting the rows that do not fit. Refuse a type that cannot."""
         if kind is Kind.TEXT:
             return value.text
-        if value.kind not in (*_TEXTS, *_SOURCES[kind]):
+        if value.kind not in (*TEXTS, *_SOURCES[kind]):
             raise _mismatch(value, kind)
         read = getattr(value, {Kind.NUMBER: "numbers", Kind.TIME: "instants"}.get(kind, "truths"))
         if read.null_count > value.array.null_count:
@@ -194,59 +247,33 @@ def _common_kind(operator: str, left: Value, right: Value) -> Kind:
         if not quoted.instants.null_count:
             return Kind.TIME
         # As text, 9 would come after 10. But '007' in quotes asks for those very letters.
-        return Kind.TEXT if operator == "=" or quoted.numbers.null_count else Kind.NUMBER
+        return Kind.TEXT if operator in ("=", "in") or quoted.numbers.null_count else Kind.NUMBER
     return next((kind for kind in (Kind.TIME, Kind.NUMBER, Kind.TRUTH) if kind in kinds), Kind.TEXT)
-
-
-def _compare(operator: str, kind: Kind, left: pa.Array, right: pa.Array) -> pa.Array:
-    return broadcast(COMPARISONS[operator], *_in_common_type(kind, left, right))
 
 
 def _compare_untyped(operator: str, left: Value, right: Value) -> pa.Array:
     """Compare two untyped columns: as numbers or times where both are, and else as text."""
-
-    def numbers(value: Value) -> pa.Array:
-        is_code = pc.match_substring_regex(value.text, _LEADING_ZERO)
-        return nulled(value.numbers, numpy_mask(is_code, nulls=False))
-
-    outcome = _compare(operator, Kind.NUMBER, numbers(left), numbers(right))
+    test = _TESTS[operator]
+    codes = [numpy_mask(pc.match_substring_regex(v.text, _LEADING_ZERO)) for v in (left, right)]
+    outcome = nulled(compare_numbers(test, left, right), codes[0] | codes[1])
     if not outcome.null_count:
         return outcome
-    as_times = _compare(operator, Kind.TIME, left.instants, right.instants)
-    return pc.coalesce(outcome, as_times, _compare(operator, Kind.TEXT, left.text, right.text))
+    return pc.coalesce(outcome, test(left.instants, right.instants), test(left.text, right.text))
 
 
-def _in_common_type(kind: Kind, *arrays: pa.Array) -> tuple[pa.Array, ...]:
-    """Cast arrays of one kind to types that Arrow combines exactly, or rounds as SQL would."""
-    if kind is Kind.TIME:
-        return times.in_one_unit(*arrays)
-    if kind is not Kind.NUMBER:
-        return arrays
-    if floats := [array.type for array in arrays if pa.types.is_floating(array.type)]:
-        widest = max(floats, key=lambda kind: kind.bit_width)
-        return tuple(as_floats(array, widest) for array in arrays)
-    if all(array.type == pa.int64() for array in arrays):
-        return arrays
-    return tuple(map(_as_wide_decimals, arrays))
-
-
-def _as_wide_decimals(numbers: pa.Array) -> pa.Array:
-    digits = (19, 0) if numbers.type == pa.int64() else (numbers.type.precision, numbers.type.scale)
-    return numbers.cast(pa.decimal256(*digits))
-
-
-def _calculate(operator: str, left: pa.Array, right: pa.Array) -> pa.Array:
-    if operator == "/":
-        return broadcast(pc.divide, as_floats(left), as_floats(right))
-    with suppress(pa.ArrowInvalid):  # the result has too many digits for an exact type
-        return broadcast(_ARITHMETIC[operator], *_in_common_type(Kind.NUMBER, left, right))
-    return broadcast(_ARITHMETIC[operator], as_floats(left), as_floats(right))
+def _like(text: pa.Array, pattern: str, ignore_case: bool) -> pa.Array:
+    if "\\" not in pattern:
+        return pc.match_like(text, pattern, ignore_case=ignore_case)
+    # In SQL a backslash is a plain character. To Arrow it is an escape, in some patterns only.
+    regex = "".join(_WILDCARDS.get(letter) or re.escape(letter) for letter in pattern)
+    return pc.match_substring_regex(text, f"(?s)^{regex}$", ignore_case=ignore_case)
 
 
 def _mismatch(value: Value, expected: Kind) -> InputError:
     found = f"the column {value.column!r}, of type {type_name(value.array.type)}"
     if not value.column:
-        found = repr(value.text[0].as_py()) if len(value.text) == 1 else value.kind.value
+        is_constant = len(value.text) == 1 or value.kind is Kind.QUOTED
+        found = repr(value.text[0].as_py()) if is_constant else value.kind.value
     remedy = {
         Kind.TIME: Message(
             "Write a time as '2026-03-01'. For a column of numbers, such as Unix times or "

@@ -15,6 +15,7 @@ from firmcore_dist.readers.selection.expressions import (
     Expression,
     Operation,
     Reference,
+    as_choices,
     column_names,
 )
 
@@ -89,7 +90,8 @@ def _unnegated(node: Node) -> Expression:
         case exp.And() | exp.Or():
             return Operation(node.key, tuple(map(_translated, node.flatten())))
         case exp.Cast() if node.to.this.name in _CASTS and not node.to.expressions:
-            return _call(_CASTS[node.to.this.name], _translated(node.this))
+            cast = _call(_CASTS[node.to.this.name], _translated(node.this))
+            return _call("try", cast) if isinstance(node, exp.TryCast) else cast
         case exp.Trim() if node.expression:
             raise _unsupported(node)
     if type(node) not in _FUNCTIONS and not isinstance(node, exp.Predicate | exp.Paren | exp.Neg):
@@ -117,7 +119,9 @@ def _operation(node: Node, operands: list[Expression]) -> Expression:
         case exp.Between(), [value, low, high]:
             return _call("and", _call("<=", low, value), _call("<=", value, high))
         case exp.In(), [value, *choices] if choices:
-            return _call("or", *(_call("=", value, choice) for choice in choices))
+            constants = as_choices(choice for choice in choices if not column_names(choice))
+            tests = [_call("=", value, choice) for choice in choices if column_names(choice)]
+            return _call("or", *tests, *(_call("in", value, group) for group in constants))
         case exp.Is(), [value, Constant(None)]:
             return _call("is null", value)
         case exp.Is(), [value, Constant(bool(truth))]:
@@ -163,7 +167,7 @@ def _unsupported(node: Node) -> InputError:
         return InputError.of("{where} does not expect {!r} there. {}", node.alias, _QUOTES)
     return InputError.of(
         "{where} does not support {!r}. It has comparisons, AND, OR, NOT, IN, BETWEEN, LIKE, "
-        "ILIKE, IS NULL, + - * /, ABS, LOWER, UPPER, TRIM, LENGTH, COALESCE, and CAST to TEXT, "
-        "DOUBLE, DATE or TIMESTAMP.",
+        "ILIKE, IS NULL, + - * /, ABS, LOWER, UPPER, TRIM, LENGTH, COALESCE, and CAST or "
+        "TRY_CAST to TEXT, DOUBLE, DATE or TIMESTAMP.",
         node.sql(_DIALECT)[:80],
     )

@@ -6,15 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from firmcore_dist.arrays import Array
+from firmcore_dist.arrays.arrow import numpy_array
 from firmcore_dist.readers.selection.expressions import (
     COMPARISONS,
+    Choices,
     Evaluator,
     Expression,
     Operation,
     Reference,
     column_names,
 )
+from firmcore_dist.readers.selection.numbers import COMPARED_DIGITS
 from firmcore_dist.readers.selection.values import Kind, Value
 from firmcore_dist.readers.types.arrays import Mask, numpy_mask
 
@@ -36,6 +41,7 @@ class ColumnStats(NamedTuple):
     high: pa.Array
     may_have_nulls: Mask
     may_have_values: Mask
+    null_counts: Array | int = 0  # 0 where that is not known
 
     @classmethod
     def of_constants(cls, values: pa.Array) -> "ColumnStats":
@@ -48,7 +54,8 @@ class ColumnStats(NamedTuple):
         cls, low: pa.Array, high: pa.Array, nulls: Sequence[int | None], rows: Sequence[int]
     ) -> "ColumnStats":
         """The statistics of parts with so many `rows`, and so many `nulls`: None if unknown."""
-        return cls(low, high, np.not_equal(np.array(nulls), 0), np.not_equal(np.array(nulls), rows))
+        stated, known = np.array(nulls), np.array([count or 0 for count in nulls], np.int64)
+        return cls(low, high, np.not_equal(stated, 0), np.not_equal(stated, rows), known)
 
 
 class ValueRange(NamedTuple):
@@ -115,21 +122,45 @@ def _of_ranges(condition: Expression, columns: Mapping[str, ValueRange]) -> Outc
             left, right = _bounds(first, columns), _bounds(second, columns)
             if left and right and _are_in_order(left.low, right.low):
                 return _of_comparison(operator, left, right)
+        case Operation("in", (Reference(name), Choices(_, choices))):
+            if _are_in_order(columns[name].low, choices):
+                return _of_choices(columns[name], choices)
     return _ANYTHING
 
 
-def _of_comparison(operator: str, left: ValueRange, right: ValueRange) -> Outcomes:
-    def compared(operator: str, first: Value, second: Value, unknown: bool) -> Mask:
-        return numpy_mask(Evaluator({}).compare(operator, first, second), nulls=unknown)
+def _compared(operator: str, first: Value, second: Value, unknown: bool) -> Mask:
+    return numpy_mask(Evaluator({}).compare(operator, first, second), nulls=unknown)
 
+
+def _of_comparison(operator: str, left: ValueRange, right: ValueRange) -> Outcomes:
     has_values = left.may_have_values & right.may_have_values
     if operator == "=":
-        overlap = compared("<=", left.low, right.high, True)
-        overlap = overlap & compared("<=", right.low, left.high, True)
+        overlap = _compared("<=", left.low, right.high, True)
+        overlap = overlap & _compared("<=", right.low, left.high, True)
         return Outcomes(overlap & has_values, has_values)
-    somewhere = compared(operator, left.low, right.high, True)
-    everywhere = compared(operator, left.high, right.low, False)
+    somewhere = _compared(operator, left.low, right.high, True)
+    everywhere = _compared(operator, left.high, right.low, False)
     return Outcomes(somewhere & has_values, ~everywhere & has_values)
+
+
+def _of_choices(column: ValueRange, choices: Value) -> Outcomes:
+    """The outcomes of IN, by a binary search of the choices for all the parts' bounds at once."""
+    order = pc.sort_indices(_sort_keys(choices, column.low.kind))
+    choices, last = choices.take(numpy_array(order)), len(order) - 1
+    below = np.zeros(len(column.low.array), np.int64)  # how many choices lie below each part
+    for step in 2 ** np.arange(len(order).bit_length())[::-1]:
+        tried = choices.take(np.minimum(below + step - 1, last))
+        below += step * _compared("<", tried, column.low, unknown=False)
+    is_inside = _compared("<=", choices.take(np.minimum(below, last)), column.high, unknown=True)
+    return Outcomes(is_inside & (below <= last) & column.may_have_values, column.may_have_values)
+
+
+def _sort_keys(choices: Value, kind: Kind) -> pa.Array:
+    """The choices as they are compared with a column of this kind."""
+    if kind is Kind.NUMBER:
+        integers = choices.integers(COMPARED_DIGITS)
+        return choices.numbers if integers.null_count else integers
+    return choices.instants if kind is Kind.TIME else choices.array
 
 
 def _bounds(operand: Expression, columns: Mapping[str, ValueRange]) -> ValueRange | None:

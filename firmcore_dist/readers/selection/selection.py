@@ -1,18 +1,18 @@
 """The filter on a table's rows: a SQL condition and a window of time, bound to its columns."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_strings
-from firmcore_dist.errors import InputError
-from firmcore_dist.messages.message import Text
-from firmcore_dist.readers.selection.expressions import Evaluator, Expression
+from firmcore_dist.messages.message import Message, Text
+from firmcore_dist.readers.batches import LeftOut
+from firmcore_dist.readers.selection.expressions import Evaluator, Expression, errors_explained
 from firmcore_dist.readers.selection.pruning import ColumnStats, ValueRange, possible_outcomes
 from firmcore_dist.readers.selection.values import Value
 from firmcore_dist.readers.selection.window import Window, seconds_of, time_bounds
@@ -21,7 +21,9 @@ from firmcore_dist.readers.types.arrays import Mask, is_text, nulled, numpy_mask
 from firmcore_dist.readers.types.families import TypeFamily, decoded, family_of
 from firmcore_dist.readers.types.text import are_empty, shown
 
-FILTERED = "filtered"  # the reason under which the other rows are counted
+# The reasons under which the other rows are counted.
+FILTERED = "filtered"
+TIMELESS = "no_time"  # outside every window, whatever the condition says
 _ORDERED = (
     *(TypeFamily.INTEGER, TypeFamily.FLOAT, TypeFamily.DECIMAL, TypeFamily.BOOLEAN),
     *(TypeFamily.DATE, TypeFamily.TIMESTAMP, TypeFamily.TEXT, TypeFamily.NULL),
@@ -32,6 +34,13 @@ class Judgement(NamedTuple):
     wanted: Mask
     undecided: Mask  # rows whose fate hangs on a value that could not be read
     cause: Callable[[int], Text]  # explains why a row is undecided
+
+
+class Pruning(NamedTuple):
+    """Which files or row groups are to be read, and the rows of all the others."""
+
+    wanted: Mask
+    left_out: list[LeftOut]
 
 
 @dataclass(frozen=True)
@@ -67,7 +76,7 @@ class Selection:
         if condition := self.condition:
             values = {name: self._value(name, columns[role]) for name, role in self.role_of.items()}
             evaluator = Evaluator(values)
-            with _errors_explained():
+            with errors_explained():
                 truths = evaluator.truths(condition)
             wanted = wanted & numpy_mask(truths, nulls=False)
             is_unknown = numpy_mask(truths.is_null())
@@ -79,6 +88,26 @@ class Selection:
         return Judgement(
             wanted, undecided, lambda row: next(cause(row) for rows, cause in doubts if rows[row])
         )
+
+    def lack_times(self, columns: Mapping[str, pa.Array]) -> Mask:
+        """Which rows the window leaves out because their time is empty."""
+        if not self.window:
+            return np.zeros(len(columns[self.roles[0]]), bool)
+        return are_empty(decoded(columns[self.time_role]))
+
+    def prune(
+        self, stats_by_role: Mapping[str, ColumnStats], rows: Array, is_inexact: Mask | bool = False
+    ) -> Pruning:
+        """Rule out files or row groups by their statistics, and count their `rows` by reason.
+
+        `is_inexact` marks the parts whose counts of nulls may include rows that were deleted.
+        """
+        wanted, timeless = self.may_match(stats_by_role, len(rows)), np.zeros_like(rows)
+        if self.window and (stats := stats_by_role.get(self.time_role)):
+            timeless = np.where(stats.may_have_values, stats.null_counts, rows)
+            wanted |= is_inexact & stats.may_have_values & (timeless > 0)
+        counts = {FILTERED: (rows - timeless)[~wanted].sum(), TIMELESS: timeless[~wanted].sum()}
+        return Pruning(wanted, [LeftOut(why, int(count)) for why, count in counts.items() if count])
 
     def may_match(self, stats_by_role: Mapping[str, ColumnStats], count: int) -> Mask:
         """Which of `count` files or row groups may hold a wanted row, by their statistics."""
@@ -92,17 +121,21 @@ class Selection:
         if condition := self.condition:
             known = {name: role for name, role in self.role_of.items() if role in stats_by_role}
             bounds = {name: self._bounds(name, stats_by_role[role]) for name, role in known.items()}
-            with _errors_explained():
+            with errors_explained():
                 possible &= possible_outcomes(condition, bounds).true
         return possible
 
     def may_match_partitions(self, partitions: Sequence[Mapping[str, str | None]]) -> Mask:
-        """Which files may hold a wanted row, by the partition values in their folders' names."""
+        """Which files to open, by their folders' names: for wanted rows, or those without times."""
         stats_by_role = {}
         for role, key in self.partition_keys.items():
             values = arrow_strings([partition[key] or "" for partition in partitions])
             stats_by_role[role] = ColumnStats.of_constants(nulled(values, are_empty(values)))
-        return self.may_match(stats_by_role, len(partitions))
+        possible = self.may_match(stats_by_role, len(partitions))
+        if self.window and (stats := stats_by_role.get(self.time_role)):
+            by_condition = replace(self, window=None).may_match(stats_by_role, len(partitions))
+            possible |= stats.may_have_nulls & by_condition
+        return possible
 
     def _value(self, name: str, array: pa.Array) -> Value:
         role = self.role_of[name]
@@ -128,16 +161,13 @@ class Selection:
         )
 
 
+def no_step(column: pa.Array, row: int) -> Text:
+    found = shown(column[row : row + 1])[0][:40]
+    return Message("the time {!r} is no number of steps (for times, give {every} a unit)", found)
+
+
 def no_time(column: pa.Array, row: int, has_digit_dates: bool) -> str:
     expected = "a Unix time or a date such as 2024-03-31"
     if has_digit_dates:
         expected = "a date such as 20240331"
     return f"the time {shown(column[row : row + 1])[0][:40]!r} is not {expected}"
-
-
-@contextmanager
-def _errors_explained() -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
-        raise InputError.of("{where} cannot be evaluated ({}). Check its types.", error) from error

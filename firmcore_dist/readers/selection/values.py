@@ -1,7 +1,7 @@
 """The values that a SQL condition computes with, and text read as a number, time or boolean."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import Enum
 from functools import cached_property
@@ -11,14 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.readers.types import times
 from firmcore_dist.readers.types.arrays import arrow_mask, is_text, nulled, numpy_mask
 from firmcore_dist.readers.types.families import TypeFamily, decoded, family_of
-from firmcore_dist.readers.types.text import are_empty, as_text
+from firmcore_dist.readers.types.text import are_empty, are_exact_integers, as_text
 
 NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"
-_INTEGER = r"^-?\d{1,38}$"
 _FALSE, _TRUE = ("false", "f", "no", "n", "0"), ("true", "t", "yes", "y", "1")
 
 
@@ -34,6 +34,7 @@ class Kind(Enum):
     OTHER = "a value of its type"
 
 
+TEXTS = (Kind.TEXT, Kind.UNTYPED, Kind.QUOTED)
 _KINDS: dict[TypeFamily | None, Kind] = {
     TypeFamily.NULL: Kind.NULL,
     TypeFamily.BOOLEAN: Kind.TRUTH,
@@ -50,6 +51,7 @@ class Value:
     array: pa.Array
     kind: Kind
     column: str = ""  # the column that the value comes from, if any
+    is_calculated: bool = False  # from text: then `array` has floats or, for exactness, text
 
     @classmethod
     def of_constant(cls, constant: str | bool | Decimal | float | None) -> Self:
@@ -90,6 +92,15 @@ class Value:
             missing = missing | numpy_mask(pc.is_in(as_text(array), arrow_strings(null_values)))
         return cls(nulled(array, missing), Kind.UNTYPED, column)
 
+    @property
+    def is_from_text(self) -> bool:
+        """Whether no type declares the entries to be floats or exact numbers."""
+        is_float = pa.types.is_floating(self.array.type)  # as a matrix's untyped weights may be
+        return self.is_calculated or (self.kind in TEXTS and not is_float)
+
+    def take(self, rows: Array) -> Self:
+        return replace(self, array=self.array.take(arrow_array(rows)))
+
     @cached_property
     def text(self) -> pa.Array:
         return self.array if is_text(self.array) else as_text(self.array)
@@ -100,8 +111,21 @@ class Value:
             return _parsed_numbers(self.array)
         if self.array.type == pa.uint64():
             return self.array.cast(pa.decimal256(20, 0))
-        is_exact = pa.types.is_integer(self.array.type) or self.kind is Kind.TRUTH
+        is_exact = pa.types.is_integer(self.array.type) or self.array.type == pa.bool_()
         return self.array.cast(pa.int64()) if is_exact else self.array
+
+    @cached_property
+    def floats(self) -> pa.Array:
+        return as_floats(self.numbers)
+
+    def integers(self, digits: int) -> pa.Array:
+        """The integers of at most `digits` digits, as decimals; other entries are null."""
+        # A small whole number may be spelled 5.0 or 5e0. A large one is exact only as digits.
+        is_small = are_exact_integers(self.floats) & numpy_mask(self.floats.is_valid())
+        text = pc.ascii_trim_whitespace(self.text).cast(pa.string())
+        text = pc.if_else(arrow_mask(is_small), as_text(self.floats), text)
+        is_integer = numpy_mask(pc.match_substring_regex(text, rf"^[-+]?\d{{1,{digits}}}$"))
+        return nulled(text, ~is_integer).cast(pa.decimal256(digits, 0))
 
     @cached_property
     def instants(self) -> pa.Array:
@@ -117,7 +141,7 @@ class Value:
         if self.kind in (Kind.TRUTH, Kind.NULL):
             return self.array.cast(pa.bool_())
         if self.kind is Kind.NUMBER:
-            return as_floats(self.numbers).cast(pa.bool_())
+            return self.floats.cast(pa.bool_())
         places = pc.index_in(pc.ascii_lower(self.text), arrow_strings([*_FALSE, *_TRUE]))
         return arrow_mask(np.arange(len(_FALSE) + len(_TRUE)) >= len(_FALSE)).take(places)
 
@@ -129,6 +153,11 @@ def as_floats(numbers: pa.Array, kind: pa.DataType | None = None) -> pa.Array:
     return numbers.cast(kind or pa.float64(), safe=False)
 
 
+def may_be_rounded(floats: pa.Array) -> bool:
+    """Whether any of these doubles is so large that several integers round to it."""
+    return bool((np.abs(numpy_array(floats.drop_null())) >= 2.0**53).any())
+
+
 def broadcast(function: Callable[..., Any], *arrays: pa.Array) -> pa.Array:
     """Call a function of Arrow on arrays, of which those with one entry stand for every row."""
     if all(len(array) == 1 for array in arrays):
@@ -137,17 +166,12 @@ def broadcast(function: Callable[..., Any], *arrays: pa.Array) -> pa.Array:
 
 
 def _parsed_numbers(text: pa.Array) -> pa.Array:
-    """Parse text as floats, or as decimals if it has integers that a float would round."""
+    """Parse text as floats, with null for what is no number."""
     text = pc.ascii_trim_whitespace(text)
     try:
         text[:16].cast(pa.float64())  # a cast that fails is slow, so try a few values first
         floats = text.cast(pa.float64())
     except pa.ArrowInvalid:
         is_number = numpy_mask(pc.match_substring_regex(text, NUMBER), nulls=False)
-        text = nulled(text, ~is_number)
-        floats = text.cast(pa.float64())
-    floats = nulled(floats, are_empty(floats))
-    is_rounded = (np.abs(numpy_array(floats.drop_null())) >= 2.0**53).any()
-    if is_rounded and pc.all(pc.match_substring_regex(text, _INTEGER)).as_py():
-        return text.cast(pa.decimal256(38, 0))
-    return floats
+        floats = nulled(text, ~is_number).cast(pa.float64())
+    return nulled(floats, are_empty(floats))

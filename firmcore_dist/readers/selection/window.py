@@ -41,10 +41,18 @@ class Window:
     @classmethod
     def of(cls, options: GraphOptions) -> Self | None:
         """The window that the options ask for, if any. With `last`, this may read the clock."""
+        every = options.every
+        if options.has_window and every is not None and times.Period.parse(every).counts_steps:
+            raise InputError.of(
+                "{every} counts steps, and a window needs times. Choose steps with a condition, "
+                "such as {}; or, if they are seconds, give {}.",
+                Options(where="step >= 24"),
+                Options(every=f"{every}s"),
+            )
         since = None if options.since is None else _seconds("since", options.since)
         until = None if options.until is None else _seconds("until", options.until)
-        if options.last and options.every is not None:
-            period = times.Period.parse(options.every)
+        if options.last and every is not None:
+            period = times.Period.parse(every)
             end = int(time.time()) if until is None else until
             since = max(period.start_before(end, options.last), _EARLIEST)
             until = period.start_before(end, 0)

@@ -13,7 +13,13 @@ from firmcore_dist.arrays.arrow import arrow_array, arrow_strings, numpy_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.batches import Batch, Counted, Edges, LeftOut, Nodes
-from firmcore_dist.readers.selection.selection import FILTERED, Selection, no_time
+from firmcore_dist.readers.selection.selection import (
+    FILTERED,
+    TIMELESS,
+    Selection,
+    no_step,
+    no_time,
+)
 from firmcore_dist.readers.tabular import directions
 from firmcore_dist.readers.tabular.presence import holds_edge, nan_is_no_edge, spell_nan
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, TESTED
@@ -89,6 +95,7 @@ class RowDecoder:
         """Drop and count the rows that `--where` or the window rules out; reject the undecided."""
         if not self.selection:
             return
+        yield from rows.leave_out(self.selection.lack_times(rows.columns), TIMELESS)
         wanted, undecided, cause = self.selection.judge(rows.columns)
         for role in self.selection.roles:
             if role.startswith(TESTED) or (role == "time" and not self.period):
@@ -111,8 +118,8 @@ class RowDecoder:
             yield from rows.leave_out(numpy_mask(pc.not_equal(*layers)), "inter_layer_edges")
         yield from _spread_layer_columns(rows)
         if self.period:
-            seconds = _seconds(rows, self.has_digit_dates, rejects)
-            rows.columns["layer"] = self.period.layers(seconds)
+            moments = _moments(rows, self.period, self.has_digit_dates, rejects)
+            rows.columns["layer"] = self.period.layers(moments)
         if self.layer_labels and "layer" in rows.columns:
             rows.columns["layer"] = _relabel(rows.columns["layer"], self.layer_labels)
         if self.chosen_layers is not None:
@@ -225,12 +232,19 @@ def _all_among(rows: RawRows, names_by_role: Mapping[str, Sequence[str]]) -> Mas
     return among
 
 
-def _seconds(rows: RawRows, has_digit_dates: bool, rejects: Rejects) -> times.Seconds:
+def _moments(
+    rows: RawRows, period: times.Period, has_digit_dates: bool, rejects: Rejects
+) -> times.Seconds:
+    """Take the time column out of `rows`, as Unix seconds or steps. Reject unreadable rows."""
     column = rows.columns.pop("time")
-    seconds = times.to_seconds(column, has_digit_dates)
-    unreadable = seconds == times.NO_TIME
-    rows.reject(unreadable, lambda row: no_time(column, row, has_digit_dates), rejects)
-    return seconds[~unreadable]
+    if period.counts_steps:
+        moments = times.to_steps(column)
+        rows.reject(moments == times.NO_TIME, partial(no_step, column), rejects)
+    else:
+        moments = times.to_seconds(column, has_digit_dates)
+        cause = partial(no_time, column, has_digit_dates=has_digit_dates)
+        rows.reject(moments == times.NO_TIME, cause, rejects)
+    return moments[moments != times.NO_TIME]
 
 
 def _check_bounds(rows: RawRows, bounds: PromisedCounts) -> None:

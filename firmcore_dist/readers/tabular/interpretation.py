@@ -104,17 +104,20 @@ def interpret_edges(
     notices = list(review.review_columns(preview, options, roles))
     traits = [preview.describe(roles)]
     disguise = None
+    are_steps = options.every is not None and times.Period.parse(options.every).counts_steps
     if options.every is not None:
-        traits.append(f"a layer every {options.every}, in UTC")
+        traits.append(f"a layer every {options.every}{' steps' if are_steps else ', in UTC'}")
     elif "layer" not in roles and not options.layer_columns:
         traits.append("a layer a file" if options.layer_per_file else "one layer")
     if options.every is not None or options.has_window:
         time = roles["time" if "time" in roles else "layer"]
         values = [value for value in preview.values(time) if value]
         disguise = times.lookalike_format(values)
-        if disguise == times.DIGIT_DATES:
+        if disguise == times.DIGIT_DATES and are_steps:
+            notices.append(_dates_as_steps(values[0], options.every))
+        elif disguise == times.DIGIT_DATES:
             traits.append(f"times are {disguise}")
-        elif disguise:
+        elif disguise and not are_steps:
             column = preview.argument(time)
             notices.append(Notice.of("times", _DISGUISED_TIMES, values[0], disguise, layer=column))
     has_digit_dates = disguise == times.DIGIT_DATES
@@ -142,6 +145,11 @@ def interpret_edges(
         if_ends_never_meet=None if options.bipartite else review.if_ends_never_meet(preview, roles),
         partition_keys=keys,
     )
+
+
+def _dates_as_steps(example: str, every: object) -> Notice:
+    message = "Times such as {} look like dates, but are counted as steps. For days, give {every}."
+    return Notice.of("times", message, example, every=f"{every}d")
 
 
 def may_hold_layers(name: str, values: Sequence[str]) -> bool:

@@ -28,6 +28,7 @@ _MAX_SECONDS = 10**11
 _RECENT = (315_532_800, 7_258_118_400)
 # Databases write `infinity` as the largest timestamp or date.
 _ENDLESS = 10**12
+_MOST_STEPS = 2**62  # so that a period's start is an int64
 
 DIGIT_DATES = "YYYYMMDD"
 _LOOKALIKES = {
@@ -56,27 +57,36 @@ _SPELLINGS = {
 
 @dataclass(frozen=True)
 class Period:
-    """A calendar month or year, or a fixed length counted from 1970. Weeks start on Monday."""
+    """A calendar month or year, a fixed length counted from 1970, or a number of steps from 0.
 
-    unit: str  # the NumPy unit in which a layer's name is written
-    seconds: int = 0
+    Weeks start on Monday. Steps are times that are plain numbers, such as a simulation's ticks.
+    """
+
+    unit: str  # the NumPy unit in which a layer's name is written, or "step"
+    seconds: int = 0  # or steps
     origin: int = 0
 
     @classmethod
-    def parse(cls, text: str) -> Self:
-        name = text.strip().lower()
+    def parse(cls, text: str | int) -> Self:
+        name = str(text).strip().lower()
+        if re.fullmatch(r"[1-9]\d{0,17}", name):
+            return cls("step", int(name))
         if name in ("month", "year"):
             return cls(name[0].upper())
         length = re.fullmatch(r"([1-9]\d{0,8}) ?(s|min|h|d|w)", _NAMED_LENGTHS.get(name, name))
         if not length:
             raise InputError.of(
-                "Unknown period {!r}. For {every} give hour, day, week, month or year, or a "
-                "length such as 90s, 15min, 6h, 30d or 2w.",
+                "Unknown period {!r}. For {every} give hour, day, week, month or year, a "
+                "length such as 90s, 15min, 6h, 30d or 2w, or a whole number of steps.",
                 text,
             )
         seconds = int(length[1]) * _UNITS[length[2]]
         unit = "s" if seconds % 60 else "m" if seconds % _DAY else "D"
         return cls(unit, seconds, _FIRST_MONDAY if length[2] == "w" else 0)
+
+    @property
+    def counts_steps(self) -> bool:
+        return self.unit == "step"
 
     def start_before(self, moment: int, periods: int) -> int:
         """The start of the period that lies `periods` before the one which holds `moment`."""
@@ -97,11 +107,13 @@ class Period:
         return np.array(names, "datetime64[s]").astype(np.int64)
 
     def layers(self, seconds: Seconds) -> pa.DictionaryArray:
-        """The layer of each Unix time: its period, named after that period's start."""
+        """The layer of each Unix time or step: its period, named after that period's start."""
         step = self.seconds or _DAY
         steps = arrow_array((seconds - self.origin) // step).dictionary_encode()
-        starts = (numpy_array(steps.dictionary) * step + self.origin).astype("datetime64[s]")
-        names = np.datetime_as_string(starts.astype(f"datetime64[{self.unit}]"))
+        starts = numpy_array(steps.dictionary) * step + self.origin
+        if not self.counts_steps:
+            starts = starts.astype("datetime64[s]").astype(f"datetime64[{self.unit}]")
+        names = starts.astype(str)
         return pa.DictionaryArray.from_arrays(steps.indices, arrow_strings(names.tolist()))
 
 
@@ -119,6 +131,23 @@ def to_seconds(times: pa.Array, has_digit_dates: bool = False) -> Seconds:
     if times.type == pa.int64():
         return _from_unix(numpy_array(times))
     return _from_unix(numpy_array(times.cast(pa.float64(), safe=False)))
+
+
+def to_steps(times: pa.Array) -> Seconds:
+    """Round non-null numbers, or their text, down to integers; NO_TIME stands for all else."""
+    if times.type == pa.int64():
+        steps = numpy_array(times)
+        return np.where((steps > -_MOST_STEPS) & (steps < _MOST_STEPS), steps, NO_TIME)
+    text = times.cast(pa.string())
+    is_integer = numpy_mask(pc.match_substring_regex(text, r"^-?\d{1,19}$"))
+    is_number = numpy_mask(pc.match_substring_regex(text, _NUMBER))
+    floats = np.full(len(text), np.inf)
+    floats[is_number] = numpy_array(text.filter(arrow_mask(is_number)).cast(pa.float64()))
+    fits = np.abs(floats) < _MOST_STEPS
+    steps, is_integer = np.full(len(text), NO_TIME), is_integer & fits
+    steps[fits] = np.floor(floats[fits])
+    steps[is_integer] = numpy_array(text.filter(arrow_mask(is_integer)).cast(pa.int64()))
+    return steps
 
 
 def lookalike_format(values: Sequence[str]) -> str | None:

@@ -13,10 +13,12 @@ import pytest
 
 import firmcore_dist as fc
 from firmcore_dist.exports import delta as delta_export
+from firmcore_dist.readers.lakes.delta_storage import delta_storage_options
 from firmcore_dist.readers.lakes.thrift import decode_struct
-from firmcore_dist.storage.location import Location, delta_storage_options
+from firmcore_dist.storage.location import Location
 from tests.support.commands import firmcore, firmcore_json
 from tests.support.graphs import edge_table, random_rows, sorted_rows
+from tests.support.lakes import DeltaLake
 from tests.support.paths import EXAMPLE
 from tests.support.stores import contents
 
@@ -227,6 +229,28 @@ def test_tables_that_are_refused(first, tmp_path):
     assert "in the Delta table" in refusal(first.store, tmp_path / "plain" / "inner")
     opened(str(tmp_path / "plain")).alter.add_constraint({"deep": "core > 0"})
     assert "constraints" in refusal(first.store, tmp_path / "plain")
+
+
+@pytest.mark.parametrize(
+    ("feature", "cause"), [("rowTracking", "row tracking"), ("clustering", "ClusteredTable")]
+)
+def test_a_writer_feature_that_is_refused_leaves_no_file(feature, cause, first, table):
+    first.export(table, tag="t")
+    protocol = {"minReaderVersion": 1, "minWriterVersion": 7, "writerFeatures": [feature]}
+    DeltaLake(table).commit({"protocol": protocol})
+    assert cause in refusal(first.store, table)
+
+
+def test_a_table_that_a_rival_makes_unfit_gets_no_file(first, table, monkeypatch):
+    def overtaken(*arguments, attempt=delta_export._attempt):
+        monkeypatch.setattr(delta_export, "_attempt", attempt)
+        fc.run(edge_table(random_rows(5)), directed=True).export(table, tag="rival")
+        attempt(*arguments)
+
+    monkeypatch.setattr(delta_export, "_attempt", overtaken)
+    with pytest.raises(fc.InputError, match="index of a directed graph"):
+        first.export(table, tag="t")
+    assert list(map(str, Path(table).glob("*.parquet"))) == opened(table).file_uris()
 
 
 def test_places_that_are_refused(first, example_store, tmp_path):

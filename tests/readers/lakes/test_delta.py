@@ -1,6 +1,7 @@
 import datetime
 import pickle
 import shutil
+import struct
 from decimal import Decimal
 from pathlib import Path
 from urllib.parse import quote
@@ -8,11 +9,12 @@ from urllib.parse import quote
 import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
+from pyroaring import BitMap
 
 import firmcore_dist as fc
 from firmcore_dist.errors import InputError
 from tests.readers.support import edges, plan, read
-from tests.support.lakes import NEW_YEAR, DeltaLake, delta_field, payments, triples
+from tests.support.lakes import NEW_YEAR, DeltaLake, _z85, delta_field, payments, triples
 from tests.support.paths import shared
 
 ROWS = payments(range(4))
@@ -246,3 +248,40 @@ def test_parts_of_a_table_are_refused(delta, tmp_path):
     (tmp_path / "link.parquet").symlink_to(next(Path(delta.input).glob("*.parquet")))
     with pytest.raises(InputError, match="may include deleted rows"):
         plan(tmp_path / "link.parquet", layer="kind")
+
+
+def test_inline_vectors_in_the_older_form(delta):
+    """The first is the example in Delta's PROTOCOL.md. Spark writes the other byte order."""
+    deleted = BitMap([3, 4, 7, 11, 18, 29])
+    bitmap = deleted.serialize()
+    by_spark = struct.pack("<III", 1681511376, 1, len(bitmap)) + bitmap
+    delta.describe(ENDS).use("deletionVectors")
+    delta.add_file(pa.table({"source": range(30), "target": range(30)}), stats={"numRecords": 30})
+
+    def sources(vector):
+        add = delta.actions("add")[-1]
+        descriptor = {"storageType": "i", "pathOrInlineDv": vector, "sizeInBytes": 40}
+        delta.commit(
+            {"remove": add}, {"add": add | {"deletionVector": descriptor | {"cardinality": 6}}}
+        )
+        return [int(source) for source, _, _ in read(delta.input).edges]
+
+    for vector in ("wi5b=000010000siXQKl0rr91000f55c8Xg0@@D72lkbi5=-{L", _z85(by_spark)):
+        assert sources(vector) == [row for row in range(30) if row not in deleted]
+    with pytest.raises(InputError, match="is damaged"):
+        sources(_z85(by_spark[:4] + b"\xff" + by_spark[5:]))
+
+
+@pytest.mark.parametrize("has_physical_names", [False, True])
+@pytest.mark.parametrize("lists_features", [False, True])
+def test_column_mapping_counts_only_with_its_protocol(lists_features, has_physical_names, delta):
+    old = {"minReaderVersion": 1, "minWriterVersion": 2}
+    new = {"minReaderVersion": 3, "minWriterVersion": 7, "readerFeatures": [], "writerFeatures": []}
+    fields = [
+        delta_field(name, "long", has_physical_names and number, f"col-{number}")
+        for number, name in enumerate(["source", "target"], 1)
+    ]
+    delta.commit({"protocol": new if lists_features else old})
+    delta.describe(fields, **{"columnMapping.mode": "name"})
+    delta.add_file(pa.table({"source": [1, 3], "target": [2, 4]}))
+    assert found(delta.input, where="source = 1") == edges("1 2 all")

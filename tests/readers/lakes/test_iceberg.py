@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from pyiceberg.manifest import DataFileContent, ManifestContent
+from pyiceberg.manifest import DataFile, DataFileContent, ManifestContent
 from pyiceberg.types import DoubleType, LongType, StringType
 
 from firmcore_dist.errors import InputError
@@ -15,6 +15,15 @@ from tests.support.lakes import payments, triples
 
 ROWS = payments(range(4))
 PAIR = pa.table({"source": [1], "target": [2]})
+PATH_FIELD = 2147483546
+ENTRY_KEYS = (
+    "content",
+    "file_path",
+    "file_format",
+    "partition",
+    "record_count",
+    "file_size_in_bytes",
+)
 
 
 def found(place, **options):
@@ -135,6 +144,52 @@ def test_what_cannot_be_applied_is_refused(name, content, refusal, iceberg):
     lake.commit([lake.entry(f"{lake.table.location()}/data/{name}", content)], kind)
     with pytest.raises(InputError, match=refusal):
         plan(lake.input)
+
+
+def test_equality_deletes_matter_only_to_older_files_of_their_partition(iceberg):
+    def delete_in(*partition):
+        path = f"{lake.table.location()}/data/equality{partition}.parquet"
+        entry = lake.entry(path, DataFileContent.EQUALITY_DELETES, partition)
+        lake.commit([entry], ManifestContent.DELETES)
+
+    lake = iceberg(PAIR[:0])
+    delete_in()
+    lake.append(PAIR)
+    assert found(lake.input) == edges("1 2 all")
+    lake.partition(("source", "identity"))
+    delete_in(1)  # the old file has another partition spec
+    lake.add_file(pa.table({"source": [3], "target": [4]}, lake.table.schema().as_arrow()), [3])
+    delete_in(5)
+    assert found(lake.input) == edges("1 2 all; 3 4 all")
+    delete_in(3)
+    with pytest.raises(InputError, match=r"has equality deletes.*rewrite-all"):
+        plan(lake.input)
+
+
+def test_an_unpartitioned_equality_delete_applies_everywhere(iceberg):
+    lake = iceberg(PAIR, partition_by=[("source", "identity")])
+    with lake.table.update_spec() as update:
+        update.remove_field(lake.table.spec().fields[0].name)
+    entry = lake.entry(f"{lake.table.location()}/data/f.parquet", DataFileContent.EQUALITY_DELETES)
+    lake.commit([entry], ManifestContent.DELETES)
+    with pytest.raises(InputError, match="has equality deletes"):
+        plan(lake.input)
+
+
+def test_position_deletes_go_by_their_bounds_and_age(iceberg):
+    lake = iceberg(PAIR)
+    lake.append(pa.table({"source": [3], "target": [4]}))
+    _, oldest = (task.file.file_path for task in lake.table.scan().plan_files())
+    path, entries = f"{lake.location}/data/deletes.parquet", []
+    pq.write_table(pa.table({"file_path": [oldest], "pos": [0]}), path)
+    # A file that cannot apply is never looked for.
+    for name, low, high in [(path, oldest, oldest), (f"{path}.absent.parquet", "y", "z")]:
+        entry = lake.entry(name, DataFileContent.POSITION_DELETES)
+        bounds = [{PATH_FIELD: end.encode()} for end in (low, high)]
+        facts = {key: getattr(entry, key) for key in ENTRY_KEYS}
+        entries.append(DataFile.from_args(lower_bounds=bounds[0], upper_bounds=bounds[1], **facts))
+    lake.commit(entries, ManifestContent.DELETES).append(PAIR)
+    assert found(lake.input) == edges("1 2 all; 3 4 all")
 
 
 def test_damaged_metadata_is_refused(iceberg):

@@ -1,6 +1,7 @@
 """A filter gives what the table's own library does, and spares the files that it can."""
 
 import datetime
+from collections import Counter
 from decimal import Decimal
 
 import numpy as np
@@ -86,7 +87,9 @@ def test_hidden_partitions_prune_to_their_very_edge(transform, iceberg):
         [{"until": NEW_YEAR}, {"since": NEW_YEAR}, {"where": "ts IS NULL"}], start=1
     ):
         result = read(lake.input, single_layer=True, **options)
-        assert (result.edges, result.left_out) == (edges(f"{source} 0 all"), {"filtered": 2})
+        assert result.edges == edges(f"{source} 0 all")
+        timeless = 0 if "where" in options else 1
+        assert result.left_out == Counter(filtered=2 - timeless, no_time=timeless)
         assert len(result.plan.files) == 1
 
 
@@ -111,6 +114,24 @@ def test_delta_statistics_are_cut_short(kind, value, stated, where, delta):
     rows = pa.table({"source": [1], "target": [2], "x": [value]})
     delta.add_file(rows, stats=stats | {"nullCount": {"x": 0}})
     assert read(delta.input, single_layer=True, where=where).edges == edges("1 2 all")
+
+
+@pytest.mark.parametrize("setting", [{"dataSkippingStringPrefixLength": "4"}, {}])
+def test_delta_text_may_be_cut_at_any_length(setting, delta):
+    """Without the setting, the file is from before it was changed back."""
+    delta.describe([*ENDS, delta_field("x", "string")], **setting)
+    for source, text in enumerate(["wire-in", "cash-in"]):
+        bounds = {"minValues": {"x": text[:4]}, "maxValues": {"x": text[:4]}, "nullCount": {"x": 0}}
+        rows = pa.table({"source": [source], "target": [9], "x": [text]})
+        delta.add_file(rows, stats={"numRecords": 1} | bounds)
+    for where in (
+        "x = 'wire-in'",
+        "x > 'wire'",
+        "x <> 'wire' AND x > 'd'",
+        "x IN ('wire-in', 'a')",
+    ):
+        result = read(delta.input, single_layer=True, where=where)
+        assert (result.edges, len(result.plan.files)) == (edges("0 9 all"), 1), where
 
 
 def test_row_groups_are_pruned_in_a_file_that_is_shared(delta, monkeypatch):

@@ -13,7 +13,21 @@ import pytest
 from tests.readers.support import read
 
 START = dt.datetime(2026, 2, 20)
-KINDS = ["wire", "card", "Card", "it's", "50%", "a\\b", "ünï", "cash_in"]
+KINDS = [
+    "wire",
+    "card",
+    "Card",
+    "it's",
+    "50%",
+    "a\\b",
+    "ünï",
+    "cash_in",
+    "a\\",
+    "\\%",
+    "ab",
+    "a\\\\b",
+]
+BIG = [2**53 - 3, 2**62]
 ROWS = 240
 
 
@@ -37,7 +51,9 @@ def payments(seed):
             "count": column(lambda: chance.randint(-5, 12), pa.int16()),
             "amount": column(lambda: chance.randint(-20, 120) / 10),
             "price": column(lambda: Decimal(chance.randint(0, 120)) / 10, pa.decimal128(9, 2)),
-            "big": column(lambda: 2**62 + chance.randrange(8)),
+            "big": column(lambda: chance.choice(BIG) + chance.randrange(8)),
+            "ratio": column(lambda: chance.randint(-20, 120) / 10, pa.float32()),
+            "code": column(lambda: chance.choice(["0.5", "7", str(2**53 + 1), "n/a"])),
             "kind": column(lambda: chance.choice(KINDS)),
             "is paid": column(lambda: chance.random() < 0.5),
             "day": column(lambda: moment().date()),
@@ -46,14 +62,18 @@ def payments(seed):
     )
 
 
-def condition(chance, depth=2):
+def condition(chance, depth=2, float32="ratio"):
+    """`float32` is the column to take for one; in a text file, `ratio` reads as a double."""
     if depth and chance.random() < 0.6:
-        left, right = condition(chance, depth - 1), condition(chance, depth - 1)
+        left, right = (condition(chance, depth - 1, float32) for _ in range(2))
         forms = [f"({left}) AND ({right})", f"{left} OR {right}", f"NOT ({left})"]
         return chance.choice([*forms, f"({left}) IS NOT TRUE", f"({right}) IS FALSE"])
 
     def number():
         return chance.choice([str(chance.randint(-3, 12)), str(chance.randint(-9, 99) / 10), "5e0"])
+
+    def big(factor=1):
+        return str(factor * (chance.choice(BIG) + chance.randrange(8)))
 
     def text():
         return "'" + chance.choice(KINDS).replace("'", "''") + "'"
@@ -69,22 +89,33 @@ def condition(chance, depth=2):
             *((name, number) for name in ("LENGTH(kind)", "COALESCE(count, 3)", "-amount")),
             *((name, text) for name in ("kind", "LOWER(kind)", "COALESCE(kind, 'card')")),
             *((name, moment) for name in ("ts", "day", "CAST(ts AS DATE)")),
-            ("big", lambda: str(2**62 + chance.randrange(8))),
+            *((name, big) for name in ("big", "big + count", "COALESCE(big, 0)", "ABS(1 - big)")),
+            (f"big - {chance.choice(BIG)}", number),
+            ("-big", lambda: big(-1)),
+            *((form.format(float32), number) for form in ("{}", "{} * 3", "{} / 10", "{} + count")),
+            ("TRY_CAST(code AS DOUBLE)", number),
             ("layer", lambda: f"'{chance.choice('xyz')}'"),
             ('"is paid"', lambda: chance.choice(["TRUE", "FALSE"])),
         ]
     )
     operator, negated = chance.choice(["=", "<>", "<", "<=", ">", ">="]), chance.choice(["", "NOT"])
+    # DuckDB rounds a whole list to doubles if one of its numbers is one.
+    listed = [constant().replace("5e0", "5") for _ in range(6)]
     pattern = chance.choice(["c%", "%a_d", "%\\%", "50%", "_n_", "%''%"])
+    if chance.random() < 0.5:
+        pattern = "".join(
+            chance.choices(["a", "b", "\\", "\\", "%", "%", "_"], k=chance.randint(1, 4))
+        )
     return chance.choice(
         [
             *[f"{name} {operator} {constant()}"] * 4,
             f"{constant()} {operator} {name}",
-            f"{name} {negated} IN ({constant()}, {chance.choice([constant(), 'NULL'])})",
+            f"{name} {negated} IN ({listed[0]}, {chance.choice([listed[1], 'NULL'])})",
             f"{name} {negated} BETWEEN {constant()} AND {constant()}",
             f"{name} IS {negated} NULL",
             f"{name} IS {negated} DISTINCT FROM {constant()}",
-            f"kind {negated} {chance.choice(['LIKE', 'ILIKE'])} '{pattern}'",
+            f"{name} {negated} IN ({', '.join(listed)})",
+            *[f"kind {negated} {chance.choice(['LIKE', 'ILIKE'])} '{pattern}'"] * 2,
             chance.choice([f"count {operator} amount", f"day {operator} ts", '"is paid"']),
         ]
     )
@@ -138,11 +169,11 @@ def test_the_same_rows_with_more_seeds(form, first_seed, sweep, tmp_path_factory
 
 def check_conditions(form, seed, folder, count):
     chance, table = random.Random(f"{form}{seed}"), payments(seed)
-    given = written(table, form, folder, seed)
+    given, is_text = written(table, form, folder, seed), form in ("csv", "hive")
     for _ in range(count):
         options, sql = window(chance) if chance.random() < 0.3 else ({}, "TRUE")
         if not options or chance.random() < 0.5:
-            options["where"] = condition(chance)
+            options["where"] = condition(chance, float32="amount" if is_text else "ratio")
             sql += f" AND ({options['where']})"
         layer = "strftime(ts, '%Y-%m-%d')" if "every" in options else "layer"
         query = f"SELECT source::TEXT, target::TEXT, {layer} FROM rows WHERE {sql}"
@@ -150,4 +181,6 @@ def check_conditions(form, seed, folder, count):
         found = read(given, batch_bytes=chance.choice([2000, 2**16]), **options)
         assert sorted(found.edges) == sorted(expected), options
         if form != "hive":
-            assert found.left_out["filtered"] == ROWS - len(expected), options
+            timeless = table["ts"].null_count if "time" in options else 0
+            assert found.left_out["no_time"] == timeless, options
+            assert found.left_out["filtered"] == ROWS - len(expected) - timeless, options

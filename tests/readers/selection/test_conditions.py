@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 from decimal import Decimal
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -128,6 +129,11 @@ def test_text_is_read_as_what_it_is_compared_with(cells, where, expected, write)
     assert kept(write, cells, where) == expected
 
 
+def test_a_backslash_in_a_pattern_is_a_plain_character():
+    path = Path(__file__).parents[1] / "cases" / "like_backslash.csv"
+    assert ingest(path, "--single-layer", "--where", r"login LIKE 'CORP\a%'").counts == (3, 1, 2)
+
+
 def test_text_that_is_no_number(write):
     with pytest.raises(InputError, match=r"line 3: --where needs a number.*'NA'.*--null-values"):
         kept(write, ["5", "NA"], "x > 1")
@@ -140,7 +146,7 @@ def test_text_that_is_no_number(write):
 def test_a_row_that_is_not_wanted_may_be_bad(write):
     path = write("source,target,ts\n,b,2020-01-01\na,b,\nc,d,2026-03-01\n", "e.csv")
     found = read(path, every="year", since="2026-01-01")
-    assert (found.edges, found.left_out) == (edges("c d 2026"), {"filtered": 2})
+    assert (found.edges, found.left_out) == (edges("c d 2026"), {"filtered": 1, "no_time": 1})
     with pytest.raises(InputError, match="line 2: the time 'soon'"):
         read(write("source,target,ts\na,b,soon\n", "e.csv"), every="year", since="2026-01-01")
 

@@ -1,1 +1,1 @@
-"""Reading Apache Iceberg tables. pyiceberg plans the scan; tasks read the files and deletes."""
+"""Reading Apache Iceberg tables. pyiceberg decodes the metadata; tasks read the files."""

@@ -17,8 +17,9 @@ import pyarrow.compute as pc
 from pyiceberg.catalog.noop import NoopCatalog
 from pyiceberg.io.pyarrow import schema_to_pyarrow
 from pyiceberg.manifest import DataFile, FileFormat
-from pyiceberg.table import DataScan, FileScanTask, Table
+from pyiceberg.table import Table
 from pyiceberg.table.metadata import TableMetadata
+from pyiceberg.table.snapshots import Snapshot as IcebergCommit
 from pyiceberg.types import NestedField, StructType
 from pyroaring import BitMap64
 
@@ -27,6 +28,7 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.finding.table_markers import ICEBERG_CATALOG, ICEBERG_METADATA
+from firmcore_dist.readers.lakes.iceberg.manifests import LiveFile, live_files
 from firmcore_dist.readers.lakes.iceberg.metadata import (
     MetadataFile,
     ReadOnlyIO,
@@ -55,7 +57,10 @@ from firmcore_dist.storage.retries import is_storage_error
 
 _PATH = attrgetter("file_path")
 _MOST_SNAPSHOTS = 3
-_COMPACT = "Compact the table with the engine that wrote it, as Spark's rewrite_data_files does."
+_COMPACT = (
+    "Rewrite its data files with the engine that wrote them, as Spark's rewrite_data_files does "
+    "with the option rewrite-all."
+)
 
 _DELETE_COLUMNS = {"file": ("file_path",), "position": ("pos",)}
 _BATCH_ROWS = 2**15  # each repeats a long path
@@ -72,8 +77,8 @@ class IcebergSnapshot(Snapshot):
         table = Table((), found.content, found.location.url, self._io, NoopCatalog(""))
         scan = table.scan(snapshot_id=snapshot_id)
         self._schema, snapshot = scan.projection(), scan.snapshot()
-        tasks = self._planned(scan)
-        self._data_files = [task.file for task in tasks]
+        live = self._planned(snapshot)
+        self._data_files = [entry.file for entry in live]
 
         number = snapshot.snapshot_id if snapshot else "none"
         self.title = f"Iceberg table, snapshot {number}"
@@ -82,7 +87,7 @@ class IcebergSnapshot(Snapshot):
         identity = self._metadata.table_uuid if has_uuid else location
         self.version = f"{identity}@{number}/{self._schema.schema_id}"
         self.schema = schema_to_pyarrow(self._schema, include_field_ids=False)
-        self.files = self._listed(tasks)
+        self.files = self._listed(live)
         # Which metadata is current does not matter to a snapshot that is given.
         doubts = found.notices if snapshot_id is None else ()
         self.notices = [*doubts, *self._location_notices(found.location, written, home)]
@@ -117,16 +122,14 @@ class IcebergSnapshot(Snapshot):
             yield field
             holder = field.field_type
 
-    def _planned(self, scan: DataScan) -> list[FileScanTask]:
+    def _planned(self, snapshot: IcebergCommit | None) -> list[LiveFile]:
         try:
-            return list(scan.plan_files())
+            return live_files(snapshot, self._metadata.specs(), self._io) if snapshot else []
         except FileNotFoundError as error:
             raise missing(Location(error.filename), self.location) from None
         except Exception as error:  # Avro that is damaged fails in many ways
             if is_storage_error(error) or isinstance(error, InputError | MemoryError):
                 raise
-            if "equality deletes" in str(error):
-                raise self._unsupported("equality deletes", _COMPACT) from None
             raise InputError.of(
                 "pyiceberg cannot read the manifests of {} ({!r}). Restore its metadata folder, "
                 "or give an earlier {snapshot}.",
@@ -134,17 +137,19 @@ class IcebergSnapshot(Snapshot):
                 error,
             ) from error
 
-    def _listed(self, tasks: Sequence[FileScanTask]) -> list[ListedFile]:
-        delete_files = sorted({f for task in tasks for f in task.delete_files}, key=_PATH)
+    def _listed(self, live: Sequence[LiveFile]) -> list[ListedFile]:
+        if any(entry.has_equality_deletes for entry in live):
+            raise self._unsupported("equality deletes", _COMPACT)
+        delete_files = sorted({f for entry in live for f in entry.delete_files}, key=_PATH)
         self._refuse_formats(self._data_files, "data", FileFormat.PARQUET)
         self._refuse_formats(delete_files, "delete", FileFormat.PARQUET, FileFormat.PUFFIN)
         finders = dict(zip(delete_files, concurrently(self._finder, delete_files), strict=True))
         listed = []
-        for task in tasks:
-            path, size = task.file.file_path, task.file.file_size_in_bytes
-            found = (finders[file](path) for file in sorted(task.delete_files, key=_PATH))
+        for entry in live:
+            path, size = entry.file.file_path, entry.file.file_size_in_bytes
+            found = (finders[file](path) for file in sorted(entry.delete_files, key=_PATH))
             deletes = list(filter(None, found))
-            listed.append(ListedFile(self._io.locate(path), size, task.file.record_count, deletes))
+            listed.append(ListedFile(self._io.locate(path), size, entry.file.record_count, deletes))
         return listed
 
     def _finder(self, delete_file: DataFile) -> Callable[[str], Deletes | None]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, compress, pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +28,10 @@ from firmcore_dist.readers.lakes.snapshots.snapshot import (
     stored_fields,
 )
 from firmcore_dist.readers.selection.pruning import ColumnStats
-from firmcore_dist.readers.selection.selection import FILTERED
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.typed_table import SAMPLE_ROWS
-from firmcore_dist.readers.types.arrays import Mask, row_bytes
+from firmcore_dist.readers.types.arrays import row_bytes
 from firmcore_dist.readers.types.families import as_declared
 
 
@@ -70,9 +69,10 @@ class LiveRows:
     def stored_type(self, role: str) -> pa.DataType | None:
         return self._fields(self._columns[role])[-1].type if role in self.stored else None
 
-    def count(self, groups: Mask) -> int:
-        spans = compress(pairwise(self._starts), groups)
-        return sum(b - a - self._deleted.range_cardinality(a, b) for a, b in spans)
+    def counts(self) -> Array:
+        """The number of live rows in each row group."""
+        spans = pairwise(self._starts)
+        return np.array([b - a - self._deleted.range_cardinality(a, b) for a, b in spans], np.int64)
 
     def stats_by_role(self, roles: list[str]) -> dict[str, ColumnStats]:
         stats_by_role = {}
@@ -154,9 +154,9 @@ class DataFileSplit:
             counts = np.array(parquet.row_counts, np.int64)
             wanted = np.ones(len(counts), bool)
             if selection := self.decoder.selection:
-                wanted = selection.may_match(live.stats_by_role(selection.roles), len(counts))
-            if self.share == 0 and (ruled_out := live.count(~wanted)):
-                yield LeftOut(FILTERED, ruled_out)
+                stats, live_counts = live.stats_by_role(selection.roles), live.counts()
+                wanted, left_out = selection.prune(stats, live_counts, live_counts < counts)
+                yield from left_out if self.share == 0 else ()
             size = 0
             for groups in self._own_groups(counts * wanted):
                 size = size or max(1, batch_bytes // self._row_bytes(live, groups))
@@ -182,6 +182,7 @@ class RuledOut:
 
     rows: int | InputFile  # where the log has no number, the footer does
     deletes: Sequence[Deletes]
+    reason: str
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         rows = self.rows
@@ -189,4 +190,4 @@ class RuledOut:
             with open_parquet(rows) as parquet:
                 rows = sum(parquet.row_counts)
         if live := rows - all_positions(self.deletes).range_cardinality(0, rows):
-            yield LeftOut(FILTERED, live)
+            yield LeftOut(self.reason, live)

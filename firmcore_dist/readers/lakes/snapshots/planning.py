@@ -13,6 +13,7 @@ import pyarrow as pa
 from firmcore_dist.arrays.arrow import arrow_strings
 from firmcore_dist.errors import InputError
 from firmcore_dist.options.reading import ReadOptions
+from firmcore_dist.readers.batches import CountsSplit
 from firmcore_dist.readers.dataset import Dataset, SizedSplit
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.lakes.parquet import usual_row_bytes
@@ -28,11 +29,11 @@ from firmcore_dist.readers.lakes.snapshots.snapshot import (
     ListedFile,
     Snapshot,
     all_positions,
-    known_count,
     pinned,
 )
 from firmcore_dist.readers.selection.pruning import ColumnStats
-from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
+from firmcore_dist.readers.selection.selection import FILTERED, TIMELESS, Pruning
+from firmcore_dist.readers.tabular.interpretation import Interpretation, Interpreter
 from firmcore_dist.readers.tabular.roles import ENDS
 from firmcore_dist.readers.typed_table import SAMPLE_ROWS, TypedTable
 from firmcore_dist.readers.types.arrays import Mask, nulled, numpy_mask
@@ -55,18 +56,26 @@ class _Reading:
     chosen: Mapping[str, Column]  # by role, but for partitions
     values: TableColumns
 
-    def may_match(self) -> Mask:
-        """Which data files may hold a row that the filter keeps."""
+    def prune(self) -> tuple[Pruning, Mask]:
+        """Rule out data files by the log, and tell which files have only rows without a time.
+
+        Rows are counted only for the files whose `live_rows` are known.
+        """
         snapshot, selection = self.snapshot, self.interpretation.decoder.selection
+        is_timeless = np.zeros(len(snapshot.files), bool)
         if not selection or not snapshot.files:
-            return np.ones(len(snapshot.files), bool)
+            return Pruning(np.ones(len(snapshot.files), bool), []), is_timeless
         stats_by_role = {
             role: snapshot.stats(self.chosen[role])
             if role in self.chosen
             else ColumnStats.of_constants(self.values[role].fallback)
             for role in selection.roles
         }
-        return selection.may_match(stats_by_role, len(snapshot.files))
+        if selection.window:
+            is_timeless = ~stats_by_role[selection.time_role].may_have_values
+        rows = np.array([file.live_rows or 0 for file in snapshot.files], np.int64)
+        is_inexact = np.array([file.rows is None or bool(file.deletes) for file in snapshot.files])
+        return selection.prune(stats_by_role, rows, is_inexact), is_timeless
 
     def decoded_size(self, listed: ListedFile) -> int:
         width = usual_row_bytes(self.chosen.values())
@@ -127,16 +136,21 @@ class TableSampler:
         return self._opened[index]
 
 
-def plan_snapshot(snapshot: Snapshot, options: ReadOptions) -> Dataset:
-    reading = _interpret(snapshot, options)
-    may_match, listed = reading.may_match(), snapshot.files
+def plan_snapshot(snapshot: Snapshot, options: ReadOptions, choose: Interpreter) -> Dataset:
+    reading = _interpret(snapshot, options, choose)
+    (may_match, left_out), is_timeless = reading.prune()
+    listed = snapshot.files
     opened = [at for at, file in enumerate(listed) if may_match[at] or file.rows is None]
     opened.sort(key=lambda at: listed[at].location.url)
     pins = concurrently(lambda at: pinned(listed[at].location, snapshot.location), opened)
     files = dict(zip(opened, pins, strict=True))
     wanted = [at for at in opened if may_match[at]]
-    ruled_out = np.flatnonzero(~may_match).tolist()
-    counters = _counting_splits([(listed[at], files.get(at)) for at in ruled_out])
+    counters = [SizedSplit(CountsSplit(left_out), 0)] if left_out else []
+    for at in np.flatnonzero(~may_match).tolist():
+        if listed[at].live_rows is None:
+            reason = TIMELESS if is_timeless[at] else FILTERED
+            split = RuledOut(files.get(at) or listed[at].rows or 0, listed[at].deletes, reason)
+            counters.append(SizedSplit(split, _COUNTING_BYTES))
 
     def cut(longest: int) -> list[SizedSplit]:
         return counters + [part for at in wanted for part in reading.splits(at, files[at], longest)]
@@ -146,14 +160,14 @@ def plan_snapshot(snapshot: Snapshot, options: ReadOptions) -> Dataset:
     return replace(dataset, table_files=pins).noting(*snapshot.notices)
 
 
-def _interpret(snapshot: Snapshot, options: ReadOptions) -> _Reading:
+def _interpret(snapshot: Snapshot, options: ReadOptions, choose: Interpreter) -> _Reading:
     partitions = snapshot.partitions
     examples = {key: next(filter(None, map(_text, partitions[key])), None) for key in partitions}
     name, columns = str(snapshot.location), schema_columns(snapshot.schema)
     with ExitStack() as open_files:
         sampler = TableSampler(snapshot, open_files)
         table = TypedTable(name, columns, sampler.first_values, partitions=examples)
-        interpretation, chosen = table.interpret(partial(interpret_edges, options=options), options)
+        interpretation, chosen = table.interpret(choose, options)
         kinds = {role: _type_for(role, column, sampler) for role, column in chosen.items()}
 
     values = {
@@ -199,19 +213,6 @@ def _partition_values(table: str, role: str, key: str, values: pa.Array) -> pa.A
     if role not in _LAYER_ROLES or family is TypeFamily.TEXT:
         return values  # ids keep their type, to match those of stored columns
     return nulled(arrow_strings(list(map(_text, values))), numpy_mask(values.is_null()))
-
-
-def _counting_splits(ruled_out: list[tuple[ListedFile, InputFile | None]]) -> list[SizedSplit]:
-    """Make the splits that count the live rows of files which the filter rules out."""
-    known, counters = 0, []
-    for listed, file in ruled_out:
-        deleted = known_count(listed.deletes)
-        if listed.rows is not None and deleted is not None:
-            known += listed.rows - deleted
-        else:
-            split = RuledOut(file or listed.rows or 0, listed.deletes)
-            counters.append(SizedSplit(split, _COUNTING_BYTES))
-    return [SizedSplit(RuledOut(known, ()), 0), *counters] if known else counters
 
 
 def _text(value: pa.Scalar) -> str:

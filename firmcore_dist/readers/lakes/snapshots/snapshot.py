@@ -34,7 +34,9 @@ _MICROSECOND_DIGITS = len("2024-03-31 12:00:00.000000")
 _LOCAL = re.compile(r"^file:(//(localhost)?)?")
 _S3 = re.compile(r"^s3[an]://")
 
-_MAGIC = bytes.fromhex("d1d33964")
+_PORTABLE_MAGIC = bytes.fromhex("d1d33964")
+# Delta's older form. Spark's is little-endian, and the example in Delta's protocol big-endian.
+_NATIVE_MAGICS = {bytes.fromhex("d0d33964"): "<I", bytes.fromhex("6439d3d0"): ">I"}
 FRAME_BYTES = 8  # a vector's length before it, and its checksum after
 
 
@@ -109,13 +111,6 @@ def all_positions(deletes: Sequence[Deletes]) -> BitMap64:
     return BitMap64().union(*(part.positions() for part in deletes))
 
 
-def known_count(deletes: Sequence[Deletes]) -> int | None:
-    """How many rows are deleted, or None if that takes a read, as when two sets may overlap."""
-    if len(deletes) > 1:
-        return None
-    return deletes[0].count if deletes else 0
-
-
 def live_rows(deleted: BitMap64, start: int, count: int) -> NDArray[np.intp]:
     """The offsets from `start` of those among the next `count` rows that are not deleted."""
     left = BitMap64(range(start, start + count)) - deleted
@@ -123,12 +118,27 @@ def live_rows(deleted: BitMap64, start: int, count: int) -> NDArray[np.intp]:
 
 
 def _bitmap(data: bytes, count: int | None, holder: Location) -> BitMap64:
-    if data.startswith(_MAGIC):
-        with suppress(ValueError):
-            positions = BitMap64.deserialize(data[len(_MAGIC) :])
+    """Decode a deletion vector, and refuse one that does not have `count` positions."""
+    magic, body = data[:4], data[4:]
+    with suppress(ValueError, struct.error):
+        if magic in _NATIVE_MAGICS:
+            magic, body = _PORTABLE_MAGIC, _as_portable(body, _NATIVE_MAGICS[magic])
+        if magic == _PORTABLE_MAGIC:
+            positions = BitMap64.deserialize(body)
             if count in (None, len(positions)):
                 return positions
     raise _unreadable(holder)
+
+
+def _as_portable(native: bytes, number_form: str) -> bytes:
+    """Convert Delta's older list of 32-bit bitmaps to Roaring's portable 64-bit form."""
+    [count], start = struct.unpack_from(number_form, native), 4
+    pieces = [struct.pack("<Q", count)]
+    for key in range(count):
+        [length] = struct.unpack_from(number_form, native, start)
+        pieces += [struct.pack("<I", key), native[start + 4 : start + 4 + length]]
+        start += 4 + length
+    return b"".join(pieces)
 
 
 def _unreadable(holder: Location) -> InputError:
@@ -143,6 +153,14 @@ class ListedFile(NamedTuple):
     size: int
     rows: int | None  # including deleted rows
     deletes: Sequence[Deletes] = ()
+
+    @property
+    def live_rows(self) -> int | None:
+        """How many rows are not deleted; None if that takes a read, as when deletes may overlap."""
+        deleted = self.deletes[0].count if self.deletes else 0
+        if self.rows is None or deleted is None or len(self.deletes) > 1:
+            return None
+        return self.rows - deleted
 
 
 class Snapshot(ABC):
