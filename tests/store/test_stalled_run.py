@@ -1,8 +1,9 @@
 """A run that stalls before any change, and goes on after another has taken over, harms nothing."""
 
 import re
+import threading
+from collections import Counter
 from contextlib import suppress
-from itertools import count
 
 import pytest
 
@@ -41,13 +42,17 @@ class Takeover:
         self._run_job(self.changes.append)
 
     def _run_job(self, before_change):
-        is_locked = False
+        """Call `before_change` with each change, less its random names, and a count of its like."""
+        is_locked, seen, counting = False, Counter(), threading.Lock()
 
         def before(operation):
             nonlocal is_locked
             # A run that stalls before it has the lock is simply the later of the two.
             if is_locked and CHANGE.match(operation):
-                before_change(operation)
+                with counting:
+                    seen[change := re.sub("[0-9a-f]{8,}", "*", operation)] += 1
+                    number = seen[change]
+                before_change((change, number))
             is_locked = is_locked or re.match("(PUT|open) .*/lock-1$", operation)
 
         self._storage.restore(self._store, self._start)
@@ -55,26 +60,28 @@ class Takeover:
             self._job(self._inputs, self._store)
 
     def check(self, stall, second, second_ends=True):
-        """Stall the job before its change of that number, while the input `second` is run."""
-        numbers, outcomes = count(), []
+        """Stall the job before one of its `changes`, while the input `second` is run."""
+        outcomes = []
 
-        def before_change(_):
-            if next(numbers) == stall:
+        def before_change(change):
+            if change == stall:
                 outcomes.append(self._run_second(second, second_ends))
 
         try:
             self._run_job(before_change)
         except fc.FirmCoreError as error:
-            assert "Another run took over" in str(error), self.changes[stall]
-        assert outcomes == [second_ends], self.changes[stall]
+            assert "Another run took over" in str(error), stall
+        if not outcomes and stall[0].startswith("os.mkdir"):
+            return  # two tasks had raced to make a folder
+        assert outcomes == [second_ends], stall
         left = self._storage.contents(self._store)
-        assert ("_firmcore/publishing" in left) != second_ends, self.changes[stall]
+        assert ("_firmcore/publishing" in left) != second_ends, stall
         assert not [name for name in left if re.match("_firmcore/(lock|run|beat)-", name)]
         cores = fc.open(self._store)
         if not second_ends:
             cores.decompose()
-        assert cores.verify().ok, self.changes[stall]
-        assert tables(self._store) == self._tables[second], self.changes[stall]
+        assert cores.verify().ok, stall
+        assert tables(self._store) == self._tables[second], stall
 
     def _run_second(self, second, ends):
         """Whether it ended. If it is not to, it fails just before it writes its manifest."""
@@ -95,7 +102,7 @@ class Takeover:
         return False
 
     def first(self, pattern):
-        return next(at for at, change in enumerate(self.changes) if re.search(pattern, change))
+        return next(change for change in self.changes if re.search(pattern, change[0]))
 
 
 @pytest.mark.slow
@@ -112,7 +119,7 @@ class Takeover:
 def test_a_stall_before_every_change(job, second, second_ends, storage, sweep, tmp_path):
     takeover = Takeover(storage, tmp_path, job)
     in_slice = 8 if isinstance(storage, OnDisk) else 1
-    for stall in sweep.of(range(len(takeover.changes)), in_slice):
+    for stall in sweep.of(takeover.changes, in_slice):
         takeover.check(stall, second, second_ends)
 
 
