@@ -148,8 +148,12 @@ def interpret_edges(
 
 
 def _dates_as_steps(example: str, every: object) -> Notice:
-    message = "Times such as {} look like dates, but are counted as steps. For days, give {every}."
-    return Notice.of("times", message, example, every=f"{every}d")
+    return Notice.of(
+        "times",
+        "Times such as {} look like dates, but are counted as steps. For days, give {every}.",
+        example,
+        every=f"{every}d",
+    )
 
 
 def may_hold_layers(name: str, values: Sequence[str]) -> bool:

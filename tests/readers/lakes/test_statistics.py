@@ -127,7 +127,7 @@ def test_a_field_of_a_struct_is_null_where_the_struct_is(tmp_path):
     pq.write_table(pa.table({"a": [{"b": 3}, None, {"b": -4}]}), tmp_path / "t.parquet")
     with open_parquet(InputFile.at(Location.parse(tmp_path / "t.parquet"))) as parquet:
         found = parquet.stats_by_role({"field": ("a", "b"), "absent": ("c",), "index": range(3)})
-    [(low, high, may_have_nulls, _)] = found.values()
+    [(low, high, may_have_nulls, *_)] = found.values()
     assert (low.to_pylist(), high.to_pylist(), may_have_nulls.tolist()) == ([-4], [3], [True])
 
 
