@@ -46,6 +46,8 @@ def test_a_wrong_value_is_named_as_the_caller_spells_it(tmp_path):
 def test_only_an_option_for_files_may_be_given_empty_for_nothing():
     assert fc.core_number([(1, 2)], snapshot=0, header=False, comment="") == {1: 1, 2: 1}
     with pytest.raises(fc.InputError, match="'nonzero' does not apply"):
+        fc.core_number([[0, 1], [1, 0]], format="matrix", nonzero="")
+    with pytest.raises(fc.InputError, match="No edge has the attribute ''"):
         fc.core_number([(1, 2)], nonzero="")
     with pytest.raises(fc.InputError, match="`layers` takes a list of names, at least one"):
         fc.core_number([(1, 2)], layers=[])

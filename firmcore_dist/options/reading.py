@@ -14,8 +14,9 @@ from firmcore_dist.options.value_types import COLUMN, SWITCH, ArrowStream, Momen
 
 DEFAULT_COMMENT = "#%"
 
-_ANY, _PATHS, _TABLES = InputKind.ANY, InputKind.PATHS, InputKind.TABLES
-_ROWS = _TABLES | InputKind.EDGE_LIST
+_ANY, _PATHS = InputKind.ANY, InputKind.PATHS
+_ROWS = InputKind.TABLES | InputKind.EDGE_LIST
+_COLUMNS = _ROWS | InputKind.GRAPH  # a graph's columns are its edges' attributes
 _PERIOD = ValueType("text, or a number of steps", COLUMN.accepts, "PERIOD", canonical=str)
 
 
@@ -30,7 +31,7 @@ class InputOptions(OptionSet):
     layer: str | int | None = option(
         COLUMN,
         "The column of an edge's layer; for a graph in Python, the edges' attribute, or `key`.",
-        kinds=_ROWS | InputKind.GRAPH,
+        kinds=_COLUMNS,
         traits=Trait.NAMES_LAYERS,
     )
     layer_per_file: bool = option(
@@ -47,16 +48,16 @@ class InputOptions(OptionSet):
         types.LAYER_NAMES,
         "Each of these columns is a layer, with an edge where it is not empty, false or 0.",
         default=(),
-        kinds=_TABLES,
+        kinds=_COLUMNS,
         traits=Trait.NAMES_LAYERS,
     )
     time: str | int | None = option(
         COLUMN,
         "The column of Unix times, ISO dates or timestamps, for {every}, {since} and {until}.",
-        kinds=_TABLES | InputKind.STORE,
+        kinds=_COLUMNS | InputKind.STORE,
     )
     nonzero: str | int | None = option(
-        COLUMN, "Read only the rows where this column is not empty, false or 0.", kinds=_TABLES
+        COLUMN, "Read only the rows where this column is not empty, false or 0.", kinds=_COLUMNS
     )
     where: str | None = option(
         types.text("EXPR"),
@@ -121,7 +122,7 @@ class GraphOptions(OptionSet):
     every: str | int | None = option(
         _PERIOD,
         "A layer for each hour, day, week, month or year in UTC; length such as 6h; or N steps.",
-        kinds=_TABLES,
+        kinds=_COLUMNS,
         traits=Trait.NAMES_LAYERS | Trait.BUILT_INTO_STORES,
     )
     since: Moment | None = option(

@@ -77,6 +77,13 @@ def numbering_notices(scanned: Scanned, numbering: Numbering, plan: Plan) -> Ite
             "edges do; with {bipartite=True}, as left:1 and right:1.",
             scanned.listed_nodes,
         )
+    elif plan.own_nodes.are_numbers and facts.non_integers:
+        yield Notice.of(
+            "nodes",
+            "The edges have numbers for nodes, but {nodes} lists {!r}. To name a matrix's rows, "
+            "give a list; to label numbers, a table with the columns `id` and `label`.",
+            facts.non_integers[0][:40],
+        )
 
 
 def check_nodes(board: NoticeBoard, numbering: Numbering) -> None:

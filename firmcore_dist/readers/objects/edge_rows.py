@@ -15,9 +15,9 @@ from firmcore_dist.arrays import Array
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
+from firmcore_dist.readers.objects.edge_columns import as_column, wanted_places, with_attributes
 from firmcore_dist.readers.objects.indexed_graph import IndexedGraph, positions, with_layers
 from firmcore_dist.readers.objects.matrices import WIDEST_EDGE
-from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 from firmcore_dist.readers.tabular.roles import ENDS
 
 ROLES = (*ENDS, "layer")
@@ -51,7 +51,10 @@ def is_matrix(array: Array, options: ReadOptions) -> bool:
 
 
 def array_table(array: Array, options: ReadOptions) -> tuple[pa.Table, list[Notice]]:
-    """Convert an array of edges, or an `edge_index`, to a table by role, with warnings."""
+    """Convert an array of edges, or an `edge_index`, to a table, with any warnings.
+
+    Its columns are named by role, or by their position if other options read them.
+    """
     array, notices = np.asarray(array), []
     if _may_be_edge_index(array, options):
         notices = _edge_index_doubts(array, options)
@@ -62,19 +65,20 @@ def array_table(array: Array, options: ReadOptions) -> tuple[pa.Table, list[Noti
             "target=2, layer=3. For three, give `array.T`."
         )
     places = _places(array[0].tolist() if len(array) else [0, 0], options)
+    places |= wanted_places(options, array.shape[1])
     columns = {role: pa.array(array[:, at], from_pandas=True) for role, at in places.items()}
     return pa.table(columns), notices
 
 
 def _has_positions(options: ReadOptions) -> bool:
-    return any(role in options.single_columns for role in ROLES)
+    return bool(options.single_columns or options.layer_columns)
 
 
 def _may_be_edge_index(array: Array, options: ReadOptions) -> bool:
     rows, columns = array.shape
     if rows not in (2, 3) or columns <= WIDEST_EDGE or array.dtype.kind not in "iuf":
         return False
-    places = map(options.single_columns.get, ROLES)
+    places = [*options.single_columns.values(), *options.layer_columns]
     names_a_column = any(isinstance(place, int) and place > rows for place in places)
     return columns > _WIDEST_RECORD or not names_a_column
 
@@ -107,18 +111,28 @@ def read_tuples(rows: Sequence[Any], options: ReadOptions) -> IndexedGraph:
         raise InputError(f"{brief(rows)} could be two edges or three. {_ROWS_OR_COLUMNS}")
     first, attribute = rows[0], options.single_columns.get("layer", "layer")
     data = list(map(itemgetter(-1), rows)) if isinstance(first[-1], Mapping) else []
-    is_attribute = any(attribute in edge for edge in data) and not options.single_layer
-    fixed = replace(options, single_layer=True) if is_attribute else options
-    places = _places(first[:-1] if data else first, fixed)
+    attributes = list(dict.fromkeys(chain.from_iterable(data)))
+    is_attribute = attribute in attributes and _may_have_layer(options)
+    fixed = replace(options, layer=None, single_layer=True) if is_attribute else options
+    items = first[:-1] if data else first
+    places = _places(items, fixed)
     sources, targets = (list(map(itemgetter(places[end]), rows)) for end in ENDS)
     indexed = _index_nodes(sources, targets, options.bipartite)
-    if data and "weight" in data[0]:
-        indexed = indexed._replace(notices=[WEIGHTS_IGNORED])
+
+    def values_of(key: Any) -> list[Any]:
+        return list(map(methodcaller("get", key), data))
+
     if is_attribute:
-        return with_layers(indexed, list(map(methodcaller("get", attribute), data)), str(attribute))
-    if "layer" in places:
-        return with_layers(indexed, list(map(itemgetter(places["layer"]), rows)), "layer")
-    return indexed
+        indexed = with_layers(indexed, values_of(attribute), str(attribute))
+    elif "layer" in places:
+        indexed = with_layers(indexed, list(map(itemgetter(places["layer"]), rows)), "layer")
+    wanted = wanted_places(options, len(items)).items()
+    columns = {name: as_column(list(map(itemgetter(at), rows)), name) for name, at in wanted}
+    return with_attributes(indexed._replace(columns=columns), attributes, values_of, options)
+
+
+def _may_have_layer(options: ReadOptions) -> bool:
+    return options.layer is not None or not options.names_layers
 
 
 def _check_shapes(rows: Sequence[Any]) -> None:
@@ -152,9 +166,11 @@ def _places(first: Sequence[Any], options: ReadOptions) -> dict[str, int]:
     """Find the positions of source, target and any layer in a row, or raise if unclear."""
     if len(first) < 2:
         raise InputError(f"{brief(first)} is no edge. Give a source and a target in each row.")
-    if len(first) > WIDEST_EDGE and options.source is None:
+    others = map(str, [options.time, options.nonzero, *options.layer_columns])
+    taken = {int(place) - 1 for place in others if place.isdecimal()}
+    if len(first) - len(taken) > WIDEST_EDGE and options.source is None:
         raise InputError(f"{brief(first)} is too long for an edge. {_ROWS_OR_COLUMNS}")
-    roles = ENDS if options.single_layer else ROLES
+    roles = ROLES if _may_have_layer(options) else ENDS
     given: dict[str, Any] = {r: at for r, at in options.single_columns.items() if r in roles}
     for role, place in given.items():
         if place not in range(1, len(first) + 1):
@@ -166,11 +182,11 @@ def _places(first: Sequence[Any], options: ReadOptions) -> dict[str, int]:
         raise InputError(
             "The source, the target and the layer share a position. Give each its own."
         )
-    free = [at for at in range(len(first)) if at not in places.values()]
+    free = [at for at in range(len(first)) if at not in {*taken, *places.values()}]
     places |= {end: free.pop(0) for end in ENDS if end not in places and free}
     if not places.keys() >= set(ENDS):
-        raise InputError(f"{brief(first)} has no room for a layer. Leave out `layer`.")
-    if "layer" in places or not free or options.single_layer:
+        raise InputError(f"{brief(first)} has no room for both ends. Leave out a column's option.")
+    if "layer" in places or not free or "layer" not in roles:
         return places
     if len(free) > 1 or isinstance(first[free[0]], Number):
         raise InputError(

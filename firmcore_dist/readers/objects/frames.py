@@ -27,12 +27,13 @@ TABLE_NAME = "the table"
 Chosen = Mapping[str, Column]  # by role
 
 _HASHED_ROWS = 2**18
+_LIBRARIES = ("pandas", "polars", "dask", "xarray", "sparse")
 
 
 def library_of(value: object) -> str:
-    """Name the package of a value's class; for a subclass of a frame, the frame's package."""
+    """Name the package of a value's class, or of a base class from a library that is read."""
     packages = [kind.__module__.partition(".")[0] for kind in type(value).__mro__]
-    return next((name for name in packages if name in ("pandas", "polars", "dask")), packages[0])
+    return next((name for name in packages if name in _LIBRARIES), packages[0])
 
 
 def is_table(value: object) -> bool:

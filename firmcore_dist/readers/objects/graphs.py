@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from itertools import chain, islice
+from itertools import chain
 from operator import methodcaller
 from typing import Any
 
@@ -11,19 +11,20 @@ import numpy as np
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
+from firmcore_dist.readers.objects.edge_columns import unknown_attribute, with_attributes
 from firmcore_dist.readers.objects.indexed_graph import IndexedGraph, positions, with_layers
 from firmcore_dist.readers.tabular.directions import READ_AS_UNDIRECTED
-from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 
 _USUAL_ATTRIBUTE = "layer"
 _KEYS = "key"  # as `layer`, for the keys of a multigraph
 _UNNAMED = "Some vertices have no name"
-_SAMPLE_EDGES = 100
 _VALUES = methodcaller("values")
 
 
 def is_graph(value: object) -> bool:
-    return any(hasattr(type(value), method) for method in ("is_multigraph", "get_edgelist"))
+    """Whether a value has the methods of a NetworkX graph, or those of an igraph graph."""
+    interfaces = (("is_multigraph", "adjacency"), ("get_edgelist", "vcount"))
+    return any(all(hasattr(type(value), name) for name in methods) for methods in interfaces)
 
 
 def read_graph(graph: Any, options: ReadOptions) -> IndexedGraph:
@@ -48,19 +49,22 @@ def _from_networkx(graph: Any, options: ReadOptions) -> IndexedGraph:
         sources, targets = np.repeat(sources, counts), np.repeat(targets, counts)
         keys, data = list(chain.from_iterable(data)), list(chain.from_iterable(map(_VALUES, data)))
     attributes = list(dict.fromkeys(chain.from_iterable(filter(None, data))))
-    is_weighted = any("weight" in edge for edge in islice(data, _SAMPLE_EDGES))
-    notices = [WEIGHTS_IGNORED] * is_weighted
-    indexed = IndexedGraph(nodes, sources, targets, "a NetworkX graph", notices)
+    indexed = IndexedGraph(nodes, sources, targets, "a NetworkX graph")
+
+    def values_of(attribute: Any) -> list[Any]:
+        return list(map(methodcaller("get", attribute), data)) if attribute in attributes else keys
 
     attribute = _layer_attribute(options, attributes, has_keys=graph.is_multigraph())
     are_names = not all(issubclass(kind, int | np.integer) for kind in set(map(type, keys)))
     if attribute in attributes:
-        indexed = with_layers(indexed, list(map(methodcaller("get", attribute), data)), attribute)
-    elif attribute or (are_names and not options.single_layer):
+        indexed = with_layers(indexed, values_of(attribute), attribute)
+    elif attribute or (are_names and not options.names_layers):
         indexed = with_layers(indexed, keys, _KEYS)
     elif any(keys):
         indexed = _doubting_one_layer(indexed, options, [*attributes, _KEYS])
-    return indexed if graph.is_directed() else indexed.one_way()
+    indexed = with_attributes(indexed, [*attributes, *[_KEYS] * bool(keys)], values_of, options)
+    # An undirected graph lists each edge at both its ends.
+    return indexed if graph.is_directed() else indexed.taking(np.flatnonzero(sources <= targets))
 
 
 def _from_igraph(graph: Any, options: ReadOptions) -> IndexedGraph:
@@ -75,30 +79,29 @@ def _from_igraph(graph: Any, options: ReadOptions) -> IndexedGraph:
             )
     sources, targets = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2).T
     attributes = graph.es.attributes()
-    notices = [WEIGHTS_IGNORED] * ("weight" in attributes)
-    indexed = IndexedGraph(nodes, sources, targets, "an igraph graph", notices)
+    numbered = 0 if naming else len(nodes)
+    indexed = IndexedGraph(nodes, sources, targets, "an igraph graph", numbered=numbered)
     if attribute := _layer_attribute(options, attributes, has_keys=False):
-        return with_layers(indexed, graph.es[attribute], attribute)
-    if attributes and graph.has_multiple():
-        return _doubting_one_layer(indexed, options, attributes)
-    return indexed
+        indexed = with_layers(indexed, graph.es[attribute], attribute)
+    elif attributes and graph.has_multiple():
+        indexed = _doubting_one_layer(indexed, options, attributes)
+    return with_attributes(indexed, attributes, graph.es.get_attribute_values, options)
 
 
 def _layer_attribute(options: ReadOptions, attributes: Sequence[Any], has_keys: bool) -> Any:
     if options.layer is None:
-        is_usual = _USUAL_ATTRIBUTE in attributes and not options.single_layer
+        is_usual = _USUAL_ATTRIBUTE in attributes and not options.names_layers
         return _USUAL_ATTRIBUTE if is_usual else None
     choices = [*attributes, *[_KEYS] * has_keys]
     if options.layer not in choices:
-        remedy = f"Give one of {choices}" if choices else "They have none, so leave `layer` out"
-        raise InputError(f"No edge has the attribute {options.layer!r}. {remedy}.")
+        raise unknown_attribute(options.layer, choices)
     return options.layer
 
 
 def _doubting_one_layer(
     indexed: IndexedGraph, options: ReadOptions, choices: Sequence[Any]
 ) -> IndexedGraph:
-    if options.single_layer:
+    if options.names_layers:
         return indexed
     doubt = Notice.of(
         "layers",

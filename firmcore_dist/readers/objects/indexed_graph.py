@@ -1,7 +1,7 @@
 """The form that every graph, matrix and edge list in Python is converted to, and its nodes' ids."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ class IndexedGraph(NamedTuple):
     kind: str  # what the input was, such as "a NetworkX graph"
     notices: Sequence[Notice] = ()
     layers: pa.Array | None = None  # each edge's layer, if the input names any
+    columns: Mapping[str, pa.Array] = {}  # other values of each edge, which options read
+    numbered: int = 0  # the rows of a matrix, or vertices, that have no names
 
     @classmethod
     def two_mode(
@@ -35,19 +37,20 @@ class IndexedGraph(NamedTuple):
         nodes = [f"{prefix}{node}" for prefix, side in sides for node in side]
         return edges._replace(nodes=nodes, targets=edges.targets + len(left))
 
-    def one_way(self) -> "IndexedGraph":
-        """Keep one direction of each edge, of a graph that lists both."""
-        once = self.sources <= self.targets
-        layers = None if self.layers is None else self.layers.filter(once)
-        return self._replace(sources=self.sources[once], targets=self.targets[once], layers=layers)
+    def taking(self, edges: Array) -> "IndexedGraph":
+        """Keep only the edges at these positions, with their layers and columns."""
+        return self._replace(
+            sources=self.sources[edges],
+            targets=self.targets[edges],
+            layers=None if self.layers is None else self.layers.take(arrow_array(edges)),
+            columns={name: array.take(arrow_array(edges)) for name, array in self.columns.items()},
+        )
 
     def both_ways(self) -> "IndexedGraph":
         links = np.flatnonzero(self.sources != self.targets)
-        twice = arrow_array(np.r_[np.arange(len(self.sources)), links])
-        return self._replace(
+        return self.taking(np.r_[np.arange(len(self.sources)), links])._replace(
             sources=np.r_[self.sources, self.targets[links]],
             targets=np.r_[self.targets, self.sources[links]],
-            layers=None if self.layers is None else self.layers.take(twice),
         )
 
 

@@ -1,11 +1,13 @@
 """Reading adjacency matrices in Python: dense, sparse or labelled."""
 
 from collections.abc import Hashable, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from firmcore_dist.arrays import Array
+from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
@@ -13,7 +15,8 @@ from firmcore_dist.readers.objects.frames import library_of
 from firmcore_dist.readers.objects.indexed_graph import IndexedGraph
 from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
 from firmcore_dist.readers.tabular.presence import edge_cells, nan_is_no_edge
-from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
+from firmcore_dist.readers.tabular.review import weights_ignored
+from firmcore_dist.readers.tabular.roles import WEIGHT, weight_selection
 
 WIDEST_EDGE = 3  # columns: a square array that is no wider could list edges
 _COMPLETE = Notice(
@@ -24,7 +27,8 @@ _COMPLETE = Notice(
 
 
 def is_sparse(value: object) -> bool:
-    return hasattr(type(value), "tocoo")
+    """Whether a value is a sparse array of SciPy, or of the package `sparse`."""
+    return hasattr(type(value), "asformat" if library_of(value) == "sparse" else "tocoo")
 
 
 def is_labelled_matrix(frame: Any, options: ReadOptions) -> bool:
@@ -69,36 +73,39 @@ def read_labelled(frame: Any, options: ReadOptions) -> IndexedGraph:
 
 def read_matrix(matrix: Any, options: ReadOptions, *labels: Sequence[Hashable]) -> IndexedGraph:
     """Read an adjacency matrix into a graph. `labels` name its rows and its columns."""
-    is_two_mode = options.bipartite
-    if matrix.ndim != 2 or (matrix.shape[0] != matrix.shape[1] and not is_two_mode):
+    is_two_mode, shape = options.bipartite, tuple(matrix.shape)
+    if len(shape) != 2 or (shape[0] != shape[1] and not is_two_mode):
         raise InputError.of(
             "A matrix has shape {}. Give a square matrix; if its rows and columns are two kinds "
             "of node, give {bipartite=True}.",
-            matrix.shape,
+            shape,
         )
     sources, targets, values, has_nan = _entries(matrix)
-    left, right = labels or map(range, matrix.shape)
-    is_weighted = bool((values != 1).any())
+    left, right = labels or map(range, shape)
+    columns, is_wanted = {}, np.ones(len(values), bool)
+    if selection := weight_selection("the matrix", options):
+        weights = np.real(values)
+        columns["weight"] = arrow_array(weights if weights.dtype == "f4" else weights.astype("f8"))
+        is_wanted = selection.judge({WEIGHT: columns["weight"]}).wanted
+    is_ignored = not selection and bool((values != 1).any())
+    pairs = len(left) * (len(left) - 1)
+    is_full = len(left) > WIDEST_EDGE and np.count_nonzero(sources != targets) == pairs
+    notices = [_COMPLETE if is_full and not is_two_mode else weights_ignored()] * is_ignored
+    notices += [nan_is_no_edge(is_sparse(matrix))] * has_nan
     kind = f"a {'sparse ' * is_sparse(matrix)}matrix, its nodes numbered from 0"
-    of_nan = [nan_is_no_edge(is_sparse(matrix))] * has_nan
-    indexed = IndexedGraph(left, sources, targets, kind, [WEIGHTS_IGNORED] * is_weighted + of_nan)
+    numbered = 0 if labels else shape[0]
+    indexed = IndexedGraph(left, sources, targets, kind, notices, None, columns, numbered)
     if is_two_mode:
         return IndexedGraph.two_mode(left, right, indexed)
-    pairs = len(left) * (len(left) - 1)
-    if is_weighted and len(left) > WIDEST_EDGE and np.count_nonzero(sources != targets) == pairs:
-        indexed = indexed._replace(notices=[_COMPLETE, *of_nan])
-    return indexed if options.directed else _undirected(indexed)
+    return indexed if options.directed else _undirected(indexed, is_wanted)
 
 
 def _entries(matrix: Any) -> tuple[Array, Array, Array, bool]:
-    """The rows, columns and values of a matrix's edges, and whether any entry is NaN."""
-    if is_sparse(matrix):
-        entries = matrix.tocsr(copy=True)
-        entries.sum_duplicates()
-        entries = entries.tocoo()
-        rows, columns, values = entries.row, entries.col, entries.data
-    elif matrix.dtype.kind not in "biufc":
+    """The rows, columns and values of a matrix's edges, in order, and whether any entry is NaN."""
+    if matrix.dtype.kind not in "biufc":
         raise InputError(f"A matrix has the type {matrix.dtype}. Give one of numbers.")
+    if is_sparse(matrix):
+        (rows, columns), values = _stored_entries(matrix)
     else:
         dense = np.asarray(np.ma.filled(matrix, 0))
         rows, columns = dense.nonzero()
@@ -106,29 +113,83 @@ def _entries(matrix: Any) -> tuple[Array, Array, Array, bool]:
     return edge_cells(rows, columns, values)
 
 
-def _undirected(indexed: IndexedGraph) -> IndexedGraph:
-    sources, targets, size = indexed.sources, indexed.targets, len(indexed.nodes)
+def _stored_entries(matrix: Any) -> tuple[Sequence[Array], Array]:
+    """The coordinates and values of a sparse matrix, in order, with repeated entries added up."""
+    if library_of(matrix) != "sparse":
+        entries = matrix.tocsr(copy=True)
+        entries.sum_duplicates()
+        entries = entries.tocoo()
+        return (entries.row, entries.col), entries.data
+    if matrix.fill_value != 0 and not np.isnan(matrix.fill_value):
+        raise InputError(
+            f"This {type(matrix).__name__} has the fill value {matrix.fill_value}, so every pair "
+            "would be an edge. Keep the ties that count, as in `matrix != matrix.fill_value`."
+        )
+    entries = matrix.asformat("coo")
+    return entries.coords, entries.data
+
+
+def _undirected(indexed: IndexedGraph, is_wanted: Array) -> IndexedGraph:
+    """Halve a matrix whose wanted entries are symmetric, and warn of one that is no triangle."""
+    sources, targets = indexed.sources[is_wanted], indexed.targets[is_wanted]
+    size = len(indexed.nodes)
     if np.array_equal(sources * size + targets, np.sort(targets * size + sources)):
-        return indexed.one_way()  # a symmetric matrix holds each edge twice, which is no repeat
+        # Each edge is there twice, which is no repeat. The filter will count the other entries.
+        return indexed.taking(np.flatnonzero((indexed.sources <= indexed.targets) | ~is_wanted))
     if (sources < targets).any() and (sources > targets).any():
         return indexed._replace(notices=[*indexed.notices, NOT_SYMMETRIC])
     return indexed
 
 
 def unstacked(stack: Any) -> dict[Any, Any]:
-    """Split a 3-D array into matrices by layer, along the axis of unique size or the first."""
-    sizes = stack.shape
-    axis = next((at for at in (2, 1) if sizes.count(sizes[at]) == 1 and len(set(sizes)) == 2), 0)
-    if hasattr(stack, "dims"):  # xarray
-        name = stack.dims[axis]
-        labels = enumerate(stack[name].values.tolist())
-        return {label: stack.isel({name: at}).to_pandas() for at, label in labels}
+    """Split a 3-D array into matrices by layer, along the axis of unique size or else the first.
+
+    An xarray goes by its labels, and raises if they leave the axis in doubt.
+    """
+    sizes = tuple(stack.shape)
+    unique = [at for at in range(3) if sizes.count(sizes[at]) == 1]
+    if library_of(stack) == "xarray":
+        return _labelled_layers(stack, unique)
+    axis = unique[0] if len(unique) == 1 else 0
     if not is_sparse(stack):
-        return dict(enumerate(np.moveaxis(stack, axis, 0)))
+        return dict(enumerate(np.moveaxis(as_array(stack), axis, 0)))
+    if library_of(stack) == "sparse":
+        entries = stack.asformat("coo")
+        return {layer: entries[(slice(None),) * axis + (layer,)] for layer in range(sizes[axis])}
     ends, shape = list(stack.coords), [size for at, size in enumerate(sizes) if at != axis]
     layers = ends.pop(axis)
-    entries = ((layers == layer) for layer in range(sizes[axis]))
+    masks = ((layers == layer) for layer in range(sizes[axis]))
     return {
         layer: type(stack)((stack.data[own], (ends[0][own], ends[1][own])), shape=tuple(shape))
-        for layer, own in enumerate(entries)
+        for layer, own in enumerate(masks)
     }
+
+
+def _labelled_layers(stack: Any, axes_of_unique_size: list[int]) -> dict[Any, Any]:
+    labels = {name: set(stack.indexes[name]) for name in stack.dims if name in stack.indexes}
+    alike = [pair for pair in combinations(labels, 2) if labels[pair[0]] == labels[pair[1]]]
+    if len(alike) == 1:
+        [name] = set(stack.dims).difference(*alike)
+    elif len(axes_of_unique_size) == 1:
+        name = stack.dims[axes_of_unique_size[0]]
+    else:
+        raise InputError(
+            f"Cannot tell which of the dimensions {stack.dims} of this DataArray holds the layers. "
+            "Give the same labels to the other two only, or give `{layer: array.sel({name: layer}) "
+            "for layer in array[name].values}` with that dimension's `name`."
+        )
+    names = stack[name].values.tolist()
+    if len(set(names)) < len(names):
+        raise InputError(f"The dimension {name!r} has a label twice. Give each layer its own.")
+    return {label: stack.isel({name: at}) for at, label in enumerate(names)}
+
+
+def as_array(value: Any) -> Array:
+    """Convert another library's array to NumPy, or raise an error that names its type."""
+    try:
+        return np.asanyarray(value)
+    except (TypeError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"This {type(value).__name__} cannot be converted to NumPy ({error}). Give a NumPy "
+            "array or a SciPy sparse matrix."
+        ) from error

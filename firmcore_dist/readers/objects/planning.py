@@ -1,9 +1,8 @@
 """Planning a Python object as an input: telling its kind, and making a dataset of each layer."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence, Set, Sized
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from numbers import Number
 from typing import Any, NamedTuple
@@ -18,7 +17,14 @@ from firmcore_dist.messages.wording import some
 from firmcore_dist.options.declaration import InputKind, Trait
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.dataset import Dataset
-from firmcore_dist.readers.objects import edge_rows, frames, graphs, matrices
+from firmcore_dist.readers.objects import (
+    edge_columns,
+    edge_rows,
+    frames,
+    graphs,
+    matrices,
+    node_kinds,
+)
 from firmcore_dist.readers.objects.indexed_graph import IndexedGraph, NodeIds
 from firmcore_dist.readers.objects.own_nodes import OwnNodes
 from firmcore_dist.readers.tabular.interpretation import (
@@ -27,13 +33,21 @@ from firmcore_dist.readers.tabular.interpretation import (
     base_decoder,
     interpret_edges,
 )
+from firmcore_dist.readers.tabular.preview import Preview
 from firmcore_dist.readers.tabular.review import without_edges
+from firmcore_dist.readers.tabular.roles import ENDS
+
+_CONVERSIONS = {
+    "py3plex": node_kinds.LAYER_EDGES.format("network.core_network"),
+    "torch_geometric": "its `edge_index`, or its `edge_index_dict`",
+}
 
 
 class Frame(NamedTuple):
     table: Any
     options: ReadOptions
     notices: Sequence[Notice] = ()
+    prefixes: Mapping[str, str] = {}  # of the sources' and the targets' ids, if they differ in kind
 
 
 def plan_objects(
@@ -41,14 +55,19 @@ def plan_objects(
 ) -> tuple[list[Dataset], Any, OwnNodes]:
     """Return the datasets of an object and `listed_nodes`, their hashes, and the caller's nodes."""
     if (layers := _layers_of(edges)) is None:
-        parts = {ONLY_LAYER: _read_part(edges, options)}
+        part = _read_part(edges, options)
+        part = part if isinstance(part, Frame) else node_kinds.doubting_pairs(part, options)
+        parts, notices = {ONLY_LAYER: part}, list[Notice]()
     else:
-        _check_layer_names(layers, options)
-        parts = {str(key): _read_layer(str(key), value, options) for key, value in layers.items()}
+        parts, notices = _read_layers(layers, options)
+    indexed = {name: part for name, part in parts.items() if isinstance(part, IndexedGraph)}
+    nodes, are_names, doubts = node_kinds.row_names(indexed.values(), listed_nodes)
+    if are_names:
+        indexed |= {name: _named(part, nodes) for name, part in indexed.items() if part.numbered}
+        parts |= indexed
     no_ends = np.zeros(0, np.int64)
-    listed = IndexedGraph(list(dict.fromkeys(listed_nodes)), no_ends, no_ends, "")
-    indexed = [part for part in parts.values() if isinstance(part, IndexedGraph)]
-    node_ids = NodeIds([*indexed, listed])
+    listed = IndexedGraph([] if are_names else nodes, no_ends, no_ends, "")
+    node_ids = NodeIds([*indexed.values(), listed])
 
     datasets, hashes, own_nodes = [], list[Any](), [node_ids.own_nodes]
     for name, part in parts.items():
@@ -60,7 +79,7 @@ def plan_objects(
             continue
         title = "the graph" if layers is None else f"layer {name}"
         if layers is not None and not len(part.sources):
-            part = part._replace(notices=[*part.notices, without_edges(name)])
+            notices.append(without_edges(name))
         for dataset, digest in _datasets(title, name, part, node_ids, options):
             datasets.append(dataset)
             hashes.append([name, digest])
@@ -70,12 +89,40 @@ def plan_objects(
         hashes.append(digest)
     fingerprint = hashes[0] if layers is None and len(hashes) == 1 else hashes
     own = replace(OwnNodes.joined(own_nodes), is_released_input=was_released(edges))
-    return datasets, fingerprint, own
+    return [dataset.noting(*notices, *doubts) for dataset in datasets], fingerprint, own
+
+
+def _named(graph: IndexedGraph, names: Sequence[Any]) -> IndexedGraph:
+    return graph._replace(nodes=names, kind=graph.kind.replace("numbered from 0", "named in order"))
+
+
+def _read_layers(
+    layers: Mapping[Any, Any], options: ReadOptions
+) -> tuple[dict[str, IndexedGraph | Frame], list[Notice]]:
+    """Read a mapping's values as layers. Return them by name, and any doubt about the keys."""
+    _check_layer_names(layers, options)
+    prefixes, doubts = node_kinds.node_types(layers, options)
+    if not prefixes:
+        return {str(k): _read_layer(str(k), value, options) for k, value in layers.items()}, doubts
+    _refuse_options(options, "an edge_index", InputKind.EDGE_LIST)
+    one_layer = replace(options, single_layer=True)
+    tables = (dict(zip(ENDS, matrices.as_array(ends), strict=True)) for ends in layers.values())
+    return {
+        name: Frame(pa.table(table), one_layer, prefixes=prefixes[name])
+        for name, table in zip(prefixes, tables, strict=True)
+    }, doubts
 
 
 def _plan_frame(frame: Frame, layer: str | None) -> tuple[Dataset, str, OwnNodes]:
-    table, options, notices = frame
-    choose = partial(interpret_edges, options=options, layer=layer or ONLY_LAYER)
+    table, options, notices, prefixes = frame
+
+    def choose(preview: Preview) -> Interpretation:
+        chosen = interpret_edges(preview, options, layer or ONLY_LAYER)
+        if not prefixes:
+            return chosen
+        description = "an edge_index; each id is prefixed with its node type"
+        return Interpretation(chosen.roles, replace(chosen.decoder, prefixes=prefixes), description)
+
     name = f"layer {layer}" if layer else frames.TABLE_NAME
     try:
         dataset, digest, own = frames.plan_frame(table, options, choose, name)
@@ -89,7 +136,9 @@ def _plan_frame(frame: Frame, layer: str | None) -> tuple[Dataset, str, OwnNodes
         ) from None
     if layer:
         dataset = replace(dataset, declared_layers=[layer])
-    return dataset.noting(*notices), digest, OwnNodes() if options.bipartite else own
+    if prefixes:
+        digest += " by node type"  # an earlier release made other nodes of the same arrays
+    return dataset.noting(*notices), digest, OwnNodes() if options.bipartite or prefixes else own
 
 
 def _datasets(
@@ -101,12 +150,21 @@ def _datasets(
     columns = {role: ids.take(arrow_array(at)) for role, at in ends.items()}
     roles = {} if graph.layers is None else {"layer": 2}
     edges = pa.table(columns | dict.fromkeys(roles, graph.layers))
+    unfiltered = replace(options, where=None, since=None, until=None)
     # The nodes of two kinds have their prefixes already.
-    decoder = replace(base_decoder(options, layer), prefixes={})
+    decoder = base_decoder(unfiltered, layer)
+    sides = ["", *dict.fromkeys(decoder.prefixes.values())]
+    null_values = [side + value for side in sides for value in decoder.null_values]
+    decoder = replace(decoder, prefixes={}, null_values=null_values)
     notices = [*graph.notices, *node_ids.notices]
-    for table, kind in ((edges, graph.kind), (pa.table({"node": ids}), "")):
-        meaning = Interpretation(roles, decoder, kind, notices, has_text_ids=node_ids.has_text)
-        yield frames.table_dataset(title, table, meaning), frames.content_hash(table)
+    plain = Interpretation(roles, decoder, graph.kind, notices, has_text_ids=node_ids.has_text)
+    needs_columns = graph.columns or options.every is not None or options.given(Trait.SELECTS_ROWS)
+    if len(edges) and needs_columns:
+        yield edge_columns.plan_with_columns(title, edges, graph.columns, options, plain)
+    else:
+        yield frames.table_dataset(title, edges, plain), frames.content_hash(edges)
+    nodes, of_nodes = pa.table({"node": ids}), replace(plain, description="")
+    yield frames.table_dataset(title, nodes, of_nodes), frames.content_hash(nodes)
 
 
 def is_directed(edges: Any) -> bool:
@@ -146,18 +204,26 @@ def _layers_of(edges: Any) -> Mapping[Any, Any] | None:
     if _is_mapping(edges):
         _refuse_neighbours(edges)
         return edges
-    if hasattr(type(edges), "ndim") and edges.ndim == 3:
+    if _is_array(edges) and edges.ndim == 3:
         return matrices.unstacked(edges)
     if isinstance(edges, list | tuple) and edges and _is_layer(edges[0]):
         return dict(enumerate(edges))
     return None
 
 
+def _is_array(value: Any) -> bool:
+    """Whether a value is a sparse array, or converts to NumPy without losing its axes' names."""
+    if frames.library_of(value) == "xarray":
+        return hasattr(type(value), "to_pandas") and hasattr(type(value), "ndim")
+    is_convertible = hasattr(type(value), "__array__") and hasattr(value, "ndim")
+    return (is_convertible and not frames.is_table(value)) or matrices.is_sparse(value)
+
+
 def _is_layer(item: Any) -> bool:
     """Whether an item of a list is a whole layer, and not a single edge."""
     if isinstance(item, list):
         return not item or all(isinstance(row, list | tuple) for row in item)
-    is_array = hasattr(type(item), "ndim") and item.ndim == 2
+    is_array = _is_array(item) and item.ndim == 2
     return is_array or graphs.is_graph(item) or frames.is_table(item) or _is_edge_view(item)
 
 
@@ -208,7 +274,7 @@ def _merged_layers_notice(name: str, inner: list[str]) -> list[Notice]:
 
 def _read_part(value: Any, options: ReadOptions) -> IndexedGraph | Frame:
     """Read a graph, matrix or list of edges, or wrap a table. Raise for anything else."""
-    if hasattr(type(value), "dims") and value.ndim == 2:  # xarray
+    if frames.library_of(value) == "xarray" and _is_array(value) and value.ndim == 2:
         value = value.to_pandas()
     if frames.is_table(value) and frames.library_of(value) != "dask":
         if not matrices.is_labelled_matrix(value, options):
@@ -221,19 +287,40 @@ def _read_part(value: Any, options: ReadOptions) -> IndexedGraph | Frame:
         return graphs.read_graph(value, options)
     if matrices.is_sparse(value):
         return _read_matrix(value, options)
-    if hasattr(type(value), "__array__") and np.ndim(value) == 2:
-        return _read_array(np.asanyarray(value), options)
+    if _is_array(value) and value.ndim == 2:
+        return _read_array(matrices.as_array(value), options)
     if isinstance(value, np.ndarray) and value.dtype.names:
         return Frame(pa.table({name: value[name] for name in value.dtype.names}), options)
-    is_text_or_lazy = isinstance(value, str | bytes) or frames.library_of(value) == "dask"
-    if is_text_or_lazy or _is_mapping(value) or not isinstance(value, Iterable):
-        raise InputError(
-            f"Cannot read edges from this {type(value).__name__}. Give a NetworkX or igraph graph; "
-            "a pandas, Polars or Arrow table; a list or array of edges; or a dense, sparse or "
-            "labelled matrix. Paths, a Dask frame, and a mapping or list of layers are read too, "
-            "but not as a layer."
-        )
+    if not _is_collection(value):
+        raise _unknown_kind(value)
     return _read_rows(value if isinstance(value, tuple) else list(value), options)
+
+
+def _is_collection(value: Any) -> bool:
+    """Whether a value only holds its items. Other iterables may yield nodes or fields in pairs."""
+    if isinstance(value, str | bytes) or _is_mapping(value):
+        return False
+    is_column = frames.library_of(value) in ("pandas", "polars") or isinstance(value, np.ndarray)
+    if is_column or _is_edge_view(value):
+        return isinstance(value, Iterable) and getattr(value, "ndim", 1) == 1
+    return isinstance(value, Sequence | Set | MappingView | Iterator)
+
+
+def _unknown_kind(value: Any) -> InputError:
+    library, name = frames.library_of(value), type(value).__name__
+    remedy = (
+        "Give a NetworkX or igraph graph; a pandas, Polars or Arrow table; a list or array of "
+        "edges; or a dense, sparse or labelled matrix. Paths, a Dask frame, and a mapping or list "
+        "of layers are read too, but not as a layer."
+    )
+    if library in _CONVERSIONS:
+        remedy = f"Give {_CONVERSIONS[library]}."
+    elif hasattr(type(value), "__array__") and hasattr(value, "shape"):
+        remedy = f"It has the shape {value.shape}. {remedy}"
+    elif isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
+        remedy = f"If its items are edges, give `list(edges)`. {remedy}"
+    origin = "" if library in ("builtins", "__main__") else f" of {library}"
+    return InputError(f"Cannot read edges from this {name}{origin}. {remedy}")
 
 
 def _read_matrix(matrix: Any, options: ReadOptions) -> IndexedGraph:
@@ -248,7 +335,10 @@ def _read_array(array: Any, options: ReadOptions) -> IndexedGraph | Frame:
         return _read_rows(list(map(tuple, array)), options)
     _refuse_options(options, "an array", InputKind.EDGE_LIST)
     table, notices = edge_rows.array_table(array, options)
-    return Frame(table, replace(options, source=None, target=None, layer=None), notices)
+    options = replace(edge_columns.by_name(options), source=None, target=None, layer=None)
+    if "layer" not in table.column_names and table.num_columns > len(ENDS):
+        options = replace(options, single_layer=options.single_layer or not options.names_layers)
+    return Frame(table, options, notices)
 
 
 def _read_rows(rows: Sequence[Any], options: ReadOptions) -> IndexedGraph | Frame:
