@@ -1,6 +1,6 @@
 """Checks of the node ids: for null markers, words of a header, and two numberings read as one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +17,18 @@ from firmcore_dist.readers.tabular.roles import TWO_SIDES
 
 _FEWEST_ON_A_SIDE = 10
 SURE_NULLS = (r"\N", "#N/A", "<NA>", "(null)", "<null>", "NULL", "NaN", "N/A", "NaT")
-# These are also names, words and codes: `NA` is Namibia. Only as a hub is one suspect.
-_NULL_WORDS = ("NA", "null", "nan", "None", "none", "n/a", "nil", "undefined", "unknown", "Unknown")
-_POSSIBLE_NULLS = (*_NULL_WORDS, "-", "?", ".", "-1")
+# What programs write where they have no id. Some are also real names, as `NA` is Namibia, so only
+# as a hub is one suspect.
+_PLACEHOLDERS = (
+    r"NA|nan|nil|-1|-+|\?+|\.|\*{3,}",
+    r"(?i:none|null|n/a|undefined|unknown|unspecified|anonymous|not[ _](set|available|provided))",
+    r"(?i:[(\[<](none|null|unknown|missing|blank|empty|deleted|removed|redacted|not set)[)\]>])",
+    # Addresses, UUIDs, hashes and phone numbers with every digit at its least or its greatest
+    r"0x0+|0{8,}|\{?0+([-.:]0+){2,}\}?|::|9{9,}|9+(-9+){2,}|255(\.255){3}",
+    r"(?i:(0x)?f{8,}|f{2,}([-:]f{2,}){2,})",
+)
 _NEGATIVE_NULLS = (-1, -9, -99, -999, -9999)
+_NINES = [10**digits - 1 for digits in range(9, 19)]
 _HUB_SHARE = 0.01  # of the nodes, which are those with most edges
 _FEWEST_HUB_EDGES = 3
 _MOST_NON_INTEGERS = 4
@@ -34,8 +42,9 @@ _HEADER_PAIRS = [
     if len(source) > 3 or (len(source) > 1 and case is str.lower)
 ]
 _SIDES = ("", *set(TWO_SIDES.values()))
+_PLACEHOLDER = f"^({'|'.join(_SIDES)})({'|'.join(_PLACEHOLDERS)})$"
 _SUSPECTS = [
-    *(side + word for side in _SIDES for word in (*SURE_NULLS, *_POSSIBLE_NULLS)),
+    *(side + word for side in _SIDES for word in SURE_NULLS),
     *{word for pair in _HEADER_PAIRS for word in pair},
 ]
 
@@ -84,12 +93,13 @@ class NodeFacts(NamedTuple):
 
     are_text: bool
     ends_meet: bool  # whether any source is also a target
-    # The degrees of ids that are suspect by their spelling, or of a few that are negative.
+    # The degrees of ids that are suspect by their spelling; of integers, a few that are negative.
     suspects: dict[str, int]
     non_integers: Sequence[str] = ()  # a few that are no whole numbers
     sources: IdsAtEnd = IdsAtEnd()
     targets: IdsAtEnd = IdsAtEnd()
     near_duplicates: NearDuplicates = NearDuplicates()
+    placeholders: Mapping[str, int] = {}  # the degrees of ids that are suspect only as hubs
 
     @classmethod
     def of(cls, ids: pa.Array, counts: Array) -> "NodeFacts":
@@ -103,11 +113,15 @@ class NodeFacts(NamedTuple):
             numbers = numpy_array(ids)
             sources, targets = (IdsAtEnd.of(numbers[flags & end != 0]) for end in (SOURCE, TARGET))
             negative = degrees(np.flatnonzero(numbers < 0)[:2])
-            return cls(False, ends_meet, negative, sources=sources, targets=targets)
+            is_large = max(sources.greatest, targets.greatest) >= _NINES[0]
+            nines = degrees(np.flatnonzero(np.isin(numbers, _NINES))) if is_large else {}
+            return cls(False, ends_meet, negative, (), sources, targets, placeholders=nines)
         is_suspect = pc.is_in(ids, value_set=arrow_strings(_SUSPECTS).cast(ids.type))
         non_integers = true_positions(pc.invert(pc.ascii_is_decimal(ids)))[: _MOST_NON_INTEGERS + 1]
         suspects = degrees(true_positions(is_suspect))
-        return cls(True, ends_meet, suspects, list(degrees(non_integers)))
+        matches = true_positions(pc.match_substring_regex(ids, _PLACEHOLDER))
+        placeholders = degrees(matches[counts[matches] >> FLAG_BITS >= _FEWEST_HUB_EDGES])
+        return cls(True, ends_meet, suspects, [*degrees(non_integers)], placeholders=placeholders)
 
     @classmethod
     def joined(cls, parts: Sequence["NodeFacts"]) -> "NodeFacts":
@@ -118,14 +132,15 @@ class NodeFacts(NamedTuple):
             non_integers=sorted(name for part in parts for name in part.non_integers),
             sources=IdsAtEnd.joined([part.sources for part in parts]),
             targets=IdsAtEnd.joined([part.targets for part in parts]),
+            placeholders=dict(sorted(item for part in parts for item in part.placeholders.items())),
         )
 
 
 def node_notices(facts: NodeFacts, degrees: Array, nodes: Array) -> list[Notice]:
     """List the doubts about node ids. `nodes[i]` nodes have the degree `degrees[i]`."""
     if not facts.are_text:
-        return list(_negative_null(facts.suspects, degrees, nodes))
-    notices = [*_nulls(facts.suspects, degrees, nodes), *_header(facts.suspects)]
+        return [*_negative_null(facts.suspects, degrees, nodes), *_nulls(facts, degrees, nodes)]
+    notices = [*_nulls(facts, degrees, nodes), *_header(facts.suspects)]
     notices = notices or list(_text_among_integers(facts.non_integers, int(nodes.sum())))
     return [*notices, *filter(None, [facts.near_duplicates.notice("nodes")])]
 
@@ -142,11 +157,10 @@ def null_notice(role: str, name: str, fact: str = "") -> Notice:
     )
 
 
-def _nulls(suspects: dict[str, int], degrees: Array, nodes: Array) -> Iterator[Notice]:
-    for name, count in suspects.items():
-        word = _unprefixed(name)
-        is_null = word in SURE_NULLS or (word in _POSSIBLE_NULLS and _is_hub(count, degrees, nodes))
-        if count and is_null:
+def _nulls(facts: NodeFacts, degrees: Array, nodes: Array) -> Iterator[Notice]:
+    for name, count in sorted({**facts.suspects, **facts.placeholders}.items()):
+        is_hub = name in facts.placeholders and _is_hub(count, degrees, nodes)
+        if is_hub or (count and _unprefixed(name) in SURE_NULLS):
             yield _null_node(name, count, degrees)
 
 
