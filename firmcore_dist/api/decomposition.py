@@ -34,6 +34,7 @@ from firmcore_dist.api.temporary import PackedStore
 from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.errors import InputError
 from firmcore_dist.exports.files import output_file
+from firmcore_dist.ingestion.checks.layers import lost_layer_notices
 from firmcore_dist.messages.message import Either, flag
 from firmcore_dist.messages.wording import counted
 from firmcore_dist.pipeline.stages import Goal, Seconds, extend
@@ -271,7 +272,7 @@ class Decomposition:
         >>> cores.bff().k
         4
         """
-        store = self._undirected("BFF-MM")
+        store = self._counting_layers("BFF-MM")
         core = find_core(store, store.graph.layers, (None,))
         if core.sizes[0]:
             return self._subgraph(core)
@@ -289,7 +290,7 @@ class Decomposition:
         >>> len(cores.prune(gamma=0.8, min_support="2/3", min_size=5))
         6
         """
-        names = self._undirected("Quasi-clique pruning").layer_names
+        names = self._counting_layers("Quasi-clique pruning").layer_names
         criteria = Criteria.of(gamma, min_support, integer("min_size", min_size), names)
         return self.core(criteria.k, lam=criteria.lam)
 
@@ -308,7 +309,7 @@ class Decomposition:
         """
         from firmcore_dist.analysis.quasi_cliques.listing import list_quasi_cliques
 
-        store = self._undirected("A quasi-clique")
+        store = self._counting_layers("A quasi-clique")
         size, effort = at_least(1, "min_size", min_size), checked_effort(effort)
         criteria = Criteria.of(gamma, min_support, size, store.layer_names)
         store.require_levels([criteria.lam])
@@ -529,6 +530,15 @@ class Decomposition:
             )
         given = {"k": k, "r": r} if self.graph.directed else {"k": k}
         return tuple(None if n is None else at_least(0, name, n) for name, n in given.items())
+
+    def _counting_layers(self, question: str) -> Store:
+        """Return the store, and log any empty layers that it lacks. Raises if it is directed."""
+        store = self._undirected(question)
+        for notice in lost_layer_notices(store.manifest.source.notices):
+            count = counted(store.graph.layers, "layer")
+            note = notice.text + f" This answer is for the {count} with edges."
+            log.warning("Note: %s", note, extra={"is_note": True})
+        return store
 
     def _undirected(self, question: str) -> Store:
         if self.graph.directed:

@@ -68,7 +68,8 @@ class Scanned:
 
     def leave_out(self, rows: LeftOut) -> None:
         earlier = self.left_out.get(rows.reason, rows._replace(rows=0))
-        self.left_out[rows.reason] = earlier._replace(rows=earlier.rows + rows.rows)
+        count, layers = earlier.rows + rows.rows, earlier.layers | rows.layers
+        self.left_out[rows.reason] = earlier._replace(rows=count, layers=layers)
 
 
 def scan(task: Task, numbered: tuple[int, Split], folder: Location, sizes: Sizes) -> Scanned:

@@ -43,6 +43,7 @@ class LeftOut(NamedTuple):
     reason: str  # a key of `--json`, such as "bad_rows" or "inter_layer_edges"
     rows: int
     example: Text = ""  # file, line and cause of one of them
+    layers: frozenset[str] = frozenset()  # that filtered rows were in, where that is known
 
 
 class Counted(NamedTuple):

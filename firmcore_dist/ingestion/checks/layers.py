@@ -22,6 +22,8 @@ from firmcore_dist.readers.types.times import Period
 _NULLS = (*SURE_NULLS, "null", "nan")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?|.*[eE]-\d+")
 _INSTANT = re.compile(r"[1-9]\d{8,18}|\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
+# A manifest keeps notices as text, so these are known by their first words.
+_LOST_LAYERS = re.compile(r"(The filter|Layers that \S+) leaves no edges|The layer .* has no edges")
 _MANY_LAYERS = 20
 _OTHER_ORIGINS = Message("give another column with {layer}, or {single_layer=True} in its place")
 
@@ -59,9 +61,27 @@ def check_layers(
     check_layer_count(len(names))
     in_order = sorted(names, key=natural_order)
     board.post(layer_notices(in_order, scanned.rows, plan.has_layer_column))
-    board.post(without_edges(name) for name in plan.declared_layers if name not in names)
+    filtered = scanned.left_out.get(FILTERED)
+    emptied = filtered.layers - names if filtered and not plan.required_layers else frozenset()
+    board.post([_emptied_notice(emptied)] if emptied else [])
+    absent = (name for name in plan.declared_layers if name not in names and name not in emptied)
+    board.post(map(without_edges, absent))
     if plan.window and every and not plan.required_layers:
         board.post(plan.window.gaps(Period.parse(every), names))
+
+
+def _emptied_notice(layers: Iterable[str]) -> Notice:
+    names = [repr(name) for name in sorted(layers, key=natural_order)]
+    return Notice(
+        f"The filter leaves no edges in {counted(len(names), 'layer')}, which λ does not count: "
+        f"{some(names, 12)}.",
+        is_urgent=True,
+    )
+
+
+def lost_layer_notices(notices: Iterable[Notice]) -> list[Notice]:
+    """Pick those of a store's notices that name layers which were left out for lack of edges."""
+    return [notice for notice in notices if _LOST_LAYERS.match(str(notice.text))]
 
 
 def natural_order(name: str) -> tuple[list[Any], str]:

@@ -1,7 +1,7 @@
 """Turning columns of any type, from any format, into the batches that ingest takes."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.types import families, text, times
 from firmcore_dist.readers.types.arrays import Mask, is_text, numpy_mask, text_scalar
 from firmcore_dist.readers.types.families import TypeFamily, as_declared, decoded, family_of, remedy
+from firmcore_dist.store.layout import MAX_LAYERS
 
 ID_ROLES = ("source", "target", "node")
 _LAYERS = ("layer", "target_layer")
@@ -101,7 +102,33 @@ class RowDecoder:
             if role.startswith(TESTED) or (role == "time" and not self.period):
                 del rows.columns[role]
         rows.reject(undecided, cause, rejects)
-        yield from rows.leave_out(~wanted[~undecided], FILTERED)
+        if (unwanted := ~wanted[~undecided]).any():
+            yield LeftOut(FILTERED, int(unwanted.sum()), layers=self._layers_of(rows, unwanted))
+            rows.drop(unwanted)
+
+    def _layers_of(self, rows: RawRows, filtered: Mask) -> frozenset[str]:
+        """Name the layers of the `filtered` rows, but for periods outside the window."""
+        role, selection = "time" if self.period else "layer", self.selection
+        if role not in rows.columns:
+            has_layer_columns = any(name.startswith(LAYER_COLUMN) for name in rows.columns)
+            return frozenset([] if has_layer_columns else [self.layer])
+        if selection and selection.window and selection.time_role == role:
+            only_window = replace(selection, condition=None, role_of={})
+            filtered = filtered & only_window.judge(rows.columns).wanted
+        some, ignored = RawRows({role: rows.columns[role]}, rows.place), Rejects(skip=True)
+        some.drop(~filtered)
+        list(_normalise(some, ignored))
+        self._name_layers(some, ignored)
+        names = decoded(some.columns["layer"]).unique()[:MAX_LAYERS].to_pylist()
+        return frozenset(map(str, names)).difference(self.null_values)
+
+    def _name_layers(self, rows: RawRows, rejects: Rejects) -> None:
+        """Replace the rows' times by their periods, and their layers by any labels."""
+        if self.period:
+            moments = _moments(rows, self.period, self.has_digit_dates, rejects)
+            rows.columns["layer"] = self.period.layers(moments)
+        if self.layer_labels and "layer" in rows.columns:
+            rows.columns["layer"] = _relabel(rows.columns["layer"], self.layer_labels)
 
     def _edges(self, rows: RawRows, rejects: Rejects) -> Iterator[Batch]:
         if "nonzero" in rows.columns:
@@ -117,11 +144,7 @@ class RowDecoder:
                 layers = [layer.cast(pa.string()) for layer in layers]
             yield from rows.leave_out(numpy_mask(pc.not_equal(*layers)), "inter_layer_edges")
         yield from _spread_layer_columns(rows)
-        if self.period:
-            moments = _moments(rows, self.period, self.has_digit_dates, rejects)
-            rows.columns["layer"] = self.period.layers(moments)
-        if self.layer_labels and "layer" in rows.columns:
-            rows.columns["layer"] = _relabel(rows.columns["layer"], self.layer_labels)
+        self._name_layers(rows, rejects)
         if self.chosen_layers is not None:
             yield from rows.leave_out(~self._in_layers(rows, self.chosen_layers), "other_layers")
         if not len(rows):
