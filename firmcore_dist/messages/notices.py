@@ -13,6 +13,7 @@ Doubt = Literal[
     "layers",
     "nodes",
     "nulls",
+    "reading",
     "rows",
     "sides",
     "times",

@@ -4,6 +4,7 @@ import datetime
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import xxhash
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import InputError
+from firmcore_dist.messages.notices import Notice
 from firmcore_dist.messages.wording import window_phrase
 from firmcore_dist.options.declaration import OptionSet, Trait
 from firmcore_dist.options.reading import GraphOptions, Input, ReadOptions
@@ -25,6 +27,9 @@ from firmcore_dist.store.store import ReadFile, Store, recorded_inputs
 
 _PIECE_BYTES = 2**27  # is part of the checksums' definition
 _READ_BYTES = 2**20
+# Options that may change from run to run, and do not change what a column means.
+_CHOOSING_ROWS = {"where", "since", "until", "last", "snapshot", "exclude", "layers", "min_count"}
+_MEANING = re.compile(r" = |\bids?\b|times are|(?<![\d] )\blayer")
 
 
 class Piece(NamedTuple):
@@ -72,6 +77,24 @@ class Provenance:
         if old.fingerprint != new.fingerprint or self._was_rewritten(store):
             return "from other input, or the input has changed since"
         return None
+
+    def changed_reading(self, store: Store) -> list[Notice]:
+        """Warn if the options that made the store now give the input's columns other meanings."""
+        old, new = store.manifest.source, self.source
+        if not _CHOOSING_ROWS.issuperset(_changed_options(old.options, new.options)):
+            return []
+        before, now = _meanings(old.reading), _meanings(new.reading)
+        is_abridged = any(line.startswith("... and") for line in old.reading)
+        if is_abridged or not (changed := [meaning for meaning in now if meaning not in before]):
+            return []
+        doubt = Notice.of(
+            "reading",
+            "The input is now read with {}, but the store was made with {}. Give options that say "
+            "which is meant, such as {layer}; or {overwrite=True} once, if the new reading is.",
+            changed[0],
+            " or ".join(before[:3]) or "no columns",
+        )
+        return [doubt]
 
     def matches(self, store: Store) -> bool:
         return self.difference(store) is None
@@ -155,6 +178,13 @@ def _source(plan: Plan, options: dict[str, Any]) -> Source:
         reading=plan.reading,
         window=plan.window.as_json() if plan.window else None,
     )
+
+
+def _meanings(reading: Sequence[str]) -> list[str]:
+    """From a manifest's `reading`, what ids and layers are made of: without files and formats."""
+    traits = (line.partition(": ")[2].split("; ") for line in reading)
+    meanings = ("; ".join(filter(_MEANING.search, of_line)) for of_line in traits)
+    return list(dict.fromkeys(filter(None, meanings)))
 
 
 def _changed_options(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

@@ -21,6 +21,7 @@ from firmcore_dist.cluster.execution import Execution
 from firmcore_dist.cluster.progress import log_stage
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.ingestion.checks.sides import check_sides
 from firmcore_dist.ingestion.min_count import ingest_repeated_edges
 from firmcore_dist.ingestion.notice_board import NoticeBoard
 from firmcore_dist.ingestion.sizes import Sizes
@@ -132,6 +133,8 @@ def build_store(
             is_replaced = writer.recovered and existing and _is_whole_and_from(existing, origin)
             if existing and (is_replaced or not overwrite):
                 return Built(stages.complete(existing, goal), stages.seconds, plan.own_nodes)
+            if existing and replacing is Replacing.IF_STALE:
+                plan = replace(plan, notices=[*plan.notices, *origin.changed_reading(existing)])
             draft = writer.resumable_draft(origin.matches)
             draft = draft or stages.draft_graph(plan, request.options, origin, existing, board)
             board.stop_if_strict(draft.manifest.source.notices)
@@ -222,6 +225,9 @@ class _Stages:
             with runner.work_folder(folder / "work") as work:
                 job = Ingest(runner, options, origin.source, graph_id, folder, work, sizes, board)
                 manifest = ingest(job, plan)
+            if options.bipartite and manifest.graph.layers > 1:
+                board.post(check_sides(runner, Store(folder, manifest)))
+                manifest = replace(manifest, source=board.recorded_in(manifest.source))
             return self._commit("ingest", self._writer.seal(Store(folder, manifest), inputs))
 
     def publish_complete(self, draft: Store, goal: Goal, overwrite: bool) -> Store:

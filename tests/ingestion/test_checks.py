@@ -25,6 +25,8 @@ pytestmark = pytest.mark.usefixtures("any_partitions")
 MISREAD = {
     "a sure null": ([*RING, ("n1", "NULL", "p")], r"^NULL is read as a node \(in 1 of"),
     "a null as the hub": ([*RING, *((f"n{i}", "NA", "p") for i in range(9))], "^NA .*hub"),
+    "nines as the hub": ([*NUMBERS, *((i, 999_999_999, "p") for i in range(9))], "^999999999 "),
+    "an address": ([*RING, *((f"n{i}", "0.0.0.0", "p") for i in range(9))], r"^0\.0\.0\.0 .*hub"),
     "a negative null": ([*NUMBERS, (5, -999, "p")], "--null-values=-999"),
     "a null layer": ([*RING, ("n1", "n5", "NaN")], "^NaN is read as a layer"),
     "case": ([*RING, ("N7", "N9", "p")], "'N7' and 'n7' differ.*1 more"),
@@ -63,6 +65,17 @@ def test_a_misreading_is_noticed(kind):
 @pytest.mark.parametrize("kind", CLEAN)
 def test_a_clean_graph_is_quiet(kind):
     assert warnings_of(CLEAN[kind], strict=True) == ""
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_side_whose_nodes_have_one_layer_each(side, directed):
+    rows = [(f"acct{i}", f"{kind}1", kind) for i in range(3) for kind in ("device", "card")]
+    rows = rows if side == "right" else [(v, u, kind) for u, v, kind in rows]
+    [note] = fc.ingest(rows, bipartite=True, directed=directed, strict=True).info()["notes"]
+    assert note.startswith(f"Each {side}-hand node lies in one layer, so no core has λ = 2")
+    rows.append((*rows[0][:2], "card"))
+    assert not fc.ingest(rows, bipartite=True, directed=directed).info()["notes"]
 
 
 def test_two_kinds_of_node_need_not_meet():

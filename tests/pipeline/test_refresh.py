@@ -39,6 +39,25 @@ def test_a_failed_refresh_leaves_the_store(clean, tmp_path):
     assert tables(tmp_path) == clean.tables
 
 
+def test_a_new_column_does_not_take_over_in_silence(tmp_path):
+    def refresh(**options):
+        return fc.ingest(tmp_path / "in", tmp_path / "store", refresh=True, **options)
+
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/1.csv").write_text("source,target,type\na,b,chat\nb,c,mail\n")
+    refresh()
+    (tmp_path / "in/2.tsv").write_text("type\tsource\ttarget\nchat\ta\tc\n")
+    assert refresh(strict=True, where="source <> 'z'").layers == ["chat", "mail"]
+    (tmp_path / "in/2.tsv").unlink()
+    (tmp_path / "in/1.csv").write_text("source,target,type,layer\na,b,chat,x\nb,c,mail,x\n")
+    with pytest.raises(fc.InputError, match=r"layer = 'layer', but .*layer = 'type'.*\[reading\]"):
+        refresh(strict=True)
+    assert fc.open(tmp_path / "store").layers == ["chat", "mail"]
+    assert refresh().info()["warnings"][0].endswith("[reading]")
+    assert refresh(strict=True, overwrite=True).layers == ["x"]
+    assert refresh(strict=True, layer="type").layers == ["chat", "mail"]
+
+
 def test_the_window_follows_the_clock(tmp_path, monkeypatch):
     def set_clock(moment):
         offset = dt.datetime.fromisoformat(moment).timestamp() - real_time()
