@@ -133,8 +133,9 @@ def core_number(graph: Any, lam: int = 1, **options: Unpack[BuildKeywords]) -> d
         raise InputError(f"{ONE_INDEX_EACH} To ignore the directions, give directed=False.")
     if request.execution == Execution(progress=request.execution.progress):
         plan = request.plan(split_bytes=in_memory.MOST_BYTES, parallelism=1)
-        if in_memory.is_small(plan, request.options):
-            return in_memory.core_numbers(plan, request.options, lam)
+        is_small = in_memory.is_small(plan, request.options)
+        if is_small and (numbers := in_memory.core_numbers(plan, request.options, lam)) is not None:
+            return numbers
     return _decomposition(request, None, Goal([lam]), plan=plan).core_number(lam)
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.arrays.arrow import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.arrays.arrow import arrow_strings, numpy_array
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.ingestion.checks.layers import check_layers
 from firmcore_dist.ingestion.checks.near_duplicates import find_near_duplicates, variants
 from firmcore_dist.ingestion.checks.nodes import NodeFacts
 from firmcore_dist.ingestion.checks.rows import check_nodes, numbering_notices, row_notices
+from firmcore_dist.ingestion.checks.sides import one_layer_side
 from firmcore_dist.ingestion.interner import as_integers_if_plain
 from firmcore_dist.ingestion.notice_board import NoticeBoard
 from firmcore_dist.ingestion.numbering.ranking import DegreeHistogram, Numbering
@@ -26,7 +27,7 @@ from firmcore_dist.readers.batches import Edges, Nodes
 from firmcore_dist.readers.plan import Plan
 from firmcore_dist.store.store import check_lambda
 
-MOST_BYTES = 2**25  # of input
+MOST_BYTES = 2**25  # of input, as it is read: decompressed, and in Arrow's arrays
 _UNLIMITED = 2**62
 
 
@@ -38,15 +39,18 @@ class _EdgeRows(NamedTuple):
 
 
 def is_small(plan: Plan, options: GraphOptions) -> bool:
+    """Whether the input may do without a store. The size of a compressed file is only a guess."""
     is_plain = not plan.stores and options.min_count == 1
     return is_plain and plan.size is not None and plan.size <= MOST_BYTES
 
 
-def core_numbers(plan: Plan, options: GraphOptions, lam: int) -> dict[Hashable, int]:
-    board = NoticeBoard(options)
+def core_numbers(plan: Plan, options: GraphOptions, lam: int) -> dict[Hashable, int] | None:
+    """Return each node's core index and log the notices; or None, if the input proves too large."""
+    board, scanned = NoticeBoard(options), Scanned()
+    board.stop_if_strict(plan.notices)
+    if (rows := _read(plan, scanned, keeps_text=options.id_type == "text")) is None:
+        return None
     board.post(plan.notices)
-    scanned = Scanned()
-    rows = _read(plan, scanned, keeps_text=options.id_type == "text")
     board.post([*scanned.notices, *row_notices(scanned, plan)])
     indices = np.zeros(len(rows.ids), np.int32)
     # A graph without edges has core numbers, though it has no store.
@@ -56,12 +60,16 @@ def core_numbers(plan: Plan, options: GraphOptions, lam: int) -> dict[Hashable, 
     layers = len(scanned.layer_names)
     check_lambda(lam, max(layers, 1))
     if scanned.rows > scanned.self_loops:
-        indices = core_indices(_graph(rows, layers), layers, lam)
+        graph = _graph(rows, layers)
+        if options.bipartite and layers > 1:
+            board.post(one_layer_side([(rows.ids, np.diff(graph.first_slot))]))
+        indices = core_indices(graph, layers, lam)
     return dict(zip(plan.own_nodes.of(rows.ids), indices.tolist(), strict=True))
 
 
-def _read(plan: Plan, scanned: Scanned, keeps_text: bool) -> _EdgeRows:
-    edges, listed = list[Edges](), []
+def _read(plan: Plan, scanned: Scanned, keeps_text: bool) -> _EdgeRows | None:
+    """Read all rows, or give up with None as soon as they take more than `MOST_BYTES`."""
+    edges, listed, size = list[Edges](), [], 0
     for split in plan.splits:
         for batch in split.read(MOST_BYTES // 8):
             scanned.note(batch)
@@ -69,10 +77,13 @@ def _read(plan: Plan, scanned: Scanned, keeps_text: bool) -> _EdgeRows:
                 edges.append(batch)
             elif isinstance(batch, Nodes):
                 listed.append(batch.node)
+            size += sum(part.nbytes for part in batch if isinstance(part, pa.Array))
+            if size > MOST_BYTES:
+                return None
     ends = [*(batch.source for batch in edges), *(batch.target for batch in edges)]
     ids, codes = _encoded([*listed, *ends])
     sources, targets = np.split(codes[scanned.listed_nodes :], 2)
-    names, layers = _encoded([_layer_column(batch) for batch in edges])
+    names, layers = _layer_codes(edges)
     scanned.rows, scanned.self_loops = len(sources), int(np.count_nonzero(sources == targets))
     scanned.layer_names = set(map(str, names.to_pylist()))
     if len(ids):
@@ -80,10 +91,13 @@ def _read(plan: Plan, scanned: Scanned, keeps_text: bool) -> _EdgeRows:
     return _EdgeRows(ids, sources, targets, layers)
 
 
-def _layer_column(edges: Edges) -> pa.Array:
-    if not isinstance(edges.layer, str):
-        return edges.layer
-    return arrow_strings([edges.layer]).take(arrow_array(np.zeros(len(edges.source), np.int8)))
+def _layer_codes(batches: list[Edges]) -> tuple[pa.Array, Array]:
+    """The layers' names, and each row's position among those. A batch may have one name for all."""
+    columns = [arrow_strings([b.layer]) if isinstance(b.layer, str) else b.layer for b in batches]
+    names, codes = _encoded(columns)
+    pieces = np.split(codes, np.cumsum([len(column) for column in columns], dtype=np.int64))
+    by_batch = map(np.broadcast_to, pieces, (len(batch.source) for batch in batches))
+    return names, np.concatenate([codes[:0], *by_batch])
 
 
 def _encoded(columns: list[pa.Array]) -> tuple[pa.Array, Array]:

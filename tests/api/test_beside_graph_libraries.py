@@ -4,6 +4,7 @@ import random
 
 import igraph
 import networkx as nx
+import pandas as pd
 import pytest
 
 import firmcore_dist as fc
@@ -75,6 +76,30 @@ def test_without_a_store_every_level_is_the_same(seed, monkeypatch):
         assert fc.core_number(edges, lam) == cores.core_number(lam)
     monkeypatch.setattr(in_memory, "is_small", lambda plan, options: False)
     assert fc.core_number(edges, lam) == cores.core_number(lam)
+
+
+@pytest.mark.parametrize("name", ["edges.csv.gz", "edges.parquet"])
+def test_a_small_file_that_holds_much_goes_through_a_store(name, tmp_path, monkeypatch, caplog):
+    def ring(times):
+        ids = [f"{node:0100d}x" for node in range(3)]
+        return pd.DataFrame({"source": ids * times, "target": [*ids[1:], ids[0]] * times})
+
+    def record(*arguments):
+        outcomes.append(core_numbers(*arguments))
+        return outcomes[-1]
+
+    outcomes, core_numbers = [], in_memory.core_numbers
+    monkeypatch.setattr(in_memory, "core_numbers", record)
+    monkeypatch.setattr(in_memory, "MOST_BYTES", 2**18)
+    caplog.set_level("INFO")
+    for frame in (ring(1), ring(1000)):
+        write = frame.to_parquet if name.endswith("parquet") else frame.to_csv
+        frame["note"] = 1
+        write(tmp_path / name, index=False)
+        numbers = fc.core_number(tmp_path / name, single_layer=True)
+        assert numbers == dict.fromkeys(frame["source"], 2)
+    assert outcomes == [numbers, None]
+    assert caplog.text.count("Not read: 'note'") == 2
 
 
 @pytest.mark.parametrize("directed", [False, True])
