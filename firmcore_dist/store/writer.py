@@ -50,8 +50,7 @@ def check_writable(root: Location) -> bool:
 
 
 def _check_is_store(root: Location, names: set[str]) -> None:
-    if has_graph(root):
-        return
+    """Raise unless the folder `root`, which holds `names`, is a store or a damaged one."""
     if layout.MANIFEST in names:
         try:
             Manifest.read(root)
@@ -59,7 +58,8 @@ def _check_is_store(root: Location, names: set[str]) -> None:
             if layout.GRAPH not in names:
                 raise InputError(f"{root} is not a FirmCore store. Give another folder.") from None
         return
-    if all(name in layout.PARTS and _is_empty_folder(root / name) for name in names):
+    are_empty_parts = (name in layout.PARTS and _is_empty_folder(root / name) for name in names)
+    if has_graph(root) or all(are_empty_parts):
         return
     raise InputError.of(
         "{} holds other files and is not a FirmCore store, so it is left alone, even with "
