@@ -8,6 +8,7 @@ from contextlib import suppress
 import pytest
 
 import firmcore_dist as fc
+from firmcore_dist.storage import drivers
 from firmcore_dist.storage.fence import Fence
 from firmcore_dist.storage.location import Location
 from tests.support.operations import OnDisk
@@ -22,6 +23,12 @@ JOBS = {
     "overwrite": lambda inputs, store: fc.run(inputs["new"], store, overwrite=True),
     "add levels": lambda inputs, store: fc.run(inputs["old"], store, beta=2),
 }
+
+
+@pytest.fixture(autouse=True)
+def without_timeouts(monkeypatch):
+    """A frozen run does not try a request again, however long the second run takes."""
+    monkeypatch.setattr(drivers, "STALL_SECONDS", 3600)
 
 
 class Takeover:
