@@ -79,6 +79,10 @@ class BuildKeywords(ExecutionKeywords, total=False):
     """Keep an edge only if at least so many rows repeat it in its layer."""
     nodes: str | os.PathLike[str] | Iterable[Any] | ArrowStream | None
     """A table of ids and labels, which adds nodes without edges; in Python, a list too."""
+    node_id: str | int | None
+    """The column of ids in `nodes`."""
+    node_label: str | int | None
+    """The column of labels in `nodes`."""
     id_type: str
     """With `text`, ids stay text even if all look like integers."""
     strict: bool

@@ -14,7 +14,7 @@ from firmcore_dist.kernels.intrinsics import load_word, store_word, trailing_zer
 from firmcore_dist.kernels.jit import borrowing_kernel, inlined
 
 PADDING = 8
-LF, CR, SPACE, QUOTE, MINUS, ZERO, NINE = b'\n\r "-09'
+LF, CR, SPACE, QUOTE, PLUS, MINUS, ZERO, NINE, LOWER_E = b'\n\r "+-09e'
 
 _ZEROS = np.uint64(0x3030303030303030)
 _PAST_NINE = np.uint64(0x7676767676767676)
@@ -39,6 +39,11 @@ NEVER, UNLESS_LIKE_ROWS, ALWAYS = range(3)
 ODD_WIDTH = 1  # it can be read, but it lacks or adds fields that are not
 FEW_FIELDS, MANY_FIELDS, BAD_QUOTE, CONTROL_BYTE, RUNAWAY_QUOTE, ROW_OR_COMMENT = range(2, 8)
 _UNFINISHED = 8
+
+# The slot of a column of weights that is not read, but watched for 0 and for negative numbers.
+WATCHED = -2
+# What the kernels count, by place in `tally`.
+COMMENTS, ZEROS, NEGATIVES = range(3)
 
 
 @inlined
@@ -83,14 +88,37 @@ def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
     return -value if first > start else value, stop, is_plain
 
 
+@inlined
+def _watch(data: Array, start: int, stop: int, tally: Array) -> None:
+    """Count a field in `tally` if it is 0 or a negative number."""
+    if data[start] > ZERO:
+        return
+    position, has_zero = start, False
+    while position < stop and PLUS <= data[position] <= ZERO:  # signs, points, commas and 0
+        has_zero |= data[position] == ZERO
+        position += 1
+    if position == stop or data[position] | SPACE == LOWER_E:
+        tally[ZEROS] += has_zero
+    elif data[start] == MINUS and ZERO < data[position] <= NINE:
+        tally[NEGATIVES] += 1
+
+
 @borrowing_kernel
 def parse_integer_rows(
-    data: Array, position: int, end: int, delimiter: int, marks: Array, slots: Array, out: Array
+    data: Array,
+    position: int,
+    end: int,
+    delimiter: int,
+    marks: Array,
+    slots: Array,
+    out: Array,
+    tally: Array,
 ) -> tuple[int, int]:
     """Parse rows until `out` is full or one is not plain. Return the position and the count.
 
     A plain row has `len(slots)` fields with one delimiter between them, and no quote or space.
     Field i is an integer for `out[slots[i]]`, or is passed over if that slot is negative.
+    Weights in the slot `WATCHED` that are 0 or negative are counted in `tally`.
     """
     unsigned = np.uint64  # spares the check for an index that counts from the end
     rows = 0
@@ -110,6 +138,8 @@ def parse_integer_rows(
                 while QUOTE < data[stop] < 128 and data[stop] != delimiter:
                     stop += 1
                 is_plain = stop > start
+                if slot == WATCHED:
+                    _watch(data, start, stop, tally)
             if not is_plain or (column < last and data[unsigned(stop)] != delimiter):
                 return position, rows
         if data[unsigned(stop)] != LF and data[unsigned(stop)] != CR:
@@ -239,12 +269,20 @@ def _quoted_field(
 
 @borrowing_kernel
 def find_fields(
-    data: Array, position: int, end: int, syntax: Syntax, marks: Array, slots: Array, out: Fields
+    data: Array,
+    position: int,
+    end: int,
+    syntax: Syntax,
+    marks: Array,
+    slots: Array,
+    out: Fields,
+    tally: Array,
 ) -> tuple[int, int]:
     """Locate rows until `out` is full, and return the position and the count.
 
     Field i goes to slot `slots[i]`, unless that is negative or missing. The position stops short
-    of `end` at a row whose quoted field goes on past it.
+    of `end` at a row whose quoted field goes on past it. Comment lines, and weights in the slot
+    `WATCHED` that are 0 or negative, are counted in `tally`.
     """
     starts, stops, row_starts, faults = out
     delimiter = syntax.delimiter
@@ -286,6 +324,8 @@ def find_fields(
                 starts[slot, rows], stops[slot, rows] = start, stop
             elif fault == CONTROL_BYTE:
                 fault = 0
+            elif slot == WATCHED and not mark:
+                _watch(data, start, stop, tally)
             if delimiter == SPACE:
                 position = _skip_padding(data, position, delimiter)
             is_over = fault != 0 or _ends_line(data[position])
@@ -310,6 +350,8 @@ def find_fields(
             row_starts[rows] = row_start
             faults[rows] = ROW_OR_COMMENT if mark else fault
             rows += 1
+        elif mark:
+            tally[COMMENTS] += 1
     return position, rows
 
 

@@ -151,6 +151,8 @@ class GraphOptions(OptionSet):
         types.NODES,
         "A table of ids and labels, which adds nodes without edges; in Python, a list too.",
     )
+    node_id: str | int | None = option(types.NODE_COLUMN, "The column of ids in {nodes}.")
+    node_label: str | int | None = option(types.NODE_COLUMN, "The column of labels in {nodes}.")
     id_type: str = option(
         types.ID_TYPE, "With `text`, ids stay text even if all look like integers.", default="auto"
     )
@@ -168,6 +170,8 @@ class GraphOptions(OptionSet):
     )
 
     def __post_init__(self) -> None:
+        if self.nodes is None and (self.node_id, self.node_label) != (None, None):
+            raise InputError.of("{node_id} and {node_label} are columns of a table. Add {nodes}.")
         if self.last and self.every is None:
             raise InputError.of(
                 "{last} counts periods. Add {every='day'}, or give {since} instead."

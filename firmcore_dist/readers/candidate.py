@@ -4,6 +4,7 @@ import codecs
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
+from itertools import filterfalse, islice
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.message import joined, named
@@ -17,6 +18,7 @@ from firmcore_dist.readers.tabular.interpretation import ONLY_LAYER, Interpretat
 from firmcore_dist.readers.tabular.preview import Preview
 from firmcore_dist.readers.tabular.review import without_edges
 from firmcore_dist.readers.text.blocks import TextFile
+from firmcore_dist.readers.text.comments import Comments
 from firmcore_dist.readers.text.sample import Opening, Sample, read_opening, read_sample
 from firmcore_dist.readers.text.sheet import Sheet, read_sheet
 
@@ -76,6 +78,11 @@ class Candidate:
     @cached_property
     def _opening(self) -> Opening:
         return read_opening(self.file, self.options)
+
+    def first_lines(self, comments: Comments, count: int | None = None) -> list[str]:
+        """Return the text of the sample's first `count` lines that are not comments."""
+        lines = (line.text for line in self.sample.lines)
+        return list(islice(filterfalse(comments.is_comment, lines), count))
 
     def interpret_edges(self, preview: Preview) -> Interpretation:
         return interpret_edges(preview, self.options, self.layer)

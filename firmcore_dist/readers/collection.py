@@ -19,6 +19,7 @@ from firmcore_dist.readers.finding import file_names
 from firmcore_dist.readers.finding.discovery import Found, no_data_files
 from firmcore_dist.readers.finding.files import FileContext, InputFile, for_each
 from firmcore_dist.readers.formats.edge_lists.patterns import FilePattern
+from firmcore_dist.readers.formats.node_columns import NodeHints
 from firmcore_dist.readers.formats.node_lists import lists_nodes, plan_node_file
 from firmcore_dist.readers.tabular.review import share_one_layer
 from firmcore_dist.storage.concurrency import concurrently
@@ -69,6 +70,8 @@ def plan_collection(found: Found, options: ReadOptions) -> Collection:
     notices, unread = [], []
     known = _datasets({file: a for file, a in attempts.items() if not a.is_node_table})
     documents = [file for file in found.documents if str(file) not in claimed]
+    if not known and any(a.error and not a.is_node_table for a in attempts.values()):
+        documents = []  # or one could pass for the edge list, and the advice be to drop the others
     for file, attempt in planner.attempt_documents(documents).items():
         verdict = _is_edge_list(file, attempt.dataset, known)
         if isinstance(verdict, Notice):
@@ -93,8 +96,10 @@ def plan_collection(found: Found, options: ReadOptions) -> Collection:
     if options.nodes is not None:
         unread += node_tables
     else:
-        apart = collection.keeps_ids_apart
-        collection.nodes = [plan_node_file(f, options, keeps_ids_apart=apart) for f in node_tables]
+        hints, apart = NodeHints.of(options, collection.edges.values()), collection.keeps_ids_apart
+        collection.nodes = [
+            plan_node_file(f, options, hints, keeps_ids_apart=apart) for f in node_tables
+        ]
     if unread:
         notices.append(Notice(f"Not read as edges: {some([file.name for file in unread])}."))
     notices += _of_another_shape(collection.edges, found.root)

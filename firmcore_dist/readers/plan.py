@@ -20,10 +20,11 @@ from firmcore_dist.readers.batches import Split
 from firmcore_dist.readers.candidate import Candidate, plan_file
 from firmcore_dist.readers.collection import check_layers, plan_collection
 from firmcore_dist.readers.dataset import TASKS_PER_STEP, Chain, Dataset, runs, with_companions
-from firmcore_dist.readers.finding.discovery import discover
+from firmcore_dist.readers.finding.discovery import Found, discover, no_data_files
 from firmcore_dist.readers.finding.files import FileContext, InputFile
 from firmcore_dist.readers.finding.listing import Info
 from firmcore_dist.readers.finding.table_markers import refuse_mixed_versions, refuse_table_files
+from firmcore_dist.readers.formats.node_columns import NodeHints
 from firmcore_dist.readers.formats.node_lists import interpret_nodes, plan_node_file
 from firmcore_dist.readers.lakes import tables as lake_tables
 from firmcore_dist.readers.objects import frames
@@ -92,9 +93,9 @@ def plan_inputs(
         bounds = window.as_json()
         graph = replace(graph, since=bounds["since"], until=bounds["until"], last=None)
     options = [_read_options(edges, own, graph) for edges, own in inputs]
-    node_files = _node_files(graph)
+    found_nodes = _find_nodes(graph)
     parts = [
-        _plan_paths(edges, node_files, own, window)
+        _plan_paths(edges, found_nodes.files, own, window)
         if _are_paths(edges)
         else _plan_object(edges, own)
         for (edges, _), own in zip(inputs, options, strict=True)
@@ -102,11 +103,15 @@ def plan_inputs(
     given = _joined(parts)
     # The nodes are read with the options of the first input, such as its encoding.
     are_listed = any(_is_list_of_nodes(edges, graph.nodes) for edges, _ in inputs)
-    if graph.nodes is not None and not node_files and not are_listed:
-        _add_node_table(given, options[0])
+    hints, apart = NodeHints.of(graph, given.datasets), given.keeps_ids_apart
+    for table in found_nodes.tables:
+        _add_lake_nodes(given, table, options[0], hints)
+    if not (isinstance(graph.nodes, str | os.PathLike | None) or are_listed):
+        _add_node_table(given, options[0], hints)
     datasets = with_companions(given.datasets)
-    apart = given.keeps_ids_apart
-    datasets += [plan_node_file(file, options[0], keeps_ids_apart=apart) for file in node_files]
+    datasets += [
+        plan_node_file(file, options[0], hints, keeps_ids_apart=apart) for file in found_nodes.files
+    ]
     refuse_mixed_spellings(spelling for dataset in datasets for spelling in dataset.spellings)
 
     stored = with_companions(given.stores.values())
@@ -181,7 +186,18 @@ def _is_list_of_nodes(edges: Any, nodes: Any) -> bool:
     return is_list and not _are_paths(edges) and not frames.is_table(edges)
 
 
-def _add_node_table(given: _Planned, options: ReadOptions) -> None:
+def _add_lake_nodes(
+    given: _Planned, table: Location, options: ReadOptions, hints: NodeHints
+) -> None:
+    """Add the latest version of a Delta or Iceberg table of nodes. No filter applies to it."""
+    choose = partial(interpret_nodes, options=options, hints=hints)
+    datasets, version = lake_tables.plan_table(table, ReadOptions(), choose)
+    given.datasets += datasets
+    given.files += [file for dataset in datasets for file in dataset.table_files]
+    given.fingerprint = given.fingerprint and [given.fingerprint, [str(table), None, version]]
+
+
+def _add_node_table(given: _Planned, options: ReadOptions, hints: NodeHints) -> None:
     nodes: Any = options.nodes
     if frames.library_of(nodes) == "dask":
         nodes = nodes.compute()
@@ -189,7 +205,7 @@ def _add_node_table(given: _Planned, options: ReadOptions) -> None:
         values = list(nodes)
         texts = uniform_array(values) or object_texts(values, "nodes", "node")
         nodes = pa.table({"node": texts})
-    choose = partial(interpret_nodes, options=options)
+    choose = partial(interpret_nodes, options=options, hints=hints)
     dataset, digest, own = frames.plan_frame(nodes, ReadOptions(), choose, "the table of nodes")
     given.datasets.append(dataset)
     given.fingerprint = given.fingerprint and [given.fingerprint, digest]
@@ -197,15 +213,15 @@ def _add_node_table(given: _Planned, options: ReadOptions) -> None:
         given.own_nodes = OwnNodes.joined([given.own_nodes, replace(own, kind=None)])
 
 
-def _node_files(options: GraphOptions) -> list[InputFile]:
+def _find_nodes(options: GraphOptions) -> Found:
     if not isinstance(nodes := options.nodes, str | os.PathLike):
-        return []
+        return Found()
     found = discover([nodes])
-    if found.tables or found.stores:
-        raise InputError.of(
-            "{nodes} takes files, and no lake table or store. Export it to Parquet."
-        )
-    return found.files
+    if found.stores:
+        raise InputError.of("{nodes} takes a table, and no store. Export its nodes to Parquet.")
+    if not (found.files or found.tables):
+        raise no_data_files(os.fspath(nodes))
+    return found
 
 
 def _plan_paths(

@@ -17,6 +17,7 @@ TWO_MODE = (
     1,
     len({t[:2] for t in TIES}),
 )
+BY_LAYER = sorted((k, u, v) for u, v, k in TIES)
 KINDS = {1: "chat", 2: "mail", 3: "call"}
 
 
@@ -100,6 +101,28 @@ FILES = {
         "whoIP,whomIP,kind,time(max),time(min)\n" + rows("n{u},n{v},{kind},{t},{t}"),
         LAYERED,
     ),
+    "an export of transfers": (
+        "hash,nonce,block_hash,transaction_index,from_address,to_address,value,gas,input\n"
+        + rows("0x{row:016x},{u},0x{k:016x},{v},0xa{u},0xa{v},{row}00,21000,0x"),
+        FLAT,
+    ),
+    "ports beside addresses": (
+        "src_port,dst_port,src_ip,dst_ip,protocol\n" + rows("{row},{row},h{u},h{v},{kind}"),
+        LAYERED,
+    ),
+    "typed names": (
+        "user_id:token\titem_id:token\trating:float\n" + rows("{u}\t{v}\t{k}"),
+        TWO_MODE,
+    ),
+    "buyers and products": ("buyer_id,product_id,age,price\n" + rows("{u},{v},{u},{w}"), TWO_MODE),
+    "a sensor's seconds": (
+        "".join(f"{86400 * k + 20 * n} {u} {v}\n" for n, (k, u, v) in enumerate(BY_LAYER)),
+        LAYERED,
+    ),
+    "correlations": ("a,b,correlation\n" + rows("{u},{v},{w}") + "1,31,-0.4\n", FLAT),
+    "a source that is no end": ("gene_a,gene_b,source\n" + rows("g{u},g{v},{kind}"), LAYERED),
+    "a value named v": ("i,j,v\n" + rows("{u},{v},{w}"), FLAT),
+    "two columns of any name": ("source,time\n" + rows("{u},{v}"), FLAT),
     "an adjacency list": (lists("{} {}\n"), FLAT),
     "metis": (f"30 {FLAT[2]}\n" + lists("{1}\n"), FLAT),
 }
@@ -117,6 +140,22 @@ def test_every_choice_is_a_whole_command(kind, write):
     choices = ingest(path).advice
     assert len(choices) > 1
     assert all(ingest(path, *choice).counts[2] for choice in choices)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["nonce,position,block,size,fee,gas", "order_id,customer_id,product_id,shop_id,size,fee"],
+)
+def test_columns_are_not_guessed_from_numbers_that_overlap_by_chance(header, write):
+    outcome = ingest(write(f"{header}\n" + rows("{k}{u},{u},{v},{k},{k},{v}")))
+    assert outcome.advice == []
+    assert "--source COL --target COL, and either --layer COL or --single-layer" in outcome.error
+
+
+def test_unnamed_numbers_may_be_two_kinds_of_node(write):
+    ratings = ingest(write("".join(f"{u} {v + 30 * (k > 1)} {k}\n" for u, v, k in TIES)))
+    assert (ratings.advice, "add --bipartite" in ratings.error) == ([], True)
+    assert "add --bipartite" in ingest(write(FILES["u v weight"][0])).error
 
 
 def test_a_folder_of_weighted_layers_among_other_things(write, tmp_path):

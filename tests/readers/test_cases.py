@@ -11,6 +11,7 @@ from tests.readers.support import read
 from tests.support.advice import following_advice, ingest
 
 CASES = Path(__file__).parent / "cases"
+INDEXED_NODES = shlex.quote(str(CASES / "indexed_nodes" / "nodes.csv"))
 
 
 def case(command):
@@ -43,6 +44,17 @@ def case(command):
         ("neptune.csv", (3, 2, 5)),
         ("small.mtx", (4, 1, 4)),
         ("networkx_default.edgelist", (3, 1, 3)),
+        ("hashtags.edgelist --comment ''", (5, 1, 5)),
+        ("hashtags.adjlist --comment ''", (5, 1, 5)),
+        ("header_years.csv --single-layer --source 1 --target 2", (3, 1, 3)),
+        ("indexed_nodes --single-layer", (4, 1, 4)),
+        (f"indexed_nodes --single-layer --nodes {INDEXED_NODES}", (4, 1, 4)),
+        (f"indexed_nodes/edges.csv --single-layer --nodes {INDEXED_NODES}", (4, 1, 4)),
+        ("header_typed.kg --layer 2 --source 1 --target 3", (3, 2, 3)),
+        ("semicolon_letters.csv", (3, 1, 3)),
+        ("cytoscape.json --layer interaction", (3, 2, 3)),
+        ("source_id.json --source source_id --target target_id --layer kind", (3, 2, 3)),
+        ("pairs.json", (3, 1, 3)),
     ],
 )
 def test_the_right_graph_without_a_doubt(command, counts, any_partitions):
@@ -60,6 +72,7 @@ def test_the_right_graph_without_a_doubt(command, counts, any_partitions):
         ("zero_scores.csv", "'score' is ignored, and rows where it is 0 count as edges"),
         ("null_marker.csv", r"\\N is read as a node .*hub"),
         ("near_twins.csv", r"layers 'Chess' and 'chess'.*\n.*nodes 'Zoe\\u0308' and 'Zo\\xeb'"),
+        ("correlations.csv", "negative values.*--where 'weight > 0'"),
         ("gephi_directed.csv --single-layer", "declares itself directed"),
         ("gephi_french.csv", "'Type' holds Gephi's directions, not layers"),
         ("header_value_recurs.csv", "may be a header"),
@@ -89,10 +102,27 @@ def test_a_warning_which_strict_makes_an_error(command, warning, any_partitions)
         ("column_per_layer.tsv", (4, 3, 9)),
         ("some_weights.txt", (5, 1, 6)),
         ("mixed_directions.mpx", (3, 2, 8)),
+        ("correlations.csv", (4, 1, 2)),
+        ("indexed_nodes", (4, 1, 4)),
+        ("header_typed.kg", (3, 2, 3)),
+        ("chain_transfers.csv", (4, 1, 5)),
+        ("seconds_from_zero.txt", (4, 2, 5)),
+        ("cytoscape.json", (3, 2, 3)),
+        ("source_id.json", (3, 2, 3)),
     ],
 )
 def test_the_advice_leads_to_the_right_graph(command, counts):
     assert following_advice(*case(command)).counts == counts
+
+
+@pytest.mark.parametrize("name", ["hashtags.edgelist", "hashtags.adjlist"])
+def test_hashtags_are_not_taken_for_comments(name):
+    assert "--comment '' to read them as rows" in ingest(CASES / name).error
+
+
+def test_no_advice_makes_layers_of_counters_and_amounts():
+    ends = ["--source", "from_address", "--target", "to_address"]
+    assert ingest(CASES / "chain_transfers.csv").advice == [["--single-layer", *ends]]
 
 
 def test_the_cells_of_a_matrix_never_become_ids():
@@ -108,6 +138,7 @@ def test_the_cells_of_a_matrix_never_become_ids():
         ("muxviz_folder/isles_config.txt", {}, ["Cable", "Ferry"], "Dunlo"),
         ("two_networks.paj", {}, ["trade", "treaty"], "Corve"),
         ("relations.net", {}, ["trade", "treaty"], "Corve"),
+        ("indexed_nodes", {"single_layer": True}, ["all"], "Dunnet"),
     ],
 )
 def test_layers_and_nodes_keep_their_names(name, options, layers, label):

@@ -143,19 +143,21 @@ def test_damaged_files_give_a_clear_error(kind, write):
 def test_kernels_stop_at_the_last_line_end(kernel):
     """What follows the end has no effect, and no position beyond it comes back."""
     rng = random.Random(0)
-    marks, slots = np.zeros(256, np.uint8), np.array([0, -1, 1])
+    marks, slots = np.zeros(256, np.uint8), np.array([0, delimited_text.WATCHED, 1])
 
     def run(data, end, syntax):
-        data = np.frombuffer(bytearray(data), np.uint8)
+        data, tally = np.frombuffer(bytearray(data), np.uint8), np.zeros(3, np.int64)
         if kernel == "parse_integer_rows":
             out = np.zeros((2, end), np.int64)
-            stop, rows = delimited_text.parse_integer_rows(data, 0, end, 44, marks, slots, out)
-            return stop, out[:, :rows].tolist()
+            stop, rows = delimited_text.parse_integer_rows(
+                data, 0, end, 44, marks, slots, out, tally
+            )
+            return stop, out[:, :rows].tolist(), tally.tolist()
         spans = np.zeros((2, 2, end), np.int32)
         out = delimited_text.Fields(*spans, np.zeros(end, np.int32), np.zeros(end, np.uint8))
-        stop, _ = delimited_text.find_fields(data, 0, end, syntax, marks, slots, out)
+        stop, _ = delimited_text.find_fields(data, 0, end, syntax, marks, slots, out, tally)
         assert (spans[0] <= spans[1]).all() and (spans[1] < end).all()
-        return stop, spans.tolist()
+        return stop, spans.tolist(), tally.tolist()
 
     for _ in range(2000):
         text = b"".join(rng.choices([*TOKENS, b"1,2,3\n", b'"'], k=rng.randint(0, 12))) + b"\n"

@@ -29,6 +29,7 @@ _DOCUMENT = re.compile(
 _COMPANIONS = {
     re.compile(r".*_multiplex\.edges.*"): re.compile(r".*_(nodes|layers|layout|config)\.txt.*"),
     re.compile(r"out\..*"): re.compile(r"(meta|ent)\..*"),
+    re.compile(r"edges\.csv.*"): re.compile(r"gprops\.csv.*"),  # Netzschleuder's
 }
 _OF_NODES = re.compile(
     r"(?<![a-z])(nodes?(list)?|vertex|vertices|actors|labels?|layout|features?|attributes?|attrs?"

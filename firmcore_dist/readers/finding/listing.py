@@ -124,8 +124,9 @@ def followed(link: Location) -> Info:
     info: Info = retrying(lambda: link.fs.info(link.path))
     if info["type"] != "file":
         cause = f"{link} is a link that cannot be followed over {link.scheme}://"
-        remedy = "{}. Give what it leads to as an input, and {exclude}."
-        raise InputError.of(remedy, cause, exclude=[link.name])
+        raise InputError.of(
+            "{}. Give what it leads to as an input, and {exclude}.", cause, exclude=[link.name]
+        )
     return info
 
 

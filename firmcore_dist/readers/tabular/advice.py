@@ -1,158 +1,198 @@
-"""Options that would read a table, worked out from its first values, for the user to choose."""
+"""Options that would read a table, worked out from its first values, for the user to choose.
 
-import re
-from collections.abc import Iterator
-from itertools import combinations, pairwise
+Columns are offered only on good evidence. Small numbers in any two columns overlap by chance, and
+advice that is followed to a wrong graph is worse than none.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 from firmcore_dist.messages.message import Message, Options, Text, joined
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.tabular import names
-from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_zero
+from firmcore_dist.readers.tabular.column_profile import ColumnProfile
+from firmcore_dist.readers.tabular.preview import Preview, Roles, is_zero
 
 _MOST_COLUMNS = 60
+_MOST_PAIRS = 3
 _MOST_LAYER_CHOICES = 4
 _MOST_CHOICES = 9
-_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d.*|[5-9]\d{8}(\.\d+)?|1\d{9}(\d{3})*(\.\d+)?")
+_NARROW = 5  # columns, among which few layouts are possible
+_MANY_IDS = 10
+_ANY_COLUMN = Message("A column is a name or a position, and {format} names known layouts.")
+_TWO_KINDS = Message("If the two ends are different kinds of node, add {bipartite=True}.")
 
+_Pair = tuple[ColumnProfile, ColumnProfile]
 # Options that say what the layers are, and the condition under which they are right.
 _Choice = tuple[dict[str, object], str]
 
 
-class _ColumnProfile:
-    def __init__(self, preview: Preview, position: int) -> None:
-        self.position, self.name = position, preview.names[position] or ""
-        self.title, self.argument = preview.title(position), preview.argument(position)
-        self.values = preview.more_values(position)
-        filled = list(filter(None, self.values))
-        self.distinct = set(filled)
-        self.is_full = len(filled) == len(self.values)
-        self.is_numeric = are_numbers(filled)
-        self.is_time = bool(filled) and all(map(_TIME.fullmatch, filled))
-        self.is_surely_time = self.is_time and re.search("time|date", self.name, re.I) is not None
-        self.is_time |= names.plain(self.name) in names.TIME
-        has_fractions = self.is_numeric and any(re.search(r"[.,]\d*[1-9]", v) for v in filled)
-        is_signed = sum(value.startswith("-") for value in self.distinct) > 2
-        is_weight = position == preview.likely_weight or names.is_like_a_weight(self.name)
-        is_last_of_many = position == len(preview.columns) - 1 >= 3
-        is_weight |= is_last_of_many and 4 * filled.count("1") > 3 * len(filled)
-        self.is_measure = has_fractions or (self.is_numeric and (is_signed or is_weight))
-
-    def describes(self, end: "_ColumnProfile") -> bool:
-        """Whether each node in `end` has one value in this column, which so describes nodes."""
-        recurs = 2 * len(end.distinct) <= len(end.values) and len(self.distinct) > 1
-        return recurs and len(set(zip(end.values, self.values, strict=False))) == len(end.distinct)
-
-    @property
-    def is_counter(self) -> bool:
-        """Whether the column numbers the rows, and so shares values with small ids by chance."""
-        numbers = [int(value) for value in self.values if value.isdecimal()]
-        steps = [after - before for before, after in pairwise(numbers)]
-        are_all_numbers = len(numbers) == len(self.values) > 2
-        return are_all_numbers and 0 not in steps and 2 * steps.count(1) > len(steps)
-
-    @property
-    def is_flag(self) -> bool:
-        return self.distinct == {"0", "1"} and bool(self.name)
-
-    @property
-    def could_be_layer(self) -> bool:
-        repeats = len(self.distinct) <= max(len(self.values) // 2, 3)
-        is_filled = self.is_full or (bool(self.distinct) and names.is_like_a_layer(self.name))
-        return repeats and is_filled and not self.is_measure
-
-    @property
-    def is_like_a_layer_column(self) -> bool:
-        """Whether the column is named, and marks an edge in some rows and none in others."""
-        flags = {value.casefold() for value in self.distinct}
-        if flags and flags <= {"true", "false", "yes", "no", "x"}:
-            return bool(self.name)
-        has_gaps = not self.is_full or any(map(is_zero, self.distinct))
-        return bool(self.name) and self.is_numeric and has_gaps
-
-
 def column_advice(preview: Preview, options: ReadOptions, known: Roles) -> Message:
-    """List the likely readings of a table, each as the options that the user should add."""
-    titles = enumerate(preview.names[:_MOST_COLUMNS])
-    columns = [_ColumnProfile(preview, position) for position, name in titles if name != ""]
+    """List the readings that a table's first rows bear out, or else the options that it needs."""
+    titles = preview.names[:_MOST_COLUMNS]
+    are_unnamed = names.are_placeholders([name or "" for name in titles if name != ""])
+    columns = [
+        ColumnProfile(preview, at, are_unnamed) for at, name in enumerate(titles) if name != ""
+    ]
     lines: list[Text] = []
+    may_be_two_kinds = False
+    known = _without_lone_guess(known, options, columns)
     for source, target in _likely_ends(columns, known, stored=len(preview.columns)):
         chosen = {"source": source.argument, "target": target.argument}
         ends: dict[str, object] = {role: chosen[role] for role in chosen if role not in known}
+        if not options.bipartite and source.is_numeric and target.is_numeric:
+            if _are_two_kinds(source, target):
+                ends["bipartite"] = True
+            elif ends and not _are_named_as_ends(source, target):
+                may_be_two_kinds = True
         taken = {source.position, target.position, *known.values()}
         rest = [column for column in columns if column.position not in taken]
-        are_numbered = source.is_numeric and target.is_numeric
-        if (
-            not options.bipartite
-            and are_numbered
-            and names.name_two_kinds(source.name, target.name)
-        ):
-            ends["bipartite"] = True
         for origin, when in _layer_origins(preview, options, known, rest, (source, target)):
             lines.append(Options(**origin, **ends) + (f"  # if {when}" if when else ""))
-    return Message(
-        "Add one of these, the likeliest first:{}\nAny column can be given, by name or by "
-        "position, and {format} names known layouts.",
-        joined("", ("\n  " + line for line in lines[:_MOST_CHOICES])),
-    )
+    if not lines:
+        return _needed_options(options, known)
+    listed = joined("\n  ", ["These options fit the first rows. Add one:", *lines[:_MOST_CHOICES]])
+    return joined("\n", [listed, *[_TWO_KINDS] * may_be_two_kinds, _ANY_COLUMN])
 
 
-def _likely_ends(
-    columns: list[_ColumnProfile], known: Roles, stored: int
-) -> list[tuple[_ColumnProfile, _ColumnProfile]]:
-    """Return the likeliest pairs of source and target columns: those sharing most values."""
+def _without_lone_guess(known: Roles, options: ReadOptions, columns: list[ColumnProfile]) -> Roles:
+    """Drop an end that only its name suggests, if doubtful: `source` in `a_id,b_id,source`."""
+    ends = [role for role in ("source", "target") if role in known]
+    if len(ends) != 1 or ends[0] in options.given():
+        return known
+    others = [c for c in columns if c.position != known[ends[0]] and c.could_hold_ids]
+    is_unfit = any(c.position == known[ends[0]] and not c.could_hold_ids for c in columns)
+    if is_unfit or any(_are_named_as_ends(*pair) for pair in combinations(others, 2)):
+        return {role: column for role, column in known.items() if role not in ends}
+    return known
+
+
+def _needed_options(options: ReadOptions, known: Roles) -> Message:
+    """Show the shape of the options that a table needs, without a guess at their columns."""
+    roles = ["source", "target", *["time"] * (options.every is not None)]
+    needed: Text = Options(**{role: "COL" for role in roles if role not in known})
+    if not (options.names_layers or "layer" in known):
+        needed += Message(", and either {layer='COL'} or {single_layer=True}")
+    advice = Message("The first rows do not show which columns are meant. Add {}.", needed)
+    return joined("\n", [advice, *[_TWO_KINDS] * (not options.bipartite), _ANY_COLUMN])
+
+
+def _likely_ends(columns: list[ColumnProfile], known: Roles, stored: int) -> list[_Pair]:
+    """Return the few pairs of columns for which there is good evidence that they are the ends."""
     by_position = {column.position: column for column in columns}
     source, target = (by_position.get(known.get(role, -1)) for role in ("source", "target"))
-    free = [c for c in columns if c.position not in known.values() and c.position < stored]
-    uncounted = [column for column in free if not column.is_counter]
-    if any(_are_named_alike(*pair) and _shared(*pair) > 0 for pair in combinations(uncounted, 2)):
-        free = uncounted
     if source and target:
         return [(source, target)]
+    free = [c for c in columns if c.position not in known.values() and c.position < stored]
+    # Ids that are multiples of ten and in order look like a clock, but both ends then share them.
+    clocks = [c for c in free if c.is_clock and not any(_overlap(c, o) for o in free if o is not c)]
+    possible = [column for column in free if column.could_hold_ids and column not in clocks]
     if source or target:
-        pairs = [(source or column, target or column) for column in free]
+        pairs = [(source or column, target or column) for column in possible]
     else:
-        pairs = list(combinations(free, 2))
-    pairs.sort(key=lambda pair: _likelihood(*pair), reverse=True)
-    if len(pairs) > 1 and not pairs[0][0].is_numeric:
-        # Of several spellings of the same ends, the first is the id and the others are aliases.
-        close = [pair for pair in pairs if 2 * _shared(*pair) > _shared(*pairs[0]) > 0]
-        pairs = sorted(close, key=lambda pair: pair[0].position + pair[1].position) or pairs
-    return pairs[:1] + [pair for pair in pairs[1:3] if 2 * _shared(*pair) >= _shared(*pairs[0])]
+        pairs = [_in_order(*pair) for pair in combinations(possible, 2)]
+    if len(pairs) < 2:
+        return pairs
+    evident = [pair for pair in pairs if _are_named_as_ends(*pair) or _share_words(*pair)]
+    if evident:
+        return _strongest(evident)
+    return _named_as_ids(pairs) or _by_shared_numbers(pairs, is_narrow=len(columns) <= _NARROW)
 
 
-def _shared(first: _ColumnProfile, second: _ColumnProfile) -> int:
-    if any(column.is_measure or column.is_surely_time for column in (first, second)):
-        return -1
+def _in_order(first: ColumnProfile, second: ColumnProfile) -> _Pair:
+    return (second, first) if names.are_opposites(second.name, first.name) else (first, second)
+
+
+def _strongest(pairs: list[_Pair]) -> list[_Pair]:
+    """Choose the pairs that tell most nodes apart. Of ids and their aliases, ids come first."""
+
+    def nodes(pair: _Pair) -> int:
+        return _fewest(*pair) if _are_named_as_ends(*pair) else _shared(*pair)
+
+    def rank(pair: _Pair) -> tuple[int, ...]:
+        are_ids = all(names.is_like_an_id(column.name) for column in pair)
+        return not _are_named_as_ends(*pair), not are_ids, -nodes(pair), pair[0].position
+
+    most = max(map(nodes, pairs))
+    return sorted((pair for pair in pairs if 2 * nodes(pair) >= most), key=rank)[:_MOST_PAIRS]
+
+
+def _named_as_ids(pairs: list[_Pair]) -> list[_Pair]:
+    """Return the one pair of columns such as `user_id` and `item_id`; none if there are more."""
+    named = [pair for pair in pairs if all(_is_named_for_nodes(column) for column in pair)]
+    # An id that no two rows share is the row's own.
+    repeating = [pair for pair in named if all(len(c.distinct) < len(c.values) for c in pair)]
+    return next((found for found in (named, repeating) if len(found) == 1), [])
+
+
+def _by_shared_numbers(pairs: list[_Pair], is_narrow: bool) -> list[_Pair]:
+    """Choose among pairs whose names say nothing, in a narrow table or by a wide margin."""
+    if sum(_is_named_for_nodes(column) for column in {c for pair in pairs for c in pair}) > 2:
+        return []
+    pairs = sorted(pairs, key=_likelihood, reverse=True)
+    best, shared = pairs[0], _shared(*pairs[0])
+    rivals = [pair for pair in pairs[1:_MOST_PAIRS] if 2 * _shared(*pair) >= shared]
+    if not all(column.is_unnamed for column in best):
+        return [best] if is_narrow and _overlap(*best) and not rivals else []
+    low, high = sorted(column.highest or 0 for column in best)
+    if shared and 0 < 3 * low < 2 * high:
+        return []  # they may count users and items, or the nodes that were crawled and all others
+    return [best, *rivals] if is_narrow or (shared >= _MANY_IDS and not rivals) else []
+
+
+def _likelihood(pair: _Pair) -> tuple[int, ...]:
+    (first, second), shared = pair, _shared(*pair)
+    # Ids may look like times, but then the two ends share some.
+    are_ids = shared > 0 or not (first.is_time or second.is_time)
+    are_full = first.is_full and second.is_full
+    return are_ids, are_full, shared, _fewest(*pair), first.position - second.position
+
+
+def _shared(first: ColumnProfile, second: ColumnProfile) -> int:
     return len(first.distinct & second.distinct)
 
 
-def _likelihood(first: _ColumnProfile, second: _ColumnProfile) -> tuple[int, ...]:
-    shared = _shared(first, second)
-    # Ids may look like times, but then the two ends share some.
-    are_ids = shared > 0 or (shared == 0 and not first.is_time and not second.is_time)
-    are_full = first.is_full and second.is_full
-    fewest = min(len(first.distinct), len(second.distinct))
-    nearness = first.position - second.position
-    return are_ids, are_full, shared, _are_named_alike(first, second), fewest, nearness
+def _fewest(first: ColumnProfile, second: ColumnProfile) -> int:
+    return min(len(first.distinct), len(second.distinct))
 
 
-def _are_named_alike(first: _ColumnProfile, second: _ColumnProfile) -> bool:
-    """Whether two columns are named as a pair: `gene1` and `gene2`, or `fromNum` and `toNum`."""
-    stems = [re.sub(r"\d|[ab]$", "", names.plain(column.name)) for column in (first, second)]
-    endings = [re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", c.name)[1:][-1:] for c in (first, second)]
-    return stems[0] == stems[1] != "" or endings[0] == endings[1] != []
+def _overlap(first: ColumnProfile, second: ColumnProfile) -> bool:
+    return 2 * _shared(first, second) >= _fewest(first, second) > 0
+
+
+def _share_words(first: ColumnProfile, second: ColumnProfile) -> bool:
+    """Whether two columns have values in common that are not numbers, and too many to be flags."""
+    if first.is_numeric or second.is_numeric or (first.is_time and second.is_time):
+        return False
+    are_varied = _fewest(first, second) >= min(_MANY_IDS, len(first.values) // 2)
+    # In a large sample, one word such as `unknown` is shared by chance.
+    return are_varied and _shared(first, second) > min(len(first.values) // 50, 2)
+
+
+def _are_named_as_ends(source: ColumnProfile, target: ColumnProfile) -> bool:
+    return not source.is_unnamed and names.are_counterparts(source.name, target.name)
+
+
+def _is_named_for_nodes(column: ColumnProfile) -> bool:
+    is_id = names.is_like_an_id(column.name) or names.is_header_word(column.name)
+    return is_id and not names.is_like_a_layer(column.name) and names.plain(column.name) != "label"
+
+
+def _are_two_kinds(source: ColumnProfile, target: ColumnProfile) -> bool:
+    return not source.is_unnamed and names.name_two_kinds(source.name, target.name)
 
 
 def _layer_origins(
-    preview: Preview,
-    options: ReadOptions,
-    known: Roles,
-    rest: list[_ColumnProfile],
-    ends: tuple[_ColumnProfile, _ColumnProfile],
+    preview: Preview, options: ReadOptions, known: Roles, rest: list[ColumnProfile], ends: _Pair
 ) -> Iterator[_Choice]:
-    """Suggest options that say what the layers are, each with the case in which it is right."""
+    """Suggest options that say what the layers are, each with the case in which it is right.
+
+    Only choices with good evidence come before the one layer for all, which loses no edge.
+    """
+    times = [column for column in rest if column.is_time or column.is_clock]
+    stopwatches = [column for column in rest if column not in times and column.is_stopwatch]
     if options.every is not None and "time" not in known:
-        for column in sorted(rest, key=lambda column: not column.is_time)[:2]:
+        for column in (times + stopwatches or rest * (len(rest) == 1))[:2]:
             yield {"time": column.argument}, f"{column.title} holds times"
         return
     if options.names_layers or "layer" in known:
@@ -161,11 +201,13 @@ def _layer_origins(
     partitions = [column for column in rest if column.position >= len(preview.columns)]
     for column in partitions:
         yield {"layer": column.argument}, f"each {column.title} folder is a layer"
-    possible = [c for c in rest if c.could_be_layer and c not in partitions and not c.is_time]
+    possible = [c for c in rest if c.could_be_layer and c not in partitions and c not in times]
     possible.sort(key=lambda column: (len(column.distinct) < 2, column.is_numeric))
     named = [column for column in possible if names.is_like_a_layer(column.name)]
     traits = [c for c in possible if c not in named and any(map(c.describes, ends))]
-    others = [column for column in possible if column not in named + traits]
+    others = [
+        c for c in possible if c not in named + traits and (c.holds_categories or [c] == rest)
+    ]
     if preview.context.is_one_of_several:
         # Words between the ends are a relation, and such files are parts of one graph.
         between = [c for c in others if ends[0].position < c.position < ends[1].position]
@@ -174,28 +216,42 @@ def _layer_origins(
         yield {"layer_per_file": True}, "each file is a layer"
         others = [column for column in others if column not in relations]
     yield from map(_as_layer, named[:_MOST_LAYER_CHOICES])
-    yield from _cells_as_edges([column for column in rest if column not in named])
-    yield from map(_as_layer, others[:_MOST_LAYER_CHOICES])
-    for column in [column for column in rest if column.is_time][:1]:
-        yield {"time": column.argument, "every": "month"}, f"{column.title} holds times"
+    yield from _cells_as_edges([column for column in rest if column not in named + times], ends)
+    varied = [column for column in others if len(column.distinct) > 1]
+    evident = others if len(preview.columns) < _NARROW else varied if len(varied) == 1 else []
+    yield from map(_as_layer, evident)
+    others = [column for column in others if column not in evident]
+    yield from map(_as_periods, times[:1])
     yield {"single_layer": True}, "all edges are of one kind"
-    yield from map(_as_layer, traits[:_MOST_LAYER_CHOICES])
+    yield from map(_as_periods, stopwatches[:1])
+    classes = [column for column in traits if len(column.distinct) <= _MANY_IDS]
+    yield from map(_as_layer, (others + classes)[:_MOST_LAYER_CHOICES])
 
 
-def _as_layer(column: _ColumnProfile) -> _Choice:
+def _as_layer(column: ColumnProfile) -> _Choice:
     examples = ", ".join(repr(value[:16])[1:-1] for value in sorted(column.distinct)[:3])
     return {"layer": column.argument}, f"{column.title} ({examples}) names the layer"
 
 
-def _cells_as_edges(columns: list[_ColumnProfile]) -> Iterator[_Choice]:
+def _as_periods(column: ColumnProfile) -> _Choice:
+    unit = "times" if column.is_time else "seconds"
+    return {"time": column.argument, "every": column.period}, f"{column.title} holds {unit}"
+
+
+def _cells_as_edges(columns: Sequence[ColumnProfile], ends: _Pair) -> Iterator[_Choice]:
     """Suggest options for columns that say, row by row, whether there is an edge."""
     gapped = [column for column in columns if column.is_like_a_layer_column]
     if len(gapped) > 1:
         # A layer may have an edge in every row that was seen. A total, or a weight, is no layer.
         measures = [column for column in columns if column.is_measure and column.name]
         full = [column for column in measures if not names.is_like_a_weight(column.name)]
-        layers = [column.name for column in columns if column in gapped + full]
-        yield {"layer_columns": layers}, "each of these columns is a layer"
+        layers = [column for column in columns if column in gapped + full]
+        # Such columns stand side by side, and are most of their table.
+        span = range(layers[0].position, layers[-1].position + 1)
+        are_together = 3 * len(layers) > 2 * len(span) and all(e.position not in span for e in ends)
+        are_sparse = sum(column.has_many_gaps for column in gapped) > 1
+        if are_together and are_sparse and 2 * len(layers) >= len(columns):
+            yield {"layer_columns": [c.name for c in layers]}, "each of these columns is a layer"
     for column in gapped if len(gapped) == 1 else ():
         if column.is_flag or (column.is_measure and any(map(is_zero, column.distinct))):
             threshold: dict[str, object] = {"single_layer": True, "nonzero": column.argument}

@@ -14,11 +14,13 @@ from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.batches import Batch, LeftOut
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
+from firmcore_dist.readers.tabular.presence import has_negative
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
-from firmcore_dist.readers.tabular.review import weights_ignored, without_edges
+from firmcore_dist.readers.tabular.review import negative_weights, weights_ignored, without_edges
 from firmcore_dist.readers.tabular.roles import WEIGHT
 
 _FEWEST_IN_FULL_MATRIX = 5  # nodes; a smaller clique is nothing strange
+NEGATIVE_CELLS = negative_weights("A matrix")
 _FULL_MATRIX = Notice.of(
     "zeros",
     "A matrix has no 0 off its diagonal, so every pair of nodes is an edge. If it holds "
@@ -79,13 +81,14 @@ def matrix_batches(
         prefixes = {"node": decoder.prefixes[role]} if decoder.prefixes else {}
         nodes = RawRows({"node": ids}, lambda row: f"{name}, label {row + 1}")
         yield from replace(decoder, prefixes=prefixes).batches(nodes, rejects)
+    is_full = False
     if not decoder.is_two_mode:
         for some in cells():
             symmetry.add(_selected(name, some, decoder, Rejects(skip=True))[0])
         yield from symmetry.notices(decoder)
         pairs = len(row_ids) * (len(row_ids) - 1)
         is_full = symmetry.above + symmetry.below == pairs and not decoder.selection
-        if is_full and len(row_ids) >= _FEWEST_IN_FULL_MATRIX:
+        if is_full := is_full and len(row_ids) >= _FEWEST_IN_FULL_MATRIX:
             yield _FULL_MATRIX
     # A symmetric matrix holds each edge twice, which is no repeat.
     is_halved = symmetry.holds and not decoder.keeps_directions and not decoder.is_two_mode
@@ -102,6 +105,9 @@ def matrix_batches(
         yield from replace(decoder, selection=None).batches(RawRows(ends, lambda _: name), rejects)
         if has_weights:
             yield weights_ignored()
+            # The warning of a full matrix asks for a threshold already.
+            if not is_full and some.values is not None and has_negative(some.values):
+                yield NEGATIVE_CELLS
     if not count:
         yield without_edges(decoder.layer)
     yield from rejects.report()

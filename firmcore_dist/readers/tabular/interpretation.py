@@ -26,10 +26,6 @@ _BOOKKEEPING = re.compile(
     r"|reciprocated|dynamicfilter|label(textcolor|fontsize)|(label)?graphics.*"
 )
 _FEW = 3
-_DISGUISED_TIMES = (
-    "Times such as {} look like {}, but are read as seconds since 1970. Write dates as "
-    "2024-03-31. For a layer for each value, drop {time} and {every}, and give {layer}."
-)
 
 
 @dataclass(frozen=True)
@@ -45,6 +41,7 @@ class Interpretation:
     spellings: list[Spelling] = field(default_factory=list)
     has_text_ids: bool = False
     partition_keys: Mapping[str, str] = field(default_factory=dict)  # by role
+    watched: review.UnreadWeights | None = None  # for a reader that sees them in passing
 
     def with_decoder(self, **changes: Any) -> Self:
         return replace(self, decoder=replace(self.decoder, **changes))
@@ -118,8 +115,7 @@ def interpret_edges(
         elif disguise == times.DIGIT_DATES:
             traits.append(f"times are {disguise}")
         elif disguise and not are_steps:
-            column = preview.argument(time)
-            notices.append(Notice.of("times", _DISGUISED_TIMES, values[0], disguise, layer=column))
+            notices.append(_disguised_times(values[0], disguise, preview.argument(time)))
     has_digit_dates = disguise == times.DIGIT_DATES
     if selection:
         selection = replace(selection, has_digit_dates=has_digit_dates)
@@ -144,6 +140,18 @@ def interpret_edges(
         profile=review.profile(preview, options, roles),
         if_ends_never_meet=None if options.bipartite else review.if_ends_never_meet(preview, roles),
         partition_keys=keys,
+        watched=review.weights_to_watch(preview, options, roles, notices),
+    )
+
+
+def _disguised_times(example: str, disguise: str, column: str) -> Notice:
+    return Notice.of(
+        "times",
+        "Times such as {} look like {}, but are read as seconds since 1970. Write dates as "
+        "2024-03-31. For a layer for each value, drop {time} and {every}, and give {layer}.",
+        example,
+        disguise,
+        layer=column,
     )
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import zip_longest
 
 _ENDPOINT_PAIRS = """
     source/target src/dst from/to head/tail subject/object u/v node1/node2 nodea/nodeb id1/id2
@@ -25,6 +26,7 @@ LAYER = (
     {"relation", "relationship", "rel", "predicate", "type", "edgetype", "relationtype"},
 )
 NODE_IDS = ("nodeid", "id", "node", "vertex", "actor", "name")
+_ID_WORD = re.compile(r"u?u?id|idx|index|key|account|address|[a-z]{4,}id")
 TIME = {"time", "timestamp", "datetime", "date", "unixtime", "unixts", "ts"}
 WEIGHT = {"weight", "weights", "w"}
 DIRECTION = {"type", "tipo", "typ", "тип", "类型", "direction"}  # if its values say so too
@@ -45,12 +47,65 @@ _END_WORDS = re.compile(
     r"|follow|friend|neighbo|partner|ego|alter|parent|child|cit(ing|ed|er|ation)|call|send|rec[ei]"
     r"|rate[re]|trust|pay|buy|sell|win|los|port|lend|borrow|regulat|^pre|^post|head|tail|^.$"
 )
+# In spite of those words, `buyer_id` and `product_id` are two kinds.
+_AGENTS = re.compile(r"(buy|sell|pay|rat|borrow|follow|call|send|play)er|vendor|student")
+_THINGS = re.compile(r"item|product|movie|film|book|song|track|game|course|post|device|page|tag")
+
+
+# The words in which the names of a source and a target column differ, the source's first.
+_OPPOSITE_WORDS = """
+    source/target source/dest source/destination source/sink src/dst src/dest src/tgt src/trg
+    from/to head/tail subject/object orig/dest origin/dest origin/destination start/end first/second
+    sender/receiver sender/recipient sending/receiving caller/callee caller/called calling/called
+    payer/payee buyer/seller lender/borrower debtor/creditor originator/beneficiary left/right
+    exporter/importer reporter/partner follower/followee follower/followed citing/cited ego/alter
+    parent/child winner/loser home/away pickup/dropoff predator/prey bait/prey regulator/target
+    rater/ratee rater/rated truster/trustee trustor/trustee presynaptic/postsynaptic
+"""
+_OPPOSITES = [pair.split("/") for pair in _OPPOSITE_WORDS.split()]
+# These count only as words of their own: `gene_1` and `gene_2`, but not `data` and `datb`.
+_COUNTING_PAIRS = {("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v"), ("x", "y")}
+_COUNTING_PAIRS |= {("pre", "post"), ("pu", "do")}  # synapses, and a taxi's stops
+# What RecBole and the bulk loaders of graph databases add to a name.
+_TYPE = re.compile(r"(?<=\w):(token|float|token_seq|float_seq|string|int|long|double)$")
 
 
 @lru_cache(maxsize=2**10)
 def plain(name: str) -> str:
-    """Return a name in lower case, without spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    """Return a name in lower case, without spaces, punctuation and a type such as `:token`."""
+    return re.sub(r"[\W_]", "", _TYPE.sub("", name.casefold()))
+
+
+@lru_cache(maxsize=2**10)
+def words_of(name: str) -> tuple[str, ...]:
+    """Cut a name into words in lower case: `fromNodeID2` into from, node, id and 2."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+", _TYPE.sub("", name))
+    return tuple(word.casefold() for word in words)
+
+
+def are_opposites(source: str, target: str) -> bool:
+    """Whether two names differ only in words for an edge's ends: `from_ip` and `to_ip`."""
+    first, second = plain(source), plain(target)
+    return any(
+        start in first
+        and end in second
+        and first.replace(start, "", 1) == second.replace(end, "", 1)
+        for start, end in _OPPOSITES
+    )
+
+
+def are_counterparts(source: str, target: str) -> bool:
+    """Whether two columns are named as the ends of an edge: as opposites, or `gene1`, `gene2`."""
+    first, second = words_of(source), words_of(target)
+    differences = [pair for pair in zip_longest(first, second) if pair[0] != pair[1]]
+    are_counted = len(differences) == 1 and differences[0] in _COUNTING_PAIRS
+    is_repeated = bool(first) and second in (first, (*first, "1"))  # pandas adds `.1` to a repeat
+    return are_counted or is_repeated or are_opposites(source, target)
+
+
+def is_like_an_id(name: str) -> bool:
+    words = words_of(name)
+    return bool(words) and (words[0] == "id" or _ID_WORD.fullmatch(words[-1]) is not None)
 
 
 def names_endpoints(fields: Sequence[str]) -> bool:
@@ -82,13 +137,20 @@ def are_numbered(fields: Sequence[str]) -> bool:
     return len(fields) > 2 and len({match and match[1] for match in matches}) == 1 and all(matches)
 
 
+def are_placeholders(fields: Sequence[str]) -> bool:
+    """Whether names only count the columns: `V1, V2, V3`, or `0, 1, 2`, or `a, b, c`."""
+    letters = [chr(ord("a") + position) for position in range(max(len(fields), 3))]
+    return are_numbered(fields) or are_positions(fields) or list(map(plain, fields)) == letters
+
+
 def names_neighbours(fields: Sequence[str]) -> bool:
     """Whether a row is a survey's header, as in `id, friend1, friend2, friend3`."""
     return are_numbered(fields[1:]) and not are_numbered(fields)
 
 
 def is_like_a_layer(name: str) -> bool:
-    return re.search(r"layer|type|relation|kind|categor|channel|mode", plain(name)) is not None
+    kinds = r"layer|type|relation|kind|categor|channel|mode|^interaction$"
+    return re.search(kinds, plain(name)) is not None
 
 
 def is_like_a_weight(name: str) -> bool:
@@ -96,7 +158,7 @@ def is_like_a_weight(name: str) -> bool:
 
 
 def is_header_word(field: str) -> bool:
-    word = plain(field)
+    word, field = plain(field), _TYPE.sub("", field)
     # `David` and `Madrid` end as `user_id` does.
     if word.endswith("id") and not re.search(r"(^|[\W_])(?i:id)$|[a-z]I[dD]$", field):
         return False
@@ -114,8 +176,11 @@ def distinct(names: dict[str, str]) -> dict[str, str]:
 
 def name_two_kinds(source: str, target: str) -> bool:
     """Whether two columns are named as `user_id` and `item_id` are, and not as `user1`, `user2`."""
+    if are_counterparts(source, target):
+        return False
     words = [re.sub(r"(?i)[\W_]+[abij]$", "", name) for name in (source, target)]
     stems = [re.sub(r"\d+|ids?(?=\d*$)", "", plain(word)) for word in words]
     if stems[0][:-1] == stems[1][:-1] or stems[0] in stems[1] or stems[1] in stems[0]:
         return False
-    return not any(map(_END_WORDS.search, stems))
+    is_agent_and_thing = _AGENTS.search(stems[0]) and _THINGS.fullmatch(stems[1])
+    return bool(is_agent_and_thing) or not any(map(_END_WORDS.search, stems))

@@ -42,6 +42,13 @@ def holds_edge(cells: pa.Array) -> Mask:
             return is_filled
 
 
+def has_negative(cells: pa.Array) -> bool:
+    """Whether any of the cells, all of which hold an edge, is a negative number."""
+    if is_text(cells):
+        return bool(pc.any(pc.starts_with(cells, "-")).as_py())
+    return bool((numpy_array(cells.cast(pa.float64(), safe=False)) < 0).any())
+
+
 def spell_nan(cells: pa.Array) -> Mask:
     if not is_text(cells):
         return np.zeros(len(cells), bool)

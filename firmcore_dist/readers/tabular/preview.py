@@ -30,8 +30,10 @@ class Preview:
     has_own_names: bool = True  # or else they are its format's
     # More of a stored column's values than `rows` has, by its position. It may have to read them.
     peek: Callable[[int], list[str]] | None = None
+    peeks_at_end: bool = False  # whether those values include the table's last
     context: FileContext = field(default_factory=FileContext)
     likely_weight: int | None = None  # a column without a name, going by a comment
+    likely_id: int | None = None  # in a table of nodes, going by the program that wrote it
     # Extras: columns that can be given by name, but do not stand in the way of a plain reading.
     index_levels: Sequence[int] = ()
     struct_fields: Sequence[int] = ()
@@ -135,6 +137,10 @@ def has_column_of_words(rows: Iterable[Sequence[str]]) -> bool:
 
 def is_zero(value: str) -> bool:
     return is_number(value) and float(value.replace(",", ".")) == 0
+
+
+def is_negative(value: str) -> bool:
+    return value.startswith("-") and is_number(value) and not is_zero(value)
 
 
 def _printable(cell: str) -> str:

@@ -13,11 +13,14 @@ from firmcore_dist.messages.message import Text
 from firmcore_dist.readers.batches import LeftOut
 from firmcore_dist.readers.types.arrays import Mask
 
+COMMENTS = "comments"
+
 
 class Rejects:
-    """The policy for the bad rows of one split: raise at the first, or count them all."""
+    """The lines that one split drops: comments, and bad rows unless the first of those raises."""
 
     def __init__(self, skip: bool) -> None:
+        self.comments = 0
         self._skip = skip
         self._count = 0
         self._example: Text = ""
@@ -34,6 +37,8 @@ class Rejects:
     def report(self) -> Iterator[LeftOut]:
         if self._count:
             yield LeftOut("bad_rows", self._count, self._example)
+        if self.comments:
+            yield LeftOut(COMMENTS, self.comments)
 
 
 @dataclass

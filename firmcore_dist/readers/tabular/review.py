@@ -1,6 +1,7 @@
 """Notes and warnings on a table whose columns have roles: unused columns, and likely misreads."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from firmcore_dist.messages.message import Message, Options, Text
 from firmcore_dist.messages.notices import Notice
@@ -8,7 +9,7 @@ from firmcore_dist.messages.wording import some
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.dataset import TableProfile
 from firmcore_dist.readers.tabular import names
-from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_zero
+from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_negative, is_zero
 from firmcore_dist.readers.tabular.roles import ENDS, TWO_SIDES
 
 WEIGHTS_IGNORED = Notice("Weights are ignored: an edge counts once, whatever its weight.")
@@ -16,6 +17,14 @@ _MOST_COLUMNS = 60
 _ROW_NUMBERS = ["0", "1", "2", "3"]
 _MULTIGRAPH_KEY = "key"  # NetworkX numbers parallel edges in it, from 0
 _MOST_CHOICES = 3
+
+
+class UnreadWeights(NamedTuple):
+    """A column that seems to hold weights, and the warnings if one is 0 or negative."""
+
+    column: int
+    if_zero: Notice
+    if_negative: Sequence[Notice]  # none if the sign does not seem to tell edges from others
 
 
 def review_columns(preview: Preview, options: ReadOptions, roles: Roles) -> Iterator[Notice]:
@@ -26,7 +35,7 @@ def review_columns(preview: Preview, options: ReadOptions, roles: Roles) -> Iter
     if not options.names_layers and "layer" not in roles:
         yield from _lost_layers(preview, roles, [c for c in unused if c not in preview.extras])
     if preview.context.is_sampled or preview.rows:
-        yield from _weights(preview, options, [c for c in unused if c < len(preview.columns)])
+        yield from _weights(preview, options, roles)
         yield from _two_kinds_of_id(preview, options, roles)
         yield from _floats_among_ids(preview, roles)
     yield from _unused_extras(preview, options, roles)
@@ -43,10 +52,14 @@ def without_edges(layer: str) -> Notice:
 
 
 def share_one_layer(which: str) -> Notice:
-    advice = (
-        "Give {layer_per_file=True} if each is a layer, or {single_layer=True} if this is right"
+    return Notice.of(
+        "layers",
+        "{} are read as one layer. {}.",
+        which,
+        Message(
+            "Give {layer_per_file=True} if each is a layer, or {single_layer=True} if this is right"
+        ),
     )
-    return Notice.of("layers", "{} are read as one layer. {}.", which, Message(advice))
 
 
 def profile(preview: Preview, options: ReadOptions, roles: Roles) -> TableProfile:
@@ -137,28 +150,64 @@ def _is_weight(preview: Preview, column: int) -> bool:
     return names.is_like_a_weight(preview.names[column] or "")
 
 
-def _weights(preview: Preview, options: ReadOptions, unused: Sequence[int]) -> Iterator[Notice]:
+def negative_weights(subject: str, column: str = "weight", where: str | None = None) -> Notice:
+    """Make the warning that negative values are edges. `where` is the user's own condition."""
+    return Notice.of(
+        "zeros",
+        "{} has negative values, which count as edges. If only positive ones are edges, give "
+        "{where}.",
+        subject,
+        where=f"({where}) AND {column} > 0" if where else f"{column} > 0",
+    )
+
+
+def weights_to_watch(
+    preview: Preview, options: ReadOptions, roles: Roles, notices: Sequence[Notice]
+) -> UnreadWeights | None:
+    """Return the weights to check in every row, unless `notices` already warn of such values."""
+    if options.layer_columns or not preview.rows or any(n.doubt == "zeros" for n in notices):
+        return None
+    return next(_unread_weights(preview, options, roles), None)
+
+
+def _weights(preview: Preview, options: ReadOptions, roles: Roles) -> Iterator[Notice]:
+    for column, if_zero, if_negative in _unread_weights(preview, options, roles):
+        if _is_weight(preview, column):
+            yield weights_ignored(preview.in_condition(column))
+        values = set() if options.layer_columns else set(preview.more_values(column))
+        if if_negative and any(map(is_negative, values)):
+            yield from if_negative  # whose advice drops the zeros too
+        elif any(map(is_zero, values)):
+            yield if_zero
+
+
+def _unread_weights(
+    preview: Preview, options: ReadOptions, roles: Roles
+) -> Iterator[UnreadWeights]:
+    unused = [column for column in _unused(preview, roles) if column < len(preview.columns)]
     for column in unused[:_MOST_COLUMNS]:
         name, is_named = preview.names[column], _is_weight(preview, column)
         # With no name to go by, a last column that is alone may still be a weight, or a flag.
-        is_alone = list(unused) == [len(preview.columns) - 1] and name != _MULTIGRAPH_KEY
+        is_alone = unused == [len(preview.columns) - 1] and name != _MULTIGRAPH_KEY
         if not (is_named or is_alone):
             continue
         values = preview.values(column)
         if (values and not are_numbers(values)) or values[:4] == _ROW_NUMBERS:
             continue
-        if is_named:
-            yield weights_ignored(preview.in_condition(column))
-        elif all(map(str.isdecimal, values)) and set(values) != {"0", "1"}:
+        if not is_named and all(map(str.isdecimal, values)) and set(values) != {"0", "1"}:
             continue
-        if not options.layer_columns and any(map(is_zero, set(preview.more_values(column)))):
-            yield Notice.of(
-                "zeros",
-                "{} is ignored, and rows where it is 0 count as edges. If 0 means no edge, give "
-                "{nonzero}.",
-                preview.title(column),
-                nonzero=preview.argument(column),
-            )
+        title = preview.title(column)
+        if_zero = Notice.of(
+            "zeros",
+            "{} is ignored, and rows where it is 0 count as edges. If 0 means no edge, give "
+            "{nonzero}.",
+            title,
+            nonzero=preview.argument(column),
+        )
+        # Logarithms of probabilities are all negative, and a column such as `delay` is no weight.
+        is_signed = (is_named or not name) and not all(map(is_negative, values))
+        if_negative = negative_weights(title, preview.in_condition(column), options.where)
+        yield UnreadWeights(column, if_zero, [if_negative] if is_signed else [])
 
 
 def _two_kinds_of_id(preview: Preview, options: ReadOptions, roles: Roles) -> Iterator[Notice]:

@@ -10,7 +10,8 @@ from firmcore_dist.readers.selection.window import Window
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.advice import column_advice
 from firmcore_dist.readers.tabular.directions import are_directions
-from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, TESTED, Preview, Roles
+from firmcore_dist.readers.tabular.header import end_positions
+from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, TESTED, Preview, Roles, are_numbers
 
 ENDS = ("source", "target")
 # A format that lists its nodes among its edges lists the sources.
@@ -42,11 +43,19 @@ def choose_roles(preview: Preview, options: ReadOptions) -> Roles:
 
 
 def _given_roles(preview: Preview, options: ReadOptions) -> Roles:
-    roles = {role: _position(preview, role, at) for role, at in options.single_columns.items()}
+    ends = end_positions(options)
+    titles = [preview.names[end] if 0 <= end < len(preview.names) else None for end in ends]
+    # Under `from,to,1,2`, the ends 1 and 2 are positions, and not the columns of those names.
+    are_placed = all(title and not title.isdecimal() for title in titles)
+    placed = dict(zip(ENDS, ends, strict=False)) if are_placed else {}
+    roles = {
+        role: placed[role] if role in placed else given_position(preview, role, column)
+        for role, column in options.single_columns.items()
+    }
     if "time" in roles and roles["time"] == roles.get("layer"):
         del roles["time"]  # the layers are dates, and the window chooses among them
     for column in options.layer_columns:
-        position = _position(preview, "layer_columns", column)
+        position = given_position(preview, "layer_columns", column)
         name = preview.names[position] if preview.has_own_names else None
         roles[f"{LAYER_COLUMN}{name or position + 1}"] = position
     if len(set(roles.values())) < len(roles):
@@ -65,7 +74,8 @@ def _time_of_window(preview: Preview, taken: Roles) -> Roles:
     return named
 
 
-def _position(preview: Preview, option: str, column: str | int) -> int:
+def given_position(preview: Preview, option: str, column: str | int) -> int:
+    """Find the column that the user gave to an option. Raises unless exactly one matches."""
     matches = preview.matching(text := str(column).strip())
     if isinstance(column, int) and matches not in ([], [column - 1]):
         raise preview.refusal(
@@ -129,7 +139,7 @@ def _free_columns(preview: Preview, roles: Roles) -> list[int]:
 
 
 def _remaining_endpoints(preview: Preview, options: ReadOptions, roles: Roles) -> Roles:
-    """Assign the free columns to a missing source or target. Raises unless they are as many."""
+    """Assign the free columns to a missing source or target. Raises if that takes a guess."""
     missing, free = [role for role in ENDS if role not in roles], _free_columns(preview, roles)
     never_ids = preview.find(names.WEIGHT | names.LAYER[0] | names.TIME)
     if len(set(free).difference(never_ids)) < len(missing):
@@ -140,12 +150,36 @@ def _remaining_endpoints(preview: Preview, options: ReadOptions, roles: Roles) -
             free.reverse()
         return dict(zip(missing, free, strict=False))
     if len(could_be_ids) < len(missing):
-        advice = Message(
-            "Check that this is an edge list; in text, give the separator with {delimiter}."
-        )
-        raise preview.refusal("there are too few columns for a source and a target", advice)
+        return _ends_of_any_name(preview, options, roles, free)
     cause = "cannot tell which columns hold the source, the target and the layer"
     raise preview.refusal(cause, column_advice(preview, options, roles))
+
+
+def _ends_of_any_name(
+    preview: Preview, options: ReadOptions, roles: Roles, free: list[int]
+) -> Roles:
+    """Take two columns for the ends though one is named as a weight or a time, or else raise."""
+    cause = "there are too few columns for a source and a target"
+    guessed = [roles[end] for end in ENDS if end in roles and end not in options.given()]
+    pair = sorted([*free, *guessed])
+    if len(pair) != 2 or any(end in options.given() for end in ENDS):
+        raise preview.refusal(
+            cause,
+            Message(
+                "Check that this is an edge list; in text, give the separator with {delimiter}."
+            ),
+        )
+    first, second = (preview.values(column) for column in pair)
+    are_letters = [names.plain(preview.names[column] or "") for column in pair] == ["v", "w"]
+    share_words = not are_numbers(second) and not set(first).isdisjoint(second)
+    if are_letters or share_words:
+        return dict(zip(ENDS, pair, strict=True))
+    ends = Options(**{end: preview.argument(at) for end, at in zip(ENDS, pair, strict=True)})
+    titles = " and ".join(map(preview.title, pair))
+    raise preview.refusal(
+        f"going by the names {titles}, {cause}",
+        Message("Check that this is an edge list. If both hold nodes, give {}.", ends),
+    )
 
 
 def condition_of(options: ReadOptions) -> Expression | None:

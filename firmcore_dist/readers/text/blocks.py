@@ -10,6 +10,7 @@ from typing import IO, Any, NamedTuple
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.readers.finding.files import InputFile
+from firmcore_dist.readers.tabular.raw_rows import Rejects
 
 BLOCK_BYTES = 2**21
 MAX_LINE_BYTES = 2**24
@@ -181,8 +182,10 @@ class SectionedText:
     # with neither.
     heading: re.Pattern[bytes]
 
-    def stretches(self, block_bytes: int = BLOCK_BYTES) -> Iterator[Stretch]:
-        """Yield each section's lines, a block at a time. Lines left unread are passed over."""
+    def stretches(
+        self, block_bytes: int = BLOCK_BYTES, rejects: Rejects | None = None
+    ) -> Iterator[Stretch]:
+        """Yield each section's lines, a block at a time, and count the comments in `rejects`."""
         heading = Heading("", "", self.start)
         for block in self.text.blocks(self.text.block_bytes(block_bytes), self.start):
             for match in self.heading.finditer(block.data, block.position, block.end):
@@ -195,6 +198,8 @@ class SectionedText:
                     name = " ".join(match[1].decode().lower().split())
                     rest = match[2].decode(errors="replace").strip()
                     heading = Heading(name, rest, block.offset + start)
+                elif rejects:
+                    rejects.comments += 1
             yield Stretch(heading, block, block.end)
             block.position = block.end
 

@@ -1,21 +1,22 @@
 """Text whose rows have no fixed columns, as Arrow arrays of lines."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmcore_dist.arrays.arrow import arrow_array, arrow_strings, numpy_array
+from firmcore_dist.arrays.arrow import arrow_array, numpy_array
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.dataset import Dataset, by_ranges
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.text.blocks import LineBlock, TextFile
+from firmcore_dist.readers.text.comments import NO_COMMENTS, Comments
 from firmcore_dist.readers.text.sample import Sample
-from firmcore_dist.readers.text.sheet import SPACES
+from firmcore_dist.readers.text.sheet import SPACES, Sheet
 from firmcore_dist.readers.text.tokenizer import check_utf8
 from firmcore_dist.readers.types.arrays import numpy_mask
 
@@ -23,26 +24,34 @@ from firmcore_dist.readers.types.arrays import numpy_mask
 LineParser = Callable[[RawRows, Rejects], Iterable[RawRows | Batch]]
 
 
-def take_lines(text: TextFile, block: LineBlock, end: int, comment: str = "") -> RawRows:
+def take_lines(
+    text: TextFile, block: LineBlock, end: int, comments: Comments, rejects: Rejects
+) -> RawRows:
     """Advance a block to `end`, and return its lines on the way but for blanks and comments."""
     rows = _raw_lines(text, block, end)
-    # Before the text is checked, as a comment may be in any encoding.
-    for mark in comment:
-        rows.drop(numpy_mask(pc.starts_with(rows.columns["line"], mark)))
-    first = pc.utf8_slice_codeunits(pc.utf8_ltrim(_trimmed(rows).columns["line"], "\t "), 0, 1)
-    rows.drop(numpy_mask(pc.is_in(first, arrow_strings(["", *comment]))))
+    comments.drop(rows, rejects)  # before the text is checked, as they may be in any encoding
+    lines = pc.utf8_ltrim(_trimmed(rows).columns["line"], "\t ")
+    rows.drop(numpy_array(pc.binary_length(lines)) == 0)
     return rows
 
 
 def read_lines(
-    text: TextFile, batch_bytes: int, start: int, stop: int | None = None, comment: str = ""
+    text: TextFile,
+    batch_bytes: int,
+    start: int,
+    stop: int | None = None,
+    comments: Comments = NO_COMMENTS,
+    rejects: Rejects | None = None,
 ) -> Iterator[RawRows]:
+    """Yield the lines that are neither blank nor comments, which `rejects` counts."""
     for block in text.blocks(text.block_bytes(batch_bytes), start, stop):
-        yield take_lines(text, block, block.end, comment)
+        yield take_lines(text, block, block.end, comments, rejects or Rejects(skip=False))
 
 
-def every_line(text: TextFile, batch_bytes: int, start: int) -> Iterator[RawRows]:
-    """Read all lines, blank ones too, for formats in which a line's number has a meaning."""
+def every_line(
+    text: TextFile, batch_bytes: int, start: int, comments: Comments, rejects: Rejects
+) -> Iterator[RawRows]:
+    """Yield all lines but comments, blank ones too, for formats in which lines are counted."""
     follows_return = False
     for block in text.blocks(text.block_bytes(batch_bytes), start):
         rows = _raw_lines(text, block, block.end)
@@ -51,6 +60,7 @@ def every_line(text: TextFile, batch_bytes: int, start: int) -> Iterator[RawRows
         is_feed = numpy_mask(pc.starts_with(rows.columns["line"], "\n"))
         rows.drop(is_feed & np.append(follows_return, ends_in_return[:-1]))
         follows_return = bool(ends_in_return[-1])
+        comments.drop(rows, rejects)
         yield _trimmed(rows)
 
 
@@ -112,13 +122,15 @@ class LineSplit:
     text: TextFile
     parse: LineParser
     decoder: RowDecoder
-    comment: str
+    comments: Comments
     start: int
     stop: int | None
 
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         rejects = Rejects(self.decoder.skip_bad_rows)
-        for lines in read_lines(self.text, batch_bytes, self.start, self.stop, self.comment):
+        for lines in read_lines(
+            self.text, batch_bytes, self.start, self.stop, self.comments, rejects
+        ):
             for rows in self.parse(lines, rejects):
                 yield from (
                     self.decoder.batches(rows, rejects) if isinstance(rows, RawRows) else [rows]
@@ -127,8 +139,17 @@ class LineSplit:
 
 
 def line_dataset(
-    sample: Sample, parse: LineParser, decoder: RowDecoder, reading: str, comment: str = ""
+    sample: Sample, parse: LineParser, decoder: RowDecoder, reading: str, comments: Comments
 ) -> Dataset:
-    split_of = partial(LineSplit, sample.text, parse, decoder, comment)
+    split_of = partial(LineSplit, sample.text, parse, decoder, comments)
     cut = by_ranges(split_of, sample.start, sample.size, sample.text.is_seekable)
     return Dataset(str(sample.text), sample.size, cut, reading)
+
+
+def list_dataset(
+    sheet: Sheet, parse: LineParser, decoder: RowDecoder, reading: str, comments: Comments
+) -> Dataset:
+    """Make the dataset of the lines below a sheet's header, with its notices and its counts."""
+    sample = replace(sheet.sample, start=sheet.start)
+    dataset = line_dataset(sample, parse, decoder, reading, comments)
+    return dataset.noting(*sheet.notices).leaving_out(sheet.left_out)

@@ -25,13 +25,17 @@ _ENCODINGS = {
 }
 _EXPORT = "Export its edges as CSV or Parquet."
 _NOT_TEXT = Message("Leave out any {format} and {skip_lines}, or export it as CSV.")
+_WORKBOOK = Message(
+    "a workbook or a document, and not text. Leave out any {format} and {skip_lines}. If it "
+    "holds a matrix, save that sheet as CSV."
+)
 _PAJEK = "Export it in Pajek's format, or its edges as CSV."
 _OTHER_KINDS: dict[bytes, Text] = {
     rb"(?s).{257}ustar[\x00 ]": "a tar archive. Unpack it, and give the files in it.",
     rb"PAR1[\x00-\x1f]|\x1f\x8b|PK\x03\x04": "packed inside another archive. Unpack it first.",
     rb"ARROW1\x00": "a Feather file. " + _NOT_TEXT,
     rb"FEA1\x00": "in Feather's first version. Write it again in the current one, or as Parquet.",
-    rb"\xd0\xcf\x11\xe0": "a workbook or a document. " + _NOT_TEXT,
+    rb"\xd0\xcf\x11\xe0": _WORKBOOK,
     rb"MATLAB \d": f"a MATLAB file. {_EXPORT}",
     rb"\x80[\x02-\x05]": f"a pickle, which could run code and is never loaded. {_EXPORT}",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the data with `git lfs pull`.",
@@ -163,6 +167,8 @@ def whole_lines(data: bytes, offset: int = 0) -> list[Line]:
 
 
 def _refuse_other_kinds(file: InputFile, start: bytes) -> None:
+    if file.container == "zip" and not file.member and not file.is_npz:
+        raise InputError.of("{} is {}", file, _WORKBOOK)  # or discovery would have unpacked it
     for signature, kind in _OTHER_KINDS.items():
         if re.match(signature, start):
             raise InputError.of("{} is {}", file, kind)

@@ -1,9 +1,9 @@
-"""The first lines of a delimited file as a sheet: its delimiter, comments, header and rows."""
+"""The first lines of a delimited file as a sheet: its delimiter, comments and rows."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,7 +14,8 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.tabular import names
-from firmcore_dist.readers.tabular.preview import has_column_of_words, is_number
+from firmcore_dist.readers.tabular.preview import is_number
+from firmcore_dist.readers.tabular.raw_rows import COMMENTS
 from firmcore_dist.readers.text.sample import Line, Sample
 
 SPACES = " "
@@ -27,10 +28,6 @@ _SPACED_ROW = re.compile(
 _SAMPLE_LINES = 200
 _DOUBLED_COLONS = re.compile(r"[^\s:]+(::[^\s:]+)+")
 _EXCEL_HINT = re.compile(r'"?sep=([ -/:-@\t|])"?')
-_MAX_TITLE_LINES = 10
-_LIKE_MISSING_VALUES = {"", "na", "nan", "null", "none"}
-
-IsHeader = Callable[[Sequence[str]], bool]
 
 
 class Row(NamedTuple):
@@ -119,11 +116,14 @@ def find_delimiter(lines: Sequence[Line], file: str) -> str:
 class Sheet:
     sample: Sample
     delimiter: str
+    marks: tuple[str, ...]  # that may start a comment
     comments: list[Line]  # above the first row
     rows: list[Row]  # below the header
     start: int = 0  # of the text below the header
     header: list[str] | None = None
     notices: list[Notice] = field(default_factory=list)
+    left_out: Counter[str] = field(default_factory=Counter)  # lines above `start`, by reason
+    is_header_a_comment: bool = False
 
     @cached_property
     def width(self) -> int:
@@ -140,17 +140,24 @@ class Sheet:
     @cached_property
     def more_rows(self) -> list[Row]:
         """The rows of the whole sample, and some from the end of the file."""
-        marks = {line.text[0] for line in self.comments}
         lines = [line for line in self.sample.lines if line.start >= self.start]
         lines += self.sample.last_lines()
-        return split_rows([line for line in lines if line.text[0] not in marks], self.delimiter)
+        others = [line for line in lines if line.text[0] not in self.marks]
+        return split_rows(others, self.delimiter)
 
-    def noting(self, notice: Notice) -> "Sheet":
-        return replace(self, notices=[*self.notices, notice])
+    def noting(self, *notices: Notice) -> "Sheet":
+        return replace(self, notices=[*self.notices, *notices])
 
     def below(self, index: int, header: list[str] | None = None) -> "Sheet":
         """Return this sheet without its rows up to and including the one at `index`."""
-        return replace(self, rows=self.rows[index + 1 :], start=self.rows[index].end, header=header)
+        sheet = self.starting_at(self.rows[index].end)
+        return replace(sheet, rows=self.rows[index + 1 :], header=header)
+
+    def starting_at(self, start: int) -> "Sheet":
+        """Return this sheet with a later `start`, and the comments up to there counted."""
+        above = takewhile(lambda line: line.start < start, self.sample.lines)
+        comments = sum(line.start >= self.start and line.text[0] in self.marks for line in above)
+        return replace(self, start=start, left_out=self.left_out + Counter({COMMENTS: comments}))
 
 
 def read_sheet(sample: Sample, options: ReadOptions, delimiter: str | None = None) -> Sheet:
@@ -167,135 +174,7 @@ def read_sheet(sample: Sample, options: ReadOptions, delimiter: str | None = Non
         first_lines = [line for line in lines[:_SAMPLE_LINES] if line.text[1:2].strip("#% \t")]
     delimiter = options.delimiter or delimiter or find_delimiter(first_lines, str(sample.text))
     rows = split_rows(first_lines, delimiter)
+    sheet = Sheet(sample, delimiter, marks, comments, rows, start)
     if comments and rows and all(is_number(row.fields[0]) for row in rows):
-        start = comments[-1].end
-    return Sheet(sample, delimiter, comments, rows, start)
-
-
-def edge_header(options: ReadOptions) -> IsHeader:
-    """Make a test of whether a row is a header, by the usual names or those the user gave."""
-    columns = map(str, [*options.single_columns.values(), *options.layer_columns])
-    given = {column.strip().casefold() for column in columns if not column.isdecimal()}
-
-    def is_header(fields: Sequence[str]) -> bool:
-        if given and given <= {field.casefold() for field in fields}:
-            return True
-        is_usual = names.names_endpoints(fields) or names.are_usual_names(fields)
-        return is_usual and not any(map(is_number, fields))
-
-    return is_header
-
-
-def find_header(sheet: Sheet, is_header: IsHeader, header: bool | None) -> Sheet:
-    """Split off a sheet's header and any title, noting doubts. `header` overrides the guess."""
-    if header is False or not sheet.rows:
-        return sheet
-    for index, row in enumerate(sheet.rows[: _MAX_TITLE_LINES + 1]):
-        if is_header(row.fields) and _is_title(sheet.rows[:index], row, sheet.rows[index + 1 :]):
-            return _with_header(sheet, index)
-    for line in reversed(sheet.comments):
-        titles = _commented_names(line, sheet)
-        if titles and is_header(titles):
-            return replace(sheet, header=titles, start=max(sheet.start, line.end))
-
-    width = sheet.width
-    index = next(index for index, row in enumerate(sheet.rows) if row.width >= width)
-    first, *rest = sheet.rows[index:]
-    if header:
-        is_titled = all(row.width < max(2, width - 1) for row in sheet.rows[:index])
-        return _with_header(sheet, index if is_titled else 0)
-    if names.are_positions(first.fields) and has_column_of_words(row.fields for row in rest):
-        return _doubted(sheet, first, "it counts the columns, as pandas does")
-    if not rest or any(map(is_number, first.fields)):
-        return sheet
-    recurring = _recurring(first, sheet.sample)
-    is_named = not _LIKE_MISSING_VALUES.intersection(map(names.plain, first.fields[1:width]))
-    if not recurring and is_named and index <= _MAX_TITLE_LINES and _has_numeric_column(rest):
-        note = (
-            f"The row {first.shown!r} is read as a header, as it stands above a column of numbers."
-        )
-        return _with_header(sheet.noting(Notice(note)), index)
-    words = [word for word in first.fields if word not in recurring and names.is_header_word(word)]
-    if not recurring:
-        reason = f"its values appear nowhere else{'' if sheet.sample.is_whole else ' near the top'}"
-    elif words:
-        reason = f"{words[0]!r} is a usual name of a column"
-    elif _has_numeric_column(rest):
-        reason = "it stands above a column of numbers"
-    else:
-        return sheet
-    return _doubted(sheet, first, reason)
-
-
-def _doubted(sheet: Sheet, first: Row, reason: str) -> Sheet:
-    warning = (
-        "The first row of {}, {!r}, is read as data, but may be a header: {}. If it names the "
-        "columns, give {header=True}; if not, {header=False}."
-    )
-    name = sheet.sample.text.file.name
-    return sheet.noting(Notice.of("header", warning, name, first.shown, reason))
-
-
-def _with_header(sheet: Sheet, index: int) -> Sheet:
-    row = sheet.rows[index]
-    if index:
-        title = " ".join(sheet.rows[0].fields).strip()[:60]
-        note = f"The text above the header, from {title!r} on, is skipped as a title."
-        sheet = sheet.noting(Notice(note))
-    sheet = sheet.below(index, row.fields[: row.width])
-    if _has_row_names(sheet):
-        return replace(sheet, header=["", *row.fields[: row.width]])
-    rows = sheet.rows
-    if len(rows) > 2 and _has_numeric_column(rows[1:]) and not any(map(is_number, rows[0].fields)):
-        warning = (
-            f"The row {rows[0].shown!r} below the header is read as data. "
-            "If it holds units or descriptions, remove it, or start it with `# `."
-        )
-        return sheet.noting(Notice(warning, "header"))
+        return sheet.starting_at(comments[-1].end)  # where ids are numbers, these are no rows
     return sheet
-
-
-def _has_row_names(sheet: Sheet) -> bool:
-    """Whether the rows are numbered in a first column that the header lacks, as R writes them."""
-    numbers = [row.fields[0] for row in sheet.rows]
-    are_wider = all(len(row.fields) == sheet.width + 1 for row in sheet.rows)
-    are_quoted = any(line.text.startswith('"') for line in sheet.sample.lines[1:3])
-    is_counting = numbers == [str(number + 1) for number in range(len(numbers))]
-    are_distinct = len(set(numbers)) == len(numbers) and all(map(str.isdecimal, numbers))
-    are_filled = len(numbers) > 2 and any(row.fields[-1] for row in sheet.rows)
-    return are_filled and are_wider and are_distinct and (is_counting or are_quoted)
-
-
-def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row]) -> bool:
-    """Whether the rows above a header cannot be data. Among words, `from to` may be an edge."""
-    has_numbers = _has_numeric_column(below)
-    return all(
-        row.width != header.width or (has_numbers and not any(map(is_number, row.fields)))
-        for row in above
-    )
-
-
-def _commented_names(line: Line, sheet: Sheet) -> list[str] | None:
-    """Return the names in a comment such as `# source, target`, if there is one to a column."""
-    bare = line._replace(text=line.text.lstrip(f"{line.text[0]} \t"))
-    for delimiter in (sheet.delimiter, ",", "\t", SPACES):
-        for row in split_rows([bare], delimiter):
-            if row.width == sheet.width:
-                return row.fields[: row.width]
-    return None
-
-
-def _has_numeric_column(rows: Sequence[Row]) -> bool:
-    columns = zip(*(row.fields for row in rows), strict=False)
-    return any(all(map(is_number, column)) for column in columns)
-
-
-def _recurring(row: Row, sample: Sample) -> set[str]:
-    """Return the values of a row that are also a whole field of a later line."""
-    later = "\n".join(line.text for line in sample.lines if line.start >= row.end)
-    return {
-        field
-        for field in row.fields[:20]
-        if field
-        and re.search(rf'{re.escape(field)}(?![^\s,;|"])(?<![^\s,;|"].{{{len(field)}}})', later)
-    }

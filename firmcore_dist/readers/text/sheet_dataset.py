@@ -10,10 +10,11 @@ from firmcore_dist.messages.message import Message, Options
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.dataset import Cut, Dataset, by_ranges
+from firmcore_dist.readers.tabular.header import edge_header
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers
 from firmcore_dist.readers.text.blocks import TextFile
-from firmcore_dist.readers.text.sheet import Sheet, describe_delimiter, edge_header
+from firmcore_dist.readers.text.sheet import Sheet, describe_delimiter
 from firmcore_dist.readers.text.tokenizer import ANY_NUMBER, RowLayout, TextSplit
 
 _OPTIONAL = ("weight", "time")
@@ -27,7 +28,8 @@ def sheet_preview(sheet: Sheet, names: Sequence[str | None]) -> Preview:
 
     columns = [*names, *[None] * sheet.width][: sheet.width]
     file, rows = sheet.sample.text.file, [row.fields for row in sheet.rows]
-    return Preview(str(file), columns, rows, file.partitions, peek=peek, context=file.context)
+    preview = Preview(str(file), columns, rows, file.partitions, peek=peek, context=file.context)
+    return replace(preview, peeks_at_end=sheet.sample.is_whole or sheet.sample.text.is_seekable)
 
 
 def interpret_sheet(
@@ -66,7 +68,8 @@ def text_dataset(
     ]
     cut = text_cut(text, layout, sheet.start, size)
     dataset = interpretation.dataset(str(text), size, cut, ", ".join(filter(None, traits)))
-    return dataset.noting(*sheet.notices, *_untitled_columns(sheet, interpretation.roles))
+    untitled = _untitled_columns(sheet, interpretation.roles)
+    return dataset.noting(*sheet.notices, *untitled).leaving_out(sheet.left_out)
 
 
 def row_layout(
@@ -85,7 +88,8 @@ def row_layout(
         names = {role: sheet.header[column] for role, column in interpretation.roles.items()}
         interpretation = interpretation.with_decoder(header=names)
     layout = _layout(sheet, interpretation, options, is_known)
-    return replace(layout, syntax=(syntax or layout.syntax)._replace(multiline=multiline))
+    syntax = (syntax or layout.syntax)._replace(multiline=multiline)
+    return replace(layout, syntax=syntax, watched=interpretation.watched)
 
 
 def text_cut(text: TextFile, layout: RowLayout, start: int, size: int) -> Cut:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +22,9 @@ from firmcore_dist.readers.batches import Batch, Spread
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.preview import Roles
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.tabular.review import UnreadWeights
 from firmcore_dist.readers.text.blocks import LineBlock, TextFile
+from firmcore_dist.readers.text.comments import comment_or_row
 
 ANY_NUMBER = 2**31  # of fields
 # Each split that skips rows gives an example. Counting lines up to each would be quadratic.
@@ -46,11 +49,14 @@ class RowLayout:
     comment: str | None = None  # None: the usual marks, unless the line could be a row
     if_odd_width: Notice | None = None  # for rows that `syntax` allows, but of another width
     if_too_wide: Text = ""  # a remedy, other than skipping the row
+    watched: UnreadWeights | None = None
 
     @cached_property
     def slots(self) -> Array:
         slots = np.full(max(self.width, max(self.roles.values()) + 1), -1)
         slots[list(self.roles.values())] = range(len(self.roles))
+        if self.watched:
+            slots[self.watched.column] = kernel.WATCHED
         return slots
 
     @cached_property
@@ -87,18 +93,25 @@ class TextSplit:
         # A quote may go on into the next block, which must then wait for this one.
         for has_quotes, run in groupby(blocks, LineBlock.has_quotes):
             if has_quotes:
-                parsed: Iterator[tuple[list[RawRows], LineBlock]] = (([], block) for block in run)
+                parsed: Iterator[_Parsed] = (_Parsed([], _new_tally(), block) for block in run)
             else:
                 parsed = spread(find_rows, map(LineBlock.taken, run))
-            for found, rest in parsed:
+            for found, tally, rest in parsed:
                 for rows in found:
                     yield from self.layout.decoder.batches(rows, tokenizer.rejects)
+                yield from tokenizer.settle(tally, self.layout)
                 yield from tokenizer.parse(rest, rest.end, self.layout)
         yield from tokenizer.rejects.report()
 
 
+class _Parsed(NamedTuple):
+    rows: list[RawRows]
+    tally: Array  # of the kernels
+    rest: LineBlock
+
+
 class Tokenizer:
-    """A parser of delimited text, which keeps count of the bad rows in one split."""
+    """A parser of delimited text, which keeps count of the comments and bad rows in one split."""
 
     def __init__(self, text: TextFile, batch_bytes: int, skip_bad_rows: bool) -> None:
         self.block_bytes = text.block_bytes(batch_bytes)
@@ -110,55 +123,70 @@ class Tokenizer:
     def parse(self, block: LineBlock, end: int, layout: RowLayout) -> Iterator[Batch]:
         """Parse a block into batches up to `end`, or to a quoted field that goes on past it."""
         while block.position < end:
-            start = block.position
-            rows = self._integer_rows(block, end, layout) or self._any_rows(block, end, layout)
-            if rows:
+            start, tally = block.position, _new_tally()
+            rows = self._integer_rows(block, end, layout, tally)
+            if rows := rows or self._any_rows(block, end, layout, tally):
                 yield from layout.decoder.batches(rows, self.rejects)
+            yield from self.settle(tally, layout)
             if self._has_odd_widths and layout.if_odd_width:
                 yield layout.if_odd_width
             self._has_odd_widths = False
             if block.position == start:
                 return
 
-    def clean_rows(self, block: LineBlock, layout: RowLayout) -> tuple[list[RawRows], LineBlock]:
-        """Parse a block up to a batch with a fault, on any thread. Return the rows and the rest."""
-        found = []
+    def settle(self, tally: Array, layout: RowLayout) -> Iterator[Notice]:
+        """Record the comments in a kernel's tally, and yield the warnings about its weights."""
+        self.rejects.comments += int(tally[kernel.COMMENTS])
+        if layout.watched and tally[kernel.NEGATIVES]:
+            yield from layout.watched.if_negative
+        if layout.watched and tally[kernel.ZEROS]:
+            yield layout.watched.if_zero
+
+    def clean_rows(self, block: LineBlock, layout: RowLayout) -> _Parsed:
+        """Parse a block up to its first batch of rows with a fault. Any thread may call this."""
+        found, total = [], _new_tally()
         while block.position < block.end:
-            if not (rows := self._integer_rows(block, block.end, layout)):
-                fields, stop = self._fields(block, block.end, layout)
+            tally = _new_tally()
+            if not (rows := self._integer_rows(block, block.end, layout, tally)):
+                fields, stop = self._fields(block, block.end, layout, tally)
                 if fields.faults.any() or stop == block.position:
                     break
                 rows, block.position = self._rows(block, fields, layout), stop
+            total += tally
             if rows:
                 found.append(rows)
-        return found, block
+        return _Parsed(found, total, block)
 
-    def _integer_rows(self, block: LineBlock, end: int, layout: RowLayout) -> RawRows | None:
+    def _integer_rows(
+        self, block: LineBlock, end: int, layout: RowLayout, tally: Array
+    ) -> RawRows | None:
         """Advance a block over rows of plain integers and return them; None if they end early."""
         data, start = np.frombuffer(block.data, np.uint8), block.position
         capacity = min(self.block_bytes // _BYTES_PER_INTEGER_ROW, (end - start) // 2) + 1
         values = np.empty((len(layout.roles), capacity), np.int64)
         stop, count = kernel.parse_integer_rows(
-            data, start, end, layout.syntax.delimiter, layout.marks, layout.slots, values
+            data, start, end, layout.syntax.delimiter, layout.marks, layout.slots, values, tally
         )
         if stop < end and count < capacity // 2 + 1:
             return None
         block.position = stop
 
         def place(row: int) -> str:
-            found, _ = _find_fields(data, start, stop, layout, row + 1)
+            found, _ = _find_fields(data, start, stop, layout, row + 1, _new_tally())
             return self._place(block.offset + int(found.row_starts[row]))
 
         columns = (arrow_array(column[:count]) for column in values)
         return RawRows(dict(zip(layout.roles, columns, strict=True)), place)
 
-    def _fields(self, block: LineBlock, end: int, layout: RowLayout) -> tuple[Fields, int]:
+    def _fields(
+        self, block: LineBlock, end: int, layout: RowLayout, tally: Array
+    ) -> tuple[Fields, int]:
         data = np.frombuffer(block.data, np.uint8)
         capacity = min(self.block_bytes // _BYTES_PER_ROW, (end - block.position) // 2) + 1
-        return _find_fields(data, block.position, end, layout, capacity)
+        return _find_fields(data, block.position, end, layout, capacity, tally)
 
-    def _any_rows(self, block: LineBlock, end: int, layout: RowLayout) -> RawRows:
-        found, block.position = self._fields(block, end, layout)
+    def _any_rows(self, block: LineBlock, end: int, layout: RowLayout, tally: Array) -> RawRows:
+        found, block.position = self._fields(block, end, layout, tally)
         is_odd = found.faults == kernel.ODD_WIDTH
         self._has_odd_widths = bool(is_odd.any())
         found.faults[is_odd] = 0
@@ -212,22 +240,20 @@ def _refusal(fault: int, place: str, first_character: str) -> InputError:
             "{multiline=True}; if not, mend the quote.",
             place,
         )
-    return InputError.of(
-        "{}: this may be a comment, or a row that starts with {!r}. Give {comment} to skip such "
-        "lines, or {comment=''} to read them as rows.",
-        place,
-        first_character,
-        comment=first_character,
-    )
+    return comment_or_row(place, first_character)
+
+
+def _new_tally() -> Array:
+    return np.zeros(3, np.int64)
 
 
 def _find_fields(
-    data: Array, start: int, end: int, layout: RowLayout, capacity: int
+    data: Array, start: int, end: int, layout: RowLayout, capacity: int, tally: Array
 ) -> tuple[Fields, int]:
     starts, stops = np.empty((2, len(layout.roles), capacity), np.int32)
     out = Fields(starts, stops, np.empty(capacity, np.int32), np.empty(capacity, np.uint8))
     stop, count = kernel.find_fields(
-        data, start, end, layout.syntax, layout.marks, layout.slots, out
+        data, start, end, layout.syntax, layout.marks, layout.slots, out, tally
     )
     return Fields(*(array[..., :count] for array in out)), stop
 

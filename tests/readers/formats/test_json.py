@@ -151,13 +151,37 @@ def test_d3_links_name_nodes_by_position_or_id(key, ends, edge, nodes, write):
     [
         ('{"name": "ties", "version": "1"}', "`links` or `edges`"),
         ('{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": "b"}]}', "the node 'b'"),
-        ('{"links": [[1, 2]]}', "not a list of objects"),
+        ('{"links": [1, 2]}', "not a list of objects"),
+        ('{"links": [["a", "likes", "b"]]}', "(?s)cannot tell which keys.*--source and --target"),
         (json.dumps(TIES)[:-5], "cannot be read as JSON"),
     ],
 )
 def test_refusal(text, cause, write):
     with pytest.raises(InputError, match=cause):
         read(write(text, "g.json"))
+
+
+ELEMENTS = [
+    {"data": {"id": "a", "name": "Ada"}, "position": {"x": 1}},
+    {"data": {"id": "b"}},
+    {"group": "edges", "data": {"id": "e", "source": "a", "target": "b", "layer": "x"}},
+]
+
+
+@pytest.mark.parametrize(
+    ("document", "options"),
+    [
+        ({"elements": ELEMENTS}, {}),
+        ({"data": {}, "elements": {"nodes": ELEMENTS[:2], "edges": ELEMENTS[2:]}}, {}),
+        ({"graph": {"edges": [{"source": "a", "target": "b", "relation": "x"}]}}, {}),
+        ({"links": [{"x_id": "a", "y_id": "b", "layer": "x"}]}, {"source": "x_id", "target": 2}),
+        ({"edges": [["a", "x", "b"]]}, {"source": 1, "layer": "2", "target": 3}),
+        ({"nodes": ["a", "b"], "edges": [["a", "b", {"layer": "x"}]]}, {}),
+        ({"edges": [["a", "b"]], "type": ["x"]}, {}),
+    ],
+)
+def test_links_in_other_shapes(document, options, write):
+    assert read(write(json.dumps(document), "g.json"), **options).edges == edges("a b x")
 
 
 def test_compression_does_not_shorten_the_look_for_keys(write):

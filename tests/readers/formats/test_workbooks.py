@@ -146,3 +146,16 @@ def test_the_extra_is_named(book, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(FirmCoreError, match="`excel` extra"):
         read(book(Ties=[HEADER, ["a", "b"]]))
+
+
+@pytest.mark.parametrize("options", [{}, {"format": "matrix"}])
+def test_a_matrix_is_refused_for_what_it_is(options, book):
+    rows = [[None, *"abc"], ["a", 0, 1, 1], ["b", 1, 0, 0], ["c", 1, 0, 0]]
+    with pytest.raises(InputError, match=r"(?s)matrix.*[Ss]ave th\w+ sheet as CSV"):
+        read(book(Ties=rows), **options)
+
+
+def test_years_in_a_header(book):
+    rows = [["exporter", "importer", 2019, 2020], ["Arn", "Brae", 4, 0], ["Brae", "Calf", 1, 2]]
+    found = read(book(Trade=rows), source=1, target=2, single_layer=True)
+    assert found.edges == edges("Arn Brae all; Brae Calf all")

@@ -165,8 +165,8 @@ def test_a_bad_row_is_named_by_its_line_or_skipped(row, ending, pack, write):
     with pytest.raises(InputError, match=message + ".*--skip-bad-rows"):
         read(path, split_bytes=10_000)
     found = read(path, split_bytes=10_000, skip_bad_rows=True)
-    assert (len(found.edges), found.left_out) == (8001, {"bad_rows": 1})
-    assert re.search(message, found.examples[0])
+    assert (len(found.edges), found.left_out) == (8001, {"bad_rows": 1, "comments": 1})
+    assert re.search(message, max(found.examples))
 
 
 def test_a_late_line_break_in_quotes_is_never_read_as_rows(write):
@@ -199,7 +199,8 @@ def test_an_overlong_line_is_refused(write, monkeypatch):
 
 def test_inter_layer_edges_are_counted(write):
     found = read(write("*Multilayer\n1 1 1 2\n1 1 2 1\n*Inter\n# c\n1 1 2\n2 1 1\n"))
-    assert (found.edges, found.left_out) == (edges("1 2 1"), {"inter_layer_edges": 3})
+    assert found.edges == edges("1 2 1")
+    assert found.left_out == {"inter_layer_edges": 3, "comments": 1}
 
 
 def test_layers_are_chosen_by_name(write):

@@ -11,8 +11,8 @@ from firmcore_dist.readers.formats.node_lists import plan_node_file
 from firmcore_dist.readers.tabular.names import distinct
 from firmcore_dist.readers.text.lines import read_lines
 from firmcore_dist.readers.text.sample import read_opening
-from firmcore_dist.readers.text.sheet import edge_header, find_header
 from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, text_dataset
+from firmcore_dist.readers.text.sheet_header import find_edge_header
 
 _COLUMNS = ("layer", "source", "target", "weight")
 _LAYER_FILE_BYTES = 2**20
@@ -28,7 +28,7 @@ def plan(candidate: Candidate) -> Dataset:
     file, sheet, options = candidate.file, candidate.sheet, candidate.options
     if not sheet.rows:
         return candidate.empty()
-    sheet = find_header(sheet, edge_header(options), options.header)
+    sheet = find_edge_header(sheet, options)
     interpretation = interpret_sheet(sheet, options, candidate.layer, _COLUMNS)
     layer_file = _beside(file, "layers") if interpretation.roles.get("layer") == 0 else None
     node_file = None if options.nodes is not None else _beside(file, "nodes")

@@ -16,8 +16,9 @@ from firmcore_dist.readers.tabular.interpretation import Interpretation
 from firmcore_dist.readers.tabular.names import are_numbered, names_endpoints, names_neighbours
 from firmcore_dist.readers.tabular.presence import NO_EDGE_WORDS
 from firmcore_dist.readers.tabular.preview import is_number, is_zero
-from firmcore_dist.readers.text.sheet import Row, Sheet, edge_header, find_header
+from firmcore_dist.readers.text.sheet import Row, Sheet
 from firmcore_dist.readers.text.sheet_dataset import interpret_sheet, sheet_preview, text_dataset
+from firmcore_dist.readers.text.sheet_header import find_edge_header
 
 _SNAP_DIRECTION = re.compile(r"#\s*(un)?directed\b", re.I)
 _WIDEST_EDGE_LIST = 4  # that is square only by chance
@@ -50,8 +51,14 @@ def plan(candidate: Candidate) -> Dataset:
     if has_wider_rows and not candidate.gives_columns():
         raise refusal  # before the first of those rows is called bad
     doubt = f"{candidate.file.name} is read as an edge list, but looks like {other.kind}"
-    warning = "{}. If it is, give {} in place of the columns; if not, {format='csv'}."
-    return dataset.noting(Notice.of("format", warning, doubt, other.options))
+    return dataset.noting(
+        Notice.of(
+            "format",
+            "{}. If it is, give {} in place of the columns; if not, {format='csv'}.",
+            doubt,
+            other.options,
+        )
+    )
 
 
 def plan_columns(candidate: Candidate, name: str = "", columns: Sequence[str] = ()) -> Dataset:
@@ -75,7 +82,7 @@ def interpret_edge_sheet(
 def edge_sheet(candidate: Candidate) -> Sheet:
     """Return an edge list's sheet below its header or counts. Raises if a header may be an edge."""
     options = candidate.options
-    sheet = find_header(candidate.sheet, edge_header(options), options.header)
+    sheet = find_edge_header(candidate.sheet, options)
     if options.header is not None:
         return sheet
     if sheet.header_may_be_data:
@@ -218,8 +225,14 @@ def _without_counts(sheet: Sheet) -> Sheet:
         if text.file.context.is_one_of_several:
             remedy = Message("remove that line, or {} if every file has one", remedy)
         row = f"The first row of {text.file.name}, {first.shown!r}, is read as an edge"
-        warning = "{}, but looks like counts. If it is, {}; if not, {header=False}."
-        return sheet.noting(Notice.of("header", warning, row, remedy))
+        return sheet.noting(
+            Notice.of(
+                "header",
+                "{}, but looks like counts. If it is, {}; if not, {header=False}.",
+                row,
+                remedy,
+            )
+        )
     return sheet
 
 

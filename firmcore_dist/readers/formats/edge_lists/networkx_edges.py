@@ -16,6 +16,7 @@ from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.interpretation import interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview, Roles
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.text.comments import Comments
 from firmcore_dist.readers.text.lines import line_dataset, match_lines
 from firmcore_dist.readers.types.arrays import text_scalar
 
@@ -44,13 +45,16 @@ def plan(candidate: Candidate) -> Dataset:
         options = replace(options, single_layer=True)
     interpretation = interpret_edges(preview, options, candidate.layer)
     parse = partial(_parse, interpretation.roles, keys)
-    lines = line_dataset(candidate.sample, parse, interpretation.decoder, "", comment="#")
+    lines = line_dataset(candidate.sample, parse, interpretation.decoder, "", _comments(candidate))
     return interpretation.dataset(lines.name, lines.size, lines.cut, "networkx format")
 
 
 def _first_lines(candidate: Candidate) -> list[str]:
-    lines = candidate.sample.lines[:_ROWS_SHOWN]
-    return [line.text for line in lines if not line.text.startswith("#")]
+    return candidate.first_lines(_comments(candidate), _ROWS_SHOWN)
+
+
+def _comments(candidate: Candidate) -> Comments:
+    return Comments.of(candidate.options, possible_row=_ROW)
 
 
 def _attributes(text: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.text.comments import Comments
 from firmcore_dist.readers.text.lines import line_dataset, match_lines
 from firmcore_dist.readers.types.arrays import numpy_mask
 
@@ -20,7 +21,7 @@ _TRIPLE = (
 
 
 def recognises(candidate: Candidate) -> bool:
-    lines = [line.text for line in candidate.sample.lines[:20] if line.text[0] != "#"]
+    lines = candidate.first_lines(Comments.of(candidate.options, "#"), 20)
     are_triples = bool(lines) and all(re.match(_TRIPLE, line) for line in lines)
     return are_triples and not candidate.gives_columns()
 
@@ -28,7 +29,8 @@ def recognises(candidate: Candidate) -> bool:
 def plan(candidate: Candidate) -> Dataset:
     candidate.refuse_options("ntriples")
     reading = "ntriples format; a layer for each predicate, without literals and graph names"
-    return line_dataset(candidate.sample, _parse, base_decoder(candidate.options), reading, "#")
+    decoder, comments = base_decoder(candidate.options), Comments.of(candidate.options, "#")
+    return line_dataset(candidate.sample, _parse, decoder, reading, comments)
 
 
 def _parse(lines: RawRows, rejects: Rejects) -> Iterator[RawRows | LeftOut]:

@@ -71,9 +71,12 @@ def plan(candidate: Candidate) -> Dataset:
         interpretation = interpretation.with_decoder(bounds=bounds)
     dataset = text_dataset(body, interpretation, options, "firmcore")
     if not options.format and options.layer is not None:
-        warning = (
-            "The first line, {!r}, is read as `layers nodes max_id`. If that is right, give "
-            "{format='firmcore'}; if it is an edge, {header=False}."
+        dataset = dataset.noting(
+            Notice.of(
+                "header",
+                "The first line, {!r}, is read as `layers nodes max_id`. If that is right, give "
+                "{format='firmcore'}; if it is an edge, {header=False}.",
+                counts[0],
+            )
         )
-        dataset = dataset.noting(Notice.of("header", warning, counts[0]))
     return replace(dataset, reading=f"{dataset.reading}; the first line is `layers nodes max_id`")

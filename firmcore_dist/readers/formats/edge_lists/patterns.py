@@ -115,7 +115,8 @@ class FilePattern:
         layout = replace(self.layout, decoder=replace(self.layout.decoder, layer=candidate.layer))
         size = candidate.file.decoded_size
         cut = text_cut(candidate.text, layout, self.sheet.start, size)
-        return replace(self.dataset, name=str(candidate.file), size=size, cut=cut)
+        dataset = replace(self.dataset, name=str(candidate.file), size=size, cut=cut)
+        return dataset.leaving_out(self.sheet.left_out)
 
     def _meaning(self, sheet: Sheet, candidate: Candidate) -> Interpretation | None:
         """Interpret a matching file; None if its partitions or values lead to another reading."""

@@ -1,15 +1,23 @@
 """An adjacency list, as NetworkX writes it: each line is a node, and then its neighbours."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import names_neighbours
+from firmcore_dist.readers.tabular.preview import is_number
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
-from firmcore_dist.readers.text.lines import line_dataset, list_rows, split_fields
+from firmcore_dist.readers.text.comments import Comments
+from firmcore_dist.readers.text.lines import list_dataset, list_rows, split_fields
+from firmcore_dist.readers.text.sheet_header import without_list_header
+
+# NetworkX's second line. Its first is `#` and the command that ran, which could pass for a row.
+_WRITTEN_AT = re.compile(r"# GMT ")
+_ANY_ROW = ""
+_NUMBERED_ROW = r"[^\s,;|]+([\s,;|]+\d+)+[\s,;|]*$"
 
 
 def recognises(candidate: Candidate) -> bool:
@@ -21,13 +29,16 @@ def recognises(candidate: Candidate) -> bool:
 
 def plan(candidate: Candidate) -> Dataset:
     candidate.refuse_options("adjlist")
-    options, parse = candidate.options, partial(_parse, candidate.sheet.delimiter)
+    options, sheet = candidate.options, candidate.sheet
+    lines = sheet.sample.lines
+    if len(sheet.comments) > 1 and _WRITTEN_AT.match(lines[1].text):
+        sheet = sheet.starting_at(max(sheet.start, lines[1].end))
+    sheet = without_list_header(sheet, options, names_neighbours)
+    are_numbers = all(is_number(field) for row in sheet.rows for field in row.fields if field)
+    comments = Comments.of(options, possible_row=_NUMBERED_ROW if are_numbers else _ANY_ROW)
     reading = "adjlist format; each line is a node and its neighbours"
-    sample, rows = candidate.sample, candidate.sheet.rows
-    if rows and options.has_header(guess=names_neighbours(rows[0].fields)):
-        sample = replace(sample, start=rows[0].end)
-    decoder = base_decoder(options, candidate.own_layer)
-    return line_dataset(sample, parse, decoder, reading, options.comment_marks)
+    parse, decoder = partial(_parse, sheet.delimiter), base_decoder(options, candidate.own_layer)
+    return list_dataset(sheet, parse, decoder, reading, comments)
 
 
 def _parse(delimiter: str, lines: RawRows, rejects: Rejects) -> Iterator[RawRows]:

@@ -17,12 +17,12 @@ from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.node_lists import numbered_nodes
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import base_decoder
-from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.tabular.raw_rows import COMMENTS, RawRows, Rejects
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED
 from firmcore_dist.readers.text.blocks import TextFile
+from firmcore_dist.readers.text.comments import Comments
 from firmcore_dist.readers.text.lines import every_line, split_fields
 from firmcore_dist.readers.text.sheet import SPACES
-from firmcore_dist.readers.types.arrays import numpy_mask
 
 _COUNTS = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3}))?(?:\s+(\d{1,3}))?\s*")
 
@@ -31,7 +31,7 @@ def recognises(candidate: Candidate) -> bool:
     """Whether the file has METIS's extension and counts, and rows unlike an edge list's."""
     if candidate.suffix not in (".graph", ".metis") or candidate.gives_columns():
         return False
-    lines = [line.text for line in candidate.sample.lines if line.text[0] != "%"]
+    lines = candidate.first_lines(Comments.of(candidate.options, "%"))
     widths = {len(line.split()) for line in lines[1:]}
     is_ragged = len(widths) > 1 or max(widths, default=0) > 3
     return is_ragged and _COUNTS.fullmatch(lines[0]) is not None
@@ -40,7 +40,8 @@ def recognises(candidate: Candidate) -> bool:
 def plan(candidate: Candidate) -> Dataset:
     candidate.refuse_options("metis", "bipartite")
     sample, text = candidate.sample, candidate.text
-    first = next((line for line in sample.lines if line.text[0] != "%"), None)
+    comments = Comments.of(candidate.options, "%")
+    first = next((line for line in sample.lines if not comments.is_comment(line.text)), None)
     counts = _COUNTS.fullmatch(first.text) if first else None
     if not (first and counts):
         raise InputError.of("{} does not start with `nodes edges`. Leave out {format}.", text)
@@ -49,6 +50,7 @@ def plan(candidate: Candidate) -> Dataset:
     split = MetisSplit(
         text,
         first.end,
+        comments,
         base_decoder(candidate.options, candidate.own_layer),
         nodes=int(counts[1]),
         edges=int(counts[2]),
@@ -57,6 +59,7 @@ def plan(candidate: Candidate) -> Dataset:
     )
     nodes = numbered_nodes(str(text), split.nodes)
     dataset = Dataset.whole(str(text), sample.size, split, "metis format", companions=[nodes])
+    dataset = dataset.leaving_out({COMMENTS: sample.lines.index(first)})
     return dataset.noting(WEIGHTS_IGNORED) if has_weights else dataset
 
 
@@ -64,6 +67,7 @@ def plan(candidate: Candidate) -> Dataset:
 class MetisSplit:
     text: TextFile
     start: int
+    comments: Comments
     decoder: RowDecoder
     nodes: int
     edges: int
@@ -73,8 +77,7 @@ class MetisSplit:
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         rejects, node, entries = Rejects(self.decoder.skip_bad_rows), 1, 0
         # A blank line is a node without neighbours.
-        for lines in every_line(self.text, batch_bytes, self.start):
-            lines.drop(numpy_mask(pc.starts_with(lines.columns["line"], "%")))
+        for lines in every_line(self.text, batch_bytes, self.start, self.comments, rejects):
             rows = self._edges(lines, node)
             entries += len(rows)
             yield from self.decoder.batches(rows, rejects)

@@ -1,20 +1,24 @@
 """Cytoscape's SIF: `source type target target …`, with a layer for each type."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from firmcore_dist.arrays.arrow import numpy_array
-from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.declaration import InputKind
+from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import names_endpoints
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
-from firmcore_dist.readers.text.lines import line_dataset, list_rows, split_fields
-from firmcore_dist.readers.text.sheet import SPACES
+from firmcore_dist.readers.text.comments import Comments
+from firmcore_dist.readers.text.lines import list_dataset, list_rows, split_fields
+from firmcore_dist.readers.text.sheet import SPACES, Sheet, read_sheet
+from firmcore_dist.readers.text.sheet_header import without_list_header
 
+_MOST_TYPES = 200
 _POSITIONS = {"source": "1", "layer": "2", "target": "3"}
 
 
@@ -31,16 +35,24 @@ def plan(candidate: Candidate) -> Dataset:
     # Where there are tabs, names may hold spaces.
     has_tabs = any("\t" in line.text.strip() for line in sample.lines)
     delimiter = options.delimiter or ("\t" if has_tabs else SPACES)
-    notices = []
-    top = sample.lines[0].text if sample.lines else None
-    first = top.split(None if delimiter == SPACES else delimiter) if top else []
-    if first and options.has_header(guess=names_endpoints(first)):
-        sample = replace(sample, start=sample.lines[0].end)
-        notices.append(Notice(f"The row {' '.join(first)[:80]!r} is read as a header."))
+    sheet = without_list_header(read_sheet(sample, options, delimiter), options, names_endpoints)
     has_layers = not options.single_layer and not options.layer_per_file
     reading = "sif format; rows are `source type targets…`"
     parse, decoder = partial(_parse, delimiter, has_layers), base_decoder(options, candidate.layer)
-    return line_dataset(sample, parse, decoder, reading, options.comment or "").noting(*notices)
+    return list_dataset(sheet, parse, decoder, reading, _comments(sheet, options))
+
+
+def _comments(sheet: Sheet, options: ReadOptions) -> Comments:
+    """Make the rule for comments. SIF has none of its own, so a line of a known type is a row."""
+    gap = r"[ \t]+" if sheet.delimiter == SPACES else re.escape(sheet.delimiter)
+    rows = (re.split(gap, line.text, maxsplit=2) for line in sheet.sample.lines)
+    uses = Counter(row[1] for row in rows if len(row) > 2)
+    known = {row.fields[1] for row in sheet.rows if row.width > 2}
+    types = sorted(name for name, count in uses.items() if count > 1 or name in known)
+    source = r"\S+" if sheet.delimiter == SPACES else f"[^{gap}]+"
+    of_known_type = f"{source}{gap}(?:{'|'.join(map(re.escape, types[:_MOST_TYPES]))}){gap}"
+    # A line of one field is a node, and one of two is no row.
+    return Comments.of(options, "", f"{source}($|{gap}{source}{gap}.)", of_known_type)
 
 
 def _parse(delimiter: str, has_layers: bool, lines: RawRows, rejects: Rejects) -> Iterator[RawRows]:

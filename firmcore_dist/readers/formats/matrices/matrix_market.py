@@ -8,8 +8,9 @@ from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.node_lists import numbered_nodes
-from firmcore_dist.readers.tabular.cells import not_square
+from firmcore_dist.readers.tabular.cells import NEGATIVE_CELLS, not_square
 from firmcore_dist.readers.tabular.interpretation import Interpretation, base_decoder
+from firmcore_dist.readers.tabular.preview import is_negative
 from firmcore_dist.readers.tabular.review import WEIGHTS_IGNORED, weights_ignored
 from firmcore_dist.readers.tabular.roles import TWO_SIDES, weight_selection
 from firmcore_dist.readers.text.sheet import SPACES, read_sheet
@@ -75,6 +76,8 @@ def plan(candidate: Candidate) -> Dataset:
         roles |= {"nonzero": 2, "imaginary": 3}
     if body.width > 2 and not selection:
         notices.append(weights_ignored() if body.width == 3 else WEIGHTS_IGNORED)
+    if body.width == 3 and not selection and any(is_negative(r.fields[-1]) for r in body.more_rows):
+        notices.append(NEGATIVE_CELLS)
     if is_general and not is_two_mode and not options.directed:
         notices.append(_GENERAL)
     decoder = base_decoder(options, candidate.own_layer, selection)

@@ -22,18 +22,16 @@ from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import plain
 from firmcore_dist.readers.tabular.preview import is_number
-from firmcore_dist.readers.tabular.raw_rows import RawRows
+from firmcore_dist.readers.tabular.raw_rows import COMMENTS, RawRows, Rejects
 from firmcore_dist.readers.tabular.roles import weight_selection
 from firmcore_dist.readers.text.blocks import BLOCK_BYTES, TextFile
+from firmcore_dist.readers.text.comments import Comments
 from firmcore_dist.readers.text.lines import read_lines, split_fields
-from firmcore_dist.readers.text.sheet import SPACES
+from firmcore_dist.readers.text.sheet import SPACES, Sheet
 from firmcore_dist.readers.types.arrays import numpy_mask
 
 _CELL_WORDS = ("true", "t", "yes", "y", "x", "inf", "-inf", *presence.NO_EDGE_WORDS)
-_OTHER_LABELS = (
-    "The rows and the columns of {} have different labels, but are read as the same nodes in the "
-    "same order. If they are two kinds of node, give {bipartite=True}."
-)
+_MOST_MATCHED_CELLS = 8
 _UNWEIGHTED = r"(?i)^(1([.,]0*)?(e[-+]?0+)?|true|t|yes|y|x)$"
 
 
@@ -54,8 +52,9 @@ def plan(candidate: Candidate) -> Dataset:
     sheet, options = candidate.sheet, candidate.options
     if not sheet.rows:
         return candidate.empty()
-    text, comment = sheet.sample.text, options.comment_marks
-    height = sum(map(len, read_lines(text, BLOCK_BYTES, sheet.start, comment=comment)))
+    text, dropped = sheet.sample.text, Rejects(skip=False)
+    comments = Comments.of(options, possible_row=_row_pattern(sheet))
+    height = sum(map(len, read_lines(text, BLOCK_BYTES, sheet.start, None, comments, dropped)))
     rows = [row.fields for row in sheet.rows]
     if all(not row[-1] for row in rows) and rows[0][:-1]:
         rows = [row[:-1] for row in rows]  # each line ends with a delimiter
@@ -79,7 +78,7 @@ def plan(candidate: Candidate) -> Dataset:
         text,
         sheet.rows[0].end if has_header else sheet.start,
         sheet.delimiter,
-        comment,
+        comments,
         first[-columns:] if has_header else None,
         has_labels,
         shape=(height, columns),
@@ -87,6 +86,7 @@ def plan(candidate: Candidate) -> Dataset:
     )
     ids = "with labels" if has_header or has_labels else "its nodes numbered from 0"
     dataset = Dataset.whole(str(text), sheet.sample.size, split, f"matrix format, {ids}")
+    dataset = dataset.leaving_out({COMMENTS: sheet.left_out[COMMENTS] + dropped.comments})
     counting = [str(number) for number in range(1, width)]
     if not has_header and options.header is None and width > 3 and first[1:] == counting:
         warning = Notice.of(
@@ -97,6 +97,14 @@ def plan(candidate: Candidate) -> Dataset:
         )
         return dataset.noting(warning)
     return dataset
+
+
+def _row_pattern(sheet: Sheet) -> str:
+    """Make a regex for a line that has a label, and then about as many cells as the others."""
+    gap = r"[ \t]" if sheet.delimiter == SPACES else re.escape(sheet.delimiter)
+    cells = min(max(sheet.width - 1, 1), _MOST_MATCHED_CELLS)
+    words = "|".join(re.escape(word) for word in _CELL_WORDS if word or sheet.delimiter != SPACES)
+    return rf'(?i:.*?(?:{gap}[ "]*(?:[-+]?[\d.,][-+\d.,e]*|{words})[ "]*){{{cells}}}(?:{gap}|$))'
 
 
 def _is_cell(field: str) -> bool:
@@ -118,7 +126,7 @@ class TextMatrixSplit:
     text: TextFile
     start: int
     delimiter: str
-    comment: str
+    comments: Comments
     header: list[str] | None
     has_labels: bool  # at the start of each row
     shape: tuple[int, int]
@@ -136,7 +144,13 @@ class TextMatrixSplit:
             if sorted(labels) == sorted(self.header):
                 order = numpy_array(pc.index_in(arrow_strings(self.header), value_set=row_ids))
             elif not _are_alike(labels, self.header):
-                yield Notice.of("sides", _OTHER_LABELS, self.text.file.name)
+                yield Notice.of(
+                    "sides",
+                    "The rows and the columns of {} have different labels, but are read as the "
+                    "same nodes in the same order. If they are two kinds of node, give "
+                    "{bipartite=True}.",
+                    self.text.file.name,
+                )
         cells = partial(self._cells, batch_bytes, order)
         yield from matrix_batches(str(self.text), cells, row_ids, column_ids, self.decoder)
 
@@ -152,7 +166,7 @@ class TextMatrixSplit:
         """Read the matrix's lines as two columns of text, "label" and "cells"."""
         gap = r"[ \t]+" if self.delimiter == SPACES else re.escape(self.delimiter)
         label = rf'(?P<label>"(?:[^"]|"")*"|.*?){gap}' if self.has_labels else "(?P<label>)"
-        for lines in read_lines(self.text, batch_bytes, self.start, comment=self.comment):
+        for lines in read_lines(self.text, batch_bytes, self.start, comments=self.comments):
             parts = pc.extract_regex(lines.columns["line"], f"^{label}(?P<cells>.*)$").flatten()
             filled = (pc.fill_null(part, arrow_strings([""])[0]) for part in parts)
             yield RawRows(dict(zip(("label", "cells"), filled, strict=True)), lines.place)

@@ -168,9 +168,15 @@ class GraphSplit:
         yield [id_ for id_ in labels if id_ in targets], right
 
 
-def plan_graph(candidate: Candidate, name: str, parse: Parser, own_layer: str = "") -> Dataset:
-    """Plan a file that `parse` reads whole. The attribute `own_layer` holds an edge's kind."""
-    candidate.refuse_options(name, *ENDS, "delimiter", "skip_lines", kind=InputKind.TABLE_FILE)
+def plan_graph(
+    candidate: Candidate, name: str, parse: Parser, own_layer: str = "", heeds_ends: bool = False
+) -> Dataset:
+    """Plan a file that `parse` reads whole. The attribute `own_layer` holds an edge's kind.
+
+    The options `source` and `target` are refused, unless the parser `heeds_ends`.
+    """
+    unheeded = ("delimiter", "skip_lines", *(() if heeds_ends else ENDS))
+    candidate.refuse_options(name, *unheeded, kind=InputKind.TABLE_FILE)
     file, text, size = candidate.file, candidate.text, candidate.file.decoded_size
     split = GraphSplit(text, parse, own_layer, candidate.options, candidate.layer)
     is_large = size > _LARGE_BYTES

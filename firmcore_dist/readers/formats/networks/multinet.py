@@ -69,7 +69,9 @@ class MultinetSplit:
     def read(self, batch_bytes: int) -> Iterator[Batch]:
         skips_bad_rows = self.layouts["edges"].decoder.skip_bad_rows
         tokenizer = Tokenizer(self.sections.text, batch_bytes, skips_bad_rows)
-        for heading, block, end in self.sections.stretches(tokenizer.block_bytes):
+        for heading, block, end in self.sections.stretches(
+            tokenizer.block_bytes, tokenizer.rejects
+        ):
             if heading.name in self.layouts:
                 yield from tokenizer.parse(block, end, self.layouts[heading.name])
         yield from tokenizer.rejects.report()

@@ -1,21 +1,27 @@
-"""A JSON object with a list of nodes and a list of links, as NetworkX and D3 have them."""
+"""A JSON object with a list of nodes and a list of links, as in NetworkX, D3 and Cytoscape."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from firmcore_dist.errors import InputError
+from firmcore_dist.messages.message import Message
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.messages.wording import some
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.networks.graph_file import FileEdge, FileGraph, plan_graph
 from firmcore_dist.readers.formats.records import documents
-from firmcore_dist.readers.tabular.names import ENDPOINTS
+from firmcore_dist.readers.formats.records.documents import Record
+from firmcore_dist.readers.tabular.names import ENDPOINTS, plain
+from firmcore_dist.readers.tabular.preview import Preview
+from firmcore_dist.readers.tabular.roles import ENDS, given_position
 from firmcore_dist.readers.text.blocks import TextFile
 
 _LINKS = ("links", "edges")
 _IDS = ("id", "key", "name")
-_ENDS = [*ENDPOINTS, ("source.id", "target.id")]  # D3 replaces each end with its node
+_WRAPPERS = ("elements", "graph")  # of Cytoscape, and of the JSON Graph Format
 
 
 def recognises(candidate: Candidate) -> bool:
@@ -23,43 +29,114 @@ def recognises(candidate: Candidate) -> bool:
 
 
 def plan(candidate: Candidate) -> Dataset:
-    return plan_graph(candidate, "node-link JSON", _parse)
+    parse = _Parser(candidate.options.source, candidate.options.target)
+    return plan_graph(candidate, "node-link JSON", parse, heeds_ends=True)
 
 
-def _parse(text: TextFile) -> FileGraph:
-    document = documents.whole_json(text)
-    lists = [key for key in _LINKS if isinstance(document, dict) and key in document]
-    if len(lists) != 1:
-        raise InputError(
-            f"{text} is JSON, but has not one list named `links` or `edges`. Export its edges as "
-            "JSON Lines, CSV or Parquet."
-        )
-    links, nodes = _records(text, document, lists[0]), _records(text, document, "nodes")
-    keys = documents.keys_of(links)
-    ends = next((pair for pair in _ENDS if not links or set(pair) <= set(keys)), None)
-    if ends is None:
-        raise InputError(
-            f"{text}: its links have {some(keys, 12)}. Name two `source` and `target`."
-        )
-    is_directed = document.get("directed") if isinstance(document.get("directed"), bool) else None
-    graph = FileGraph()
-    for link in links:
-        source, target = (link.pop(end, None) for end in ends)
-        graph.edges.append(FileEdge(source, target, is_directed, link))
-    _add_nodes(graph, nodes, text)
-    if unused := document.keys() - {*lists, "nodes", "directed", "multigraph"}:
-        graph.notices.append(Notice(f"Not read: {some(sorted(map(repr, unused)), 12)}."))
-    return graph
+@dataclass(frozen=True)
+class _Parser:
+    # The keys of a link's ends, or their positions, if the user gave them.
+    source: str | int | None
+    target: str | int | None
+
+    def __call__(self, text: TextFile) -> FileGraph:
+        document = _unwrapped(documents.whole_json(text))
+        lists = [key for key in _LINKS if key in document]
+        if len(lists) != 1:
+            raise InputError(
+                f"{text} is JSON, but has not one list named `links` or `edges`. Export its edges "
+                "as JSON Lines, CSV or Parquet."
+            )
+        links, nodes = _links(text, document, lists[0]), _nodes(text, document)
+        ends = self._ends(text, links) if links else []
+        directed = document.get("directed")
+        is_directed = directed if isinstance(directed, bool) else None
+        graph = FileGraph()
+        for link in links:
+            source, target = (link.pop(end, None) for end in ends)
+            graph.edges.append(FileEdge(source, target, is_directed, link))
+        _add_nodes(graph, nodes, text)
+        if unused := document.keys() - {*lists, "nodes", "directed", "multigraph"}:
+            graph.notices.append(Notice(f"Not read: {some(sorted(map(repr, unused)), 12)}."))
+        return graph
+
+    def _ends(self, text: TextFile, links: list[Record]) -> list[str]:
+        """Return the keys of a link's source and target: the user's, or else a usual pair."""
+        keys = documents.keys_of(links)
+        rows = [[documents.as_text(link.get(key)) for key in keys] for link in links[:3]]
+        preview = Preview(str(text), keys, rows)
+        # An exact name counts first. D3 replaces each end with its node, which gives `source.id`.
+        spellings = ({key: key for key in keys}, {plain(key): key for key in reversed(keys)})
+        pairs = ([by[a], by[b]] for by in spellings for a, b in ENDPOINTS if a in by and b in by)
+        usual: Sequence[str | None] = next(pairs, [None, None])
+        ends = [
+            own if given is None else keys[given_position(preview, end, given)]
+            for end, given, own in zip(ENDS, (self.source, self.target), usual, strict=True)
+        ]
+        if None in ends or ends[0] == ends[1]:
+            remedy = Message("Name two of these with {source} and {target}.")
+            raise preview.refusal("cannot tell which keys of its links hold their ends", remedy)
+        return list(map(str, ends))
 
 
-def _records(text: TextFile, document: documents.Record, key: str) -> list[documents.Record]:
-    items = document.get(key, [])
+def _unwrapped(document: Any) -> Record:
+    """Move the lists out of a key such as `elements`, and each item out of Cytoscape's `data`."""
+    if not isinstance(document, dict):
+        return {}
+    key = next((key for key in _WRAPPERS if key in document), None)
+    if key is None or not document.keys().isdisjoint(_LINKS):
+        return document
+    inner = document.pop(key)
+    if isinstance(inner, list):  # Cytoscape also keeps nodes and edges in one list
+        items, inner = inner, {"nodes": [], "edges": []}
+        for item in items:
+            data = _data(item)
+            inner["edges" if isinstance(data, dict) and "target" in data else "nodes"].append(data)
+    elif key == "elements" and isinstance(inner, dict):
+        inner |= {k: list(map(_data, v)) for k, v in inner.items() if isinstance(v, list)}
+    return document | inner if isinstance(inner, dict) else document
+
+
+def _data(element: Any) -> Any:
+    return element.get("data", element) if isinstance(element, dict) else element
+
+
+def _links(text: TextFile, document: Record, key: str) -> list[Record]:
+    """Return the links as objects. For links such as `[0, 1]`, move lists beside them in too."""
+    items = document[key]
+    if not (isinstance(items, list) and items and all(isinstance(item, list) for item in items)):
+        return _records(text, items, key)
+    links = list(map(_from_list, items))
+    for name, values in list(document.items()):
+        is_parallel = isinstance(values, list) and len(values) == len(links)
+        if is_parallel and name not in (key, "nodes") and not isinstance(values[0], list | dict):
+            for link, value in zip(links, document.pop(name), strict=True):
+                link[name] = value
+    return links
+
+
+def _from_list(link: list[Any]) -> Record:
+    """Name the items of `[u, v]` or `[u, v, {…}]`. Longer lists have no known order."""
+    attributes = documents.flattened(link.pop()) if link and isinstance(link[-1], dict) else {}
+    keys = ENDS if len(link) == len(ENDS) else [str(at + 1) for at in range(len(link))]
+    ends = dict(zip(keys, link, strict=True))
+    return ends | {key: value for key, value in attributes.items() if key not in ends}
+
+
+def _nodes(text: TextFile, document: Record) -> list[Record]:
+    items = document.get("nodes", [])
+    if isinstance(items, list):
+        items = [{"id": item} if isinstance(item, str | int) else item for item in items]
+    return _records(text, items, "nodes")
+
+
+def _records(text: TextFile, items: Any, key: str) -> list[Record]:
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise InputError(f"{text}: `{key}` is not a list of objects. Write one for each item.")
     return list(map(documents.flattened, items))
 
 
-def _add_nodes(graph: FileGraph, nodes: list[documents.Record], text: TextFile) -> None:
+def _add_nodes(graph: FileGraph, nodes: list[Record], text: TextFile) -> None:
     """Add the nodes to the graph, and resolve D3's links by position. Raises at an unknown end."""
     ends: list[Any] = [end for edge in graph.edges for end in edge[:2] if end is not None]
     key = next((key for key in _IDS if nodes and all(key in node for node in nodes)), "")

@@ -23,6 +23,7 @@ from firmcore_dist.readers.tabular.raw_rows import RawRows
 from firmcore_dist.readers.tabular.review import weights_ignored
 from firmcore_dist.readers.tabular.roles import WEIGHT
 from firmcore_dist.readers.text.blocks import BLOCK_BYTES, Heading, SectionedText, Stretch
+from firmcore_dist.readers.text.comments import Comments
 from firmcore_dist.readers.text.lines import list_rows, match_lines, split_fields, take_lines
 from firmcore_dist.readers.text.sheet import SPACES
 from firmcore_dist.readers.text.tokenizer import ANY_NUMBER, RowLayout, Tokenizer
@@ -244,7 +245,8 @@ class _NetworkReader:
         return self._network.vertices[1], self._count - self._network.vertices[1]
 
     def _lines(self, stretch: Stretch) -> RawRows:
-        return take_lines(self._text, stretch.block, stretch.end, _COMMENT)
+        _, block, end = stretch
+        return take_lines(self._text, block, end, Comments(_COMMENT), self._tokenizer.rejects)
 
 
 def _layout(roles: Roles, least: int, decoder: RowDecoder, most: int = ANY_NUMBER) -> RowLayout:

@@ -35,13 +35,13 @@ from firmcore_dist.readers.formats.records.documents import (
     whole_json,
 )
 from firmcore_dist.readers.tabular.decoder import ID_ROLES, RowDecoder
+from firmcore_dist.readers.tabular.header import edge_header
 from firmcore_dist.readers.tabular.interpretation import Interpretation, Interpreter
 from firmcore_dist.readers.tabular.names import is_like_a_weight
 from firmcore_dist.readers.tabular.preview import Preview
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.tabular.roles import tested_columns
 from firmcore_dist.readers.text.blocks import TextFile
-from firmcore_dist.readers.text.sheet import edge_header
 
 _SAMPLE_BYTES = 2**18
 _SAMPLE_ROWS = 100
@@ -82,8 +82,12 @@ class RecordReader:
         for key in [key for key in map(as_text, keys) if key not in self.known][:_MOST_LATE_KEYS]:
             fact = f"Not read: {key!r}, which the first records lack."
             if self.lacks_layers and not is_like_a_weight(key):
-                advice = "{} If it is the layer, give {}; if not, {single_layer=True}."
-                yield Notice.of("layers", advice, fact, Options(layer=key, skip_bad_rows=True))
+                yield Notice.of(
+                    "layers",
+                    "{} If it is the layer, give {}; if not, {single_layer=True}.",
+                    fact,
+                    Options(layer=key, skip_bad_rows=True),
+                )
             else:
                 yield Notice(fact)
 

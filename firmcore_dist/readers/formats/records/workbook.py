@@ -101,6 +101,9 @@ def _plan_edges(
     if len(edges) > 1 and options.layer_per_file:
         layer = f"{layer}/{sheet.title}" if sheet.file.context.is_one_of_several else sheet.title
     try:
+        if _is_matrix(sheet.preview):
+            remedy = "A matrix is read only from text or NumPy's files. Save the sheet as CSV."
+            raise sheet.preview.refusal("this is an adjacency matrix", remedy)
         if _is_nodexl_edges(sheet):
             interpretation = _interpret_nodexl(sheet.preview, options, layer, sheets)
         else:
@@ -141,6 +144,15 @@ def _interpret_nodexl(
     kind = next((row[1] for row in metrics if row[0] == "Graph Type" and len(row) > 1), "")
     is_directed = {"Directed": True, "Undirected": False}.get(kind)
     return interpretation.with_decoder(is_directed=is_directed)
+
+
+def _is_matrix(preview: Preview) -> bool:
+    """Whether the first row and the first column have the same labels, as in no edge list."""
+    first, *others = (at for at, name in enumerate(preview.columns) if name != "")
+    top, side = preview.columns, preview.more_values(first)
+    if not any(top) and preview.rows:  # labels that recur are not taken for a header
+        top, side = preview.rows[0], side[1:]
+    return len(others) > 2 and [top[at] for at in others] == side
 
 
 def _is_nodexl_edges(sheet: Worksheet) -> bool:

@@ -16,16 +16,15 @@ from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.formats.records.documents import as_text, decode_values, whole_bytes
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.decoder import ID_ROLES, RowDecoder
-from firmcore_dist.readers.tabular.interpretation import Interpretation
-from firmcore_dist.readers.tabular.preview import (
-    Preview,
-    Roles,
-    are_numbers,
-    has_column_of_words,
-    is_number,
+from firmcore_dist.readers.tabular.header import (
+    Verdict,
+    edge_header,
+    end_positions,
+    judge_first_row,
 )
+from firmcore_dist.readers.tabular.interpretation import Interpretation
+from firmcore_dist.readers.tabular.preview import Preview, Roles
 from firmcore_dist.readers.tabular.raw_rows import Rejects
-from firmcore_dist.readers.text.sheet import edge_header
 
 NODEXL_ENDS = ["Vertex 1", "Vertex 2"]
 _SAMPLE_ROWS = 2000
@@ -125,19 +124,15 @@ def _worksheet(
     height: int,
     rows: list[_FilledRow],
 ) -> Worksheet:
-    top, has_header = _top_of_table(rows, options)
-    first, body = rows[top], rows[top + bool(has_header) :]
+    top, verdict = _top_of_table(rows, options)
+    has_header = bool(verdict.is_header)
+    first, body = rows[top], rows[top + has_header :]
     notices = []
     if top:
         text = rows[0].filled[0][:60]
         note = f"The text above the table, from {text!r} on, is skipped as a title."
         notices.append(Notice(note))
-    if has_header is None:
-        warning = (
-            "The first row of the sheet {!r}, {!r}, is read as data, but may be a header. If it "
-            "is one, give {header=True}; if not, {header=False}."
-        )
-        notices.append(Notice.of("header", warning, title, " ".join(first.filled)[:80]))
+    notices += verdict.notices(f"the sheet {title!r}", first.filled)
 
     def peek(column: int) -> list[str]:
         return [row.cells[column] for row in body]
@@ -150,40 +145,29 @@ def _worksheet(
     columns = [name or (None if any(peek(at)) else "") for at, name in enumerate(titles)]
     name, shown = f"{file}/{title}", [row.cells for row in body[:_SHOWN_ROWS]]
     preview = Preview(name, columns, shown, file.partitions, peek=peek, context=file.context)
-    first_row = first.number + bool(has_header)
+    first_row = first.number + has_header
     return Worksheet(file, title, is_hidden, height, first_row, preview, notices)
 
 
-def _top_of_table(rows: Sequence[_FilledRow], options: ReadOptions) -> tuple[int, bool | None]:
-    """Find the first row below any title, and whether it is a header; None if in doubt."""
+def _top_of_table(rows: Sequence[_FilledRow], options: ReadOptions) -> tuple[int, Verdict]:
+    """Find the first row below any title, and judge whether it is a header."""
     if options.header is False:
-        return 0, False
+        return 0, Verdict(False)
     widths = [len(row.filled) for row in rows[: _MOST_TITLE_ROWS + 1]]
     for top, width in enumerate(widths):
         if width > max(widths[:top], default=0) and _has_usual_names(rows[top].filled, options):
-            return top, True
+            return top, Verdict(True)
     top = next(top for top, width in enumerate(widths) if width >= min(2, max(widths)))
-    return top, options.header or _is_unknown_header(rows[top], rows[top + 1 :])
+    if options.header:
+        return top, Verdict(True)
+    first, *below = (row.cells for row in rows[top:])
+    values = {cell for row in below for cell in row if cell}
+    return top, judge_first_row(first, below, values, end_positions(options))
 
 
 def _has_usual_names(cells: list[str], options: ReadOptions) -> bool:
     is_of_edges = names.names_endpoints(cells) or cells[:2] == NODEXL_ENDS
     return is_of_edges or edge_header(options)(cells) or names.plain(cells[0]) in names.NODE_IDS
-
-
-def _is_unknown_header(first: _FilledRow, below: Sequence[_FilledRow]) -> bool | None:
-    """Guess whether a row of unfamiliar words is a header; None if in doubt."""
-    if names.are_positions(first.filled) and has_column_of_words(row.filled for row in below):
-        return None
-    if not below or any(map(is_number, first.filled)):
-        return False
-    columns = list(zip(*(row.cells for row in below), strict=True))
-    fresh = set(first.filled).difference(*columns)
-    is_all_fresh = fresh == set(first.filled)
-    above_numbers = any(map(are_numbers, (c for at, c in enumerate(columns) if first.cells[at])))
-    if is_all_fresh and above_numbers:
-        return True
-    return None if is_all_fresh or above_numbers or any(map(names.is_header_word, fresh)) else False
 
 
 def _trimmed(cell: object) -> object:

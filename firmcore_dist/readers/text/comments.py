@@ -1,0 +1,106 @@
+"""The one rule for comment lines in text formats.
+
+A line that starts with a mark which the user or the format gives is a comment. Otherwise `#` and
+`%` start one, unless the line could as well be a row, as `#tide #moon` could: then the run stops
+and asks. A mark that is doubled, or followed by a blank, is never taken for the start of a row.
+`find_fields` in `kernels/delimited_text.py` applies the same rule to delimited rows.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmcore_dist.arrays.arrow import arrow_array
+from firmcore_dist.errors import InputError
+from firmcore_dist.options.reading import DEFAULT_COMMENT, ReadOptions
+from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.types.arrays import Mask, numpy_mask
+
+_NOTHING = r"[^\s\S]"
+_MARGINS = "^[\ufeff \t]+|[\r\n]+$"
+
+
+@dataclass(frozen=True)
+class Comments:
+    """Which lines of a file are comments. The patterns must suit both `re` and Arrow's RE2."""
+
+    sure_marks: str = ""
+    usual_marks: str = ""  # which may start a row too
+    possible_row: str = _NOTHING
+    sure_row: str = _NOTHING
+
+    @classmethod
+    def of(
+        cls,
+        options: ReadOptions,
+        own_marks: str = "",
+        possible_row: str = _NOTHING,
+        sure_row: str = _NOTHING,
+    ) -> Self:
+        """Make the rule for a format that has `own_marks`, and whose rows match the patterns."""
+        usual = DEFAULT_COMMENT if options.comment is None else ""
+        return cls(own_marks + (options.comment or ""), usual, possible_row, sure_row)
+
+    def is_comment(self, line: str) -> bool:
+        if not line.startswith(tuple(self.sure_marks + self.usual_marks)):
+            return False
+        return bool(re.match(self._sure_comment, line)) or not re.match(self.possible_row, line)
+
+    def drop(self, rows: RawRows, rejects: Rejects) -> None:
+        """Drop and count the comments in the column "line". Raises at one that may be a row."""
+        lines, marks = rows.columns["line"], self.sure_marks + self.usual_marks
+        places = np.flatnonzero(_may_start_with(lines, marks))
+        if not len(places):
+            return
+        texts = pc.replace_substring_regex(lines.take(arrow_array(places)), _MARGINS, "")
+
+        def match(pattern: str) -> Mask:
+            return numpy_mask(pc.match_substring_regex(texts, f"^(?:{pattern})"))
+
+        is_sure = match(self._sure_comment)
+        is_comment = is_sure | (match(_one_of(self.usual_marks)) & ~match(self.sure_row))
+        if (is_unclear := is_comment & ~is_sure & match(self.possible_row)).any():
+            first = int(is_unclear.argmax())
+            mark = texts[first].as_buffer().to_pybytes()[:1].decode()
+            raise comment_or_row(rows.place(int(places[first])), mark)
+        rejects.comments += int(is_comment.sum())
+        rows.keep(np.delete(np.arange(len(lines)), places[is_comment]))
+
+    @cached_property
+    def _sure_comment(self) -> str:
+        usual = (rf"{mark}(?:{mark}|\s|$)" for mark in map(re.escape, self.usual_marks))
+        return "|".join([_one_of(self.sure_marks), *usual])
+
+
+NO_COMMENTS = Comments()
+
+
+def comment_or_row(place: str, mark: str) -> InputError:
+    return InputError.of(
+        "{}: this may be a comment, or a row that starts with {!r}. Give {comment} to skip such "
+        "lines, or {comment=''} to read them as rows.",
+        place,
+        mark,
+        comment=mark,
+    )
+
+
+def _one_of(marks: str) -> str:
+    return f"[{re.escape(marks)}]" if marks else _NOTHING
+
+
+def _may_start_with(lines: pa.Array, marks: str) -> Mask:
+    """Mark the lines whose first byte is a mark, a blank or that of a byte-order mark."""
+    if not len(lines):
+        return np.zeros(0, bool)
+    _, offsets, data = lines.buffers()
+    starts = np.frombuffer(offsets, np.int32)[lines.offset : lines.offset + len(lines)]
+    is_wanted = np.zeros(256, bool)
+    is_wanted[list(marks.encode() + b" \t\xef")] = bool(marks)
+    # No line is empty, as each still has its line end.
+    return is_wanted[np.frombuffer(data, np.uint8)[starts]]
