@@ -1,5 +1,6 @@
 """Small jobs that between them call every kernel in every way. `compile` runs this module."""
 
+import gc
 import json
 import sys
 import tempfile
@@ -80,6 +81,7 @@ def _ask(cores: Decomposition) -> None:
 
 
 def _main() -> None:
+    gc.set_threshold(200_000)  # or collecting takes an eighth of the time
     with tempfile.TemporaryDirectory() as folder:
         for name in _warm_up(Path(folder)):
             print(json.dumps({"next": name, "compiled": KernelCache.saved}), flush=True)

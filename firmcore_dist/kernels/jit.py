@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import overload
 
 from firmcore_dist.arrays import Array
 from firmcore_dist.kernels import numba_internals
@@ -36,6 +37,23 @@ def borrowing_kernel(function: Function) -> Function:
     numba leaves atomic counts in loops that pass arrays to helpers with several exits.
     """
     return kernel(function, **numba_internals.known(_nrt=False))
+
+
+def subroutine(function: Function) -> Function:
+    """Decorate a loop that allocates nothing, and that only kernels call.
+
+    It gets no wrapper for Python's arguments, which often takes longer to compile than the loop.
+    """
+    if IS_DISABLED:
+        return function
+
+    @wraps(function)
+    def name_only(*arguments: Any) -> None:
+        raise TypeError(f"Only a kernel can call the subroutine {function.__name__}.")
+
+    options = _OPTIONS | numba_internals.known(_nrt=False)
+    overload(name_only, jit_options=options, strict=False)(lambda *arguments: function)
+    return cast(Function, name_only)
 
 
 def inlined(function: Function) -> Function:

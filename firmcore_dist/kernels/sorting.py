@@ -6,7 +6,7 @@ NumPy's vectorised sort takes 70 ns a value on AMD Zen 4, which would be most of
 import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
-from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined, subroutine
 
 _DIGIT_BITS = 12
 DIGITS = 2 * 2**_DIGIT_BITS  # counters: for the digit in hand, and for the next
@@ -28,7 +28,7 @@ def _to_starts(counts: Array, mask: np.uint64) -> None:
         start += count
 
 
-@borrowing_kernel
+@subroutine
 def copy_values(source: Array, target: Array) -> None:
     # numba's slice assignment is slow, to compile and to run.
     for i in range(len(source)):

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 import firmcore_dist as fc
+from firmcore_dist.kernels import jit
 from tests.support.commands import firmcore_process
 from tests.support.graphs import stored_tables
 from tests.support.paths import EXAMPLE, ROOT
@@ -64,6 +65,16 @@ def test_kernels_compile_when_numba_drops(hiding, keeps_options, caches, tmp_pat
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=env, text=True)
     assert printed == f"[0, 7] 1 {keeps_options}\n"
     assert any(tmp_path.rglob("*.kernel")) == caches
+
+
+@pytest.mark.skipif(jit.IS_DISABLED, reason="all kernels are plain Python")
+def test_python_cannot_call_a_subroutine_which_would_run_uncompiled():
+    @jit.subroutine
+    def double(value):
+        return 2 * value
+
+    with pytest.raises(TypeError, match="Only a kernel can call the subroutine double"):
+        double(1)
 
 
 def test_the_cache_is_renewed_when_an_imported_constant_changes(tmp_path):

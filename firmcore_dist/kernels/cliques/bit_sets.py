@@ -4,7 +4,7 @@ import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels.intrinsics import count_ones, trailing_zeros
-from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, inlined, subroutine
 
 NO_MORE = -1
 
@@ -29,19 +29,19 @@ def discard(bits: Array, member: Integer) -> None:
     bits[member >> 6] &= ~(ONE << np.uint64(member & 63))
 
 
-@borrowing_kernel
+@subroutine
 def clear(bits: Array) -> None:
     for word in range(len(bits)):
         bits[word] = 0
 
 
-@borrowing_kernel
+@subroutine
 def unite(bits: Array, other: Array) -> None:
     for word in range(len(bits)):
         bits[word] |= other[word]
 
 
-@borrowing_kernel
+@subroutine
 def common(first: Array, second: Array) -> Integer:
     """The size of the intersection of two bit sets."""
     count = np.int64(0)
@@ -50,7 +50,7 @@ def common(first: Array, second: Array) -> Integer:
     return count
 
 
-@borrowing_kernel
+@subroutine
 def common_to_three(first: Array, second: Array, third: Array) -> Integer:
     count = np.int64(0)
     for word in range(len(first)):
@@ -58,7 +58,7 @@ def common_to_three(first: Array, second: Array, third: Array) -> Integer:
     return count
 
 
-@borrowing_kernel
+@subroutine
 def after(bits: Array, member: Integer) -> Integer:
     """The least member of `bits` that is above `member`, or NO_MORE."""
     skipped = np.uint64((member + 1) & 63)
@@ -70,6 +70,6 @@ def after(bits: Array, member: Integer) -> Integer:
     return NO_MORE
 
 
-@borrowing_kernel
+@subroutine
 def lowest(bits: Array) -> Integer:
     return after(bits, np.int64(NO_MORE))

@@ -11,7 +11,7 @@ from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels.cliques.bit_sets import add, clear, words_for
 from firmcore_dist.kernels.cliques.pruning import Rules, diameter, least_degree, least_shared
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.jit import borrowing_kernel
+from firmcore_dist.kernels.jit import subroutine
 
 
 class NodeArrays(NamedTuple):
@@ -27,7 +27,7 @@ class NodeArrays(NamedTuple):
     layers: Array  # int64: the layers in which the seed has enough neighbours
 
 
-@borrowing_kernel
+@subroutine
 def _walk(
     graph: Graph, rules: Rules, arrays: NodeArrays, seed: Integer, slot: int
 ) -> tuple[int, int]:
@@ -61,7 +61,7 @@ def _walk(
     return tail, steps
 
 
-@borrowing_kernel
+@subroutine
 def find_neighbourhood(
     graph: Graph, rules: Rules, arrays: NodeArrays, seed: Integer
 ) -> tuple[int, int, int]:
@@ -89,7 +89,7 @@ def find_neighbourhood(
     return kept, layers, steps
 
 
-@borrowing_kernel
+@subroutine
 def link_neighbourhood(
     graph: Graph, arrays: NodeArrays, size: int, layers: int, links: Array
 ) -> int:

@@ -15,7 +15,7 @@ from firmcore_dist.kernels.cliques.bit_sets import (
     lowest,
     unite,
 )
-from firmcore_dist.kernels.jit import borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import inlined, subroutine
 
 
 class Rules(NamedTuple):
@@ -60,7 +60,7 @@ def diameter(gamma: Array) -> Integer:
     return 1 if gamma[0] == gamma[1] else 2
 
 
-@borrowing_kernel
+@subroutine
 def _size_range(
     links: Array, gamma: Array, min_size: int, chosen: Array, possible: Array, degree: Array
 ) -> tuple[int, int]:
@@ -76,7 +76,7 @@ def _size_range(
     return least, most
 
 
-@borrowing_kernel
+@subroutine
 def _keep_near(links: Array, source: int, distance: int, possible: Array, spare: Array) -> None:
     near, expanded, beside = spare[0, : len(possible)], spare[1], spare[2, : len(possible)]
     clear(near)
@@ -98,7 +98,7 @@ def _keep_near(links: Array, source: int, distance: int, possible: Array, spare:
         possible[word] = near[word]
 
 
-@borrowing_kernel
+@subroutine
 def narrow_layer(
     links: Array,
     gamma: Array,

@@ -28,7 +28,7 @@ from firmcore_dist.kernels.cliques.neighbourhoods import (
 )
 from firmcore_dist.kernels.cliques.pruning import Rules, least_degree, narrow_layer
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.jit import borrowing_kernel, record_type
+from firmcore_dist.kernels.jit import borrowing_kernel, record_type, subroutine
 
 _SEED = 0  # its place in the neighbourhood
 _STEPS_PER_WORD = 32  # of a neighbourhood's links, so that the limit on work also limits their size
@@ -60,7 +60,7 @@ class Stack(NamedTuple):
     spare: Array  # uint64: three more sets
 
 
-@borrowing_kernel
+@subroutine
 def _total_by_node(stack: Stack, possible: Array, words: int, weighs_degrees: np.bool_) -> None:
     """Fill `left` with all possible nodes, and `total` with their layers or degrees."""
     left = stack.left[:words]
@@ -75,7 +75,7 @@ def _total_by_node(stack: Stack, possible: Array, words: int, weighs_degrees: np
         unite(left, members)
 
 
-@borrowing_kernel
+@subroutine
 def _narrow(rules: Rules, layers: Array, stack: Stack, frame: int, words: int) -> int:
     """Prune a frame's nodes and layers to a fixed point, and fill `left`. Returns the steps."""
     possible, chosen = stack.possible[frame, : len(layers)], stack.chosen[frame, :words]
@@ -108,7 +108,7 @@ def _narrow(rules: Rules, layers: Array, stack: Stack, frame: int, words: int) -
                 possible[layer, word] &= left[word]
 
 
-@borrowing_kernel
+@subroutine
 def _write_if_supported(
     rules: Rules, arrays: NodeArrays, stack: Stack, possible: Array, left: Array, out: Array
 ) -> int:
@@ -133,7 +133,7 @@ def _write_if_supported(
     return 2 + size + support
 
 
-@borrowing_kernel
+@subroutine
 def _branch(stack: Stack, frame: int, layers: int, words: int) -> bool:
     """Branch on the weakest free node: in for a new frame, out for this one. False if none."""
     left, chosen, total = stack.left[:words], stack.chosen[frame], stack.total
@@ -156,7 +156,7 @@ def _branch(stack: Stack, frame: int, layers: int, words: int) -> bool:
     return True
 
 
-@borrowing_kernel
+@subroutine
 def _first_frame(stack: Stack, size: int, layers: int) -> None:
     clear(stack.chosen[0])
     add(stack.chosen[0], _SEED)
@@ -167,7 +167,7 @@ def _first_frame(stack: Stack, size: int, layers: int) -> None:
             add(stack.possible[0, layer], node)
 
 
-@borrowing_kernel
+@subroutine
 def _step(rules: Rules, arrays: NodeArrays, stack: Stack, progress: Array, finds: Array) -> None:
     at = progress[0]
     frame, words = at.frames - 1, words_for(at.nodes)

@@ -10,7 +10,7 @@ from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels import plain_intrinsics
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.intrinsics import copy_run, prefetch
-from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, inlined, subroutine
 from firmcore_dist.kernels.peel.counters import (
     AHEAD,
     Counters,
@@ -58,7 +58,7 @@ def prefetch_edges(graph: Graph, degree: Counters, first: Integer, end: Integer)
         prefetch(graph.adjacency, line)
 
 
-@borrowing_kernel
+@subroutine
 def choose_vertices(
     graph: Graph,
     state: State,
@@ -89,7 +89,7 @@ def choose_vertices(
     return head, entries, new_windows
 
 
-@borrowing_kernel
+@subroutine
 def retire(graph: Graph, state: State, shell: int, vertices: Array, edge_ends: Array) -> None:
     """Record the vertices' shell, add their last degrees to `edge_ends`, and mark them dead."""
     for vertex in vertices:
@@ -172,20 +172,20 @@ def withdraw_support(state: State, lam: int, vertices: Array, count: Integer) ->
     state.cursor[0].tail = tail
 
 
-@borrowing_kernel
+@subroutine
 def settle(graph: Graph, state: State, lam: int, count: Integer) -> None:
     """Withdraw the support of the slots in `state.met[:count]`, and queue vertices that lack λ."""
     to_vertices(graph, state, state.met, count)
     withdraw_support(state, lam, state.met, count)
 
 
-@borrowing_kernel
+@subroutine
 def _flush(graph: Graph, state: State, lam: int, threshold: int, count: Integer) -> None:
     met_count = decrement(state.degree, threshold, state.batch, count, state.met, np.uint64(0))
     settle(graph, state, lam, met_count)
 
 
-@borrowing_kernel
+@subroutine
 def remove_alone(
     graph: Graph,
     state: State,

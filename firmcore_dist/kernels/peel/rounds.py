@@ -16,7 +16,7 @@ import numpy as np
 
 from firmcore_dist.kernels.graph import Graph
 from firmcore_dist.kernels.intrinsics import trailing_zeros
-from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined, subroutine
 from firmcore_dist.kernels.peel.counters import BLOCK, compare
 from firmcore_dist.kernels.peel.removal import choose_vertices, remove_alone, retire, settle
 from firmcore_dist.kernels.peel.state import (
@@ -51,7 +51,7 @@ def _lowest_bits(count: np.uint64) -> np.uint64:
     return ~np.uint64(0) >> (np.uint64(64) - count)
 
 
-@borrowing_kernel
+@subroutine
 def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
     """Raise a side's threshold by one, queue what then lacks support, and drop spent blocks."""
     side, cursor = state.sides[rising], state.cursor[0]
@@ -80,7 +80,7 @@ def _raise_threshold(graph: Graph, state: State, lam: int, rising: int) -> None:
     cursor.round_end = cursor.tail
 
 
-@borrowing_kernel
+@subroutine
 def _raise_lambda(state: State) -> None:
     """Raise λ by one, and queue the vertices that had just enough support."""
     cursor, support = state.cursor[0], state.support
@@ -92,7 +92,7 @@ def _raise_lambda(state: State) -> None:
     cursor.tail = cursor.round_end = tail
 
 
-@borrowing_kernel
+@subroutine
 def _remove_some(
     graph: Graph, state: State, team: Team | None, lam: int, shell: int, windows: int
 ) -> tuple[int, int]:
@@ -134,7 +134,7 @@ def _must_all_go(state: State) -> bool:
     return spared < needed
 
 
-@borrowing_kernel
+@subroutine
 def _remove_all(graph: Graph, state: State, shell: int) -> None:
     """Remove every live vertex without reading adjacency: the counters hold each edge twice."""
     cursor = state.cursor[0]
@@ -150,7 +150,7 @@ def _remove_all(graph: Graph, state: State, shell: int) -> None:
     cursor.head = cursor.round_end = cursor.tail
 
 
-@borrowing_kernel
+@subroutine
 def _start_round(state: State) -> None:
     """Sort what the last round queued, and move each side's end down to its last live vertex."""
     cursor = state.cursor[0]

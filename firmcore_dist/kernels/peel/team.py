@@ -25,7 +25,7 @@ from firmcore_dist.kernels.intrinsics import (
     prefetch_to_write,
     yield_core,
 )
-from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined, record_type
+from firmcore_dist.kernels.jit import ONE, borrowing_kernel, inlined, record_type, subroutine
 from firmcore_dist.kernels.peel.counters import AHEAD, add_by_layer, decrement
 from firmcore_dist.kernels.peel.removal import (
     RUN,
@@ -116,7 +116,7 @@ def _sift(neighbours: Array, team: Team, boxes: Array, filled: Array) -> None:
         filled[owner], start = count, end
 
 
-@borrowing_kernel
+@subroutine
 def _gather(graph: Graph, state: State, team: Team, part: int) -> None:
     vertices = state.queue[team.cuts[part] : team.cuts[part + 1]]
     boxes, filled, edge_ends = team.boxes[part], team.filled[part], team.edge_ends[part]
@@ -136,7 +136,7 @@ def _gather(graph: Graph, state: State, team: Team, part: int) -> None:
                 _split_list(graph, team, slot, boxes, filled)
 
 
-@borrowing_kernel
+@subroutine
 def _decrement(graph: Graph, state: State, team: Team, owner: int) -> None:
     met, met_count, threshold = team.met[owner], np.uint64(0), team.job[0].threshold
     for part in range(PARTS):
@@ -146,7 +146,7 @@ def _decrement(graph: Graph, state: State, team: Team, owner: int) -> None:
     team.filled[owner, PARTS] = met_count
 
 
-@borrowing_kernel
+@subroutine
 def _take_parts(graph: Graph, state: State, team: Team, number: int, own: Integer) -> int:
     """Do and count the parts of job `number` that no other thread has claimed, `own` first."""
     taken = 0
@@ -187,7 +187,7 @@ def _post(team: Team, kind: int) -> None:
     add_shared(team.signals, _POSTED, 1)
 
 
-@borrowing_kernel
+@subroutine
 def _finish(graph: Graph, state: State, team: Team) -> None:
     number, waits = team.signals[_POSTED], 0
     _take_parts(graph, state, team, number, team.owners - 1)
@@ -197,7 +197,7 @@ def _finish(graph: Graph, state: State, team: Team) -> None:
             yield_core()
 
 
-@borrowing_kernel
+@subroutine
 def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int, int, int]:
     """Cut a run of the queue into a job's parts. Returns its end, entries and new windows."""
     head, most, no = state.cursor[0].head, PARTS * team.share, np.bool_(False)
@@ -212,7 +212,7 @@ def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int
     return end, entries, new_windows
 
 
-@borrowing_kernel
+@subroutine
 def divide_slots(graph: Graph, team: Team, first: Integer, end: Integer) -> None:
     """Divide a range of slots among the team's threads, in about equal numbers of entries."""
     offsets, owners = graph.offsets, team.owners
@@ -223,7 +223,7 @@ def divide_slots(graph: Graph, team: Team, first: Integer, end: Integer) -> None
     team.owned_ends[owners - 1] = end
 
 
-@borrowing_kernel
+@subroutine
 def remove_together(
     graph: Graph, state: State, team: Team, lam: int, shell: int, threshold: int
 ) -> None:

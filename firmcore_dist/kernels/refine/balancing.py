@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.kernels.jit import kernel, record_type
+from firmcore_dist.kernels.jit import borrowing_kernel, kernel, record_type
 
 # `running` follows every move. `summed` only adds up finished shares, so nothing cancels in it.
 LOAD = record_type([("running", np.float64), ("summed", np.float64)])
@@ -31,7 +31,7 @@ class Ranking(NamedTuple):
     gains: Array  # int32, by rank and layer: edges to vertices of earlier rank
 
 
-@kernel
+@borrowing_kernel
 def add_loads(edges: Array, rates: Rates, loads: Array) -> None:
     for edge in edges:
         loads[edge.first].running += rates.first[edge.layer] * edge.share
@@ -56,7 +56,7 @@ def balance(edges: Array, rates: Rates, loads: Array) -> None:
         second.summed += second_rate * (1.0 - share)
 
 
-@kernel
+@borrowing_kernel
 def keys_above(loads: Array, least: float, top: float, keys: Array) -> int:
     """Write and count keys that sort by falling load, for the vertices with `least` or more."""
     scale = (2**32 - 1) / top
@@ -68,14 +68,14 @@ def keys_above(loads: Array, least: float, top: float, keys: Array) -> int:
     return count
 
 
-@kernel
+@borrowing_kernel
 def rank_by_keys(keys: Array, ranking: Ranking) -> None:
     for rank in range(len(ranking.order)):
         ranking.order[rank] = np.uint32(keys[rank])
         ranking.rank[ranking.order[rank]] = rank
 
 
-@kernel
+@borrowing_kernel
 def count_gains(edges: Array, ranking: Ranking) -> None:
     for edge in edges:
         later = max(ranking.rank[edge.first], ranking.rank[edge.second])
@@ -104,7 +104,7 @@ def best_prefix(ranking: Ranking, sources: int, directed: bool) -> tuple[int, fl
     return best_length, best
 
 
-@kernel
+@borrowing_kernel
 def add_excess(ranking: Ranking, loads: Array, level: float, excess: Array) -> None:
     """For each layer, add up how far the less loaded end of each edge is above `level`."""
     for rank in range(len(ranking.order)):

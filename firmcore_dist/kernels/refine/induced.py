@@ -6,7 +6,7 @@ import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels.graph import Graph, slot_from
-from firmcore_dist.kernels.jit import inlined, kernel, record_type
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined, record_type
 
 ABSENT = -1
 # `first` has `share` of the edge, and `second` the rest. If directed, `first` is in S.
@@ -31,20 +31,20 @@ class Induced(NamedTuple):
     layer_place: Array  # int32, by layer: its position in `layers`, or ABSENT
 
 
-@kernel
+@borrowing_kernel
 def mark_core(rows: IndexRows, k: int, r: int, marked: Array) -> None:
     for row in range(len(rows.vertex)):
         if rows.k[row] >= k and rows.r[row] >= r:
             marked[rows.vertex[row]] = True
 
 
-@kernel
+@borrowing_kernel
 def mark_places(vertices: Array, places: Array, marked: Array) -> None:
     for place in places:
         marked[vertices[place]] = True
 
 
-@kernel
+@borrowing_kernel
 def list_marked(marked: Array, vertices: Array, place: Array) -> int:
     """List the marked vertices, note the place of each, and return their number."""
     count = 0
@@ -56,7 +56,7 @@ def list_marked(marked: Array, vertices: Array, place: Array) -> int:
     return count
 
 
-@kernel
+@borrowing_kernel
 def drop_weak(
     graph: Graph, induced: Induced, needs: Array, marked: Array, ends: Array, start: int, most: int
 ) -> tuple[int, int]:
@@ -96,7 +96,7 @@ def drop_weak(
     return start, steps
 
 
-@kernel
+@borrowing_kernel
 def copy_edges(
     graph: Graph, induced: Induced, edges: Array, filled: Array, start: int, most: int
 ) -> tuple[int, int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmcore_dist.arrays import Array, Integer
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.jit import inlined, kernel
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined, subroutine
 
 _GAIN = 1 + 1e-12  # more than rounding, so that no move undoes another
 _FAR = 20.0  # a layer this many times `softness` above the weakest counts for nothing
@@ -31,14 +31,14 @@ def _side(members: Membership, vertex: Integer) -> Integer:
     return vertex * len(members.sizes) // len(members.inside)
 
 
-@kernel
+@subroutine
 def _count_move(graph: Graph, members: Membership, vertex: Integer, change: Integer) -> None:
     members.sizes[_side(members, vertex)] += change
     for slot in range(graph.first_slot[vertex], graph.first_slot[vertex + 1]):
         members.edges_by_layer[graph.slot_layer[slot]] += change * members.degree[slot]
 
 
-@kernel
+@subroutine
 def _tell_neighbours(graph: Graph, members: Membership, vertex: Integer, change: Integer) -> int:
     first = graph.offsets[graph.first_slot[vertex]]
     end = graph.offsets[graph.first_slot[vertex + 1]]
@@ -48,7 +48,7 @@ def _tell_neighbours(graph: Graph, members: Membership, vertex: Integer, change:
     return end - first
 
 
-@kernel
+@borrowing_kernel
 def move_to(
     graph: Graph, members: Membership, wanted: Array, start: int, most: int
 ) -> tuple[int, int]:
@@ -64,7 +64,7 @@ def move_to(
     return len(wanted), steps + (len(wanted) - start) // 4
 
 
-@kernel
+@subroutine
 def _score(members: Membership, objective: Objective) -> float:
     counts, sizes = members.edges_by_layer, members.sizes
     if not sizes[0] or not sizes[-1]:
@@ -80,7 +80,7 @@ def _score(members: Membership, objective: Objective) -> float:
     return soft_minimum / np.sqrt(sizes[0] * sizes[-1])
 
 
-@kernel
+@borrowing_kernel
 def climb(
     graph: Graph, members: Membership, objective: Objective, movable: Array, start: int, most: int
 ) -> tuple[int, int]:

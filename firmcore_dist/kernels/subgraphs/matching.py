@@ -2,10 +2,10 @@
 
 from firmcore_dist.arrays import Array
 from firmcore_dist.kernels.ingest.interning import Text
-from firmcore_dist.kernels.jit import borrowing_kernel, kernel
+from firmcore_dist.kernels.jit import borrowing_kernel
 
 
-@kernel
+@borrowing_kernel
 def match_in_order(wanted: Array, ids: Array, places: Array) -> bool:
     """Find the `places` of `wanted` in `ids`, which has the same order. True if all are there."""
     place = 0

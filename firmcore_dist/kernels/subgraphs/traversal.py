@@ -2,12 +2,12 @@
 
 from firmcore_dist.arrays import Array
 from firmcore_dist.kernels.graph import Graph
-from firmcore_dist.kernels.jit import kernel
+from firmcore_dist.kernels.jit import borrowing_kernel
 
 OUTSIDE, UNSEEN, REACHED = 0, 1, 2
 
 
-@kernel
+@borrowing_kernel
 def breadth_first(
     graph: Graph, status: Array, queue: Array, head: int, tail: int, ends: Array, work: int
 ) -> tuple[int, int]:
@@ -33,7 +33,7 @@ def breadth_first(
     return head, tail
 
 
-@kernel
+@borrowing_kernel
 def count_inside(
     graph: Graph, inside: Array, ends: Array, greatest: Array, vertex: int, work: int
 ) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from firmcore_dist.arrays import Array
 from firmcore_dist.kernels.graph import Graph, slot_from
-from firmcore_dist.kernels.jit import inlined, kernel
+from firmcore_dist.kernels.jit import borrowing_kernel, inlined
 
 
 class MemberIndex(NamedTuple):
@@ -45,7 +45,7 @@ def _entries(graph: Graph, vertex: int, layer: int) -> Array:
     return graph.adjacency[graph.offsets[slot] : graph.offsets[slot + 1]]
 
 
-@kernel
+@borrowing_kernel
 def list_earlier(
     graph: Graph, chosen: MemberIndex, nodes: int, layer: int, out: Earlier, member: int, work: int
 ) -> int:
@@ -74,7 +74,7 @@ def list_earlier(
     return member
 
 
-@kernel
+@borrowing_kernel
 def count_triangles(earlier: Earlier, counts: TriangleCounts, member: int, work: int) -> int:
     """Count triangles and degrees from `member` on, for about `work` entries. Returns the next."""
     starts, neighbours = earlier
