@@ -8,13 +8,14 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
 from firmcore_dist.cluster.clients import WAIT_SETTING, wait_seconds
-from firmcore_dist.cluster.job import STOP_SECONDS, Job, budget_here, close_job
+from firmcore_dist.cluster.job import STOP_SECONDS, Job, budget_here, close_job, close_orphaned_jobs
 from firmcore_dist.cluster.memory import Budget
 from firmcore_dist.cluster.progress import StepProgress, TaskProgress
 from firmcore_dist.cluster.runner import Key, Runner, TaskGraph
@@ -45,7 +46,9 @@ class DistributedRunner(Runner):
         finally:
             placeholder.release()
         smallest = min(budgets, key=lambda budget: budget.share)
-        super().__init__(job, smallest, sum(budget.threads for budget in budgets), bars)
+        threads = sum(budget.threads for budget in budgets)
+        super().__init__(replace(job, client=client.id), smallest, threads, bars)
+        self._close_orphaned_jobs()
 
     @contextmanager
     def _asking_scheduler(self) -> Iterator[None]:
@@ -122,6 +125,16 @@ class DistributedRunner(Runner):
         with suppress(Exception), self._asking_scheduler():
             closing = (_off_loop, close_job, self.job.id)
             self._client.run(*closing, on_error="ignore", callback_timeout=STOP_SECONDS + 2)
+            self._close_orphaned_jobs()
+
+    def _close_orphaned_jobs(self) -> None:
+        """Have the workers free what they keep for clients that were killed. Others' jobs stay."""
+        if self.job.started_workers:
+            return
+        with suppress(Exception), self._asking_scheduler():
+            clients = self._client.run_on_scheduler(_connected_clients)
+            closing = (_off_loop, close_orphaned_jobs, clients)
+            self._client.run(*closing, on_error="ignore", callback_timeout=STOP_SECONDS)
 
     def _listener(self, name: str, progress: StepProgress) -> str:
         with self._asking_scheduler():
@@ -225,6 +238,10 @@ def _raise_if_failed(future: Future) -> None:
 async def _off_loop(function: Callable[[Any], Any], argument: Any) -> Any:
     """Call `function` in a thread: on a worker's event loop it would stop the heartbeat."""
     return await asyncio.to_thread(function, argument)
+
+
+def _connected_clients(dask_scheduler: Any) -> set[str]:
+    return set(dask_scheduler.clients)
 
 
 def _reach(file: Location) -> str | None:

@@ -48,6 +48,7 @@ class Job:
     threads: int
     started_workers: bool = False  # if not, the processes and their settings are someone else's
     version: str = __version__
+    client: str | None = None  # the id of its Dask client
 
 
 def current_worker() -> Any:
@@ -79,13 +80,15 @@ class JobState:
     def __init__(self, job: Job) -> None:
         worker = current_worker()
         limit = worker.memory_manager.memory_limit if worker else None
+        self.client = job.client
         self.budget = budget_here(job, worker)
         threads = self.budget.threads
         self.spare_threads = SpareThreads(threads - 1)
         self.shared: dict[Hashable, Any] = {}
         self.semaphore = _semaphore(self.budget.for_tasks)
-        default_scratch = os.path.dirname(worker.local_directory) if worker else temporary_folder()
-        self.scratch = Scratch(job.scratch or default_scratch, job.id, job.scratch is not None)
+        is_guest = worker and not job.started_workers  # if not, it shares the client's folder
+        parent = os.path.dirname(worker.local_directory) if is_guest else temporary_folder()
+        self.scratch = Scratch(job.scratch or parent, job.id, job.scratch is not None)
         # How much a task may touch of mapped files between two checkpoints.
         self.mapped_allowance = int(limit * _MAPPED_SHARE) // threads if limit else None
         self._peak_heap = 0
@@ -121,6 +124,9 @@ class JobState:
         if self._release_at and psutil.Process().memory_info().rss > self._release_at:
             release_pages()
 
+    def is_idle(self) -> bool:
+        return time.monotonic() - self.last_used > _IDLE_SECONDS
+
     def _watch(self) -> None:
         while not self.closed.wait(_SAMPLE_SECONDS):
             # Between tasks too: Dask gives no task to a worker that it has paused.
@@ -128,8 +134,8 @@ class JobState:
             if self.tasks:
                 self._latest_heap = heap_in_use()
                 self._peak_heap = max(self._peak_heap, self._latest_heap)
-            elif time.monotonic() - self.last_used > _IDLE_SECONDS:
-                _close_idle(_IDLE_SECONDS)
+            elif self.is_idle():
+                _close_unused(JobState.is_idle)
 
     def close(self) -> None:
         self.closed.set()
@@ -150,7 +156,6 @@ def task_of(job: Job) -> Iterator[JobState]:
         if job.id in _ended_jobs:
             raise Stopped
         if job.id not in _states:
-            _close_idle(0)
             _states[job.id] = JobState(job)
         state = _states[job.id]
         state.tasks += 1
@@ -173,11 +178,15 @@ def close_job(job_id: str) -> None:
                 _changed.wait_for(lambda: not state.tasks, STOP_SECONDS)
             finally:
                 state.close()
-        _close_idle(0)
 
 
-def _close_idle(seconds: float) -> None:
+def close_orphaned_jobs(clients: set[str]) -> None:
+    """Free what this process keeps for jobs that run no task, and whose client is not listed."""
+    _close_unused(lambda state: state.client is not None and state.client not in clients)
+
+
+def _close_unused(is_over: Callable[[JobState], bool]) -> None:
     with _changed:
         for job_id, state in list(_states.items()):
-            if not state.tasks and time.monotonic() - state.last_used >= seconds:
+            if not state.tasks and is_over(state):
                 _states.pop(job_id).close()
