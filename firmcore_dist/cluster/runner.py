@@ -2,10 +2,9 @@
 
 import uuid
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,15 +16,15 @@ from dask.delayed import Delayed
 from firmcore_dist.cluster.job import Job, budget_here, close_job
 from firmcore_dist.cluster.memory import Budget
 from firmcore_dist.cluster.progress import StepLog, StepProgress, TaskProgress, step_progress
-from firmcore_dist.cluster.scratch import Scratch, remove_abandoned, temporary_folder
+from firmcore_dist.cluster.scratch import remove_abandoned, scratch_folder, temporary_folder
 from firmcore_dist.cluster.task import Call, Outcome, Task, remove_files
 from firmcore_dist.storage.concurrency import Item, Result
+from firmcore_dist.storage.host_copies import reading_copies_in
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.traffic import count, counted
 
 Key = tuple[str, int]
 TaskGraph = dict[Any, Any]
-Spent = Location | frozenset[Location]  # a set is counted as one, however many files it has
 
 # Deleting a large file can mean a wait for the disk, so no task has many.
 _FILES_PER_REMOVAL = 8
@@ -48,7 +47,7 @@ class Runner(ABC):
         items: Sequence[Item],
         *,
         heap: int | None = None,
-        spends: Callable[[Item], Iterable[Spent]] = lambda item: (),
+        when_done: Callable[[int, Result], Sequence[Location]] = lambda position, result: (),
     ) -> list[Result]:
         """Call `function(task, item)` for each item, as one Dask task each.
 
@@ -56,7 +55,7 @@ class Runner(ABC):
         same time. It waits until `heap` bytes of its worker's budget are free (by default one
         thread's share); if the whole budget is less, its workspace spills.
 
-        A worker removes each file or folder that an item `spends`, once all such items are done.
+        As each task ends, `when_done` gets its position and result, and returns files to remove.
         """
         results: list[Any] = [None] * len(items)
         if not items:
@@ -64,7 +63,6 @@ class Runner(ABC):
         peak_heap = 0
         times: list[float] = []
         removals: list[Callable[[], float]] = []
-        users = Counter(file for item in items for file in spends(item))
         name = f"{label.replace(' ', '_')}-{uuid.uuid4().hex}"
 
         def finished(outcome: Outcome) -> None:
@@ -74,9 +72,9 @@ class Runner(ABC):
             progress.update(TaskProgress(outcome.position, 1))
             times.append(outcome.seconds)
             count(outcome.traffic)
-            spent = list(spends(items[outcome.position]))
-            users.subtract(spent)
-            for files in _in_batches(files for files in spent if not users[files]):
+            spent = when_done(outcome.position, outcome.value)
+            for start in range(0, len(spent), _FILES_PER_REMOVAL):
+                files = spent[start : start + _FILES_PER_REMOVAL]
                 removals.append(self._start_counted(partial(remove_files, files)))
 
         with step_progress(label, len(items), self._bars) as progress:
@@ -100,19 +98,10 @@ class Runner(ABC):
         tasks = min(4 * self.parallelism, len(items))
         return [items[first::tasks] for first in range(tasks)]
 
-    @contextmanager
-    def work_folder(self, in_store: Location) -> Iterator[Location]:
-        """Yield a folder for work files: scratch if only `in_store` is remote, else `in_store`."""
-        if in_store.is_local or not self.is_on_this_host:
-            yield in_store
-            return
-        # The client holds this folder, so it outlasts any worker.
+    def reading_own_copies(self) -> AbstractContextManager[None]:
+        """Within this context, the client reads the copies that tasks have kept on its host."""
         parent = self.job.scratch or temporary_folder()
-        scratch = Scratch(parent, uuid.uuid4().hex[:16], self.job.scratch is not None)
-        try:
-            yield Location(scratch.folder) / in_store.name
-        finally:
-            scratch.leave()
+        return reading_copies_in(scratch_folder(parent, self.job.id))
 
     def require_reachable(self, file: Location) -> None:  # noqa: B027
         """Raise unless every worker sees `file`."""
@@ -148,11 +137,6 @@ class Runner(ABC):
     @abstractmethod
     def _start(self, action: Callable[[], Result]) -> Callable[[], Result]:
         """Start one task beside those of a step, and return a function that waits for it."""
-
-
-def _in_batches(spent: Iterable[Spent]) -> list[list[Location]]:
-    files = [file for some in spent for file in (some if isinstance(some, frozenset) else [some])]
-    return [files[at : at + _FILES_PER_REMOVAL] for at in range(0, len(files), _FILES_PER_REMOVAL)]
 
 
 def _task_graph(name: str, call: Call, items: Sequence[Any]) -> tuple[TaskGraph, list[Key]]:

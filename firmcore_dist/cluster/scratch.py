@@ -7,23 +7,29 @@ import os
 import shutil
 import tempfile
 import threading
+import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from ctypes import c_int, c_int64, c_size_t, c_void_p
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 import psutil
-import xxhash
 
 from firmcore_dist.arrays import Array
 from firmcore_dist.errors import DamagedStoreError, InputError
+from firmcore_dist.storage.host_copies import copy_of
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import DISK_FULL_CODES
-from firmcore_dist.store.arrays import StoredArray
+from firmcore_dist.store.arrays import ChunkedArray, StoredArray
 from firmcore_dist.store.checksums import stored_size
+
+# A scratch folder that has this folder in it is kept for a day after the last change there.
+JOURNAL = "journal"
+_KEPT_SECONDS = 24 * 3600
 
 _PREFIX = "firmcore-scratch-"
 _PIECE = 2**23
@@ -41,6 +47,10 @@ _open_maps_lock = threading.Lock()
 AtOnce = Callable[[Callable[[int], None], int], None]
 
 
+def scratch_folder(parent: str, job_id: str) -> str:
+    return os.path.join(parent, _PREFIX + job_id)
+
+
 class Scratch:
     """A folder that the job's processes on one host share. The last to leave removes it.
 
@@ -48,7 +58,7 @@ class Scratch:
     """
 
     def __init__(self, parent: str, job_id: str, chosen_by_user: bool) -> None:
-        self.folder = os.path.join(parent, _PREFIX + job_id)
+        self.folder = scratch_folder(parent, job_id)
         self._chosen_by_user = chosen_by_user
         try:
             os.makedirs(parent, exist_ok=True)
@@ -79,21 +89,22 @@ class Scratch:
         remove_abandoned(os.path.dirname(self.folder))
 
     def map(self, array: StoredArray, checkpoint: Callable[[], None], at_once: AtOnce) -> Array:
-        """Map a stored array, or a copy here, as one flat array. Raise if it is damaged."""
+        """Map a stored array, or this host's copy, as one flat array. Raise if it is damaged."""
         shape = array.shape
         if not shape.length:
             return np.frombuffer(b"", shape.dtype)
         if self._can_map_in_place(array):
             region = map_end_to_end(array.open_chunks(), shape.chunks, shape.chunk_bytes)
-            _checked(array, region, checkpoint, at_once)
+            at_once(partial(_check_mapped, array, region, checkpoint), shape.chunks)
         else:
-            region = self._map_copy(array, checkpoint, at_once)
-        return np.frombuffer(region, shape.dtype, shape.length)
+            at_once(partial(self._copy_chunk, array, checkpoint), shape.chunks)
+            region = self._map_copies(shape)
+        values = np.frombuffer(region, shape.dtype, shape.length)
+        values.flags.writeable = False
+        return values
 
     def _can_map_in_place(self, array: StoredArray) -> bool:
-        if not array.folder.is_local:
-            return False
-        if array.shape.chunks > 1 and array.shape.chunk_bytes % mmap.PAGESIZE:
+        if not array.folder.is_local or not _has_whole_pages(array.shape):
             return False
         # Whoever names scratch space on another device has a store on a slow or shared one.
         with suppress(FileNotFoundError):
@@ -101,61 +112,90 @@ class Scratch:
             return not (self._chosen_by_user and elsewhere)
         return True
 
-    def _map_copy(
-        self, array: StoredArray, checkpoint: Callable[[], None], at_once: AtOnce
-    ) -> mmap.mmap:
-        content = xxhash.xxh3_64_hexdigest("".join(array.shape.checksums).encode())
-        copy = Location(self.folder) / f"{array.folder.name}-{content}"
-        size = array.shape.chunks * array.shape.chunk_bytes
+    def _copy_chunk(self, array: StoredArray, checkpoint: Callable[[], None], index: int) -> None:
+        """Make sure that this host has an intact copy of one chunk, and fetch it if not."""
+        chunk, size = array.chunk(index), array.shape.chunk_bytes
+        copy = copy_of(self.folder, array.shape.checksums[index])
         with open(f"{copy}.lock", "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             # A copy that has gone bad is fetched again; a bad store is reported below.
-            with suppress(DamagedStoreError):
-                if stored_size(copy) == size:
-                    return _checked(array, _map_file(copy, size), checkpoint, at_once)
-            with copy.create() as file:
-                for index in range(array.shape.chunks):
-                    array.check_size(index, stored_size(array.chunk(index)))
-                    array.check_content(index, _copied(array, index, file, checkpoint))
-        return _map_file(copy, size)
+            with suppress(FileNotFoundError, DamagedStoreError):
+                return array.check_content(index, _pieces(copy, size, checkpoint))
+            try:
+                with copy.create() as file:
+                    array.check_content(index, _pieces(chunk, size, checkpoint, file.write))
+            except (FileNotFoundError, DamagedStoreError):
+                array.check_size(index, stored_size(chunk))  # which may tell more of the cause
+                raise
+
+    def _map_copies(self, shape: ChunkedArray) -> mmap.mmap:
+        copies = [copy_of(self.folder, checksum) for checksum in shape.checksums]
+        if _has_whole_pages(shape):
+            return map_end_to_end(_opened(copies), shape.chunks, shape.chunk_bytes)
+        region = map_temporary(self.folder, shape.chunks * shape.chunk_bytes)
+        for copy in copies:
+            region.write(copy.read())
+        return region
 
 
-def _map_file(location: Location, size: int) -> mmap.mmap:
-    with location.open() as file:
-        return map_end_to_end([file], 1, size)
+def _has_whole_pages(shape: ChunkedArray) -> bool:
+    return shape.chunks == 1 or shape.chunk_bytes % mmap.PAGESIZE == 0
 
 
-def _copied(
-    array: StoredArray, index: int, file: IO[bytes], checkpoint: Callable[[], None]
+def _opened(files: list[Location]) -> Iterator[IO[bytes]]:
+    for location in files:
+        with location.open() as file:
+            yield file
+
+
+def _pieces(
+    file: Location,
+    size: int,
+    checkpoint: Callable[[], None],
+    also: Callable[[bytes], object] = len,
 ) -> Iterator[memoryview]:
-    buffer = memoryview(bytearray(min(_PIECE, array.shape.chunk_bytes)))
-    for start in range(0, array.shape.chunk_bytes, _PIECE):
+    """Yield a file's first `size` bytes, and one more if it has grown. `also` gets each piece."""
+    for start in range(0, size, _PIECE):
         checkpoint()
-        piece = buffer[: array.chunk(index).read_into(buffer, start)]
-        file.write(piece)
-        yield piece
+        piece = file.read_range(start, _PIECE if start + _PIECE < size else size - start + 1, size)
+        also(piece)
+        yield memoryview(piece)
 
 
-def _checked(
-    array: StoredArray, region: mmap.mmap, checkpoint: Callable[[], None], at_once: AtOnce
-) -> mmap.mmap:
+def _check_mapped(
+    array: StoredArray, region: mmap.mmap, checkpoint: Callable[[], None], index: int
+) -> None:
     size = array.shape.chunk_bytes
 
-    def pieces(index: int) -> Iterator[memoryview]:
+    def pieces() -> Iterator[memoryview]:
         for start in range(0, size, _PIECE):
             checkpoint()
             yield memoryview(region)[index * size :][start : min(start + _PIECE, size)]
 
-    at_once(lambda index: array.check_content(index, pieces(index)), array.shape.chunks)
-    return region
+    array.check_content(index, pieces())
 
 
 def remove_abandoned(parent: str) -> None:
-    """Delete the scratch folders of processes that have ended."""
-    for folder in Path(parent).glob(f"{_PREFIX}*"):
+    """Delete the scratch folders of processes that have ended, unless a rerun may yet need them."""
+    for folder in _abandoned(parent, ""):
+        with suppress(OSError):
+            changes = (file.stat().st_mtime for file in folder.glob(f"{JOURNAL}/*"))
+            if time.time() - max(changes, default=0) > _KEPT_SECONDS:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def left_behind(parent: str, prefix: str) -> list[str]:
+    """Return what follows `prefix` in the ids of this user's scratch folders that nobody holds."""
+    own = (folder for folder in _abandoned(parent, prefix) if folder.stat().st_uid == os.getuid())
+    return [folder.name.removeprefix(_PREFIX + prefix) for folder in own]
+
+
+def _abandoned(parent: str, prefix: str) -> Iterator[Path]:
+    """Yield each scratch folder with this prefix to its id that can be locked, while it is."""
+    for folder in Path(parent).glob(f"{_PREFIX}{prefix}*"):
         with suppress(OSError), (folder / "claim").open("r+") as claim:
             fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            shutil.rmtree(folder, ignore_errors=True)
+            yield folder
 
 
 def temporary_folder() -> str:

@@ -14,6 +14,7 @@ from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.errors import FirmCoreError
 from firmcore_dist.kernels.compile_notices import listening
 from firmcore_dist.storage.concurrency import Item, Result
+from firmcore_dist.storage.host_copies import reading_copies_in
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 from firmcore_dist.storage.traffic import Traffic, counting
@@ -138,7 +139,8 @@ class Call:
                 stop_if_asked()
                 started = time.perf_counter()
                 workspace = Workspace(heap - BUFFERS, state.scratch.folder)
-                value = self.function(Task(state, workspace, stop_if_asked, report), item)
+                with reading_copies_in(state.scratch.folder):
+                    value = self.function(Task(state, workspace, stop_if_asked, report), item)
                 return value, time.perf_counter() - started
 
         with listening(lambda kernel: report(0.0, kernel)), counting() as tally:

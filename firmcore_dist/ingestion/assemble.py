@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import InputError
+from firmcore_dist.ingestion.resuming.replay import StepReplay
 from firmcore_dist.ingestion.sizes import Sizes
-from firmcore_dist.ingestion.spill import Section, Spill
+from firmcore_dist.ingestion.spill import Section, Spill, Written, with_chunks
 from firmcore_dist.kernels.ingest import slots
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
@@ -23,7 +23,6 @@ from firmcore_dist.store.arrays import ChunkedArray, StoredArray
 
 # These hold positions in another array, which each bucket counts from its own start.
 _POSITIONS_IN = {"first_slot": "slot_vertex", "offsets": "adjacency"}
-_VALUES_AT_A_TIME = 2**18
 _DIRECTORY_CHUNK_BYTES = 2**21
 _Arrays = dict[str, StoredArray]
 
@@ -36,9 +35,18 @@ class Chunk(NamedTuple):
     def files(self) -> set[Location]:
         return {section.file for section, _ in self.pieces}
 
+    def write(self, task: Task, values: Iterator[Array]) -> Written:
+        checksum = self.array.write_chunk(self.number, values, task.scratch)
+        return Written.chunk(self.array, self.number, checksum)
+
 
 def assemble(
-    runner: Runner, buckets: list[Spill], layers: int, group: Location, work: Location, sizes: Sizes
+    replay: StepReplay,
+    buckets: list[Spill],
+    layers: int,
+    group: Location,
+    work: Location,
+    sizes: Sizes,
 ) -> dict[str, ChunkedArray]:
     """Write the Zarr arrays and return their shapes and checksums; raise if slots are too many."""
     slot_count = sum(bucket["slot_vertex"].length for bucket in buckets)
@@ -51,9 +59,9 @@ def assemble(
     def write(label: str, writer: Any, names: list[str], **how: Any) -> _Arrays:
         plans = [_plan(group / name, buckets, sizes) for name in names]
         all_chunks = [chunk for _, chunks in plans for chunk in chunks]
-        checksums = iter(runner.map(label, writer, all_chunks, **how))
+        written = iter(replay.map(label, writer, all_chunks, **how))
         return {
-            array.folder.name: array.with_checksums(islice(checksums, len(chunks)))
+            array.folder.name: with_chunks(array, islice(written, len(chunks)))
             for array, chunks in plans
         }
 
@@ -64,7 +72,7 @@ def assemble(
         shape = ChunkedArray.plan("uint64", words, min(sizes.chunk_bytes, _DIRECTORY_CHUNK_BYTES))
         directory = StoredArray(work / "directory", shape)
         index = partial(_index_chunk, directory=directory, arrays=dict(arrays), layers=layers)
-        directory = directory.with_checksums(runner.map("Index slots", index, range(shape.chunks)))
+        directory = with_chunks(directory, replay.map("Index slots", index, range(shape.chunks)))
     link = partial(_link_chunk, directory=directory, arrays=dict(arrays), layer_count=layers)
     arrays |= write("Write adjacency", link, ["adjacency"], spends=Chunk.files)
     return {name: array.shape for name, array in arrays.items()}
@@ -92,7 +100,8 @@ def _plan(folder: Location, buckets: list[Spill], sizes: Sizes) -> tuple[StoredA
 
 def _values(task: Task, chunk: Chunk) -> Iterator[Array]:
     """Yield a chunk's values from work files, a few at a time, always in the same buffer."""
-    buffer = np.empty(_VALUES_AT_A_TIME, chunk.pieces[0][0].dtype)
+    first, _ = chunk.pieces[0]
+    buffer = np.empty(first.values_per_read, first.dtype)
     for section, base in chunk.pieces:
         for start in range(0, section.length, len(buffer)):
             task.checkpoint()
@@ -103,23 +112,24 @@ def _values(task: Task, chunk: Chunk) -> Iterator[Array]:
             yield values
 
 
-def _write_chunk(task: Task, chunk: Chunk) -> str:
-    return chunk.array.write_chunk(chunk.number, _values(task, chunk), task.scratch)
+def _write_chunk(task: Task, chunk: Chunk) -> Written:
+    return chunk.write(task, _values(task, chunk))
 
 
 def _index_chunk(
     task: Task, number: int, directory: StoredArray, arrays: _Arrays, layers: int
-) -> str:
+) -> Written:
     start, stop = directory.shape.chunk_range(number)
     words = task.workspace.zeros(stop - start, np.uint64)
     first_slot, slot_layer = task.mapped(arrays["first_slot"]), task.mapped(arrays["slot_layer"])
     slots.index_slots(first_slot, slot_layer, layers, start, words)
-    return directory.write_chunk(number, [words], task.scratch, is_kept=False)
+    checksum = directory.write_chunk(number, [words], task.scratch, is_kept=False)
+    return Written.chunk(directory, number, checksum)
 
 
 def _link_chunk(
     task: Task, chunk: Chunk, directory: StoredArray | None, arrays: _Arrays, layer_count: int
-) -> str:
+) -> Written:
     offsets, slot_layer = task.mapped(arrays["offsets"]), task.mapped(arrays["slot_layer"])
 
     def linked() -> Iterator[Array]:
@@ -135,4 +145,4 @@ def _link_chunk(
             entry += len(neighbours)
             yield neighbours
 
-    return chunk.array.write_chunk(chunk.number, linked(), task.scratch)
+    return chunk.write(task, linked())

@@ -82,8 +82,8 @@ class BlockBuilder:
 
     def __init__(self, task: Task, sizes: Sizes) -> None:
         self._task, self._sizes = task, sizes
-        # Doubled twice, this leaves room for a block and its last batch.
-        rows = sizes.block_rows // 4 + sizes.batch_bytes // 16
+        # Untouched pages cost nothing, and a batch seldom has more rows than this leaves room for.
+        rows = sizes.block_rows + sizes.batch_bytes // 4
         self._sources = task.workspace.empty(rows, np.uint32)
         self._targets = task.workspace.empty(rows, np.uint32)
         self._layers = task.workspace.empty(rows, np.uint16)
@@ -137,8 +137,8 @@ class BlockBuilder:
             span = range(int(self._lowest), int(self._highest) + 1)
             index, ids = self._count_arrays(columns, span), columns["targets"]
         block = Block(
-            Spill.write(stem / "rows", self._task.scratch, **columns),
-            Spill.write(stem / "ids", self._task.scratch, **index),
+            Spill.write(self._task, stem / "rows", **columns),
+            Spill.write(self._task, stem / "ids", **index),
             span,
             samples=ids[:: len(ids) // _SAMPLES + 1].astype(np.uint64),
             layer_names=list(self._layer_codes.by_name),

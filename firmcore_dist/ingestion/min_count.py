@@ -63,7 +63,7 @@ def _edge_splits(job: Ingest, repeated: Store) -> list[Split]:
         job.board.post([Notice(note)])
     decoders = {layer: RowDecoder(layer=name) for layer, name in enumerate(names)}
     datasets = [edge_dataset(repeated, decoders)]
-    return even_splits(datasets, job.sizes.split_bytes, job.runner.parallelism)
+    return even_splits(datasets, job.sizes.split_bytes, job.replay.parallelism)
 
 
 def _refuse_shared_layers(plan: Plan, scanned: Scanned) -> None:

@@ -10,14 +10,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.cluster.runner import Runner, Spent
 from firmcore_dist.cluster.task import Task
+from firmcore_dist.ingestion.compression import compress
 from firmcore_dist.ingestion.numbering.ranking import DegreeHistogram, NumberedBlock
+from firmcore_dist.ingestion.resuming.replay import Spent, StepReplay
 from firmcore_dist.ingestion.sizes import Sizes
-from firmcore_dist.ingestion.spill import Section, Spill
+from firmcore_dist.ingestion.spill import Written, read_bytes
 from firmcore_dist.kernels.ingest import shuffling
 from firmcore_dist.kernels.ingest.buckets import EntryLayout
 from firmcore_dist.kernels.ingest.shuffling import PADDING, Packing, Routing, scatter_entries
+from firmcore_dist.storage.concurrency import concurrently
 from firmcore_dist.storage.location import Location
 
 _ENTRY_BITS = 64
@@ -122,19 +124,31 @@ class BucketFiles(NamedTuple):
         """The bytes of entries, by file and bucket."""
         return np.diff(self.starts) - PADDING
 
+    @property
+    def are_compressed(self) -> bool:
+        return not self.folder.is_local
+
     def read(self, task: Task) -> Iterator[tuple[Array, Array]]:
-        """Yield each file's bytes for these buckets, in one reused buffer, and their starts."""
+        """Yield each file's bytes for these buckets, and where each bucket starts among them.
+
+        Local files are read in turn into one buffer. Remote ones are fetched all at once.
+        """
+        rows = np.flatnonzero(self.sizes.any(axis=1)).tolist()
         lengths = self.starts[:, -1] - self.starts[:, 0]
-        buffer = task.workspace.empty(lengths.max(), np.uint8)
-        for row in np.flatnonzero(self.sizes.any(axis=1)).tolist():
+        places = np.zeros_like(lengths) if self.folder.is_local else lengths.cumsum() - lengths
+        buffer = task.workspace.empty((places + lengths).max(), np.uint8)
+
+        def fetch(row: int) -> tuple[Array, Array]:
             task.checkpoint()
-            file, starts = self.folder / str(self.names[row]), self.starts[row]
-            section = Section(file, "u1", "u1", int(starts[0]), int(lengths[row]))
-            yield section.read_into(buffer), starts - starts[0]
+            data, starts = buffer[places[row] :][: lengths[row]], self.starts[row]
+            read_bytes(self.folder / str(self.names[row]), int(starts[0]), data)
+            return data, starts - starts[0]
+
+        yield from map(fetch, rows) if self.folder.is_local else concurrently(fetch, rows, fewest=2)
 
 
 def spending(shuffled: list[BucketFiles]) -> Callable[[BucketFiles], list[Spent]]:
-    """Make a `spends` for `Runner.map`: a range's files go once all its buckets are read."""
+    """Make a `spends` for `StepReplay.map`: a range's files go once all its buckets are read."""
     files = {b.folder: frozenset(b.folder / str(name) for name in b.names) for b in shuffled}
     return lambda part: [files[part.folder]]
 
@@ -154,7 +168,7 @@ def cut_evenly(count: int, longest: int, first: int = 0) -> list[range]:
 
 
 def regroup(
-    runner: Runner, shuffled: list[BucketFiles], per_shard: int, folder: Location, sizes: Sizes
+    replay: StepReplay, shuffled: list[BucketFiles], per_shard: int, folder: Location, sizes: Sizes
 ) -> list[BucketFiles]:
     """Return the buckets' files: as they are, or rewritten as fewer if their pieces are small.
 
@@ -169,16 +183,16 @@ def regroup(
     narrow = [part for files in shuffled for part in files.cut(max(fan, per_shard))]
     items = [files.part(files.buckets, group) for files in narrow for group in groups]
     join = partial(_join, folder=folder)
-    joined = iter(runner.map("Regroup entries", join, items, spends=spending(shuffled)))
+    joined = iter(replay.map("Regroup entries", join, items, spending(shuffled)))
     regrouped = []
     for buckets, _, names, _ in narrow:
         firsts = [names[group.start] for group in groups]
-        starts = np.array(list(islice(joined, len(groups))))
+        starts = np.array([own for own, _ in islice(joined, len(groups))])
         regrouped.append(BucketFiles(buckets, folder / str(buckets.start), firsts, starts))
     return regrouped
 
 
-def _join(task: Task, files: BucketFiles, folder: Location) -> Array:
+def _join(task: Task, files: BucketFiles, folder: Location) -> tuple[Array, Written]:
     joined, starts = room_for(task, files.sizes.sum(axis=0))
     cursors = starts[:-1].tolist()
     for data, own_starts in files.read(task):
@@ -186,8 +200,8 @@ def _join(task: Task, files: BucketFiles, folder: Location) -> Array:
             entries = padded[:-PADDING]
             joined[cursors[bucket] : cursors[bucket] + len(entries)] = entries
             cursors[bucket] += len(entries)
-    Spill.write(folder / f"{files.buckets.start}/{files.names[0]}", task.scratch, entries=joined)
-    return starts
+    file = folder / f"{files.buckets.start}/{files.names[0]}"
+    return starts, Written.create(task, file, [joined])
 
 
 class BlockGroup(NamedTuple):
@@ -222,10 +236,10 @@ class Shuffle:
     buckets: Buckets
     folder: Location
 
-    def write(self, task: Task, group: BlockGroup) -> Array:
+    def write(self, task: Task, group: BlockGroup) -> tuple[Array, list[Written]]:
         """Write the entries of some blocks, in one file for each range of buckets.
 
-        Returns where the buckets start, as if the files were one.
+        Returns where the buckets start, as if the files were one, and the files.
         """
         buckets, routing = self.buckets, self.buckets.routing()
         sources, targets, layers = _numbered_rows(task, group)
@@ -238,25 +252,41 @@ class Shuffle:
         task.checkpoint()
         scatter_entries(sources, layers, targets, first_target, routing, packing, cursors[0], data)
         scatter_entries(targets, layers, sources, 0, routing, packing, cursors[-1], data)
+        del sources, targets, layers
+        sizes, written = np.diff(starts), []
+
+        def compressed(part: range) -> Iterator[Array]:
+            for bucket in part:
+                padded, sizes[bucket] = data[starts[bucket] : starts[bucket + 1]], PADDING
+                for piece in compress(padded, buckets.entry_bytes(bucket)):
+                    task.checkpoint()
+                    sizes[bucket] += len(piece)
+                    yield piece
+                yield padded[-PADDING:]
+
         for part in self._bucket_ranges:
             task.checkpoint()
-            file = self.folder / f"{part.start}/{group.position}"
-            Spill.write(file, task.scratch, entries=data[starts[part.start] : starts[part.stop]])
-        return starts
+            file = self._folder_of(part) / str(group.position)
+            plain = [data[starts[part.start] : starts[part.stop]]]
+            written.append(Written.create(task, file, plain if file.is_local else compressed(part)))
+        return np.append(0, sizes.cumsum()), written
 
     def written(self, starts: list[Array]) -> list[BucketFiles]:
         names, table = list(range(len(starts))), np.array(starts)
         files = []
         for part in self._bucket_ranges:
             own = table[:, part.start : part.stop + 1] - table[:, [part.start]]
-            files.append(BucketFiles(part, self.folder / str(part.start), names, own))
+            files.append(BucketFiles(part, self._folder_of(part), names, own))
         return files
+
+    def _folder_of(self, part: range) -> Location:
+        return self.folder / str(part.start) if len(part) < self.buckets.count else self.folder
 
     @property
     def _bucket_ranges(self) -> list[range]:
-        """The ranges of buckets that share files, which go once a range is sorted."""
+        """The ranges of buckets that share files. On a disk, these go once a range is sorted."""
         count, per_shard = self.buckets.count, self.buckets.per_shard
-        wanted = max(count / _MOST_FILES_PER_TASK, 2)
+        wanted = max(count / _MOST_FILES_PER_TASK, 2) if self.folder.is_local else count
         return cut_evenly(count, math.ceil(wanted / per_shard) * per_shard)
 
 

@@ -1,6 +1,6 @@
 """The sizes of an ingest's pieces, on which no result depends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from firmcore_dist.cluster.memory import MIB, Budget
 from firmcore_dist.cluster.task import BUFFERS
@@ -14,8 +14,9 @@ _BYTES_PER_ENTRY = 32
 
 MOST_PARTS = 256  # each reads from every block
 _ENTRIES_PER_SHARD = 2**14  # a smaller shard costs more as a file than as data
-_FEWEST_SHUFFLED_ROWS = 2**20
-_REMOTE_READ_FACTOR = 32
+_AMPLE_REMOTE_ROWS = 2**22
+_TASKS_PER_THREAD = 4
+_REMOTE_READ_FACTOR = 8
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Sizes:
     nodes_per_group: int = 2**18  # of a Parquet row group
     part_ids: int = 2**18  # that one task numbers, until there are as many parts as may be
     least_read_bytes: int = 2**15  # below this, a read from a disk costs more than a copy does
+    fewest_rows: int = 2**20  # whose entries are worth a task to shuffle them, or to sort them
 
     @classmethod
     def for_budget(cls, budget: Budget) -> "Sizes":
@@ -44,6 +46,11 @@ class Sizes:
             bucket_entries=min(heap // _BYTES_PER_ENTRY, 2**26),
         )
 
+    def for_remote_store(self, rows: int, threads: int) -> "Sizes":
+        """Return sizes with fewer and larger tasks, as each of their files costs requests."""
+        share = min(rows // (_TASKS_PER_THREAD * threads), _AMPLE_REMOTE_ROWS)
+        return replace(self, fewest_rows=max(self.fewest_rows, share))
+
     @property
     def stride_ids(self) -> int:
         """The number of ids up to which a block's dictionary may have twice the room it needs."""
@@ -53,12 +60,12 @@ class Sizes:
         return min(-(-ids // self.part_ids), MOST_PARTS)
 
     def rows_per_shuffle(self, rows: int, threads: int) -> int:
-        share = max(rows // TASKS_PER_STEP, _FEWEST_SHUFFLED_ROWS)
+        share = max(rows // TASKS_PER_STEP, self.fewest_rows)
         return min(self.block_rows, rows // threads, share)
 
     def entries_per_bucket(self, entries: int, sides: int) -> int:
         """Choose the entries of a bucket, on all sides. Small ones sort faster, but cost reads."""
-        return min(self.bucket_entries, sides * max(entries // 256, 2**21))
+        return min(self.bucket_entries, sides * max(entries // 256, 2 * self.fewest_rows))
 
     def buckets_per_shard(self, entries: int, layers: int, sides: int) -> int:
         """Choose how many buckets a task sorts, so that many layers do not make tiny shards."""

@@ -11,15 +11,15 @@ import pyarrow as pa
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.cluster.task import Task
+from firmcore_dist.ingestion.compression import frames_in
 from firmcore_dist.ingestion.shuffle import BucketFiles, Buckets
-from firmcore_dist.ingestion.spill import Spill
+from firmcore_dist.ingestion.spill import Spill, Written
 from firmcore_dist.kernels.ingest import buckets as kernels
 from firmcore_dist.kernels.ingest.shuffling import PADDING, widen_entries
 from firmcore_dist.kernels.ingest.slots import index_vertices, rank_degrees
 from firmcore_dist.kernels.sorting import sort_words
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.checksums import Checksums
 from firmcore_dist.store.parquet import table_writer
 
 
@@ -40,7 +40,7 @@ class Sorting:
 
     def write(
         self, task: Task, files: BucketFiles
-    ) -> tuple[list[SortedBucket], dict[str, Checksums]]:
+    ) -> tuple[list[SortedBucket], dict[str, Written]]:
         """Sort some buckets; write a work file for each, and a shard for each layer with edges."""
         done = list(task.spread(partial(self._sort, task), files.cut(1)))
         shards = {}
@@ -91,8 +91,8 @@ class Sorting:
         # Of the running totals' leading zeros, the joined arrays keep the first bucket's.
         leading_zero = 0 if index == 0 else 1
         arrays = Spill.write(
+            task,
             self.folder / str(index),
-            task.scratch,
             first_slot=first_slot[leading_zero:],
             slot_vertex=slots.vertex,
             slot_layer=slots.layer,
@@ -107,21 +107,34 @@ class Sorting:
 def _sorted_entries(task: Task, pieces: BucketFiles, buckets: Buckets) -> tuple[Array, Array]:
     """Return a bucket's entries, read and sorted, and a spare array with room for its edges."""
     [index] = pieces.buckets
-    width = buckets.entry_bytes(index)
-    length = int(pieces.sizes.sum()) // width
-    entries = task.workspace.empty(length, np.uint64)
-    spare = task.workspace.empty(length + buckets.layers, np.uint64)
-    filled = 0
-    for packed, _ in pieces.read(task):
-        count = (len(packed) - PADDING) // width
-        widen_entries(packed, width, entries[filled : filled + count])
-        filled += count
-    sort_words(entries, spare[:length], buckets.entry_bits(index))
+    read = _decompressed_entries if pieces.are_compressed else _widened_entries
+    entries = read(task, pieces, buckets.entry_bytes(index))
+    spare = task.workspace.empty(len(entries) + buckets.layers, np.uint64)
+    sort_words(entries, spare[: len(entries)], buckets.entry_bits(index))
     task.checkpoint()
     return entries, spare
 
 
-def _write_shard(task: Task, location: Location, pieces: list[Array]) -> Checksums:
+def _widened_entries(task: Task, pieces: BucketFiles, entry_bytes: int) -> Array:
+    entries, filled = task.workspace.empty(int(pieces.sizes.sum()) // entry_bytes, np.uint64), 0
+    for packed, _ in pieces.read(task):
+        count = (len(packed) - PADDING) // entry_bytes
+        widen_entries(packed, entry_bytes, entries[filled : filled + count])
+        filled += count
+    return entries
+
+
+def _decompressed_entries(task: Task, pieces: BucketFiles, entry_bytes: int) -> Array:
+    frames = [frame for data, _ in pieces.read(task) for frame in frames_in(data)]
+    entries, filled = task.workspace.empty(sum(frame.entries for frame in frames), np.uint64), 0
+    for frame in frames:
+        task.checkpoint()
+        frame.decompress(entry_bytes, entries[filled : filled + frame.entries])
+        filled += frame.entries
+    return entries
+
+
+def _write_shard(task: Task, location: Location, pieces: list[Array]) -> Written:
     edges = pieces[0]
     if len(pieces) > 1:
         joined = task.workspace.empty(sum(piece.size for piece in pieces), np.int32)
@@ -129,4 +142,4 @@ def _write_shard(task: Task, location: Location, pieces: list[Array]) -> Checksu
     table = pa.Table.from_arrays([arrow_array(ends) for ends in edges], schema=layout.SHARD_SCHEMA)
     with table_writer(location, layout.SHARD_SCHEMA, task.scratch, ["source"]) as writer:
         writer.write_table(table, row_group_size=2**20)
-    return writer.checksums
+    return Written(location, writer.checksums)

@@ -12,7 +12,6 @@ import pyarrow as pa
 
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array, arrow_strings
-from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.assemble import assemble
 from firmcore_dist.ingestion.checks.layers import check_layers, natural_order
@@ -23,6 +22,7 @@ from firmcore_dist.ingestion.numbering.by_dictionary import number_by_dictionary
 from firmcore_dist.ingestion.numbering.by_range import bounded_range, number_by_range
 from firmcore_dist.ingestion.numbering.node_table import NodeTable
 from firmcore_dist.ingestion.numbering.ranking import NumberedBlock
+from firmcore_dist.ingestion.resuming.replay import StepReplay
 from firmcore_dist.ingestion.scan import Scanned, scan
 from firmcore_dist.ingestion.shuffle import (
     BucketFiles,
@@ -45,6 +45,7 @@ from firmcore_dist.store.checksums import Checksums, write_checked
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
 
+_READ = "Read input"
 _NOW_INTEGERS = Notice(
     Message(
         "The ids are typed as text, but all are plain integers, so the tables have them as "
@@ -57,7 +58,7 @@ _NOW_INTEGERS = Notice(
 class Ingest(NamedTuple):
     """What the steps of one ingest share."""
 
-    runner: Runner
+    replay: StepReplay
     options: GraphOptions
     source: Source
     graph_id: str
@@ -75,31 +76,40 @@ def ingest_edges(job: Ingest, plan: Plan) -> Manifest:
 
 
 def read_rows(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
+    """Read the splits into blocks, unless an earlier run did, and post what the rows show."""
+    # Whole, as another run may cut the input otherwise.
+    scanned = job.replay.whole(_READ, partial(_scan, job, plan, splits))
+    job.board.post([*scanned.notices, *row_notices(scanned, plan)])
+    return scanned
+
+
+def _scan(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
     numbered: list[Any] = [
         dask.delayed(tuple)([index, split]) if dask.is_dask_collection(split) else (index, split)
         for index, split in enumerate(splits)
     ]
     read, scanned = partial(scan, folder=job.work / "blocks", sizes=job.sizes), Scanned()
-    for part in job.runner.map("Read input", read, numbered):
+    for part in job.replay.runner.map(_READ, read, numbered):
         scanned.extend(part)
     # A worker on another host cannot tell every change to a mounted file.
     for file in plan.files:
         if file.location.is_local:
             file.pin.check()
-    job.board.post([*scanned.notices, *row_notices(scanned, plan)])
     return scanned
 
 
 def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -> Manifest:
     """Number, shuffle and sort the scanned rows into a graph in the draft; return its manifest."""
-    runner, options, source, graph_id, draft, work, sizes, board = job
+    if not job.draft.is_local:
+        job = job._replace(sizes=job.sizes.for_remote_store(scanned.rows, job.replay.parallelism))
+    replay, options, source, graph_id, draft, work, sizes, board = job
     sides, blocks = 2 if options.directed else 1, scanned.blocks
     layer_names = sorted(scanned.layer_names, key=natural_order)
 
     if span := bounded_range(blocks):
-        numbering = number_by_range(runner, blocks, span, work / "nodes", sizes)
+        numbering = number_by_range(replay, blocks, span, work / "nodes", sizes)
     else:
-        numbering = number_by_dictionary(runner, blocks, work / "nodes", sizes)
+        numbering = number_by_dictionary(replay, blocks, work / "nodes", sizes)
     if min_count == 1:  # or else these wait for the nodes that it leaves
         check_nodes(board, numbering)
     board.post(numbering_notices(scanned, numbering, plan))
@@ -113,8 +123,8 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
     done, shards = _sort(job, shuffled, buckets, min_count)
 
     spills = [bucket.arrays for bucket in done]
-    arrays = assemble(runner, spills, buckets.layers, draft / layout.GRAPH, work, sizes)
-    work.remove()
+    arrays = assemble(replay, spills, buckets.layers, draft / layout.GRAPH, work, sizes)
+    replay.remove_folder(work)
 
     edges_by_layer = np.sum([bucket.edges_by_layer for bucket in done], axis=0)
     inventory = json.dumps(write_group_metadata(draft, arrays) | shards)
@@ -138,7 +148,7 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
             directed=options.directed,
         ),
         text_ids=text_ids,
-        labelled=any(is_text(part.spill, "label") for part in numbering.parts),
+        labelled=any(is_text(part.named, "label") for part in numbering.parts),
         nodes_per_group=sizes.nodes_per_group,
         top_degree_bounds=_top_degree_bounds(done, buckets),
         arrays=arrays,
@@ -157,15 +167,16 @@ def _shuffle(
 ) -> tuple[Checksums, list[BucketFiles]]:
     """Shuffle the rows into buckets while one task writes nodes/, whose checksums come first."""
     rows = sum(numbered.block.length for numbered in blocks)
-    groups = group_blocks(blocks, layers, job.sizes.rows_per_shuffle(rows, job.runner.parallelism))
+    groups = group_blocks(blocks, layers, job.sizes.rows_per_shuffle(rows, job.replay.parallelism))
     shuffle = Shuffle(buckets, job.work / "shuffled")
-    checksums, *starts = job.runner.map(
+    items: list[Any] = [nodes, *groups]
+    node_table, *shuffled = job.replay.map(
         "Shuffle edges",
         partial(_shuffle_or_write_nodes, shuffle=shuffle, draft=job.draft),
-        [nodes, *groups],
+        items,
         spends=lambda item: [job.work / "nodes", *([] if item is nodes else item.files)],
     )
-    return checksums, shuffle.written(starts)
+    return node_table.checksums, shuffle.written([starts for starts, _ in shuffled])
 
 
 def _shuffle_or_write_nodes(task: Task, item: Any, shuffle: Shuffle, draft: Location) -> Any:
@@ -175,11 +186,11 @@ def _shuffle_or_write_nodes(task: Task, item: Any, shuffle: Shuffle, draft: Loca
 def _sort(
     job: Ingest, shuffled: list[BucketFiles], buckets: Buckets, min_count: int
 ) -> tuple[list[SortedBucket], dict[str, Checksums]]:
-    shuffled = regroup(job.runner, shuffled, buckets.per_shard, job.work / "regrouped", job.sizes)
+    shuffled = regroup(job.replay, shuffled, buckets.per_shard, job.work / "regrouped", job.sizes)
     sort = Sorting(buckets, min_count, job.draft, job.work / "sorted").write
     items = [part for files in shuffled for part in files.cut(buckets.per_shard)]
-    results = job.runner.map("Sort and write shards", sort, items, spends=spending(shuffled))
-    shards = {name: shard for _, written in results for name, shard in written.items()}
+    results = job.replay.map("Sort and write shards", sort, items, spends=spending(shuffled))
+    shards = {name: shard.checksums for _, written in results for name, shard in written.items()}
     return [bucket for done, _ in results for bucket in done], shards
 
 

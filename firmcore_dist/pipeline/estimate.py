@@ -40,9 +40,10 @@ _SHARD_SOURCE_BITS = 4  # sources are sorted, so they compress well; a target do
 _INTEGER_ID = 8
 _ID_OVERHEAD = 4  # its number or its length
 _INDEX_VALUES = 2  # of a row of core_index/, compressed
-_BLOCK_PER_ROW = 13  # two ids, their occurrences, and a layer unless the block has only one
+_BLOCK_PER_ROW = 6  # the occurrences of two ids and a layer, beside the packed ids
 _BLOCK_PER_ID = 12  # of text: its count, its code and its number
 _SHUFFLED_PER_ROW = 16  # two entries, and the blocks that have not been removed yet
+_SORTED_PER_SLOT = 16  # its packed part of each array
 
 
 @dataclass(frozen=True)
@@ -113,8 +114,9 @@ def estimate_resources(
     edge_bits = _SHARD_SOURCE_BITS + load.nodes.bit_length()
     tables = load.edges * edge_bits // 8 + load.id_bytes * load.nodes
     store = mapped + tables + _index_disk(load)
-    # While the arrays are written, the work files hold them too, but only half of the adjacency.
-    assembling = 2 * mapped + tables - _GRAPH_PER_EDGE * load.edges // 2
+    # While the arrays are written, the work files hold them too, but only half of the entries.
+    packed_entries = load.edges * (2 * load.nodes).bit_length() // 8
+    assembling = mapped + tables + _SORTED_PER_SLOT * load.slots + packed_entries
     shuffling = _SHUFFLED_PER_ROW * load.rows
     ingesting = max(_blocks_disk(load, block_rows, block_ids), shuffling, assembling)
     wanted = max(at_once * ingest_task, peels_at_once * peel)
@@ -170,4 +172,5 @@ def _index_disk(load: Workload) -> int:
 
 def _blocks_disk(load: Workload, block_rows: int, block_ids: int) -> int:
     dictionary = block_ids * (load.id_bytes + _BLOCK_PER_ID) if load.text_id_bytes else 0
-    return _BLOCK_PER_ROW * load.rows + dictionary * load.rows // block_rows
+    packed_ids = 2 * load.rows * load.nodes.bit_length() // 8
+    return packed_ids + _BLOCK_PER_ROW * load.rows + dictionary * load.rows // block_rows

@@ -24,6 +24,7 @@ from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.ingestion.checks.sides import check_sides
 from firmcore_dist.ingestion.min_count import ingest_repeated_edges
 from firmcore_dist.ingestion.notice_board import NoticeBoard
+from firmcore_dist.ingestion.resuming.attempt import Identity, attempting
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.steps import Ingest, ingest_edges
 from firmcore_dist.options.reading import GraphOptions, Input
@@ -212,7 +213,7 @@ class _Stages:
         keep: Store | None,
         board: NoticeBoard,
     ) -> Store:
-        """Ingest the graph into a new draft, in place of all drafts but that of `keep`."""
+        """Ingest the graph into a draft, or go on with that, and remove all others but `keep`'s."""
         for line in plan.reading:
             log.info("%s", line)
         if plan.window:
@@ -220,15 +221,17 @@ class _Stages:
         board.post(plan.notices)
         runner, sizes = self._runner, Sizes.for_budget(self._runner.budget)
         ingest = ingest_repeated_edges if options.min_count > 1 else ingest_edges
-        with self._writer.new_draft(keep) as (graph_id, folder):
-            inputs = origin.record()
-            with runner.work_folder(folder / "work") as work:
-                job = Ingest(runner, options, origin.source, graph_id, folder, work, sizes, board)
-                manifest = ingest(job, plan)
+        identity = _identity(runner, sizes, plan, options, origin)
+        with attempting(runner, self._writer, identity, keep) as attempt:
+            graph_id, folder, work = attempt.graph_id, attempt.draft, attempt.work
+            replay = attempt.replay
+            job = Ingest(replay, options, origin.source, graph_id, folder, work, sizes, board)
+            manifest = ingest(job, plan)
             if options.bipartite and manifest.graph.layers > 1:
-                board.post(check_sides(runner, Store(folder, manifest)))
+                compare = partial(check_sides, runner, Store(folder, manifest))
+                board.post(replay.whole("Check sides", compare))
                 manifest = replace(manifest, source=board.recorded_in(manifest.source))
-            return self._commit("ingest", self._writer.seal(Store(folder, manifest), inputs))
+            return self._commit("ingest", self._writer.seal(Store(folder, manifest), replay.inputs))
 
     def publish_complete(self, draft: Store, goal: Goal, overwrite: bool) -> Store:
         """Publish a drafted graph and bring it to `goal`; with `overwrite`, publish last."""
@@ -248,7 +251,8 @@ class _Stages:
         if lams := goal.levels(store) if recompute else goal.missing_levels(store):
             store, densities = self._decompose(store, lams, betas)
         if goal.needs_densest(store):
-            store = self._select_densest(store, betas, goal.effort, densities)
+            with self._runner.reading_own_copies():
+                store = self._select_densest(store, betas, goal.effort, densities)
         return store
 
     def _decompose(
@@ -296,6 +300,16 @@ class _Stages:
         store = self._writer.commit(Store(store.root, replace(store.manifest, stages=stages)))
         log_stage(stage, self.seconds[stage])
         return store
+
+
+def _identity(
+    runner: Runner, sizes: Sizes, plan: Plan, options: GraphOptions, origin: Provenance
+) -> Identity:
+    # The second pass of `min_count` reads some splits again, so they must be cut as before.
+    cut_for = runner.parallelism if options.min_count > 1 else None
+    settings = [asdict(origin.source), runner.budget.total, asdict(sizes), cut_for]
+    stamps = {file.pin.location.url: file.pin.stamp for file in plan.files}
+    return Identity(settings if origin.source.fingerprint else None, stamps, origin.record)
 
 
 def _versions() -> dict[str, str]:

@@ -16,6 +16,7 @@ import xxhash
 from firmcore_dist.arrays import Array
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.storage.disk import start_writing_back
+from firmcore_dist.storage.host_copies import keep_copy
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
 from firmcore_dist.store.checksums import Checksums, check_size, write_checked
@@ -69,7 +70,10 @@ class StoredArray:
     def write_chunk(
         self, index: int, pieces: Iterable[Array], scratch: str | None, is_kept: bool = True
     ) -> str:
-        """Write one chunk from its pieces, padded with zeros, and return its checksum."""
+        """Write one chunk from its pieces, padded with zeros, and return its checksum.
+
+        The host keeps a remote chunk in `scratch` too, so that it need not fetch it again.
+        """
         digest = xxhash.xxh3_64()
         with self.chunk(index).create(scratch) as file:
             for piece in pieces:
@@ -81,6 +85,8 @@ class StoredArray:
             digest.update(padding)
             if is_kept and self.folder.is_local:
                 start_writing_back(file)
+            if scratch and not self.folder.is_local:
+                keep_copy(file, scratch, [digest.hexdigest()])
         return digest.hexdigest()
 
     def check_size(self, index: int, size: int | None) -> None:

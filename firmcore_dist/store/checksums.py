@@ -12,6 +12,7 @@ from typing import IO, Any, TypedDict
 import xxhash
 
 from firmcore_dist.errors import DamagedStoreError
+from firmcore_dist.storage.host_copies import read_copy
 from firmcore_dist.storage.location import Location
 
 BLOCK_BYTES = 2**22
@@ -87,6 +88,9 @@ def read_block(file: Location, size: int, number: int, expected: str | None) -> 
     """Read one block of a file of `size` bytes. Raise unless it has the `expected` checksum."""
     start = number * BLOCK_BYTES
     length = min(BLOCK_BYTES, size - start)
+    kept = read_copy(expected, start, length) if expected and not file.is_local else b""
+    if kept and checksum(kept) == expected:
+        return kept
     with required(file):
         # Asking for a byte beyond the end finds a file that has grown.
         block = file.read_range(start, length + 1 if start + length == size else length, size)

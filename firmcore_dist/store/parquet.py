@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from firmcore_dist.errors import DamagedStoreError
 from firmcore_dist.storage.disk import start_writing_back
+from firmcore_dist.storage.host_copies import keep_copy
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.checksums import BlockReader, Checksums, ChecksumWriter
 
@@ -40,8 +41,12 @@ def table_writer(
     schema: pa.Schema,
     scratch: str | None = None,
     statistics: bool | Collection[str] = True,
+    copy_up_to: float = 0,
 ) -> Iterator[TableWriter]:
-    """Open a Parquet writer with the store's encodings. The file appears only once it is whole."""
+    """Open a Parquet writer with the store's encodings. The file appears only once it is whole.
+
+    A remote file of at most `copy_up_to` bytes also stays in `scratch`, for this job to read.
+    """
     # Delta packing is several times as fast to write as a dictionary, and as small.
     packed = [field.name for field in schema if field.type == pa.int32()]
     packed += [f"{field.name}.list.element" for field in schema if pa.types.is_list(field.type)]
@@ -62,6 +67,8 @@ def table_writer(
             yield writer
         if location.is_local:
             start_writing_back(file)
+        elif scratch and file.tell() <= copy_up_to:
+            keep_copy(file, scratch, writer.checksums["blocks"])
 
 
 class TableReader:

@@ -12,8 +12,11 @@ from distributed import Client
 
 import firmcore_dist as fc
 from firmcore_dist.cluster.distributed_runner import DistributedRunner
+from firmcore_dist.cluster.execution import Execution
+from firmcore_dist.cluster.task import mapped_array
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.s3_driver import WatchedS3
+from firmcore_dist.store.store import Store
 from tests.support.commands import COMMAND, firmcore, firmcore_json
 from tests.support.forks import Forked
 from tests.support.processes import Background, wait_until
@@ -117,6 +120,48 @@ def test_a_killed_clients_task_lives_on_and_harms_nothing(cluster, edges, store,
     assert tables(store) == clean.tables
     assert Location(store).children() == sorted({name.split("/")[0] for name in finished})
     wait_until(cluster.is_clear)
+
+
+def test_an_ingest_goes_on_after_its_client_is_killed(cluster, edges, store, clean, tmp_path):
+    cluster.traps.hold_at("work/sorted/0")
+    command = ["run", edges, "-o", store, "--scheduler", cluster.address]
+    with Forked([*COMMAND, *command], tmp_path / "log") as client:
+        client.running_until(cluster.traps.sprung)
+        client.process.kill()
+    steps = firmcore_json(*command)["stages"]["ingest"]["steps"]
+    assert [step["label"] for step in steps][:3] == [
+        *("Plan", "Check work files", "Sort and write shards")
+    ]
+    assert tables(store) == clean.tables
+
+
+def test_what_a_run_moves(cluster, bucket, s3_server):
+    edges = fc.generate(f"{bucket}/edges", nodes=8_000, edges=500_000, layers=3)["path"]
+    for store, scheduler in (("alone", None), ("shared", cluster.address)):
+        s3_server.clear_counts()
+        fc.run(edges, f"{bucket}/{store}", scheduler=scheduler)
+        uploaded = sum(s3_server.received.values())
+        stored = sum(map(len, contents(f"{bucket}/{store}").values()))
+        assert uploaded <= (2.5 if scheduler else 1.1) * stored
+        if not scheduler:
+            assert sum(s3_server.sent.values()) <= 1.2 * sum(map(len, contents(edges).values()))
+            read = [path for method, path in s3_server.requests if method == "GET"]
+            assert not [path for path in read if re.search("zarr/|nodes/", path)]
+
+
+def test_jobs_that_share_a_worker_keep_their_copies(cluster, edges, store, s3_server):
+    fc.ingest(edges, store)
+    graph, execution = Store.open(Location(store)), Execution(scheduler=cluster.address)
+    s3_server.requests.clear()
+
+    def total(task, _):
+        return int(mapped_array(task, graph, "adjacency").sum())
+
+    with execution.runner() as first, execution.runner() as second:
+        for runner in (first, second) * 4:
+            runner.map("Add up", total, range(4))
+    copies = sum(method == "GET" and "adjacency/c" in path for method, path in s3_server.requests)
+    assert 2 <= copies <= 2 * len(cluster.workers)
 
 
 def test_sigterm_stops_the_client_and_clears_the_workers(cluster, edges, store, clean, tmp_path):

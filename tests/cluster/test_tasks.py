@@ -17,6 +17,7 @@ from firmcore_dist.cluster.memory import BASELINE, MIB
 from firmcore_dist.cluster.runner import ThreadRunner
 from firmcore_dist.cluster.scratch import Scratch
 from firmcore_dist.cluster.task import Call
+from firmcore_dist.storage.host_copies import copy_of
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
 from tests.support.processes import wait_until
@@ -114,7 +115,7 @@ def remote_array(name, values):
 def test_a_stale_scratch_copy_is_fetched_again(stale, tmp_path):
     array, scratch = remote_array(tmp_path.name, VALUES), Scratch(str(tmp_path), "job", True)
     scratch.map(array, lambda: None, in_turn)
-    [copy] = [file for file in Path(scratch.folder).glob("array-*") if not file.suffix]
+    copy = Path(copy_of(scratch.folder, array.shape.checksums[1]).url)
     copy.write_bytes(stale(copy.read_bytes()))
     assert scratch.map(array, lambda: None, in_turn).tolist() == VALUES.tolist()
     changed = remote_array(tmp_path.name, VALUES + 1)

@@ -11,7 +11,7 @@ import pytest
 import firmcore_dist as fc
 from firmcore_dist.ingestion import interner
 from firmcore_dist.ingestion.sizes import Sizes
-from firmcore_dist.ingestion.spill import Section
+from firmcore_dist.storage.location import Location
 from tests.conftest import TINY_SIZES
 from tests.support.graphs import edge_table, random_rows
 from tests.support.stores import tables
@@ -81,13 +81,13 @@ def test_labels_and_lone_nodes_find_their_parts(tiny_partitions, tmp_path):
 @pytest.mark.parametrize("directed", [False, True])
 def test_regrouping_saves_reads(directed, monkeypatch, tmp_path):
     edges = fc.generate(tmp_path / "edges.csv", nodes=500, edges=6000, layers=2)["path"]
-    reads, read_into = Counter(), Section.read_into
+    reads, read_into = Counter(), Location.read_into
 
-    def counted(section, out):
-        reads[least] += "/shuffled/" in section.file.url or "/regrouped/" in section.file.url
-        return read_into(section, out)
+    def counted(file, *arguments):
+        reads[least] += "/shuffled/" in file.url or "/regrouped/" in file.url
+        return read_into(file, *arguments)
 
-    monkeypatch.setattr(Section, "read_into", counted)
+    monkeypatch.setattr(Location, "read_into", counted)
     for least in (0, 2**10):
         cut_into(Sizes(2000, 2000, 150, 150, 300, least_read_bytes=least), monkeypatch)
         cores = fc.run(edges, tmp_path / str(least), directed=directed)

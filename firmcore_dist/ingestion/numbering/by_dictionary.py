@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array
-from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.blocks import ID_COLUMNS, Block, encode, id_counts
 from firmcore_dist.ingestion.checks.near_duplicates import (
@@ -30,6 +29,7 @@ from firmcore_dist.ingestion.interner import Interner, keys_of
 from firmcore_dist.ingestion.numbering import ranking
 from firmcore_dist.ingestion.numbering.node_table import PartOfNodes, batch_bounds
 from firmcore_dist.ingestion.numbering.ranking import NumberedBlock, Numbering, RankedPart
+from firmcore_dist.ingestion.resuming.replay import StepReplay
 from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.spill import Section, Spill
 from firmcore_dist.kernels.ingest.counting import add_counts_at, group_by_part
@@ -67,27 +67,27 @@ class NumbersByCode(NamedTuple):
 
 
 def number_by_dictionary(
-    runner: Runner, blocks: list[Block], folder: Location, sizes: Sizes
+    replay: StepReplay, blocks: list[Block], folder: Location, sizes: Sizes
 ) -> Numbering:
     as_text = any(is_text(block.ids, "id") for block in blocks)
     first_keys = _first_keys(blocks, sizes.parts_for(sum(b.most_ids for b in blocks)), as_text)
     cut = partial(_cut, first_keys=first_keys, as_text=as_text, folder=folder)
-    done = runner.map("Split ids", cut, list(enumerate(blocks)), spends=lambda b: _replaced(b[1]))
+    done = replay.map("Split ids", cut, list(enumerate(blocks)), spends=lambda b: _replaced(b[1]))
     dictionaries = [dictionary for _, dictionary in done]
 
     merge = partial(_merge, first_keys=first_keys, folder=folder)
     shares = _by_part(dictionaries)
     filled = [part for part, share in enumerate(shares) if np.diff(share.bounds).any()]
-    merged = runner.map("Count ids", merge, [(part, shares[part]) for part in filled])
+    merged = replay.map("Count ids", merge, [(part, shares[part]) for part in filled])
     placed, histogram = ranking.place([ranked for ranked, _ in merged])
 
     batches = batch_bounds(int(histogram.nodes.sum()), sizes.nodes_per_group)
     assign = partial(_assign, batches=batches, folder=folder)
-    parts, answers = zip(*runner.map("Number nodes", assign, placed), strict=True)
+    parts, answers = zip(*replay.map("Number nodes", assign, placed), strict=True)
     facts = NodeFacts.joined([ranked.facts for ranked, _ in merged])
     if as_text:
         plain = {part: ranked.spill for part, (ranked, _) in zip(filled, merged, strict=True)}
-        alike = _near_duplicates(runner, plain, [spellings for _, spellings in merged])
+        alike = _near_duplicates(replay, plain, [spellings for _, spellings in merged])
         facts = facts._replace(near_duplicates=alike)
 
     # A part answers the blocks in their order.
@@ -137,7 +137,7 @@ def _cut(
         for name in ID_COLUMNS:
             task.checkpoint()
             encode(columns[name], dictionary)
-        coded = Spill.write(folder / f"rows/{index}", task.scratch, **columns)
+        coded = Spill.write(task, folder / f"rows/{index}", **columns)
         block, ids, labels = replace(block, rows=coded, span=None), dictionary.ids(), None
         counts = id_counts(workspace, columns, range(len(ids)))
     else:
@@ -150,7 +150,7 @@ def _cut(
     for name, values in (("id", ids), ("label", labels)):
         if values is not None:
             arrays |= column_arrays(name, values.take(arrow_array(codes)))
-    spill = Spill.write(folder / f"parted/{index}", task.scratch, **arrays)
+    spill = Spill.write(task, folder / f"parted/{index}", **arrays)
     return replace(block, ids=spill), Partitioned(spill, starts)
 
 
@@ -186,7 +186,7 @@ def _merge(
         spelled, plain = variants(ids)
         order, starts = _grouped(task, keys_of(plain), first_keys)
         arrays |= column_arrays("variant", spelled.take(arrow_array(order)))
-    spill = Spill.write(folder / f"ranked/{index}", task.scratch, asked=asked, **arrays)
+    spill = Spill.write(task, folder / f"ranked/{index}", asked=asked, **arrays)
     ranked = RankedPart(spill, histogram, NodeFacts.of(ids, totals[code_of]))
     return ranked, Partitioned(spill, starts)
 
@@ -198,23 +198,23 @@ def _assign(
     answers = named["asked"].load(task.workspace)
     renumber(answers, read_only(numbers), 0)
     file = folder / f"numbers/{part.position}"
-    numbered = Spill.write(file, task.scratch, numbers=numbers, answers=answers)
-    return PartOfNodes.of(named, numbered, numbers, batches), numbered
+    numbered = Spill.write(task, file, numbers=numbers, answers=answers)
+    return PartOfNodes(named, numbered, np.searchsorted(numbers, batches)), numbered
 
 
 def _near_duplicates(
-    runner: Runner, ids: dict[int, Spill], spellings: list[Partitioned]
+    replay: StepReplay, ids: dict[int, Spill], spellings: list[Partitioned]
 ) -> NearDuplicates:
     """Find ids that are spelled alike: each part compares its own with those that fold into it."""
     shares = enumerate(_by_part(spellings))
     items = [(ids.get(part), share) for part, share in shares if np.diff(share.bounds).any()]
-    return NearDuplicates.joined(runner.map("Compare ids", _compare, items))
+    return NearDuplicates.joined(replay.map("Compare ids", _compare, items))
 
 
 def _compare(task: Task, item: tuple[Spill | None, FileRanges]) -> NearDuplicates:
     own, others = item
     spelled = read_column(task.workspace, "variant", others.pieces())
-    plain = spelled[:0]
+    plain = pa.nulls(0, pa.large_string())
     if own:
         plain = read_column(task.workspace, "id", [Rows(own, 0, own["id_offsets"].length - 1)])
     return find_near_duplicates(task.workspace, spelled, plain)

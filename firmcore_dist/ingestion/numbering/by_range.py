@@ -8,7 +8,6 @@ import numpy as np
 
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array
-from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.ingestion.blocks import Block
@@ -16,14 +15,16 @@ from firmcore_dist.ingestion.checks.nodes import NodeFacts
 from firmcore_dist.ingestion.numbering import ranking
 from firmcore_dist.ingestion.numbering.node_table import PartOfNodes, batch_bounds
 from firmcore_dist.ingestion.numbering.ranking import NumberedBlock, Numbering, RankedPart
+from firmcore_dist.ingestion.resuming.replay import StepReplay
 from firmcore_dist.ingestion.sizes import Sizes
-from firmcore_dist.ingestion.spill import Spill
+from firmcore_dist.ingestion.spill import Spill, Written, with_chunks
 from firmcore_dist.kernels.ingest.counting import PAGE_BITS, add_counts, count_occurrences
 from firmcore_dist.kernels.ingest.shuffling import renumber
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store.arrays import ChunkedArray, StoredArray
 
 _SHORT_RANGE = 2**18  # costs too little to be worth dictionaries, however empty it is
+_PAGE_BYTES = 2**16  # a multiple of every system's page size
 
 
 class NumbersById(NamedTuple):
@@ -45,21 +46,23 @@ def bounded_range(blocks: Sequence[Block]) -> range | None:
 
 
 def number_by_range(
-    runner: Runner, blocks: list[Block], span: range, folder: Location, sizes: Sizes
+    replay: StepReplay, blocks: list[Block], span: range, folder: Location, sizes: Sizes
 ) -> Numbering:
     """Number the nodes through an array indexed by id, of which each part writes one chunk."""
     part_bytes = 4 * -(-len(span) // sizes.parts_for(len(span)))
+    if part_bytes > _PAGE_BYTES:  # so that the chunks can be mapped end to end
+        part_bytes += -part_bytes % _PAGE_BYTES
     number_of = StoredArray(folder / "number_of", ChunkedArray.plan("u4", len(span), part_bytes))
     shares = [span[slice(*number_of.shape.chunk_range(i))] for i in range(number_of.shape.chunks)]
     counted = [(block.span, block.ids) for block in blocks if block.span]
     count = partial(_count, counted=counted, folder=folder)
     files = frozenset(block.ids.file for block in blocks)
-    ranked = runner.map("Count ids", count, shares, spends=lambda _: [files])
+    ranked = replay.map("Count ids", count, shares, spends=lambda _: [files])
     placed, histogram = ranking.place(ranked)
     batches = batch_bounds(int(histogram.nodes.sum()), sizes.nodes_per_group)
     assign = partial(_assign, number_of=number_of, batches=batches, folder=folder)
-    parts, checksums = zip(*runner.map("Number nodes", assign, placed), strict=True)
-    renumbering = NumbersById(number_of.with_checksums(checksums), span.start)
+    parts, chunks = zip(*replay.map("Number nodes", assign, placed), strict=True)
+    renumbering = NumbersById(with_chunks(number_of, chunks), span.start)
     numbered = [NumberedBlock(block, renumbering) for block in blocks]
     facts = NodeFacts.joined([part.facts for part in ranked])
     return Numbering(numbered, list(parts), histogram, facts)
@@ -78,7 +81,7 @@ def _count(
     counts = totals[share.start - first : share.stop - first]
     places, histogram = ranking.rank(task.workspace, counts)
     ids = places.astype(np.int64) + share.start
-    spill = Spill.write(folder / f"ranked/{share.start}", task.scratch, id=ids, places=places)
+    spill = Spill.write(task, folder / f"ranked/{share.start}", id=ids, places=places)
     return RankedPart(spill, histogram, NodeFacts.of(arrow_array(ids), counts[places]))
 
 
@@ -98,10 +101,11 @@ def _add(
 
 def _assign(
     task: Task, part: ranking.PlacedPart, number_of: StoredArray, batches: Array, folder: Location
-) -> tuple[PartOfNodes, str]:
+) -> tuple[PartOfNodes, Written]:
     numbers, named = part.numbers(), part.ranked.spill
     chunk = task.workspace.zeros(number_of.shape.chunk_length, np.uint32)
     chunk[named["places"].load(task.workspace)] = numbers
     checksum = number_of.write_chunk(part.position, [chunk], task.scratch, is_kept=False)
-    numbered = Spill.write(folder / f"numbers/{part.position}", task.scratch, numbers=numbers)
-    return PartOfNodes.of(named, numbered, numbers, batches), checksum
+    numbered = Spill.write(task, folder / f"numbers/{part.position}", numbers=numbers)
+    written = Written.chunk(number_of, part.position, checksum)
+    return PartOfNodes(named, numbered, np.searchsorted(numbers, batches)), written

@@ -1,7 +1,8 @@
 """Writing nodes/, which one task streams while the others shuffle edges."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,23 +11,18 @@ from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.ingestion.columns import Rows, read_column, read_numbers
-from firmcore_dist.ingestion.spill import Spill
+from firmcore_dist.ingestion.spill import Spill, Written
 from firmcore_dist.storage.location import Location
 from firmcore_dist.store import layout
-from firmcore_dist.store.checksums import Checksums
 from firmcore_dist.store.parquet import table_writer
 
 _GROUPS_AT_A_TIME = 4
 
 
 class PartOfNodes(NamedTuple):
-    spill: Spill  # "id", "label" and "numbers", which ascend
+    named: Spill  # "id" and "label"
+    numbered: Spill  # their "numbers", which ascend
     starts: Array  # of each batch of numbers that is written at a time, and the end of the last
-
-    @classmethod
-    def of(cls, named: Spill, numbered: Spill, numbers: Array, batches: Array) -> Self:
-        spill = Spill(named.file, named.sections | {"numbers": numbered["numbers"]})
-        return cls(spill, np.searchsorted(numbers, batches))
 
 
 def batch_bounds(nodes: int, nodes_per_group: int) -> Array:
@@ -39,14 +35,17 @@ class NodeTable:
     text_ids: bool
     nodes_per_group: int
 
-    def write(self, task: Task, draft: Location) -> Checksums:
+    def write(self, task: Task, draft: Location) -> Written:
         schema = layout.nodes_schema(pa.string() if self.text_ids else pa.int64())
-        first = 0
-        with table_writer(draft / layout.NODES_FILE, schema, task.scratch, ["number"]) as writer:
+        file, first = draft / layout.NODES_FILE, 0
+        # The host keeps a copy of any size, as every level reads this file.
+        with table_writer(file, schema, task.scratch, ["number"], copy_up_to=math.inf) as writer:
             for batch in range(len(self.parts[0].starts) - 1):
-                pieces = [Rows(spill, *at[batch : batch + 2].tolist()) for spill, at in self.parts]
-                order = _rows_by_number(task, pieces, first)
-                ids, labels = (read_column(task.workspace, n, pieces) for n in ("id", "label"))
+                bounds = [(part, part.starts[batch : batch + 2].tolist()) for part in self.parts]
+                order = _rows_by_number(task, [Rows(p.numbered, *at) for p, at in bounds], first)
+                named = [Rows(part.named, *at) for part, at in bounds]
+                ids: pa.Array = read_column(task.workspace, "id", named)
+                labels = read_column(task.workspace, "label", named)
                 for start in range(0, len(order), self.nodes_per_group):
                     task.checkpoint()
                     rows = arrow_array(order[start : start + self.nodes_per_group])
@@ -58,7 +57,7 @@ class NodeTable:
                     table = pa.Table.from_arrays(columns, schema.names).cast(schema)
                     writer.write_table(table, len(rows))
                     first += len(rows)
-        return writer.checksums
+        return Written(file, writer.checksums)
 
 
 def _rows_by_number(task: Task, pieces: list[Rows], first: int) -> Array:
