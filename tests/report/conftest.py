@@ -9,7 +9,8 @@ _PATIENCE_MS = 180_000
 @pytest.fixture(scope="module")
 def window():
     """One for all tests: Chromium takes seconds to open a window, and less for a tab."""
-    names = ("chromium", "chromium-browser", "google-chrome")
+    # The first has no toolbar and tabs to draw, and so takes less time.
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     if not (program := next(filter(None, map(shutil.which, names)), None)):
         pytest.skip("no Chromium is on PATH")
     from playwright.sync_api import sync_playwright
