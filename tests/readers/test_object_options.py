@@ -38,6 +38,14 @@ def test_a_condition_on_weights(held):
         fc.core_number(held, where="wieght > 2")
 
 
+def test_negative_weights_are_a_doubt():
+    signed = np.pad(A - 2 * (A == 1), (0, 1))
+    for held in (signed, nx.from_numpy_array(signed)):
+        with pytest.raises(fc.InputError, match=r"negative values.*where='weight > 0'"):
+            fc.core_number(held, strict=True)
+        assert fc.core_number(held, where="weight > 0", strict=True) == TRIANGLE | {4: 0}
+
+
 def test_a_matrix_is_filtered_as_its_file_is(tmp_path):
     # It is symmetric only above the threshold.
     np.save(tmp_path / "a.npy", matrix := A + np.diag([0, 0, 1], 1))

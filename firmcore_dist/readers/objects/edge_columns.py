@@ -1,9 +1,11 @@
 """Edge attributes and tuples' items as columns, so that options read them as they do a file's."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.arrays.arrow import arrow_array
@@ -16,7 +18,7 @@ from firmcore_dist.readers.objects.python_values import object_texts, uniform_ar
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.interpretation import Interpretation, interpret_edges
 from firmcore_dist.readers.tabular.preview import Preview
-from firmcore_dist.readers.tabular.review import weights_ignored
+from firmcore_dist.readers.tabular.review import negative_weights, weights_ignored
 from firmcore_dist.readers.tabular.roles import ENDS, tested_columns
 
 
@@ -71,8 +73,12 @@ def with_attributes(
             columns[name] = graph.layers
         else:
             raise unknown_attribute(name, attributes)
-    is_ignored = "weight" in attributes and "weight" not in columns
-    notices = [*graph.notices, *[weights_ignored()] * is_ignored]
+    notices = list(graph.notices)
+    if "weight" in attributes and "weight" not in columns:
+        notices.append(weights_ignored())
+        with suppress(TypeError, ValueError, OverflowError):  # weights that are no numbers
+            if (np.array(values_of("weight"), float) < 0).any():
+                notices.append(negative_weights("The attribute 'weight'", where=options.where))
     return graph._replace(columns=columns, notices=notices)
 
 

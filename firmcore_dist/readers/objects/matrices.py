@@ -13,6 +13,7 @@ from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.objects.frames import library_of
 from firmcore_dist.readers.objects.indexed_graph import IndexedGraph
+from firmcore_dist.readers.tabular.cells import NEGATIVE_CELLS
 from firmcore_dist.readers.tabular.directions import NOT_SYMMETRIC
 from firmcore_dist.readers.tabular.presence import edge_cells, nan_is_no_edge
 from firmcore_dist.readers.tabular.review import weights_ignored
@@ -91,6 +92,7 @@ def read_matrix(matrix: Any, options: ReadOptions, *labels: Sequence[Hashable]) 
     pairs = len(left) * (len(left) - 1)
     is_full = len(left) > WIDEST_EDGE and np.count_nonzero(sources != targets) == pairs
     notices = [_COMPLETE if is_full and not is_two_mode else weights_ignored()] * is_ignored
+    notices += [NEGATIVE_CELLS] * (is_ignored and bool((np.real(values) < 0).any()))
     notices += [nan_is_no_edge(is_sparse(matrix))] * has_nan
     kind = f"a {'sparse ' * is_sparse(matrix)}matrix, its nodes numbered from 0"
     numbered = 0 if labels else shape[0]
