@@ -193,21 +193,23 @@ def estimate(
     edges: int | None = None,
     layers: int | None = None,
     directed: bool = False,
+    id_bytes: int = 0,
     memory: int | str | None = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
     """Estimate the memory and disk of a run, from a store or from a graph's counts.
 
-    `memory` and `threads` describe one worker, and default to this machine.
+    With counts, `id_bytes` is the average length of text ids; 0 stands for integers. `memory` and
+    `threads` describe one worker, and default to this machine.
 
     >>> fc.estimate(nodes=10**6, edges=10**8, layers=4)["disk_bytes"] > 10**9
     True
     """
     counts = (nodes, edges, layers)
-    if store is not None and counts == (None, None, None):
+    if store is not None and counts == (None, None, None) and not id_bytes:
         workload = Workload.of_store(Store.open(Location.parse(store)))
     elif store is None and nodes is not None and edges is not None and layers is not None:
-        workload = Workload.of_counts(nodes, edges, layers, directed)
+        workload = Workload.of_counts(nodes, edges, layers, directed, id_bytes)
     else:
         raise InputError.of("Give either a store, or all of {nodes}, {edges} and {layers}.")
     return estimate_resources(workload, memory, threads)

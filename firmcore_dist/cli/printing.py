@@ -190,6 +190,7 @@ def estimate_lines(result: Result) -> Iterator[str]:
     yield f"  mapped graph  {amount['mapped_bytes']}, in scratch too if the store is remote"
     yield f"  store         {amount['store_bytes']}"
     yield f"  peak disk     {amount['disk_bytes']}, with the work files of ingest"
+    yield from (f"A run may be refused: {cause}" for cause in result["past_limits"])
 
 
 def compiled_lines(result: Result) -> Iterator[str]:

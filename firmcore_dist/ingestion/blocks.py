@@ -28,7 +28,7 @@ from firmcore_dist.store.layout import MAX_LAYERS
 # The columns of a block that name nodes, in the order of the roles in `kernels.ingest.counting`.
 ID_COLUMNS = ("sources", "targets", "loops", "listed")
 
-_TEXT_BYTES_PER_ID = 32  # this much text fills a block as much as one more id does
+TEXT_BYTES_PER_ID = 32  # this much text fills a block as much as one more id does
 _MOST_PLAIN_ID = 2**31 - 1
 _SAMPLES = 256
 _PIECE = 2**18
@@ -106,7 +106,7 @@ class BlockBuilder:
     @property
     def is_full(self) -> bool:
         text_bytes = self._dictionary.text_bytes + self._labels.text_bytes
-        ids = self._dictionary.count + text_bytes // _TEXT_BYTES_PER_ID
+        ids = self._dictionary.count + text_bytes // TEXT_BYTES_PER_ID
         rows = self._rows + self._listed_count
         return rows >= self._sizes.block_rows or ids >= self._sizes.block_ids
 

@@ -12,6 +12,9 @@ _BYTES_PER_ROW = 64
 _BYTES_PER_CELL = 40
 _BYTES_PER_ENTRY = 32
 
+_TEXT_BYTES_PER_PART_ID = 48  # this much text fills a part as much as one id does
+COPIES_OF_A_GROUP = 12  # of nodes' text, as it is read, decoded, chosen from and written again
+
 MOST_PARTS = 256  # each reads from every block
 _ENTRIES_PER_SHARD = 2**14  # a smaller shard costs more as a file than as data
 _AMPLE_REMOTE_ROWS = 2**22
@@ -27,7 +30,8 @@ class Sizes:
     block_ids: int  # ids at which a block ends early
     bucket_entries: int  # adjacency entries that one task sorts, but for a single hub
     chunk_bytes: int = 32 * MIB  # of a Zarr array
-    nodes_per_group: int = 2**18  # of a Parquet row group
+    nodes_per_group: int = 2**18  # of a Parquet row group, unless their text exceeds `group_bytes`
+    group_bytes: int = BUFFERS // COPIES_OF_A_GROUP  # of ids and labels
     part_ids: int = 2**18  # that one task numbers, until there are as many parts as may be
     least_read_bytes: int = 2**15  # below this, a read from a disk costs more than a copy does
     fewest_rows: int = 2**20  # whose entries are worth a task to shuffle them, or to sort them
@@ -56,8 +60,10 @@ class Sizes:
         """The number of ids up to which a block's dictionary may have twice the room it needs."""
         return min(self.block_ids, 2**21)
 
-    def parts_for(self, ids: int) -> int:
-        return min(-(-ids // self.part_ids), MOST_PARTS)
+    def parts_for(self, ids: int, text_bytes: int = 0) -> int:
+        """Choose how many tasks number these ids, which have so much text with their labels."""
+        weight = max(ids, text_bytes // _TEXT_BYTES_PER_PART_ID)
+        return min(-(-weight // self.part_ids), MOST_PARTS)
 
     def rows_per_shuffle(self, rows: int, threads: int) -> int:
         share = max(rows // TASKS_PER_STEP, self.fewest_rows)

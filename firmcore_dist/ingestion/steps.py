@@ -116,7 +116,7 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
     text_ids = numbering.facts.are_text or options.id_type == "text"
     if plan.has_text_ids and not text_ids:
         board.post([_NOW_INTEGERS])
-    node_table = NodeTable(numbering.parts, text_ids, sizes.nodes_per_group)
+    node_table = NodeTable(numbering.parts, text_ids, numbering.nodes_per_group)
 
     buckets = Buckets.plan(numbering.histogram, len(layer_names), sides, sizes)
     node_checksums, shuffled = _shuffle(job, numbering.blocks, layer_names, buckets, node_table)
@@ -149,7 +149,7 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
         ),
         text_ids=text_ids,
         labelled=any(is_text(part.named, "label") for part in numbering.parts),
-        nodes_per_group=sizes.nodes_per_group,
+        nodes_per_group=numbering.nodes_per_group,
         top_degree_bounds=_top_degree_bounds(done, buckets),
         arrays=arrays,
         edge_shards=len(shards),

@@ -4,18 +4,23 @@ import math
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+import pyarrow.compute as pc
+
+from firmcore_dist.arrays.arrow import numpy_array
 from firmcore_dist.cluster.execution import thread_count
 from firmcore_dist.cluster.memory import BASELINE, Budget, default_budget, parse_budget
 from firmcore_dist.cluster.task import BUFFERS
 from firmcore_dist.errors import InputError
+from firmcore_dist.ingestion.blocks import TEXT_BYTES_PER_ID
 from firmcore_dist.ingestion.interner import table_bits
-from firmcore_dist.ingestion.sizes import Sizes
+from firmcore_dist.ingestion.sizes import COPIES_OF_A_GROUP, Sizes
 from firmcore_dist.peeling.directed import BYTES_PER_PAIR
 from firmcore_dist.peeling.levels import peel_bytes
+from firmcore_dist.readers.text.blocks import MAX_LINE_BYTES
 from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
-_USUAL_TEXT_ID_BYTES = 16
 # A directed level has been seen to keep up to one maximal pair for every two edges.
 _EDGES_PER_PAIR = 2
 
@@ -60,8 +65,6 @@ class Workload:
     @classmethod
     def of_store(cls, store: Store) -> Self:
         graph, manifest = store.graph, store.manifest
-        # Parquet compresses ids, by half at most for those that people use.
-        text = max(2 * manifest.part_bytes[layout.NODES] // graph.nodes, _USUAL_TEXT_ID_BYTES)
         return cls(
             nodes=graph.nodes,
             edges=graph.edges,
@@ -70,17 +73,23 @@ class Workload:
             slots=manifest.arrays["degree"].length,
             rows=graph.edges + graph.duplicates,
             largest_degree=manifest.top_degree_bounds[0],
-            text_id_bytes=text if manifest.text_ids else 0,
+            text_id_bytes=_average_id_bytes(store) if manifest.text_ids else 0,
         )
 
     @classmethod
-    def of_counts(cls, nodes: int, edges: int, layers: int, directed: bool) -> Self:
-        """Assume a workload from counts: integer ids, and nodes in as many layers as possible."""
+    def of_counts(
+        cls, nodes: int, edges: int, layers: int, directed: bool, id_bytes: int = 0
+    ) -> Self:
+        """Assume nodes in as many layers as possible. An `id_bytes` of 0 means integer ids."""
         if min(nodes, edges, layers) < 1:
             raise InputError("A count is out of range. Give at least one node, edge and layer.")
+        if id_bytes < 0:
+            raise InputError("The length of an id is negative. Give its bytes, or 0 for integers.")
         vertices = 2 * nodes if directed else nodes
         slots = min(vertices * layers, 2 * edges)
-        return cls(nodes, edges, layers, directed, slots, edges, largest_degree=0, text_id_bytes=0)
+        return cls(
+            nodes, edges, layers, directed, slots, edges, largest_degree=0, text_id_bytes=id_bytes
+        )
 
     @property
     def pairs(self) -> int:
@@ -92,6 +101,29 @@ class Workload:
         return _ID_OVERHEAD + (self.text_id_bytes or _INTEGER_ID)
 
 
+def _average_id_bytes(store: Store) -> int:
+    """Measure the length of a store's text ids in its first, middle and last group of nodes."""
+    last = (store.graph.nodes - 1) // store.manifest.nodes_per_group
+    groups = store.node_groups(sorted({0, last // 2, last}))
+    lengths = np.concatenate([numpy_array(pc.binary_length(group["node"])) for group in groups])
+    return math.ceil(lengths.mean())
+
+
+def _past_limits(load: Workload) -> list[str]:
+    """Say, in a sentence for each, which of a run's fixed limits this shape exceeds."""
+    limits = [
+        (load.nodes, layout.MAX_NODES, "nodes"),
+        (load.layers, layout.MAX_LAYERS, "layers"),
+        (load.slots, layout.MAX_SLOTS, "(node, layer) pairs that may have edges"),
+        (2 * load.text_id_bytes, MAX_LINE_BYTES, "bytes of ids in a row of a text file"),
+    ]
+    return [
+        f"{count:,} {what} are past the limit of {limit:,}."
+        for count, limit, what in limits
+        if count > limit
+    ]
+
+
 def estimate_resources(
     load: Workload, memory: int | str | None, threads: int | None
 ) -> dict[str, Any]:
@@ -101,7 +133,8 @@ def estimate_resources(
     sizes = Sizes.for_budget(budget)
     at_once = min(budget.threads, budget.for_tasks // budget.share)
     block_rows = max(sizes.rows_per_shuffle(load.rows, at_once), 1)
-    block_ids = min(load.nodes, 2 * block_rows, sizes.block_ids)
+    most_ids = sizes.block_ids * TEXT_BYTES_PER_ID // (TEXT_BYTES_PER_ID + load.text_id_bytes)
+    block_ids = min(load.nodes, 2 * block_rows, max(most_ids, 1))
     buffers = min(BUFFERS, _BUFFERS_PER_ROW * load.rows)
 
     ingest_task = buffers + _ingest_task_heap(load, sizes, block_rows, block_ids)
@@ -119,7 +152,9 @@ def estimate_resources(
     assembling = mapped + tables + _SORTED_PER_SLOT * load.slots + packed_entries
     shuffling = _SHUFFLED_PER_ROW * load.rows
     ingesting = max(_blocks_disk(load, block_rows, block_ids), shuffling, assembling)
-    wanted = max(at_once * ingest_task, peels_at_once * peel)
+    # The client copies the densest subgraph's ids while the tasks' threads still hold their heap.
+    names = COPIES_OF_A_GROUP * min(load.text_id_bytes * load.nodes, sizes.group_bytes)
+    wanted = max(at_once * ingest_task, peels_at_once * peel) + 2 * names
     return {
         "graph": {name: getattr(load, name) for name in ("nodes", "layers", "edges", "directed")},
         "memory_bytes": budget.total,
@@ -131,6 +166,7 @@ def estimate_resources(
         "mapped_bytes": mapped,
         "store_bytes": store,
         "disk_bytes": spilled + max(ingesting, store),
+        "past_limits": _past_limits(load),
     }
 
 
@@ -147,7 +183,7 @@ def _ingest_task_heap(load: Workload, sizes: Sizes, block_rows: int, block_ids: 
     room_for_ids = max(block_ids, min(2 * block_ids, sizes.stride_ids))
     scanning = _SCAN_PER_ROW * block_rows + _dictionary_heap(load, room_for_ids)
 
-    part = math.ceil(load.nodes / sizes.parts_for(load.nodes))
+    part = math.ceil(load.nodes / sizes.parts_for(load.nodes, load.nodes * load.text_id_bytes))
     numbering = _dictionary_heap(load, part) + _NUMBERING_PER_NODE * part
 
     shuffling = _SHUFFLE_PER_ROW * block_rows + _SHUFFLE_PER_ID * block_ids
@@ -171,6 +207,9 @@ def _index_disk(load: Workload) -> int:
 
 
 def _blocks_disk(load: Workload, block_rows: int, block_ids: int) -> int:
-    dictionary = block_ids * (load.id_bytes + _BLOCK_PER_ID) if load.text_id_bytes else 0
-    packed_ids = 2 * load.rows * load.nodes.bit_length() // 8
-    return packed_ids + _BLOCK_PER_ROW * load.rows + dictionary * load.rows // block_rows
+    rows = 2 * load.rows * load.nodes.bit_length() // 8 + _BLOCK_PER_ROW * load.rows
+    if not load.text_id_bytes:
+        return rows
+    # A block ends when its dictionary is full, so at worst both ids of every row are written.
+    listed = 2 * load.rows if block_ids < load.nodes else block_ids * load.rows // block_rows
+    return rows + (listed + load.nodes) * (load.id_bytes + _BLOCK_PER_ID)

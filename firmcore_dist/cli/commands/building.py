@@ -114,6 +114,7 @@ def generate(output: str, as_json: bool, **settings: Any) -> None:
 @click.argument("store", required=False)
 @options.count_options
 @click.option("--directed", is_flag=True, help="The graph is directed.")
+@click.option("--id-bytes", type=int, default=0, metavar="N", help="The length of a text id.")
 @options.memory_option
 @click.option("--threads", type=click.IntRange(1), metavar="N", help="Threads of one worker.")
 def estimate(as_json: bool, **settings: Any) -> None:

@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.cluster.task import Task
+from firmcore_dist.cluster.workspace import Workspace
 from firmcore_dist.ingestion.blocks import ID_COLUMNS, Block, encode, id_counts
 from firmcore_dist.ingestion.checks.near_duplicates import (
     NearDuplicates,
     find_near_duplicates,
+    folded,
     variants,
 )
 from firmcore_dist.ingestion.checks.nodes import NodeFacts
@@ -27,6 +28,13 @@ from firmcore_dist.ingestion.columns import (
 )
 from firmcore_dist.ingestion.interner import Interner, keys_of
 from firmcore_dist.ingestion.numbering import ranking
+from firmcore_dist.ingestion.numbering.long_text import (
+    is_long,
+    joined,
+    taken,
+    text_lengths,
+    text_slices,
+)
 from firmcore_dist.ingestion.numbering.node_table import PartOfNodes, batch_bounds
 from firmcore_dist.ingestion.numbering.ranking import NumberedBlock, Numbering, RankedPart
 from firmcore_dist.ingestion.resuming.replay import StepReplay
@@ -70,7 +78,8 @@ def number_by_dictionary(
     replay: StepReplay, blocks: list[Block], folder: Location, sizes: Sizes
 ) -> Numbering:
     as_text = any(is_text(block.ids, "id") for block in blocks)
-    first_keys = _first_keys(blocks, sizes.parts_for(sum(b.most_ids for b in blocks)), as_text)
+    count = sizes.parts_for(sum(b.most_ids for b in blocks), sum(map(_text_bytes, blocks)))
+    first_keys = _first_keys(blocks, count, as_text)
     cut = partial(_cut, first_keys=first_keys, as_text=as_text, folder=folder)
     done = replay.map("Split ids", cut, list(enumerate(blocks)), spends=lambda b: _replaced(b[1]))
     dictionaries = [dictionary for _, dictionary in done]
@@ -79,14 +88,16 @@ def number_by_dictionary(
     shares = _by_part(dictionaries)
     filled = [part for part, share in enumerate(shares) if np.diff(share.bounds).any()]
     merged = replay.map("Count ids", merge, [(part, shares[part]) for part in filled])
-    placed, histogram = ranking.place([ranked for ranked, _ in merged])
+    ranked_parts = [ranked for ranked, _ in merged]
+    placed, histogram = ranking.place(ranked_parts)
 
-    batches = batch_bounds(int(histogram.nodes.sum()), sizes.nodes_per_group)
+    nodes_per_group = ranking.group_size(ranked_parts, histogram, sizes)
+    batches = batch_bounds(int(histogram.nodes.sum()), nodes_per_group)
     assign = partial(_assign, batches=batches, folder=folder)
     parts, answers = zip(*replay.map("Number nodes", assign, placed), strict=True)
-    facts = NodeFacts.joined([ranked.facts for ranked, _ in merged])
+    facts = NodeFacts.joined([ranked.facts for ranked in ranked_parts])
     if as_text:
-        plain = {part: ranked.spill for part, (ranked, _) in zip(filled, merged, strict=True)}
+        plain = {part: ranked.spill for part, ranked in zip(filled, ranked_parts, strict=True)}
         alike = _near_duplicates(replay, plain, [spellings for _, spellings in merged])
         facts = facts._replace(near_duplicates=alike)
 
@@ -98,7 +109,12 @@ def number_by_dictionary(
         NumberedBlock(block, NumbersByCode(block.ids["codes"], FileRanges(spills, own)))
         for (block, _), own in zip(done, bounds, strict=True)
     ]
-    return Numbering(numbered, list(parts), histogram, facts)
+    return Numbering(numbered, list(parts), histogram, facts, nodes_per_group)
+
+
+def _text_bytes(block: Block) -> int:
+    names = (name for name in ("id", "label") if is_text(block.ids, name))
+    return sum(block.ids[f"{name}_data"].length for name in names)
 
 
 def _first_keys(blocks: list[Block], parts: int, as_text: bool) -> Array:
@@ -149,7 +165,7 @@ def _cut(
     arrays = {"codes": codes, "counts": counts[codes]}
     for name, values in (("id", ids), ("label", labels)):
         if values is not None:
-            arrays |= column_arrays(name, values.take(arrow_array(codes)))
+            arrays |= column_arrays(name, taken(workspace, values, codes))
     spill = Spill.write(task, folder / f"parted/{index}", **arrays)
     return replace(block, ids=spill), Partitioned(spill, starts)
 
@@ -179,16 +195,30 @@ def _merge(
     code_of, rank_of = in_key_order[places], workspace.empty(nodes.count, np.uint32)
     rank_of[code_of] = np.arange(nodes.count, dtype=np.uint32)
     renumber(asked, read_only(rank_of), 0)
-    ids = nodes.ids().take(arrow_array(code_of))
-    arrays = column_arrays("id", ids) | column_arrays("label", labels.of(code_of))
+    ids, names = taken(workspace, nodes.ids(), code_of), labels.of(code_of)
+    arrays = column_arrays("id", ids) | column_arrays("label", names)
     starts = np.zeros(len(first_keys) + 1, np.int64)
     if nodes.is_text:
-        spelled, plain = variants(ids)
-        order, starts = _grouped(task, keys_of(plain), first_keys)
-        arrays |= column_arrays("variant", spelled.take(arrow_array(order)))
+        spelled, keys = _variants(workspace, ids)
+        order, starts = _grouped(task, keys, first_keys)
+        arrays |= column_arrays("variant", taken(workspace, spelled, order))
     spill = Spill.write(task, folder / f"ranked/{index}", asked=asked, **arrays)
-    ranked = RankedPart(spill, histogram, NodeFacts.of(ids, totals[code_of]))
+    lengths = text_lengths(ids) + (0 if names is None else text_lengths(names))
+    text_bytes = np.add.reduceat(lengths, histogram.nodes.cumsum() - histogram.nodes)
+    ranked = RankedPart(spill, histogram, NodeFacts.of(ids, totals[code_of]), text_bytes)
     return ranked, Partitioned(spill, starts)
+
+
+def _variants(workspace: Workspace, ids: pa.Array) -> tuple[pa.Array, Array]:
+    """Return the ids that folding changes, and the keys of their folded spellings."""
+    keys = []
+
+    def spelled(some: pa.Array) -> pa.Array:
+        changed, plain = variants(some)
+        keys.append(keys_of(plain))
+        return changed
+
+    return joined(workspace, map(spelled, text_slices(ids))), read_only(np.concatenate(keys))
 
 
 def _assign(
@@ -217,4 +247,17 @@ def _compare(task: Task, item: tuple[Spill | None, FileRanges]) -> NearDuplicate
     plain = pa.nulls(0, pa.large_string())
     if own:
         plain = read_column(task.workspace, "id", [Rows(own, 0, own["id_offsets"].length - 1)])
+    if is_long(spelled) or is_long(plain):
+        spelled, plain = _with_shared_keys(task.workspace, spelled, plain)
     return find_near_duplicates(task.workspace, spelled, plain)
+
+
+def _with_shared_keys(workspace: Workspace, spelled: pa.Array, plain: pa.Array) -> list[pa.Array]:
+    """Narrow both columns to the ids that may be alike, by the keys of their folded spellings."""
+    keys = [keys_of(folded(some)) for some in text_slices(spelled)]
+    _, groups, sizes = np.unique(
+        np.concatenate([*keys, keys_of(plain)]), return_inverse=True, return_counts=True
+    )
+    are_shared = np.split(sizes[groups] > 1, [len(spelled)])
+    columns = zip((spelled, plain), are_shared, strict=True)
+    return [taken(workspace, ids, np.flatnonzero(is_shared)) for ids, is_shared in columns]

@@ -65,7 +65,7 @@ def number_by_range(
     renumbering = NumbersById(with_chunks(number_of, chunks), span.start)
     numbered = [NumberedBlock(block, renumbering) for block in blocks]
     facts = NodeFacts.joined([part.facts for part in ranked])
-    return Numbering(numbered, list(parts), histogram, facts)
+    return Numbering(numbered, list(parts), histogram, facts, sizes.nodes_per_group)
 
 
 def _count(

@@ -13,6 +13,7 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.ingestion.blocks import Block
 from firmcore_dist.ingestion.checks.nodes import NodeFacts
 from firmcore_dist.ingestion.numbering.node_table import PartOfNodes
+from firmcore_dist.ingestion.sizes import Sizes
 from firmcore_dist.ingestion.spill import Spill
 from firmcore_dist.kernels.ingest.counting import FLAG_BITS, pack_ranks
 from firmcore_dist.kernels.sorting import DIGITS, sort_bits
@@ -31,6 +32,7 @@ class RankedPart:
     spill: Spill  # "id" and "label", in order of rank
     histogram: DegreeHistogram
     facts: NodeFacts
+    text_bytes: Array | None = None  # of ids and labels, for each degree of the histogram
 
 
 class PlacedPart(NamedTuple):
@@ -85,6 +87,28 @@ def place(parts: Sequence[RankedPart]) -> tuple[list[PlacedPart], DegreeHistogra
     return [PlacedPart(position, *placed) for position, placed in enumerate(by_part)], whole
 
 
+def group_size(parts: Sequence[RankedPart], histogram: DegreeHistogram, sizes: Sizes) -> int:
+    """Choose the rows of each row group of nodes/, so that none has too much text.
+
+    Nodes of one degree lie in the order of their hashes, so their text is spread evenly.
+    """
+    text_bytes = np.zeros(len(histogram.degrees), np.int64)
+    for part in parts:
+        if part.text_bytes is not None:
+            places = np.searchsorted(-histogram.degrees, -part.histogram.degrees)
+            text_bytes[places] += part.text_bytes
+    nodes_up_to, bytes_up_to = (np.append(0, x.cumsum()) for x in (histogram.nodes, text_bytes))
+    # One huge id must not shrink every group.
+    allowed = sizes.group_bytes + (text_bytes / histogram.nodes).max(initial=0)
+    size = sizes.nodes_per_group
+    while size > 1:
+        bounds = np.arange(0, nodes_up_to[-1] + size + 1, size)
+        if np.diff(np.interp(bounds, nodes_up_to, bytes_up_to)).max() <= allowed:
+            break
+        size //= 2
+    return size
+
+
 def _run_starts(values: Array) -> Array:
     is_start = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=is_start[1:])
@@ -107,6 +131,7 @@ class Numbering:
     parts: list[PartOfNodes]
     histogram: DegreeHistogram
     facts: NodeFacts
+    nodes_per_group: int = Sizes.nodes_per_group  # of nodes/
 
     @property
     def nodes(self) -> int:
