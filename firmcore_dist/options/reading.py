@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.message import joined, named
 from firmcore_dist.options import value_types as types
-from firmcore_dist.options.declaration import InputKind, OptionSet, Trait, ValueType, option
+from firmcore_dist.options.declaration import InputKind, OptionSet, Trait, option
 from firmcore_dist.options.formats import FORMATS
 from firmcore_dist.options.value_types import COLUMN, SWITCH, ArrowStream, Moment
 
@@ -17,7 +17,6 @@ DEFAULT_COMMENT = "#%"
 _ANY, _PATHS = InputKind.ANY, InputKind.PATHS
 _ROWS = InputKind.TABLES | InputKind.EDGE_LIST
 _COLUMNS = _ROWS | InputKind.GRAPH  # a graph's columns are its edges' attributes
-_PERIOD = ValueType("text, or a number of steps", COLUMN.accepts, "PERIOD", canonical=str)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +119,7 @@ class GraphOptions(OptionSet):
         traits=Trait.BUILT_INTO_STORES,
     )
     every: str | int | None = option(
-        _PERIOD,
+        types.PERIOD,
         "A layer for each hour, day, week, month or year in UTC; length such as 6h; or N steps.",
         kinds=_COLUMNS,
         traits=Trait.NAMES_LAYERS | Trait.BUILT_INTO_STORES,

@@ -81,6 +81,7 @@ SWITCH = ValueType("True or False", lambda value: isinstance(value, bool))
 COLUMN = ValueType("a column's name or position", _is_of(str | int), "COL")
 NODE_COLUMN = replace(COLUMN)  # a type of its own, as it is no column of the edges
 MOMENT = ValueType("a date or a time", _is_of(Moment), "TIME")
+PERIOD = ValueType("text, or a number of steps", _is_of(str | int), "PERIOD", canonical=str)
 VERSION = ValueType("a version's number", _is_of(int), "ID", int)
 ID_TYPE = ValueType("'text' or 'auto'", lambda value: value in ("text", "auto"), "text|auto")
 NODES = ValueType("a path, a table or a list", _is_of(os.PathLike | Iterable | ArrowStream), "FILE")
