@@ -55,12 +55,13 @@ class Sorting:
         [index], buckets = files.buckets, self.buckets
         entries, spare = _sorted_entries(task, files, buckets)
         common = kernels.drop_rare(entries, self.min_count) if self.min_count > 1 else len(entries)
-        fields, counts = buckets.entry_layout(index), np.zeros(buckets.layers, np.int64)
+        fields = buckets.entry_layout(index)
         rare, entries = len(entries) - common, entries[:common]
-        distinct, slots = kernels.drop_repeats(entries, fields, counts) if common else (0, 0)
+        distinct, slots = kernels.drop_repeats(entries, fields) if common else (0, 0)
         entries = entries[:distinct]
         # `spare` has served the sort. Now it takes the neighbours, and after them the edges.
-        arrays, bounds = self._write_arrays(task, index, entries, slots, spare.view(np.uint32))
+        neighbours = spare.view(np.uint32)
+        arrays, counts, bounds = self._write_arrays(task, index, entries, slots, neighbours)
         starts = np.append(0, (counts + 1).cumsum())  # each layer ends with a spare place
         ends = spare.view(np.int32)[: 2 * starts[-1]]
         if counts.any():
@@ -72,20 +73,21 @@ class Sorting:
 
     def _write_arrays(
         self, task: Task, index: int, entries: Array, slot_count: int, neighbours: Array
-    ) -> tuple[Spill, Array]:
-        """Write a bucket's CSR arrays to a work file. Also returns its largest Top-λ degrees."""
+    ) -> tuple[Spill, Array, Array]:
+        """Write a bucket's CSR arrays. Return the file, its edges by layer, and Top-λ bounds."""
         workspace, vertices = task.workspace, self.buckets.vertices(index)
         slots = kernels.Slots(
             vertex=workspace.empty(slot_count, np.uint32),
             layer=workspace.empty(slot_count, np.uint16),
             degree=workspace.empty(slot_count, np.int32),
+            offsets=workspace.empty(slot_count + 1, np.int64),
+            edges_before=workspace.empty(slot_count + 1, np.int64),
         )
-        offsets = workspace.empty(slot_count + 1, np.int64)
-        fields = self.buckets.entry_layout(index)
-        kernels.unpack_entries(entries, fields, slots, offsets, neighbours)
+        fields, counts = self.buckets.entry_layout(index), np.zeros(self.buckets.layers, np.int64)
+        kernels.unpack_entries(entries, fields, slots, counts, neighbours)
         first_slot = workspace.zeros(len(vertices) + 1, np.int64)
         index_vertices(slots.vertex, vertices.start, first_slot)
-        top_degree = workspace.empty(slot_count, np.int32)
+        top_degree = slots.edges_before.view(np.int32)[:slot_count]  # whose memory is free again
         bounds = np.zeros(self.buckets.layers, np.int32)
         rank_degrees(first_slot, slots.degree, top_degree, bounds)
         # Of the running totals' leading zeros, the joined arrays keep the first bucket's.
@@ -98,10 +100,10 @@ class Sorting:
             slot_layer=slots.layer,
             degree=slots.degree,
             top_degree=top_degree,
-            offsets=offsets[leading_zero:],
+            offsets=slots.offsets[leading_zero:],
             adjacency=neighbours[: len(entries)],
         )
-        return arrays, bounds
+        return arrays, counts, bounds
 
 
 def _sorted_entries(task: Task, pieces: BucketFiles, buckets: Buckets) -> tuple[Array, Array]:

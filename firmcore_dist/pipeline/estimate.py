@@ -35,7 +35,7 @@ _SHUFFLE_PER_ROW = 24  # itself, and two entries
 _SHUFFLE_PER_ID = 12  # its code, and its number in two orders
 _SORT_PER_ENTRY = 16  # itself, and spare room to sort it
 _LISTED_EDGE = 8  # of buckets that share shards, until all are sorted
-_SORT_PER_SLOT = 34  # its part of each array, and of a vertex's
+_SORT_PER_SLOT = 38  # its part of each array, and of a vertex's
 
 # Bytes of disk.
 _GRAPH_PER_EDGE = 8  # two entries of adjacency

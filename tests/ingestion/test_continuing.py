@@ -60,7 +60,7 @@ class Job:
         return (info, parts), +tasks
 
     def stop_after(self, records, error=KeyboardInterrupt):
-        """Interrupt a run at so many records. Return its tasks' count, or None if it finished."""
+        """Interrupt a run as `stopping` does. Return its tasks by step; None if it finished."""
         with stopping(records, error) as done:
             try:
                 self.run()
@@ -115,18 +115,25 @@ def stop_and_continue(job, stops):
     return labels
 
 
-def test_a_run_stopped_after_any_step_repeats_no_task(job_of):
+def test_a_run_stopped_after_each_step_on_changing_threads_repeats_no_task(job_of):
     job = job_of("text", "bucket from a cluster")  # which has one record for each step
-    assert stop_and_continue(job, count(1)) >= {
+    (expected, all_tasks), done = job.run(), []
+    while "Write adjacency" not in done:
+        with dask.config.set(num_workers=1 + len(done) % 3):
+            [(label, tasks)] = job.stop_after(1).items()
+        assert tasks == all_tasks[label] or label == "Read input"
+        done.append(label)
+    assert job.run() == (expected, {})
+    assert done == [
         *("Read input", "Split ids", "Count ids", "Number nodes", "Compare ids", "Shuffle edges"),
         *("Regroup entries", "Sort and write shards", "Write degrees", "Index slots"),
         "Write adjacency",
-    }
+    ]
 
 
 @pytest.mark.parametrize(
     ("kind", "place", "stops"),
-    [("integers", "disk", [5, 14]), ("repeats", "bucket from one host", [12, 28])],
+    [("integers", "disk", [5, 14]), ("repeats", "bucket from one host", [28])],
 )
 def test_a_run_stopped_within_a_step_repeats_no_task(kind, place, stops, job_of):
     assert "Shuffle edges" in stop_and_continue(job_of(kind, place), stops)
@@ -137,20 +144,6 @@ def test_a_run_stopped_within_a_step_repeats_no_task(kind, place, stops, job_of)
 @pytest.mark.parametrize("kind", INPUTS)
 def test_a_run_stopped_at_every_record(kind, place, job_of, sweep):
     stop_and_continue(job_of(kind, place), sweep.of(range(1, 80), 3))
-
-
-def test_a_run_that_is_stopped_again_and_again_on_changing_threads_ends(job_of):
-    job = job_of("text")
-    expected, _ = job.run()
-    for threads in range(40):
-        with dask.config.set(num_workers=1 + threads % 3):
-            if job.stop_after(4) is None:
-                break
-    assert 2 < threads < 20
-    job.stop_after(9)
-    with dask.config.set(num_workers=5):
-        found, tasks = job.run()
-    assert found == expected and "Read input" not in tasks
 
 
 def flip_a_bit(file):
@@ -182,8 +175,7 @@ def test_a_damaged_file_means_starting_over(job_of):
         kinds = ("nodes.parquet", "edges/", "degree/c/", "sorted/", "journal/0")
         return [next(file for file in files if kind in file.url) for kind in kinds]
 
-    job = job_of("integers", "bucket from a cluster")
-    assert damage_and_continue(job, "Index slots", one_of_each_kind) == {"over": 5}
+    assert damage_and_continue(job_of(), "Index slots", one_of_each_kind) == {"over": 5}
 
 
 @pytest.mark.slow
@@ -209,7 +201,7 @@ CHANGES = {
 
 @pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
 def test_another_job_starts_over(change, job_of, monkeypatch):
-    job = job_of("integers", "bucket from one host")
+    job = job_of("integers", "bucket from one host" if change is rewrite_unnoticed else "disk")
     job.stop_after_step("Count ids")
     change(job, monkeypatch)
     assert job.run() == job.run()

@@ -25,6 +25,9 @@ class Slots(NamedTuple):
     vertex: Array
     layer: Array
     degree: Array
+    # These are running totals, and so have one more value.
+    offsets: Array  # of entries
+    edges_before: Array  # that are listed at earlier slots
 
 
 @borrowing_kernel
@@ -55,38 +58,39 @@ def _edge(entry: np.uint64, layout: EntryLayout) -> tuple[np.uint64, ...]:
 
 
 @borrowing_kernel
-def drop_repeats(entries: Array, layout: EntryLayout, edges_by_layer: Array) -> tuple[int, int]:
-    """Drop repeats from sorted entries, count edges, and return the counts of entries and slots."""
+def drop_repeats(entries: Array, layout: EntryLayout) -> tuple[int, int]:
+    """Move the distinct ones of sorted entries to the front. Return their count and the slots'."""
     shift, kept, slots = layout.neighbour_bits, np.uint64(0), 0
     previous = ~entries[0]
     for entry in entries:
-        is_new = np.uint64(entry != previous)
         entries[kept] = entry
-        kept += is_new
+        kept += np.uint64(entry != previous)
         slots += (entry >> shift) != (previous >> shift)
-        layer, _, _, is_listed = _edge(entry, layout)
-        edges_by_layer[layer] += np.int64(is_listed & is_new)
         previous = entry
     return int(kept), slots
 
 
 @borrowing_kernel
 def unpack_entries(
-    entries: Array, layout: EntryLayout, slots: Slots, offsets: Array, out: Array
+    entries: Array, layout: EntryLayout, slots: Slots, edges_by_layer: Array, out: Array
 ) -> None:
-    """Split distinct, sorted entries into their slots, the slots' offsets, and the neighbours."""
-    shift, found = layout.neighbour_bits, np.uint64(0)
+    """Split distinct, sorted entries into `slots` and the neighbours `out`, and count edges."""
+    shift, found, listed = layout.neighbour_bits, np.uint64(0), np.uint64(0)
+    offsets, edges_before = slots.offsets, slots.edges_before
     previous = ~np.uint64(0)  # no entry has this owner and layer
     for i in range(len(entries)):
-        out[i] = entries[i] & ((_ONE << shift) - _ONE)
+        entry = entries[i]
+        out[i] = entry & ((_ONE << shift) - _ONE)
         # Written every time and kept only where a slot starts: a branch would be mispredicted.
-        offsets[found] = i
-        found += np.uint64((entries[i] >> shift) != previous)
-        previous = entries[i] >> shift
-    offsets[found] = len(entries)
+        offsets[found], edges_before[found] = i, listed
+        found += np.uint64((entry >> shift) != previous)
+        listed += _edge(entry, layout)[3]
+        previous = entry >> shift
+    offsets[found], edges_before[found] = len(entries), listed
     for slot in range(len(slots.vertex)):
-        slots.layer[slot], slots.vertex[slot], _, _ = _edge(entries[offsets[slot]], layout)
-        slots.degree[slot] = offsets[slot + 1] - offsets[slot]
+        layer, slots.vertex[slot], _, _ = _edge(entries[offsets[slot]], layout)
+        slots.layer[slot], slots.degree[slot] = layer, offsets[slot + 1] - offsets[slot]
+        edges_by_layer[layer] += edges_before[slot + 1] - edges_before[slot]
 
 
 @borrowing_kernel
