@@ -101,7 +101,7 @@ def retire(graph: Graph, state: State, shell: int, vertices: Array, edge_ends: A
 
 @inlined
 def has_short_lists(graph: Graph, first: Integer, end: Integer) -> bool:
-    return graph.offsets[end] - graph.offsets[first] < _LONG_LIST * np.int64(end - first)
+    return bool(graph.offsets[end] - graph.offsets[first] < _LONG_LIST * np.int64(end - first))
 
 
 @inlined
