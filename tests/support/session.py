@@ -14,17 +14,20 @@ from tests.support.paths import ROOT
 
 # Each worker of xdist takes the next file. Files that are not named come last, and are short.
 ORDER = [
-    # It compiles every kernel for a minute, and then hands them to the other tests.
+    # It compiles every kernel for most of a minute, and then hands them to the other tests.
     "tests/kernels/test_compile.py",
-    # These need few kernels, so a second worker has something to do meanwhile.
-    "tests/readers/selection",
+    # These build no store, so a second worker can run them meanwhile and compile little twice.
+    "tests/readers/selection/test_against_duckdb.py",
+    "tests/readers/selection/test_statistics.py",
     "tests/readers/finding",
-    "tests/readers/types",
+    "tests/readers/types/test_every_type.py",
     "tests/readers/test_properties.py",
     "tests/kernels/test_cache.py",
-    "tests/readers/text",
-    "tests/readers/lakes",
-    "tests/readers/formats",
+    "tests/readers/lakes/test_statistics.py",
+    "tests/readers/lakes/test_pruning.py",
+    "tests/readers/lakes/test_iceberg.py",
+    "tests/readers/formats/test_networks.py",
+    "tests/readers",
     # These are long, and would leave one worker idle at the end.
     "tests/cluster",
     "tests/deploy",
