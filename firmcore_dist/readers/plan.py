@@ -59,6 +59,7 @@ class Plan:
     required_layers: list[str] = field(default_factory=list)
     declared_layers: list[str] = field(default_factory=list)  # which may turn out to be empty
     has_layer_column: bool = False
+    has_node_table: bool = False  # that the user has named
     may_be_two_mode: bool = False  # for all that the input says of its two columns
     # As in `Dataset`.
     if_ends_never_meet: Text | None = None
@@ -131,6 +132,7 @@ def plan_inputs(
         required_layers=[str(name) for name in graph.layers],
         declared_layers=[] if graph.layers else [n for d in datasets for n in d.declared_layers],
         has_layer_column=any(dataset.has_layer_column for dataset in datasets),
+        has_node_table=graph.nodes is not None and not are_listed,
         may_be_two_mode=_may_be_two_mode(datasets),
         if_ends_never_meet=next(filter(None, (d.if_ends_never_meet for d in datasets)), None),
         promised_rows={d.name: d.promised_rows for d in datasets if d.promised_rows is not None},

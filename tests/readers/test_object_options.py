@@ -132,6 +132,21 @@ def test_node_types_have_ids_of_their_own():
         fc.core_number({("user", "buys", "item"): [(0, 0), (0, 1)]}, strict=True)
 
 
+def test_a_file_of_names_is_not_added_to_a_matrix_in_silence(tmp_path):
+    np.save(matrix := tmp_path / "matrix.npy", A)
+    (names := tmp_path / "names.csv").write_text("name\nw\nx\ny\nz\n")
+    options = {"where": "weight > 2", "nodes": names, "strict": True}
+    with pytest.raises(fc.InputError, match=r"numbers for nodes, but `nodes` lists 'w'"):
+        fc.core_number(matrix, **options)
+    names.write_text("id,label\n0,w\n1,x\n2,y\n3,z\n")
+    assert fc.core_number(matrix, **options) == TRIANGLE
+
+
+def test_any_iterable_of_edges_is_read():
+    edges = of_library("progress", "Bar", __iter__=lambda self: zip("ab", "bc", strict=True))
+    assert fc.core_number(edges) == {"a": 1, "b": 1, "c": 1}
+
+
 def test_nodes_that_are_an_id_and_a_layer():
     graph = nx.cartesian_product(nx.complete_graph(3), nx.path_graph(["work", "home"]))
     with pytest.raises(fc.InputError, match="looks like an id and a layer") as error:

@@ -100,6 +100,7 @@ class NodeFacts(NamedTuple):
     targets: IdsAtEnd = IdsAtEnd()
     near_duplicates: NearDuplicates = NearDuplicates()
     placeholders: Mapping[str, int] = {}  # the degrees of ids that are suspect only as hubs
+    ends_are_numbers: bool = True  # whether every node that has edges is a whole number
 
     @classmethod
     def of(cls, ids: pa.Array, counts: Array) -> "NodeFacts":
@@ -117,11 +118,18 @@ class NodeFacts(NamedTuple):
             nines = degrees(np.flatnonzero(np.isin(numbers, _NINES))) if is_large else {}
             return cls(False, ends_meet, negative, (), sources, targets, placeholders=nines)
         is_suspect = pc.is_in(ids, value_set=arrow_strings(_SUSPECTS).cast(ids.type))
-        non_integers = true_positions(pc.invert(pc.ascii_is_decimal(ids)))[: _MOST_NON_INTEGERS + 1]
+        names = true_positions(pc.invert(pc.ascii_is_decimal(ids)))
         suspects = degrees(true_positions(is_suspect))
         matches = true_positions(pc.match_substring_regex(ids, _PLACEHOLDER))
         placeholders = degrees(matches[counts[matches] >> FLAG_BITS >= _FEWEST_HUB_EDGES])
-        return cls(True, ends_meet, suspects, [*degrees(non_integers)], placeholders=placeholders)
+        return cls(
+            True,
+            ends_meet,
+            suspects,
+            non_integers=[*degrees(names[: _MOST_NON_INTEGERS + 1])],
+            placeholders=placeholders,
+            ends_are_numbers=not (flags[names] & BOTH).any(),
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["NodeFacts"]) -> "NodeFacts":
@@ -133,6 +141,7 @@ class NodeFacts(NamedTuple):
             sources=IdsAtEnd.joined([part.sources for part in parts]),
             targets=IdsAtEnd.joined([part.targets for part in parts]),
             placeholders=dict(sorted(item for part in parts for item in part.placeholders.items())),
+            ends_are_numbers=all(part.ends_are_numbers for part in parts),
         )
 
 

@@ -77,11 +77,11 @@ def numbering_notices(scanned: Scanned, numbering: Numbering, plan: Plan) -> Ite
             "edges do; with {bipartite=True}, as left:1 and right:1.",
             scanned.listed_nodes,
         )
-    elif plan.own_nodes.are_numbers and facts.non_integers:
+    elif plan.has_node_table and has_edges and facts.ends_are_numbers and facts.non_integers:
         yield Notice.of(
             "nodes",
-            "The edges have numbers for nodes, but {nodes} lists {!r}. To name a matrix's rows, "
-            "give a list; to label numbers, a table with the columns `id` and `label`.",
+            "The edges have numbers for nodes, but {nodes} lists {!r}. To label the numbers, give "
+            "a table with the columns `id` and `label`.",
             facts.non_integers[0][:40],
         )
 

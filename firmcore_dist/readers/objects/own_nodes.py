@@ -43,11 +43,6 @@ class OwnNodes:
             all(part.is_released_input for part in parts),
         )
 
-    @property
-    def are_numbers(self) -> bool:
-        """Whether the caller's edges name every node by an integer."""
-        return self.kind is int and not self.by_text
-
     def of(self, ids: pa.Array | pa.ChunkedArray) -> list[Hashable]:
         others = ids.to_pylist()
         if self.kind is str or (self.kind is int and all(map(_is_integer, others))):

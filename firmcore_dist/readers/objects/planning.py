@@ -1,6 +1,6 @@
 """Planning a Python object as an input: telling its kind, and making a dataset of each layer."""
 
-from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence, Set, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -37,6 +37,8 @@ from firmcore_dist.readers.tabular.preview import Preview
 from firmcore_dist.readers.tabular.review import without_edges
 from firmcore_dist.readers.tabular.roles import ENDS
 
+# Their objects yield nodes, degrees or fields, often in pairs that would pass for edges.
+_YIELDING_OTHER_PAIRS = ("networkx", "py3plex", "torch_geometric", "dask", "xarray")
 _CONVERSIONS = {
     "py3plex": node_kinds.LAYER_EDGES.format("network.core_network"),
     "torch_geometric": "its `edge_index`, or its `edge_index_dict`",
@@ -297,13 +299,11 @@ def _read_part(value: Any, options: ReadOptions) -> IndexedGraph | Frame:
 
 
 def _is_collection(value: Any) -> bool:
-    """Whether a value only holds its items. Other iterables may yield nodes or fields in pairs."""
-    if isinstance(value, str | bytes) or _is_mapping(value):
+    """Whether a value's items may be taken for edges."""
+    if isinstance(value, str | bytes) or _is_mapping(value) or not isinstance(value, Iterable):
         return False
-    is_column = frames.library_of(value) in ("pandas", "polars") or isinstance(value, np.ndarray)
-    if is_column or _is_edge_view(value):
-        return isinstance(value, Iterable) and getattr(value, "ndim", 1) == 1
-    return isinstance(value, Sequence | Set | MappingView | Iterator)
+    is_foreign = frames.library_of(value) in _YIELDING_OTHER_PAIRS and not _is_edge_view(value)
+    return not is_foreign and getattr(value, "ndim", 1) == 1
 
 
 def _unknown_kind(value: Any) -> InputError:
