@@ -28,7 +28,7 @@ def test_the_example_takes_a_put_and_a_copy_for_each_file_and_little_else(bucket
     assert {name: puts[name] for name in files} == dict.fromkeys(files, 2)
     assert s3_server.kinds["list"] <= 17
     assert s3_server.kinds["delete"] + s3_server.kinds["batch delete"] <= 6
-    assert len(s3_server.requests) <= 124
+    assert len(s3_server.requests) <= 120
 
 
 def test_quick_levels_share_a_record_which_outlasts_a_stop(
