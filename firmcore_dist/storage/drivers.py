@@ -192,6 +192,20 @@ def read_fully(request: Callable[[int, int], bytes], start: int, stop: int) -> b
     return b"".join(pieces)
 
 
+def open_download(fs: Any, url: str, size: int) -> Any:
+    """Open a web file of `size` bytes as a stream, asking again if a reply announces fewer."""
+
+    def attempt() -> Any:
+        stream = fs.open(url, block_size=0)
+        sent = stream.r.content_length
+        if sent is not None and sent < size and "Content-Encoding" not in stream.r.headers:
+            stream.close()
+            raise ConnectionError(f"the server sent {sent:,} of the {size:,} bytes of {url}")
+        return stream
+
+    return retrying(attempt)
+
+
 def cache_for(request: Callable[[int, int], bytes], size: int, reads_ahead: bool) -> BaseCache:
     """The cache through which an open fsspec file of `size` bytes reads, with `read_fully`."""
 

@@ -4,15 +4,20 @@ import asyncio
 import re
 import socket
 from collections import Counter
+from itertools import count
 
 import pytest
 
 import firmcore_dist as fc
 from firmcore_dist.storage import drivers, retries, s3_driver
 from firmcore_dist.storage.location import Location
+from tests.support import servers
 from tests.support.commands import firmcore
 from tests.support.s3 import put_folder
+from tests.support.servers import served, web
 from tests.support.stores import contents, tables, write_edges
+
+__all__ = ["served", "web"]
 
 DATA = bytes(range(256)) * 4
 
@@ -75,6 +80,23 @@ def test_a_run_whose_every_object_first_comes_short(bucket, clean, s3_server):
     s3_server.hook = first_of_each("get", shorten_to=7)
     assert fc.open(f"{bucket}/store").verify().ok
     assert tables(f"{bucket}/store") == clean.tables
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_short_download_loses_no_edges(first, web, served, clean, tmp_path, monkeypatch):
+    write_edges(served / "edges.csv")
+    send, gets = servers.send_from_directory, count(first)
+
+    def halve_every_other(folder, name, environ):
+        reply = send(folder, name, environ)
+        if environ["REQUEST_METHOD"] == "GET" and next(gets) % 2:
+            reply.direct_passthrough = False
+            reply.data = b"".join(reply.data.splitlines(keepends=True)[:300])
+        return reply
+
+    monkeypatch.setattr(servers, "send_from_directory", halve_every_other)
+    assert tables(fc.run(f"{web}/edges.csv", tmp_path / "store").store) == clean.tables
+    assert next(gets) > 2
 
 
 @pytest.mark.parametrize("name", ["manifest.json", "cores/lam-00001.parquet"])

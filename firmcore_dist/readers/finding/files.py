@@ -18,7 +18,7 @@ from firmcore_dist.errors import InputError
 from firmcore_dist.readers.finding import listing
 from firmcore_dist.readers.finding.pinning import Pin
 from firmcore_dist.storage.concurrency import Item, Result, concurrently
-from firmcore_dist.storage.drivers import FILE_SERVERS, WEB
+from firmcore_dist.storage.drivers import FILE_SERVERS, WEB, open_download
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.retries import retrying
 from firmcore_dist.storage.stamps import Stamp
@@ -205,7 +205,7 @@ class InputFile:
 
     def _open_stored(self) -> IO[bytes]:
         if self.is_on_web and self.container not in ("zip", "Parquet"):
-            return retrying(lambda: self.location.fs.open(self.location.path, block_size=0))
+            return open_download(self.location.fs, self.location.path, self.size)
         if self.container == "Parquet":
             return self.location.open(reads_ahead=False)  # Arrow knows just what it needs
         return self.location.open()
