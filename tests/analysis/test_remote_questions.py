@@ -81,10 +81,16 @@ def test_each_file_is_fetched_once_and_none_beyond_a_nodes_last_level(
     assert len(fetched("core_index")) <= 1 + 3
 
 
+def test_the_densest_core_of_the_runs_own_beta_takes_one_level(local, remote, s3_server):
+    found = remote.densest().to_dict()
+    assert sum("/cores/" in path for _, path in s3_server.requests) == 1
+    assert found == local.densest([1, 2])[0].to_dict()
+
+
 def test_a_file_that_is_fetched_ahead_is_checked(remote):
     file = Location(f"{remote.store}/cores/lam-00007.parquet")
     file.write(file.read()[::-1])
     with pytest.raises(fc.DamagedStoreError, match=r"lam-00007\.parquet does not match"):
-        remote.densest()
+        remote.densest(0.5)
     [problem] = remote.verify().problems
     assert "lam-00007.parquet does not match" in problem

@@ -8,11 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from firmcore_dist.analysis.densest.approximation import densest_cores
+from firmcore_dist.analysis.lookups.cores import Core, find_core
 from firmcore_dist.analysis.lookups.subgraphs import StoredSubgraph
 from firmcore_dist.analysis.measures.density import describe
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.cluster.runner import Runner
+from firmcore_dist.store import layout
 from firmcore_dist.store.store import Store
 
 # Starts a runner, which the densest cores alone do not need.
@@ -41,7 +43,8 @@ def find_densest(
     known: Mapping[int, Array] | None = None,
 ) -> list[Dense]:
     """Find the densest core for each β, and refine it if an `effort` is given."""
-    plain = dict(zip(betas, densest_cores(store, betas, known), strict=True))
+    plain = _stored_cores(store, betas)
+    plain = plain or dict(zip(betas, densest_cores(store, betas, known), strict=True))
     if effort is None:
         return [Dense(StoredSubgraph(store, core), beta) for beta, core in plain.items()]
 
@@ -54,6 +57,18 @@ def find_densest(
         Dense(StoredSubgraph(store, result.core, result.members()), beta, result.upper_bound)
         for beta, result in zip(plain, results, strict=True)
     ]
+
+
+def _stored_cores(store: Store, betas: list[float]) -> dict[float, Core]:
+    """Each β's densest core if the manifest names them all, which spares reading every level."""
+    stored = {summary["beta"]: summary for summary in store.manifest.densest}
+    if not stored.keys() >= set(betas):
+        return {}
+    names = layout.core_columns(store.graph.directed).thresholds
+    return {
+        beta: find_core(store, stored[beta]["lam"], tuple(stored[beta][name] for name in names))
+        for beta in betas
+    }
 
 
 def find_dense_groups(
