@@ -1,7 +1,7 @@
 """Reading a store's tables and arrays, and checking that its files are all there."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from copy import copy
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ import pyarrow as pa
 
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.messages.message import Invocation, Options
-from firmcore_dist.storage.concurrency import THREADS, Item, concurrently
+from firmcore_dist.storage.concurrency import Item, concurrently
+from firmcore_dist.storage.drivers import FILE_SERVERS
 from firmcore_dist.storage.location import Location
 from firmcore_dist.storage.stamps import Stamp
 from firmcore_dist.store import layout
@@ -140,7 +141,7 @@ class Store(Generation):
         self, items: list[tuple[Item, Files]], for_all: Files
     ) -> Iterator[tuple[Item, "Store"]]:
         """Yield each item with a copy of this store that is fetching its files, and `for_all`."""
-        if self.root.is_local or not items:
+        if not (items and self._is_worth_threads):
             yield from ((item, self) for item, _ in items)
             return
         shared: Fetching = {}
@@ -218,7 +219,16 @@ class Store(Generation):
     def check_files(self, parts: Iterable[str] = layout.PARTS) -> None:
         """Raise if a file is missing or has the wrong size. This reads no data."""
         checks = [partial(self.check_part, p) for p in sorted(self.manifest.parts & set(parts))]
-        concurrently(self.read_parts, checks, fewest=THREADS if self.root.is_local else 2)
+        self.read_each(self.read_parts, checks)
+
+    def read_each(self, read: Callable[[Item], object], items: Sequence[Item]) -> None:
+        """Call `read` with each item, all at once if the store is remote."""
+        concurrently(read, items, fewest=2 if self._is_worth_threads else len(items) + 1)
+
+    @property
+    def _is_worth_threads(self) -> bool:
+        # On a file server, each thread would have to log in.
+        return not (self.root.is_local or self.root.scheme in FILE_SERVERS)
 
     def check_part(self, part: str, folder: Location, files: dict[str, int] | None = None) -> None:
         sizes = visible((folder / part).files() if files is None else files)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import fsspec
 import pyarrow.parquet as pq
 import pytest
 
@@ -33,8 +34,9 @@ def tables(store):
             for name, data in contents(store).items():
                 Location(f"{copy}/{name}").write(data)
             return tables(copy)
+    files = fsspec.filesystem(root.scheme or "file")
     return {
-        name: sorted_rows(pq.read_table((root / name).path, filesystem=root.fs))
+        name: sorted_rows(pq.read_table((root / name).path, filesystem=files))
         for name in ("nodes", "layers", "edges", "core_index", "cores", "densest")
     }
 

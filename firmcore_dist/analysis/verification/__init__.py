@@ -16,7 +16,6 @@ from firmcore_dist.arrays.arrow import arrow_array, numpy_array
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.errors import DamagedStoreError, InputError
 from firmcore_dist.messages.message import flag
-from firmcore_dist.storage.concurrency import THREADS, concurrently
 from firmcore_dist.store import layout
 from firmcore_dist.store.checksums import BlockReader
 from firmcore_dist.store.store import Store
@@ -91,7 +90,7 @@ def _check_inventory(store: Store) -> None:
     store.inventory(layout.INPUTS_FILE)
     files = store.inventory(layout.GRAPH_FILES) or {}
     metadata = [store.file(name, files[name]) for name in files if name.startswith(layout.GRAPH)]
-    concurrently(BlockReader.read, metadata, fewest=THREADS if store.root.is_local else 2)
+    store.read_each(BlockReader.read, metadata)
 
 
 def _default_samples(store: Store, lams: list[int]) -> int:
