@@ -23,6 +23,7 @@ _JOIN_DIGITS = np.uint64((10 << 8) + 1)
 _JOIN_PAIRS = np.uint64((100 << 16) + 1)
 _JOIN_FOURS = np.uint64((10000 << 32) + 1)
 _MAX_DIGITS = 19
+_ZERO_POINT, _ZERO_POINT_ZERO = np.uint64(0x2E30), np.uint64(0x302E30)  # `0.` and `0.0`
 TAB, _DOS_END_OF_FILE = b"\t\x1a"
 _BYTE_ORDER_MARK = np.uint64(0xBFBBEF)
 _LOW_BITS = np.uint64(0x0101010101010101)
@@ -89,10 +90,19 @@ def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
 
 
 @inlined
+def _is_plainly_positive(data: Array, start: int) -> bool:
+    """Whether a field starts as `7`, `0.7` or `0.07` does. One word tells, without a branch."""
+    word = load_word(data, start)
+    tenths = (word & np.uint64(0xFFFF)) == _ZERO_POINT
+    hundredths = (word & np.uint64(0xFFFFFF)) == _ZERO_POINT_ZERO
+    leading_bits = np.uint64(16) * np.uint64(tenths) + np.uint64(8) * np.uint64(hundredths)
+    digit = np.int64((word >> leading_bits) & np.uint64(0xFF))
+    return bool((digit > ZERO) & (digit <= NINE))
+
+
+@borrowing_kernel
 def _watch(data: Array, start: int, stop: int, tally: Array) -> None:
     """Count a field in `tally` if it is 0 or a negative number."""
-    if data[start] > ZERO:
-        return
     position, has_zero = start, False
     while position < stop and PLUS <= data[position] <= ZERO:  # signs, points, commas and 0
         has_zero |= data[position] == ZERO
@@ -138,7 +148,7 @@ def parse_integer_rows(
                 while QUOTE < data[stop] < 128 and data[stop] != delimiter:
                     stop += 1
                 is_plain = stop > start
-                if slot == WATCHED:
+                if slot == WATCHED and not _is_plainly_positive(data, start):
                     _watch(data, start, stop, tally)
             if not is_plain or (column < last and data[unsigned(stop)] != delimiter):
                 return position, rows
@@ -324,7 +334,7 @@ def find_fields(
                 starts[slot, rows], stops[slot, rows] = start, stop
             elif fault == CONTROL_BYTE:
                 fault = 0
-            elif slot == WATCHED and not mark:
+            elif slot == WATCHED and not (_is_plainly_positive(data, start) or mark):
                 _watch(data, start, stop, tally)
             if delimiter == SPACE:
                 position = _skip_padding(data, position, delimiter)

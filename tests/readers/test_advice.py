@@ -152,6 +152,11 @@ def test_columns_are_not_guessed_from_numbers_that_overlap_by_chance(header, wri
     assert "--source COL --target COL, and either --layer COL or --single-layer" in outcome.error
 
 
+def test_the_cells_of_a_matrix_with_remarks_are_not_offered_as_ends(write):
+    path = write(",a,b,c,d,remark\na,0,1,1,0,ok\nb,1,0,0,1,ok\nc,1,0,0,0,ok\nd,0,1,0,0,ok\n")
+    assert ingest(path).advice == []
+
+
 def test_unnamed_numbers_may_be_two_kinds_of_node(write):
     ratings = ingest(write("".join(f"{u} {v + 30 * (k > 1)} {k}\n" for u, v, k in TIES)))
     assert (ratings.advice, "add --bipartite" in ratings.error) == ([], True)

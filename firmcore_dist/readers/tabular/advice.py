@@ -91,12 +91,13 @@ def _likely_ends(columns: list[ColumnProfile], known: Roles, stored: int) -> lis
         pairs = [(source or column, target or column) for column in possible]
     else:
         pairs = [_in_order(*pair) for pair in combinations(possible, 2)]
-    if len(pairs) < 2:
+    is_narrow = len(columns) <= _NARROW
+    if not pairs or (len(pairs) == 1 and is_narrow):
         return pairs
     evident = [pair for pair in pairs if _are_named_as_ends(*pair) or _share_words(*pair)]
     if evident:
         return _strongest(evident)
-    return _named_as_ids(pairs) or _by_shared_numbers(pairs, is_narrow=len(columns) <= _NARROW)
+    return _named_as_ids(pairs) or _by_shared_numbers(pairs, is_narrow)
 
 
 def _in_order(first: ColumnProfile, second: ColumnProfile) -> _Pair:

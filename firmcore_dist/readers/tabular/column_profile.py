@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.presence import NO_EDGE_WORDS
-from firmcore_dist.readers.tabular.preview import Preview, are_numbers, is_zero
+from firmcore_dist.readers.tabular.preview import Preview, are_numbers, is_number, is_zero
 
 _TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d.*|[5-9]\d{8}(\.\d+)?|1\d{9}(\d{3})*(\.\d+)?")
 _CODE = re.compile(r"(?i)0x[0-9a-f]*|.*[0-9a-f]{12}.*")  # such as a hash
@@ -17,7 +17,7 @@ _TRAIT_WORDS = re.compile(
 )
 _PERIOD_WORDS = {"year", "month", "week", "day", "wave", "period", "season", "round", "snapshot"}
 _MANY_ROWS = 100
-_FEWEST_TICKS = 4
+_FEWEST_BITS = _FEWEST_TICKS = 4
 _SHORTEST_TICK = 5  # seconds
 _HOUR, _DAY = 3600, 86400
 _SHORT_SPAN = 60 * _DAY
@@ -53,7 +53,11 @@ class ColumnProfile:
     def could_hold_ids(self) -> bool:
         is_trait = self.is_numeric and any(map(_TRAIT_WORDS.fullmatch, names.words_of(self.name)))
         is_time = self.is_surely_time or names.plain(self.name) in names.TIME
-        is_other = is_time or is_trait or self.is_measure
+        # Flags, or the cells of a matrix below a label.
+        bits = self.values.count("0") + self.values.count("1")
+        are_bits = bits >= _FEWEST_BITS and set(filter(is_number, self.distinct)) <= {"0", "1"}
+        are_bits &= 2 * bits > len(self.values)
+        is_other = is_time or is_trait or are_bits or self.is_measure
         is_filled = 2 * self.values.count("") <= len(self.values)
         return is_filled and (names.is_like_an_id(self.name) or not is_other)
 

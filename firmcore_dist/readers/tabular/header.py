@@ -73,7 +73,7 @@ def judge_first_row(
     if names.are_positions(list(filter(None, first))) and has_column_of_words(below):
         return Verdict(None, "it counts the columns, as pandas does")
     if not below:
-        return _DATA
+        return _judge_only_row(first)
     columns = [[row[at] for row in below if at < len(row) and row[at]] for at in range(len(first))]
     numbers = [at for at, cell in enumerate(first) if is_number(cell)]
     words = [at for at, cell in enumerate(first) if cell and at not in numbers]
@@ -96,6 +96,14 @@ def judge_first_row(
     if usual := [w for w in first if w not in recurring and names.is_header_word(w)]:
         return Verdict(None, f"{usual[0]!r} is a usual name of a column")
     return Verdict(None, "it stands above a column of numbers") if titles else _DATA
+
+
+def _judge_only_row(row: Cells) -> Verdict:
+    """Judge a row with none below it, as in the part of an export for a day without edges."""
+    if not _are_names({cell: [] for cell in row}):
+        return _DATA
+    is_sure = all(map(_TYPED_NAME.fullmatch, row))
+    return Verdict(is_sure or None, "its words are like names of columns")
 
 
 def _judge_numbers(numbers: list[tuple[str, list[str]]], are_names: bool) -> Verdict:

@@ -238,3 +238,8 @@ def test_csr_rows_across_batches(batch_bytes, write):
     for invalid in ([1, 1, 3, 3, 4, 5, 5], [0, 0, 3, 3, 4, 4, 4]):
         with pytest.raises(InputError, match="no valid sparse matrix"):
             read(csr(invalid), batch_bytes=batch_bytes)
+
+
+def test_a_spreadsheets_empty_rows_are_no_nodes(write):
+    found = read(write(",a,b,c\na,0,1,0\n,,,\nb,1,0,0\nc,0,0,0\n,,,\n"))
+    assert (found.edges, len(found.nodes)) == ([("a", "b", "all")], 3)

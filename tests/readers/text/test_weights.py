@@ -12,7 +12,10 @@ def rows(form, count=9000):
 
 @pytest.mark.parametrize("form", ["{},{},{}\n", "n{},n{},{}\n"])
 def test_in_the_middle_of_a_large_file(form, write):
-    expected = {"--nonzero weight": ["0", "-0.00", "0.0E+00"], "'weight > 0'": ["-2", "-0.01"]}
+    expected = {
+        "--nonzero weight": ["0", "-0.00", "0.0E+00", "0.E0"],
+        "'weight > 0'": ["-2", "-0.01"],
+    }
     above, below = "source,target,weight\n" + rows(form, 6000), rows(form, 1000)
     for advice, weights in expected.items():
         for weight in weights:

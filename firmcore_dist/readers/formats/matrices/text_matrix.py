@@ -54,7 +54,11 @@ def plan(candidate: Candidate) -> Dataset:
         return candidate.empty()
     text, dropped = sheet.sample.text, Rejects(skip=False)
     comments = Comments.of(options, possible_row=_row_pattern(sheet))
-    height = sum(map(len, read_lines(text, BLOCK_BYTES, sheet.start, None, comments, dropped)))
+    # Without labels, a line of nothing but delimiters is a row of empty cells.
+    has_named_rows = not all(_is_cell(row.fields[0]) for row in sheet.rows[1:])
+    filler = sheet.delimiter if has_named_rows else ""
+    lines = read_lines(text, BLOCK_BYTES, sheet.start, None, comments, dropped)
+    height = sum(len(_without_empty(rows, filler)) for rows in lines)
     rows = [row.fields for row in sheet.rows]
     if all(not row[-1] for row in rows) and rows[0][:-1]:
         rows = [row[:-1] for row in rows]  # each line ends with a delimiter
@@ -79,6 +83,7 @@ def plan(candidate: Candidate) -> Dataset:
         sheet.rows[0].end if has_header else sheet.start,
         sheet.delimiter,
         comments,
+        filler,
         first[-columns:] if has_header else None,
         has_labels,
         shape=(height, columns),
@@ -97,6 +102,14 @@ def plan(candidate: Candidate) -> Dataset:
         )
         return dataset.noting(warning)
     return dataset
+
+
+def _without_empty(lines: RawRows, filler: str) -> RawRows:
+    """Drop the lines that hold only `filler`, as spreadsheets write their empty rows."""
+    if filler:
+        only_filler = f"^[{re.escape(filler)} ]*$"
+        lines.drop(numpy_mask(pc.match_substring_regex(lines.columns["line"], only_filler)))
+    return lines
 
 
 def _row_pattern(sheet: Sheet) -> str:
@@ -127,6 +140,7 @@ class TextMatrixSplit:
     start: int
     delimiter: str
     comments: Comments
+    filler: str  # a character of which a line may consist, and be blank
     header: list[str] | None
     has_labels: bool  # at the start of each row
     shape: tuple[int, int]
@@ -167,6 +181,7 @@ class TextMatrixSplit:
         gap = r"[ \t]+" if self.delimiter == SPACES else re.escape(self.delimiter)
         label = rf'(?P<label>"(?:[^"]|"")*"|.*?){gap}' if self.has_labels else "(?P<label>)"
         for lines in read_lines(self.text, batch_bytes, self.start, comments=self.comments):
+            lines = _without_empty(lines, self.filler)
             parts = pc.extract_regex(lines.columns["line"], f"^{label}(?P<cells>.*)$").flatten()
             filled = (pc.fill_null(part, arrow_strings([""])[0]) for part in parts)
             yield RawRows(dict(zip(("label", "cells"), filled, strict=True)), lines.place)
