@@ -137,7 +137,10 @@ def _digest(content: bytes) -> str:
 
 
 def _with_imports(module: str, found: set[str]) -> set[str]:
-    """Add to `found` a module and its imports from this package, as constants count too."""
+    """Add a module to `found`, and return that. A kernel module brings what it imports from us.
+
+    That is followed through other kernel modules, as imported constants are compiled in too.
+    """
     found.add(module)
     if module.startswith(_KERNELS):
         for origin, names in _IMPORT.findall(_source(module).decode()):

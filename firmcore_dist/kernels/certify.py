@@ -44,7 +44,7 @@ class Proof(NamedTuple):
 def claim_shells(
     proof: Proof, vertices: Array, rising: Array, other: Array, fixed: int
 ) -> tuple[int, bool]:
-    """Give each vertex the largest `rising` among its rows whose `other` reaches `fixed`.
+    """Raise each vertex's shell to the largest `rising` of its rows with `other >= fixed`.
 
     Returns the highest shell, and whether every shell is within its vertex's bound.
     """
@@ -59,7 +59,10 @@ def claim_shells(
 
 @borrowing_kernel
 def bound_afresh(graph: Graph, line: GridLine, proof: Proof) -> int:
-    """Set each vertex's bound one above its claimed shell, or to 0. List and count the former."""
+    """Set each bound to the claimed shell + 1; list those vertices in `members`, and count them.
+
+    A vertex with shell 0 and fewer than λ slots gets bound 0 instead, and is no member.
+    """
     members = 0
     for vertex, shell in enumerate(proof.shell):
         first, end = graph.first_slot[vertex], graph.first_slot[vertex + 1]
@@ -73,7 +76,7 @@ def bound_afresh(graph: Graph, line: GridLine, proof: Proof) -> int:
 
 @borrowing_kernel
 def count_standing(graph: Graph, proof: Proof, first: int, end: int) -> None:
-    """For a range of slots, count the neighbours with as high a bound, and the edges by bound."""
+    """Set `standing` for a range of slots, and add their edges to `edge_ends`. Skips bound 0."""
     offsets, adjacency, slot_bound = graph.offsets, graph.adjacency, proof.slot_bound
     ahead, last = np.uint64(32), np.uint64(len(adjacency) - 1)
     for slot in range(first, end):
@@ -106,7 +109,7 @@ def _count_firm_slots(graph: Graph, line: GridLine, proof: Proof, vertex: int) -
 
 @inlined
 def _queue_if_weak(line: GridLine, proof: Proof, vertex: int, queued: int) -> int:
-    """Queue a vertex if its bound can fall to its shell, and return the queue's length."""
+    """Queue a vertex at bound shell + 1 that has under λ firm slots. Returns the queue's length."""
     if proof.firm_slots[vertex] < line.lam and proof.bound[vertex] == proof.shell[vertex] + 1:
         proof.queue[queued] = vertex
         queued += 1
@@ -115,7 +118,10 @@ def _queue_if_weak(line: GridLine, proof: Proof, vertex: int, queued: int) -> in
 
 @borrowing_kernel
 def start_queue(graph: Graph, line: GridLine, proof: Proof, members: int, recount: bool) -> int:
-    """Queue the members whose bound can fall to their shell at once, and return how many."""
+    """Queue and count the members at bound shell + 1 that have fewer than λ firm slots.
+
+    With `recount`, each member's `firm_slots` is first counted anew.
+    """
     queued = 0
     for vertex in proof.members[:members]:
         if recount:
@@ -126,7 +132,7 @@ def start_queue(graph: Graph, line: GridLine, proof: Proof, members: int, recoun
 
 @inlined
 def _lower(graph: Graph, line: GridLine, proof: Proof, vertex: int, bound: int, queued: int) -> int:
-    """Lower a vertex's bound, bring all counts up to date, and return the queue's length."""
+    """Lower a vertex's bound, update all counts, and queue the weak. Returns the queue's length."""
     offsets, adjacency, slot_bound = graph.offsets, graph.adjacency, proof.slot_bound
     before, proof.bound[vertex] = proof.bound[vertex], bound
     neighbours_need = 0 if _is_fixed(line, proof, vertex) else line.fixed
@@ -195,10 +201,10 @@ def strike_down(
 
 @borrowing_kernel
 def conclude(line: GridLine, proof: Proof, members: int, sizes: Array) -> tuple[int, int, int]:
-    """Drop the members whose bound has become 0, and count the others by shell and side.
+    """Drop the members whose bound is 0. Count the rest in `sizes[shell, side]`; clear their shell.
 
-    Returns how many are left, the first whose shell is too high, and the first too low (or -1).
-    The claimed shells are cleared.
+    Returns how many are left, the first vertex whose claimed shell is too high, and the first whose
+    shell is too low. Each of those is -1 if there is none.
     """
     kept, too_high, too_low = 0, -1, -1
     for vertex in proof.members[:members]:
@@ -231,7 +237,7 @@ def _pair_hash(left: int, right: int) -> np.uint64:
 
 @borrowing_kernel
 def hash_edges(sources: Array, targets: Array, first_target: int) -> np.uint64:
-    """Sum the hashes of both entries of each edge. The order of the edges does not matter."""
+    """Sum the hashes of (source, `first_target` + target) and its reverse, over all edges."""
     total = np.uint64(0)
     for row, source in enumerate(sources):
         target = first_target + targets[row]

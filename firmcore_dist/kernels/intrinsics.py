@@ -153,7 +153,7 @@ def add_shared(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
 
 @_instruction
 def advance_shared(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
-    """Raise an int64 from `value - 1` to `value`. Of all threads that try, one gets True."""
+    """Atomically set `array[index]` to `value` if it is `value - 1`. Returns whether it did."""
 
     def emit(builder: Any, address: Any, new: Any) -> Any:
         outcome = builder.cmpxchg(address, builder.sub(new, new.type(1)), new, "acq_rel", "acquire")

@@ -26,7 +26,7 @@ COMPILER_LOCK = global_compiler_lock
 
 
 def known(**options: bool) -> dict[str, bool]:
-    """The undocumented `options` that this version of numba has."""
+    """Those of `options` that this version of numba has. The rest are dropped silently."""
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 

@@ -28,7 +28,7 @@ def _nodes_of(finds: Array, start: int) -> Array:
 
 @borrowing_kernel
 def index_finds(finds: Array, starts: Array, uses: Array) -> int:
-    """Note where each set starts, count each node's `uses`, and return the number of sets."""
+    """Fill `starts` with each set's offset, add 1 to its nodes' `uses`, and count the sets."""
     start, count = 0, 0
     while start < len(finds):
         starts[count] = start
@@ -43,9 +43,10 @@ def index_finds(finds: Array, starts: Array, uses: Array) -> int:
 def keep_maximal(
     finds: Array, starts: Array, postings: Postings, in_set: Array, kept: Array, at: int, work: int
 ) -> int:
-    """Mark in `kept` each set that lies in no earlier one. The largest must come first.
+    """Mark in `kept` each set that lies in no earlier one, and add it to `postings`.
 
-    Goes from position `at` for about `work` steps, and returns the next.
+    The largest must come first. `in_set` is scratch, all False. Goes from `starts[at]` for about
+    `work` steps, and returns the next `at`.
     """
     first, count = postings.first, postings.length
     while at < len(starts) and work > 0:

@@ -31,7 +31,10 @@ class NodeArrays(NamedTuple):
 def _walk(
     graph: Graph, rules: Rules, arrays: NodeArrays, seed: Integer, slot: int
 ) -> tuple[int, int]:
-    """List in `walked` the slots near the seed in one layer. Returns how many, and the steps."""
+    """List in `walked` the seed's `slot`, then those of lower candidates near it in that layer.
+
+    Returns how many (0 if the seed has too few such neighbours), and the steps.
+    """
     gamma, walked, paths = rules.gamma[graph.slot_layer[slot]], arrays.walked, arrays.paths
     walked[0], head, tail, counted, steps = slot, 0, 1, 0, 0
     for distance in range(diameter(gamma)):
@@ -65,7 +68,10 @@ def _walk(
 def find_neighbourhood(
     graph: Graph, rules: Rules, arrays: NodeArrays, seed: Integer
 ) -> tuple[int, int, int]:
-    """List the seed's `nodes` and `layers` in `arrays`. Returns both counts, and the steps."""
+    """Fill `arrays.nodes` with the seed and the lower nodes near it in at least λ layers.
+
+    `arrays.layers` gets the layers with enough nodes near it. Returns both counts, and the steps.
+    """
     nodes, votes = arrays.nodes, arrays.votes
     nodes[0], voted, layers, steps = seed, 1, 0, 0
     for slot in range(np.int64(graph.first_slot[seed]), np.int64(graph.first_slot[seed + 1])):

@@ -64,7 +64,7 @@ def diameter(gamma: Array) -> Integer:
 def _size_range(
     links: Array, gamma: Array, min_size: int, chosen: Array, possible: Array, degree: Array
 ) -> tuple[int, int]:
-    """Bound the size of a quasi-clique with the chosen nodes, and fill in their `degree`."""
+    """The least and greatest size of a quasi-clique that holds `chosen`. Fills their `degree`."""
     members = common(chosen, chosen)
     least, most = max(min_size, members), common(possible, possible)
     node = lowest(chosen)

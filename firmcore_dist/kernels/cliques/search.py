@@ -62,7 +62,7 @@ class Stack(NamedTuple):
 
 @subroutine
 def _total_by_node(stack: Stack, possible: Array, words: int, weighs_degrees: np.bool_) -> None:
-    """Fill `left` with all possible nodes, and `total` with their layers or degrees."""
+    """Fill `left` with all possible nodes, and `total` with their layer counts or degree sums."""
     left = stack.left[:words]
     clear(left)
     for layer in range(len(possible)):
@@ -112,7 +112,10 @@ def _narrow(rules: Rules, layers: Array, stack: Stack, frame: int, words: int) -
 def _write_if_supported(
     rules: Rules, arrays: NodeArrays, stack: Stack, possible: Array, left: Array, out: Array
 ) -> int:
-    """Write the nodes `left` to `out` if they form a quasi-clique. Returns the values written."""
+    """Write to `out` the size, layer count, nodes and layers of `left`, if λ layers support it.
+
+    Returns the number of values written, or 0 if it is no quasi-clique.
+    """
     size, support = common(left, left), 0
     for layer in range(len(possible)):
         if common(left, possible[layer]) < size:
@@ -197,10 +200,10 @@ def search(
     finds: Array,
     work: int,
 ) -> None:
-    """Search from each seed for at most about `allowance` steps, and mark those that are done.
+    """Append to `finds` the quasi-cliques of each seed, maximal or not, going on from `progress`.
 
-    Returns, to be called again, after about `work` steps, or when `stack` or `finds` has too
-    little room for the neighbourhood that `progress` describes.
+    A seed is given up after about `allowance` steps, and its `is_done` is then False. Returns, to
+    be called again, after about `work` steps, or when `stack` or `finds` has too little room.
     """
     at = progress[0]
     until = at.all_spent + at.spent + work

@@ -12,7 +12,8 @@ def queue_short(
 ) -> int:
     """Queue and count the vertices that reach a layer's `least` degree in fewer than λ layers.
 
-    Also fills `support`, and turns the degrees in `surplus` into their excess over `least`.
+    A layer whose `least` is 0 never counts. `support` gets each vertex's number of such layers, and
+    the degrees in `surplus` become their excess over `least`.
     """
     tail = 0
     for vertex in range(len(support)):

@@ -31,7 +31,7 @@ class Counters(NamedTuple):
 
 @borrowing_kernel
 def count_wide_slots(degree: Array) -> int:
-    """Count the slots up to the last one whose degree does not fit in a counter's byte."""
+    """One past the last slot whose degree is above 127, the most that a byte holds; 0 if none."""
     end = len(degree)
     while end and degree[np.uint64(end - 1)] <= _MOST_LOW:
         end -= 1
@@ -100,7 +100,6 @@ def compare(counters: Counters, first: Integer, threshold: Integer) -> tuple[np.
 
 @inlined
 def increment(counters: Counters, batch: Array, count: Integer) -> None:
-    """Add one to the degree of each slot in `batch[:count]`."""
     low, high = counters
     for i in range(count):
         prefetch(low, batch[i + AHEAD])

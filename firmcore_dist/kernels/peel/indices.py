@@ -18,7 +18,7 @@ class Pairs(NamedTuple):
 
 @borrowing_kernel
 def top_degrees(first_slot: Array, top_degree: Array, lam: int, out: Array) -> None:
-    """Fill `out` with the Top-λ degrees of the vertices whose slots start at `first_slot`."""
+    """Fill `out` with each vertex's λ-th largest degree, or 0 if it has fewer than λ slots."""
     for vertex in range(len(out)):
         slot = first_slot[vertex] + lam - 1
         out[vertex] = top_degree[slot] if slot < first_slot[vertex + 1] else 0
@@ -34,10 +34,10 @@ def index_rows(
     first: int,
     out: Array,
 ) -> int:
-    """List and count the nodes from `first` on whose core index is above 0.
+    """List and count the nodes with a core index above 0, of `out.shape[1]` nodes from `first` on.
 
-    The rows of `out` take each one's distance from `first`, its index and its Top-λ degree.
-    `last_lam` has a row for each swept k with a core, and `shell` has any indices above those.
+    The three rows of `out` take each one's distance from `first`, its index and its Top-λ degree.
+    `last_lam[k - 1]` has each node's last λ in a k-core, and `shell` any indices above those k.
     """
     position, core, top = out[0], out[1], out[2]
     for at in range(len(core)):
@@ -67,7 +67,10 @@ class Reach(NamedTuple):
 def append_maximal_pairs(
     first: int, end: int, d: int, reach: Reach, next_reach: Reach, pairs: Pairs, count: int
 ) -> int:
-    """Append the maximal pairs with min(k, r) = d of a range of vertices; return the new count."""
+    """Append to `pairs[:count]` the maximal (k, r) with min(k, r) = d of a range of vertices.
+
+    `next_reach` is that of d + 1. Returns the new count, and may write one pair past it.
+    """
     at = np.uint64(count)
     for vertex in range(np.uint64(first), np.uint64(end)):
         k, r = reach.k[vertex], reach.r[vertex]

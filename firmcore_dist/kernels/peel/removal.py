@@ -68,10 +68,10 @@ def choose_vertices(
     windows: int,
     loads: np.bool_,
 ) -> tuple[int, int, int]:
-    """Choose a run of the queue from `head` on, all of one side, with about `wanted` entries.
+    """Choose a run of this round's queue from `head` on, of one side, with about `wanted` entries.
 
-    Returns where the run ends, its entries, and the windows that it touches first. It stops before
-    a vertex with more than `largest` entries. With `loads`, the run's edges are prefetched.
+    Returns its end, its entries, and how many windows it newly marks as touched. It stops at
+    `windows` of those, or before a vertex of over `largest` entries. `loads` prefetches its edges.
     """
     queue, offsets, round_end = state.queue, graph.offsets, state.cursor[0].round_end
     side = side_of(state.sides, queue[state.cursor[0].head])
@@ -160,7 +160,7 @@ def to_vertices(graph: Graph, state: State, met: Array, count: Integer) -> None:
 
 @inlined
 def withdraw_support(state: State, lam: int, vertices: Array, count: Integer) -> None:
-    """Take one supporting slot from each of `vertices[:count]`, and queue any that lacks λ."""
+    """Take 1 from the support of each of `vertices[:count]`, and queue any that falls to λ - 1."""
     support, queue = state.support, state.queue
     tail = np.uint64(state.cursor[0].tail)
     for i in range(count):
@@ -197,7 +197,8 @@ def remove_alone(
 ) -> None:
     """On one thread, lower the degrees of the vertices' neighbours, and queue any that must go.
 
-    The caller then retires the vertices. `threshold` and `live_end` belong to the neighbours' side.
+    First adds the vertices' degrees to `edge_ends`, by layer. The caller then retires them.
+    `threshold` and `live_end`, the slot from which all are dead, belong to the neighbours' side.
     """
     offsets, batch, count = graph.offsets, state.batch, np.uint64(0)
     for vertex in vertices:

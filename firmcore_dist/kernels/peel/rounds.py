@@ -96,7 +96,7 @@ def _raise_lambda(state: State) -> None:
 def _remove_some(
     graph: Graph, state: State, team: Team | None, lam: int, shell: int, windows: int
 ) -> tuple[int, int]:
-    """Remove vertices of one side from the head of the queue. Returns their entries and windows."""
+    """Remove a run from the queue's head, into `shell`. Returns its entries and new windows."""
     cursor = state.cursor[0]
     shell_counts = state.shell_counts[cursor.rows]
     head, edge_ends = cursor.head, shell_counts[SHELL_EDGES:]
@@ -152,7 +152,7 @@ def _remove_all(graph: Graph, state: State, shell: int) -> None:
 
 @subroutine
 def _start_round(state: State) -> None:
-    """Sort what the last round queued, and move each side's end down to its last live vertex."""
+    """Start a round: roughly sort its queue if long, and lower each side's end past the dead."""
     cursor = state.cursor[0]
     cursor.round_end = cursor.tail
     if cursor.tail - cursor.head >= _SORTED_ROUND:

@@ -20,7 +20,7 @@ def _takes_part(first_slot: Array, shell: Array, lam: int, vertex: Integer) -> b
 def bar_outsiders(
     first_slot: Array, top_degree: Array, last_lam: Array, k: int, lam: int, shell: Array
 ) -> None:
-    """Bar each vertex whose Top-λ degree is below k, or whose `last_lam`, if any, is below λ."""
+    """Set `shell` to BARRED where Top-λ degree < k, or where `last_lam` has an entry below λ."""
     for vertex in range(len(shell)):
         slot = np.int64(first_slot[vertex]) + lam - 1
         is_out = vertex < len(last_lam) and last_lam[vertex] < lam
@@ -30,7 +30,10 @@ def bar_outsiders(
 
 @borrowing_kernel
 def survey(graph: Graph, shell: Array, lam: int, first: int, end: int) -> tuple[int, int]:
-    """Of a range's vertices that take part in a peel: their entries, and one past the last."""
+    """Sum the entries of a range's vertices that are not BARRED and have at least λ slots.
+
+    Also returns one past the last such vertex, or `first` if there is none.
+    """
     first_slot, offsets = graph.first_slot, graph.offsets
     entries = 0
     last_end = first
@@ -78,7 +81,11 @@ def recount(graph: Graph, state: State, lam: int, side: int, start: int, most: i
 
 @borrowing_kernel
 def begin(graph: Graph, state: State, lam: int, recounted: bool) -> None:
-    """Start a peel: mark the live vertices, count their support, and queue any that lack λ."""
+    """Start a peel: mark the live vertices, count their support, and queue any that lack λ.
+
+    `recounted` says that the degrees omit the vertices that take no part. Those are then dead at
+    once. Otherwise they are queued.
+    """
     first_slot, degree, support, shell = graph.first_slot, state.degree, state.support, state.shell
     tail = np.int64(0)
     for side in state.sides:

@@ -199,7 +199,7 @@ def _finish(graph: Graph, state: State, team: Team) -> None:
 
 @subroutine
 def share_out(graph: Graph, state: State, team: Team, windows: int) -> tuple[int, int, int]:
-    """Cut a run of the queue into a job's parts. Returns its end, entries and new windows."""
+    """Cut a run of the queue into `team.cuts`. Returns its end, and its entries and new windows."""
     head, most, no = state.cursor[0].head, PARTS * team.share, np.bool_(False)
     end, entries, new_windows = choose_vertices(graph, state, head, most, team.share, windows, no)
     team.cuts[0], vertex, before = head, head, 0

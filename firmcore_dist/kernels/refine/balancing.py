@@ -40,7 +40,10 @@ def add_loads(edges: Array, rates: Rates, loads: Array) -> None:
 
 @kernel
 def balance(edges: Array, rates: Rates, loads: Array) -> None:
-    """Shift each edge in turn toward its less loaded end, and update both ends' loads."""
+    """Move each edge's `share` toward its less loaded end, and update both ends' `running` loads.
+
+    The new shares are also added to their `summed` loads.
+    """
     steps = np.empty(len(rates.first))
     for layer in range(len(steps)):
         steps[layer] = _OVERSHOOT / (rates.first[layer] + rates.second[layer])
@@ -58,7 +61,10 @@ def balance(edges: Array, rates: Rates, loads: Array) -> None:
 
 @borrowing_kernel
 def keys_above(loads: Array, least: float, top: float, keys: Array) -> int:
-    """Write and count keys that sort by falling load, for the vertices with `least` or more."""
+    """Write and count `keys` for the vertices with a summed load of `least` or more.
+
+    Keys sort by falling load, and have the vertex in their low 32 bits. No load may exceed `top`.
+    """
     scale = (2**32 - 1) / top
     count = 0
     for vertex in range(len(loads)):
@@ -106,7 +112,7 @@ def best_prefix(ranking: Ranking, sources: int, directed: bool) -> tuple[int, fl
 
 @borrowing_kernel
 def add_excess(ranking: Ranking, loads: Array, level: float, excess: Array) -> None:
-    """For each layer, add up how far the less loaded end of each edge is above `level`."""
+    """Add to `excess`, by layer, how far each edge's less loaded end is above `level`, if it is."""
     for rank in range(len(ranking.order)):
         height = loads[ranking.order[rank]].summed - level
         if height <= 0:

@@ -63,7 +63,8 @@ def drop_weak(
     """Unmark each vertex that has too few marked neighbours in every chosen layer.
 
     `needs` is the least degree on each side. `ends[0]` grows by the degrees of those that stay.
-    Goes from `start` for about `most` steps, and returns the next position and the steps.
+    Goes backwards, skipping `start` vertices, for about `most` steps. Returns `start` anew, and
+    the steps.
     """
     _, slot_vertex, slot_layer, offsets, adjacency = graph
     vertices, layers = induced.vertices, induced.layers
@@ -100,9 +101,10 @@ def drop_weak(
 def copy_edges(
     graph: Graph, induced: Induced, edges: Array, filled: Array, start: int, most: int
 ) -> tuple[int, int]:
-    """Append the induced edges to the `filled[0]` that `edges` has, in a fixed, shuffled order.
+    """Add the induced edges to `edges[:filled[0]]`, shuffling them in, and raise `filled[0]`.
 
-    Goes from `start` for about `most` steps, and returns the next position and the steps.
+    Ends and layers are places in `induced`, and `share` is not set. Goes from `start` for about
+    `most` steps, and returns the next position and the steps.
     """
     _, slot_vertex, slot_layer, offsets, adjacency = graph
     vertices, place, layers, layer_place = induced

@@ -52,7 +52,10 @@ def _tell_neighbours(graph: Graph, members: Membership, vertex: Integer, change:
 def move_to(
     graph: Graph, members: Membership, wanted: Array, start: int, most: int
 ) -> tuple[int, int]:
-    """Make `wanted` the members, for about `most` steps. Returns the next vertex and the steps."""
+    """From vertex `start` on, move vertices in or out to match the mask `wanted`.
+
+    Stops after about `most` steps. Returns the next vertex and the steps.
+    """
     steps = 0
     for vertex in range(start, len(wanted)):
         if wanted[vertex] != members.inside[vertex]:
@@ -84,7 +87,10 @@ def _score(members: Membership, objective: Objective) -> float:
 def climb(
     graph: Graph, members: Membership, objective: Objective, movable: Array, start: int, most: int
 ) -> tuple[int, int]:
-    """Move vertices in or out if that raises the objective. Returns the next vertex and steps."""
+    """From vertex `start` on, move each `movable` one in or out if that raises the objective.
+
+    One pass, which stops after about `most` steps. Returns the next vertex and the steps.
+    """
     score = _score(members, objective)
     steps = 0
     for vertex in range(start, len(movable)):

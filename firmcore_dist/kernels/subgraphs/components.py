@@ -52,7 +52,10 @@ def _join(forest: Forest, vertex: Integer, neighbour: Integer) -> None:
 
 @borrowing_kernel
 def order_by_shell(shell: Array, first: int, end: int, ends: Array, order: Array) -> None:
-    """Counting-sort a range of vertices into `order`, skipping shells whose `ends` is 0."""
+    """Put each vertex of a range just before `order[ends[its shell]]`, and lower that end by 1.
+
+    This is a counting sort's last pass. A shell whose end is 0 is skipped.
+    """
     for vertex in range(first, end):
         if ends[shell[vertex]]:
             ends[shell[vertex]] -= 1
@@ -94,7 +97,7 @@ def add_vertices(
 
 @borrowing_kernel
 def lay_out(forest: Forest, order: Array, preorder: Array) -> None:
-    """Fill `preorder` with the forest's vertices. This overwrites `top` and resets `leader`."""
+    """Fill `preorder` with the vertices of `order`. This spoils `top` and resets `leader`."""
     next_child, next_tree = forest.top, 0
     for vertex in order[::-1]:
         parent = forest.parent[vertex]

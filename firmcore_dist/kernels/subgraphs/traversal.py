@@ -11,9 +11,10 @@ OUTSIDE, UNSEEN, REACHED = 0, 1, 2
 def breadth_first(
     graph: Graph, status: Array, queue: Array, head: int, tail: int, ends: Array, work: int
 ) -> tuple[int, int]:
-    """Expand `queue[head:tail]` until about `work` entries are read; return the new head and tail.
+    """Search breadth-first from `queue[head:tail]`: mark UNSEEN neighbours REACHED, and queue them.
 
-    `ends` counts, by layer, the ends of edges inside the set.
+    `ends` grows, by layer, by the neighbours that are not OUTSIDE. Stops after about `work`
+    entries, and returns the new head and tail.
     """
     while head < tail and work > 0:
         vertex = queue[head]

@@ -76,7 +76,7 @@ def list_earlier(
 
 @borrowing_kernel
 def count_triangles(earlier: Earlier, counts: TriangleCounts, member: int, work: int) -> int:
-    """Count triangles and degrees from `member` on, for about `work` entries. Returns the next."""
+    """Add to `counts` from `member` on, for about `work` entries. Returns the next member."""
     starts, neighbours = earlier
     while member < len(counts.degree) and work > 0:
         own = neighbours[starts[member] : starts[member + 1]]
