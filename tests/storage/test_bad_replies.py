@@ -73,13 +73,25 @@ def test_an_empty_object_is_no_short_reply(file):
     assert file.read() == file.read_range(0, 10) == b""
 
 
-def test_a_run_whose_every_object_first_comes_short(bucket, clean, s3_server):
-    edges = write_edges(f"{bucket}/edges.csv")
+def test_a_run_outlasts_short_replies_and_503s_to_every_kind_of_request(bucket, clean, s3_server):
+    edges, store, kinds = write_edges(f"{bucket}/edges.csv"), f"{bucket}/store", set()
+    shorten = first_of_each("get", shorten_to=7)
+
+    def refuse_or_shorten(request):
+        if request.kind in kinds:
+            shorten(request)
+        else:
+            kinds.add(request.kind)
+            request.status = 503
+
+    s3_server.hook = refuse_or_shorten
+    s3_server.refuse(0.05)
+    cores = fc.run(edges, store)
+    assert "batch delete" in kinds and s3_server.refused > len(kinds)
+    assert tables(store) == clean.tables
+    assert not any(name.startswith("_firmcore") for name in contents(store))
     s3_server.hook = first_of_each("get", shorten_to=7)
-    fc.run(edges, f"{bucket}/store")
-    s3_server.hook = first_of_each("get", shorten_to=7)
-    assert fc.open(f"{bucket}/store").verify().ok
-    assert tables(f"{bucket}/store") == clean.tables
+    assert cores.verify().ok
 
 
 @pytest.mark.parametrize("first", [0, 1])
@@ -151,21 +163,3 @@ def test_a_slow_upload_is_no_stall():
 
     # With no patience at all, each look at the upload must find that it has moved.
     assert asyncio.run(s3_driver._send(put_slowly, bytes(100), 0)) == "done"
-
-
-def test_a_run_outlasts_a_server_that_refuses_the_first_of_each_kind_and_5_percent(
-    bucket, clean, s3_server
-):
-    edges, store, kinds = write_edges(f"{bucket}/edges.csv"), f"{bucket}/store", set()
-
-    def refuse_the_first(request):
-        if request.kind not in kinds:
-            kinds.add(request.kind)
-            request.status = 503
-
-    s3_server.hook = refuse_the_first
-    s3_server.refuse(0.05)
-    fc.run(edges, store)
-    assert "batch delete" in kinds and s3_server.refused > len(kinds)
-    assert tables(store) == clean.tables
-    assert not any(name.startswith("_firmcore") for name in contents(store))
