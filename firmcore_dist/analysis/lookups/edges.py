@@ -13,6 +13,7 @@ from firmcore_dist.analysis.lookups.members import Members, node_rows, packed, u
 from firmcore_dist.arrays import Array
 from firmcore_dist.arrays.arrow import arrow_array, numpy_array
 from firmcore_dist.cluster.execution import Execution
+from firmcore_dist.cluster.job import current_worker
 from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task
 from firmcore_dist.errors import DamagedStoreError, FirmCoreError
@@ -98,7 +99,8 @@ def _runner_beside(store: Store, cluster: Cluster) -> Iterator[Runner | None]:
     """Yield a runner on `cluster`, or None if that would be no nearer to the store, or fails."""
     with ExitStack() as stack:
         runner = None
-        if cluster and not (store.root.is_local or cluster.is_on_this_host):
+        # A task is beside the data already, and could wait for ever for tasks of its own.
+        if cluster and not (store.root.is_local or cluster.is_on_this_host or current_worker()):
             try:
                 if isinstance(cluster, Execution):
                     cluster = stack.enter_context(cluster.runner())
