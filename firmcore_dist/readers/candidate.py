@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
-from itertools import filterfalse, islice
+from itertools import filterfalse
 
 from firmcore_dist.errors import InputError
 from firmcore_dist.messages.message import joined, named
@@ -80,9 +80,9 @@ class Candidate:
         return read_opening(self.file, self.options)
 
     def first_lines(self, comments: Comments, count: int | None = None) -> list[str]:
-        """Return the text of the sample's first `count` lines that are not comments."""
-        lines = (line.text for line in self.sample.lines)
-        return list(islice(filterfalse(comments.is_comment, lines), count))
+        """Return the text of the sample's first `count` lines, less the comments among them."""
+        lines = (line.text for line in self.sample.lines[:count])
+        return list(filterfalse(comments.is_comment, lines))
 
     def interpret_edges(self, preview: Preview) -> Interpretation:
         return interpret_edges(preview, self.options, self.layer)

@@ -25,7 +25,7 @@ _MANY_ROWS = 20
 Cells = Sequence[str]
 
 
-class Verdict(NamedTuple):
+class HeaderGuess(NamedTuple):
     is_header: bool | None  # None if in doubt
     reason: str = ""  # none if the row's names, or the user, leave no room for doubt
 
@@ -40,7 +40,7 @@ class Verdict(NamedTuple):
         return [Notice(f"{doubt}: {self.reason}. " + remedy, "header")]
 
 
-_DATA = Verdict(False)
+_DATA = HeaderGuess(False)
 
 
 def edge_header(options: ReadOptions) -> Callable[[Cells], bool]:
@@ -65,13 +65,13 @@ def end_positions(options: ReadOptions) -> list[int]:
 
 def judge_first_row(
     first: Cells, below: Sequence[Cells], recurring: Collection[str], ends: Sequence[int] = ()
-) -> Verdict:
+) -> HeaderGuess:
     """Tell a header of unknown names from data. `recurring` has its cells that appear again.
 
     `ends` are the columns of ids, if those are known.
     """
     if names.are_positions(list(filter(None, first))) and has_column_of_words(below):
-        return Verdict(None, "it counts the columns, as pandas does")
+        return HeaderGuess(None, "it counts the columns, as pandas does")
     if not below:
         return _judge_only_row(first)
     columns = [[row[at] for row in below if at < len(row) and row[at]] for at in range(len(first))]
@@ -89,24 +89,24 @@ def judge_first_row(
     are_names = _are_names({first[at]: columns[at] for at in ids})
     if numbers:
         if len(set(ids).intersection(titles)) > 1:
-            return Verdict(True, "it stands above columns of numbers")
+            return HeaderGuess(True, "it stands above columns of numbers")
         return _judge_numbers([(first[at], columns[at]) for at in numbers], are_names)
     if is_new:
         return _judge_new_words(first, columns, ids, titles, are_names)
     if usual := [w for w in first if w not in recurring and names.is_header_word(w)]:
-        return Verdict(None, f"{usual[0]!r} is a usual name of a column")
-    return Verdict(None, "it stands above a column of numbers") if titles else _DATA
+        return HeaderGuess(None, f"{usual[0]!r} is a usual name of a column")
+    return HeaderGuess(None, "it stands above a column of numbers") if titles else _DATA
 
 
-def _judge_only_row(row: Cells) -> Verdict:
+def _judge_only_row(row: Cells) -> HeaderGuess:
     """Judge a row with none below it, as in the part of an export for a day without edges."""
     if not _are_names({cell: [] for cell in row}):
         return _DATA
     is_sure = all(map(_TYPED_NAME.fullmatch, row))
-    return Verdict(is_sure or None, "its words are like names of columns")
+    return HeaderGuess(is_sure or None, "its words are like names of columns")
 
 
-def _judge_numbers(numbers: list[tuple[str, list[str]]], are_names: bool) -> Verdict:
+def _judge_numbers(numbers: list[tuple[str, list[str]]], are_names: bool) -> HeaderGuess:
     """Judge a row whose ids are new words, by its numbers and the column below each."""
     cells = [cell for cell, _ in numbers]
     are_years = all(
@@ -116,26 +116,26 @@ def _judge_numbers(numbers: list[tuple[str, list[str]]], are_names: bool) -> Ver
     is_series = len(cells) > 1 and all(map(str.isdecimal, cells))
     is_series = is_series and {int(b) - int(a) for a, b in pairwise(cells)} in ({1}, {-1})
     if are_years + is_series + are_names > 1:
-        return Verdict(True, "its numbers are like titles, and its words appear nowhere else")
+        return HeaderGuess(True, "its numbers are like titles, and its words appear nowhere else")
     if are_names:
-        return Verdict(None, "its words are like names of columns")
+        return HeaderGuess(None, "its words are like names of columns")
     if are_years and (len(cells) > 1 or _is_outside(*numbers[0])):
-        return Verdict(None, f"{cells[0]} is like a year, and the values below it are not")
+        return HeaderGuess(None, f"{cells[0]} is like a year, and the values below it are not")
     return _DATA
 
 
 def _judge_new_words(
     first: Cells, columns: list[list[str]], ids: Sequence[int], titles: list[int], are_names: bool
-) -> Verdict:
+) -> HeaderGuess:
     """Judge a row of words, none of which appears again. `titles` stand above numbers or dates."""
     if not any(map(_is_missing, filter(None, first[1:]))):
         if titles:
-            return Verdict(True, "it stands above a column of numbers or dates")
+            return HeaderGuess(True, "it stands above a column of numbers or dates")
         if are_names or _are_typed_names(first, columns):
-            return Verdict(True, "its words are names of columns")
+            return HeaderGuess(True, "its words are names of columns")
         if sum(_is_above_codes(first[at], columns[at]) for at in ids) > 1:
-            return Verdict(True, "all the ids below it have digits, and it has none")
-    return Verdict(None, "its values appear nowhere else near the top")
+            return HeaderGuess(True, "all the ids below it have digits, and it has none")
+    return HeaderGuess(None, "its values appear nowhere else near the top")
 
 
 def _is_missing(cell: str) -> bool:

@@ -47,8 +47,8 @@ class Comments:
         return cls(own_marks + (options.comment or ""), usual, possible_row, sure_row)
 
     def is_comment(self, line: str) -> bool:
-        if not line.startswith(tuple(self.sure_marks + self.usual_marks)):
-            return False
+        if line[0] not in self.usual_marks or line[0] in self.sure_marks:
+            return line[0] in self.sure_marks
         return bool(re.match(self._sure_comment, line)) or not re.match(self.possible_row, line)
 
     def drop(self, rows: RawRows, rejects: Rejects) -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.tabular.header import (
-    Verdict,
+    HeaderGuess,
     edge_header,
     end_positions,
     judge_first_row,
@@ -52,17 +52,17 @@ def find_header(
     below = [row.fields for row in rest]
     # Numbers recur by chance, and searching for them would only take time.
     recurring = _recurring([f for f in first.fields if not is_number(f)], first.end, sheet.sample)
-    verdict = judge_first_row(first.fields, below, recurring, ends)
+    guess = judge_first_row(first.fields, below, recurring, ends)
     if header:
-        last = sheet.comments[-1] if sheet.comments and verdict.is_header is False else None
+        last = sheet.comments[-1] if sheet.comments and guess.is_header is False else None
         if last and (titles := _commented_names(last, sheet)) and _is_meant(last, first):
             return _with_commented_header(sheet, last, titles)
         is_titled = all(row.width < max(2, width - 1) for row in sheet.rows[:index])
         return _with_header(sheet, index if is_titled else 0)
-    if verdict.is_header and index > _MAX_TITLE_LINES:
-        verdict = verdict._replace(is_header=None)
-    sheet = sheet.noting(*verdict.notices(sheet.sample.text.file.name, first.fields))
-    return _with_header(sheet, index) if verdict.is_header else sheet
+    if guess.is_header and index > _MAX_TITLE_LINES:
+        guess = guess._replace(is_header=None)
+    sheet = sheet.noting(*guess.notices(sheet.sample.text.file.name, first.fields))
+    return _with_header(sheet, index) if guess.is_header else sheet
 
 
 def without_list_header(sheet: Sheet, options: ReadOptions, is_usual: IsHeader) -> Sheet:
@@ -74,13 +74,13 @@ def without_list_header(sheet: Sheet, options: ReadOptions, is_usual: IsHeader) 
         if bare and is_usual(bare[0].fields):
             return _with_commented_header(sheet, line, bare[0].fields)
     first, *rest = sheet.rows
-    verdict = Verdict(True, "" if options.header else "its words are names of columns")
+    guess = HeaderGuess(True, "" if options.header else "its words are names of columns")
     if not (options.header or is_usual(first.fields)):
         recurring = _recurring(first.fields, first.end, sheet.sample)
-        verdict = judge_first_row(first.fields, [row.fields for row in rest], recurring)
-        if not verdict.is_header:
+        guess = judge_first_row(first.fields, [row.fields for row in rest], recurring)
+        if not guess.is_header:
             return sheet  # in a list, a first line whose nodes appear nowhere else is no surprise
-    notices = verdict.notices(sheet.sample.text.file.name, first.fields)
+    notices = guess.notices(sheet.sample.text.file.name, first.fields)
     return sheet.below(0, first.fields).noting(*notices)
 
 

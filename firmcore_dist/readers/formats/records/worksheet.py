@@ -17,7 +17,7 @@ from firmcore_dist.readers.formats.records.documents import as_text, decode_valu
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.decoder import ID_ROLES, RowDecoder
 from firmcore_dist.readers.tabular.header import (
-    Verdict,
+    HeaderGuess,
     edge_header,
     end_positions,
     judge_first_row,
@@ -124,15 +124,15 @@ def _worksheet(
     height: int,
     rows: list[_FilledRow],
 ) -> Worksheet:
-    top, verdict = _top_of_table(rows, options)
-    has_header = bool(verdict.is_header)
+    top, guess = _top_of_table(rows, options)
+    has_header = bool(guess.is_header)
     first, body = rows[top], rows[top + has_header :]
     notices = []
     if top:
         text = rows[0].filled[0][:60]
         note = f"The text above the table, from {text!r} on, is skipped as a title."
         notices.append(Notice(note))
-    notices += verdict.notices(f"the sheet {title!r}", first.filled)
+    notices += guess.notices(f"the sheet {title!r}", first.filled)
 
     def peek(column: int) -> list[str]:
         return [row.cells[column] for row in body]
@@ -149,17 +149,17 @@ def _worksheet(
     return Worksheet(file, title, is_hidden, height, first_row, preview, notices)
 
 
-def _top_of_table(rows: Sequence[_FilledRow], options: ReadOptions) -> tuple[int, Verdict]:
+def _top_of_table(rows: Sequence[_FilledRow], options: ReadOptions) -> tuple[int, HeaderGuess]:
     """Find the first row below any title, and judge whether it is a header."""
     if options.header is False:
-        return 0, Verdict(False)
+        return 0, HeaderGuess(False)
     widths = [len(row.filled) for row in rows[: _MOST_TITLE_ROWS + 1]]
     for top, width in enumerate(widths):
         if width > max(widths[:top], default=0) and _has_usual_names(rows[top].filled, options):
-            return top, Verdict(True)
+            return top, HeaderGuess(True)
     top = next(top for top, width in enumerate(widths) if width >= min(2, max(widths)))
     if options.header:
-        return top, Verdict(True)
+        return top, HeaderGuess(True)
     first, *below = (row.cells for row in rows[top:])
     values = {cell for row in below for cell in row if cell}
     return top, judge_first_row(first, below, values, end_positions(options))
