@@ -78,6 +78,6 @@ Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 def read_split(split: Split, batch_bytes: int, spread: Spread) -> Iterator[Batch]:
-    """Read a split's batches, on several threads if it has the method `read_spread`."""
+    """Read a split's batches: through `spread` if it has the method `read_spread`, else plainly."""
     read_spread = getattr(split, "read_spread", None)
     return read_spread(batch_bytes, spread) if read_spread else split.read(batch_bytes)

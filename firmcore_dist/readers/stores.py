@@ -64,7 +64,10 @@ class NodeSplit:
 
 
 def check_options(stores: Sequence[Store], options: ReadOptions, are_alone: bool) -> None:
-    """Raise if an option cannot apply to these stores, or clashes with how they were made."""
+    """Raise if an option cannot apply to these stores, or clashes with how they were made.
+
+    `are_alone` says that the input has no files beside them.
+    """
     given = options.given()
     # A store keeps no columns and no repeats, so it meets these only if it was made with them.
     # Beside files, an option for columns is for the files.
@@ -119,7 +122,7 @@ def _check_window(store: Store, options: ReadOptions) -> None:
 
 
 def unapplied_options(stores: Sequence[Store], options: ReadOptions) -> Iterator[Notice]:
-    """Yield a warning for each filter that a store was made with and the options lack."""
+    """Yield a warning for each `where` or `min_count` that a store has and the options lack."""
     for store in stores:
         made_with = store.manifest.source.options
         for key in ("where", "min_count"):

@@ -108,7 +108,10 @@ def _check_types(preview: Preview, roles: Roles, chosen: Mapping[str, Column]) -
 
 
 def _field_choices(chosen: Mapping[str, Column], role: str) -> Iterator[Options]:
-    """Suggest options that name a field of a struct column, in the source and target alike."""
+    """Yield up to 8 options that give `role` a field of its struct, those named as ids first.
+
+    A source's option also names the target's like field, if there is one.
+    """
     is_option = role in InputOptions.declarations()
     if not is_option and not role.startswith(LAYER_COLUMN):
         return

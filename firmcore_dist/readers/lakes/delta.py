@@ -143,7 +143,10 @@ def _load(location: Location, address: str, version: int | None) -> deltalake.De
 
 @contextmanager
 def _log_address(location: Location) -> Iterator[str]:
-    """Yield a table's address for deltalake: a link if it has URL syntax, refused if remote."""
+    """Yield a table's URL for deltalake, which misreads one with %XX, # or ? in it.
+
+    For such a local table, yield a temporary folder that links to its log. Refuse a remote one.
+    """
     if not _URL_SYNTAX.search(location.real.url):
         yield location.url
     elif location.is_local:
@@ -175,7 +178,10 @@ def _refuse_unknown_features(location: Location, table: deltalake.DeltaTable) ->
 
 
 def _refuse_hidden_vectors(location: Location, table: deltalake.DeltaTable) -> None:
-    """Refuse a table with deletion vectors, which deltalake before 1.7 leaves out of its list."""
+    """Refuse a table with deletion vectors, which deltalake before 1.7 leaves out of its list.
+
+    If deltalake cannot tell whether it has any, the protocol's feature is enough.
+    """
     if "deletionVectors" not in (table.protocol().reader_features or ()):
         return
     can_tell = hasattr(table, "deletion_vectors")
@@ -251,7 +257,7 @@ def _logged_stats(actions: pa.Table, physical_path: Sequence[str], field: pa.Fie
 
 
 def _has_exact_bounds(field: pa.Field) -> bool:
-    """Whether the log's bounds of a column, which are JSON numbers, can be trusted."""
+    """Whether to trust the log's bounds: not of long decimals, nor of widened non-integers."""
     if pa.types.is_decimal(field.type):
         return field.type.precision <= _DIGITS_OF_A_DOUBLE
     was_widened = b"delta.typeChanges" in (field.metadata or {})

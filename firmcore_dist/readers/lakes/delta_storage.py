@@ -24,9 +24,9 @@ _Settings = dict[str, str | bool | None]
 
 
 def delta_storage_options(table: Location) -> dict[str, str] | None:
-    """The options that send deltalake to fsspec's server, with fsspec's credentials.
+    """The options that send deltalake to fsspec's S3 or Azure server, with its credentials.
 
-    They hold secrets, so they must stay in this process. Refuses a stand-in for Google's storage.
+    None for other storage; a stand-in for Google's raises. Keep their secrets in this process.
     """
     if table.scheme in drivers.S3:
         settings = _s3_settings(table.fs, bucket=table.path.partition("/")[0])
@@ -81,7 +81,7 @@ def _bucket_region(fs: Any, bucket: str) -> str | None:
 
 
 def _s3_credentials(fs: Any) -> tuple[str | None, ...]:
-    """The key, secret and token that s3fs now signs with: its own, or a profile's or a role's."""
+    """The key, secret and token that s3fs now signs with, from any source; Nones if anonymous."""
     if fs.anon:
         return None, None, None
     names = ("aws_access_key_id", "aws_secret_access_key", "aws_session_token")

@@ -67,7 +67,10 @@ def plan_parquet(
     options: ReadOptions,
     holds_edges: bool = False,
 ) -> Dataset:
-    """Make a Parquet file's dataset. `choose` gives the columns their roles."""
+    """Make a Parquet file's dataset. `choose` gives the columns their roles.
+
+    With `holds_edges`, the footer's bounds may stand in for a sample of rows.
+    """
     with open_parquet(file) as parquet:
         columns = schema_columns(parquet.schema)
         origins: list[Origin] = [(name,) for name in parquet.schema.names]
@@ -160,7 +163,7 @@ class ParquetInspector:
         return self.parquet.first_values(self.origin(column), SAMPLE_ROWS)
 
     def _bounds(self, column: Column) -> pa.Array:
-        """A column's lows and highs in the first row groups; empty unless all are known."""
+        """The low and high of each first row group with values; empty unless all are known."""
         if stats := self.parquet.stats_by_role({"": self.origin(column)}).get(""):
             groups = np.flatnonzero(stats.may_have_values)[: SAMPLE_ROWS // 2]
             ends = [end.slice(group, 1) for group in groups for end in (stats.low, stats.high)]
@@ -169,7 +172,7 @@ class ParquetInspector:
         return pa.nulls(0)
 
     def _doubtful_times(self, reading: FileReading) -> list[Column]:
-        """The time column, if its bounds do not tell whether it has dates such as 20240331."""
+        """The time column, in a list, if bounds do not tell whether it has dates like 20240331."""
         selection = reading.interpretation.decoder.selection
         role = selection.time_role if selection and selection.window else "time"
         if not (column := reading.columns.get(role)) or family_of(column.kind) in _TYPED_TIMES:
@@ -189,7 +192,7 @@ class ParquetInspector:
         return [column for column in may_be_numbers if not len(self._bounds(column))]
 
     def _possible_zeros(self, reading: FileReading) -> list[Column]:
-        """The unread columns that may be weights, unless their bounds show that none is 0."""
+        """The unread columns that may be weights, unless their bounds are text or above 0."""
         unread = [column for column in self.columns if column not in reading.columns.values()]
         return [
             column
@@ -211,7 +214,11 @@ def _without_zeros_warning(reading: FileReading) -> FileReading:
 
 
 def _inspect(inspector: ParquetInspector, file: InputFile, options: ReadOptions) -> FileReading:
-    """Choose roles and row groups from first rows if those are cheap or needed, else bounds."""
+    """Choose roles and row groups, normally from the file's first rows.
+
+    The footer serves instead for a remote file, unless it is very long, and where the filter rules
+    out every row group. It never does for a file that is named as a list of nodes.
+    """
     is_selective = bool(options.given(Trait.SELECTS_ROWS))
     are_rows_costly = (
         not file.location.is_local and len(inspector.parquet.footer) <= _LONGEST_FOOTER

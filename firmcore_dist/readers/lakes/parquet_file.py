@@ -65,7 +65,7 @@ class ParquetReader:
         self._group_bytes = [max(0, group.total_byte_size) for group in groups]
 
     def first_values(self, origin: Origin, count: int) -> pa.Array:
-        """A column's first `count` values; empty if its name is missing or not unique."""
+        """Up to `count` first values of a column; empty if its name is missing or not unique."""
         if isinstance(origin, range) or self.schema.names.count(origin[0]) == 1:
             for batch in self._batches({"": origin}, self.groups, 0, count, is_sample=True):
                 return batch.column(0)
@@ -80,7 +80,7 @@ class ParquetReader:
     def batches(
         self, origins: Origins, groups: range, first_row: int, rows: int
     ) -> Iterator[pa.RecordBatch]:
-        """Read some row groups in batches of `rows`, with the columns named by role.
+        """Read row groups, which start at `first_row`, in batches of `rows`, named by role.
 
         A remote file is not fetched again for a caller who takes one batch, and then starts over.
         """
@@ -103,7 +103,7 @@ class ParquetReader:
             yield pa.RecordBatch.from_arrays([columns[role] for role in origins], list(origins))
 
     def _stored(self, paths: _Paths, groups: range, rows: int, is_sample: bool) -> _CountedColumns:
-        """Yield each batch's length and columns, reading INT96 in two units where needed."""
+        """Yield each batch's length and columns. INT96 is in seconds as a time, and else text."""
         int96 = {role: path for role, path in paths.items() if self._is_int96(path)}
         batches = self._read("s" if int96 else "ns", paths, groups, rows, is_sample)
         needs_mending = _has_negative_clocks(self._writer)
@@ -204,7 +204,7 @@ def open_parquet(file: InputFile, footer: bytes | None = None) -> Iterator[Parqu
 
 
 def _plain_type(schema: pa.Schema, path: tuple[str, ...]) -> pa.DataType | None:
-    """The value type at `path`; None for an ambiguous name, or an extension of unknown order."""
+    """The value type at `path`; None if that is missing or ambiguous, or for any extension type."""
     kind = pa.struct(schema)
     for name in path:
         if not pa.types.is_struct(kind) or kind.get_field_index(name) < 0:

@@ -83,7 +83,10 @@ class FooterStatistics:
 
 
 def _chunk(metadata: Struct | None, rows: int, takes_old_fields: bool) -> _ColumnChunk:
-    """Extract a column chunk's statistics, dropping any that contradict themselves."""
+    """A column chunk's raw bounds and null count, each None if absent or inconsistent.
+
+    `takes_old_fields` falls back on Parquet's deprecated `min` and `max`.
+    """
     if _at(metadata, _NUM_VALUES) != rows:
         return _ColumnChunk()
     low, high, nulls = (_at(metadata, _STATISTICS, field) for field in (_MIN, _MAX, _NULL_COUNT))

@@ -16,7 +16,7 @@ _LIBRARIES = {"delta": ("deltalake", "pyroaring"), "iceberg": ("pyiceberg",)}
 
 
 def plan(candidate: Candidate) -> Dataset:
-    """Refuse a plain file that was given as a table. Real tables go to `plan_table`."""
+    """Always raise: a plain file was given as a table. Real tables go to `plan_table`."""
     name = str(candidate.options.format)
     log = "_delta_log" if name == "delta" else "metadata folder"
     raise InputError(f"{candidate.file} is not {_TITLES[name]}. Give the folder with the {log}.")

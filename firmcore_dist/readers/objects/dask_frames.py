@@ -21,7 +21,7 @@ _MOST_TASKS_FOR_A_LOOK = 16
 
 
 def plan_dask_frame(frame: Any, options: ReadOptions) -> tuple[Dataset, list[Any]]:
-    """Make a Dask frame's dataset from a sample, and a delayed split for each partition."""
+    """Return a Dask frame's dataset, which has no splits, and a delayed split by partition."""
     head = _first_rows(frame, has_times=options.every is not None)
     columns = pandas_frames.frame_columns(head, given_columns(options))
     table = TypedTable(TABLE_NAME, columns, partial(pandas_frames.sample, head), is_in_memory=True)
@@ -35,7 +35,10 @@ def plan_dask_frame(frame: Any, options: ReadOptions) -> tuple[Dataset, list[Any
 
 
 def _first_rows(frame: Any, has_times: bool) -> Any:
-    """Sample a Dask frame's first rows, or return an empty frame if that is costly or fails."""
+    """Sample a Dask frame's first rows, or return an empty frame if that is costly or fails.
+
+    With `has_times`, try every partition until one has rows, whatever that costs.
+    """
     # Times are worth a search, as only values tell whether 20240331 is a date.
     # Perhaps only the workers can reach the data. Any other error comes again when they read it.
     with suppress(Exception):
@@ -49,7 +52,7 @@ def _first_rows(frame: Any, has_times: bool) -> Any:
 
 
 def _only(frame: Any, chosen: Chosen) -> tuple[Any, Chosen]:
-    """Narrow a frame to the chosen columns. Return it, and those with their new positions."""
+    """Return the frame with only the chosen columns, and `chosen` renumbered and without types."""
     width = len(frame.columns)
     kept = sorted({column.position for column in chosen.values() if column.position < width})
     order = [*kept, *range(width, max(column.position for column in chosen.values()) + 1)]

@@ -23,13 +23,13 @@ from firmcore_dist.readers.tabular.roles import ENDS, tested_columns
 
 
 def wanted_columns(options: ReadOptions) -> list[str]:
-    """The names and positions of the columns that options read besides the ends and the layer."""
+    """The names or positions, as text, in `time`, `nonzero`, `layer_columns` and `where`."""
     given = [options.time, options.nonzero, *options.layer_columns, *tested_columns(options)]
     return list(dict.fromkeys(str(column).strip() for column in given if column is not None))
 
 
 def wanted_places(options: ReadOptions, width: int) -> dict[str, int]:
-    """The wanted columns that are positions in a row of `width` items, with each one's index."""
+    """Map each wanted column that is a position, from 1, to its index. Raises beyond `width`."""
     places = {name: int(name) - 1 for name in wanted_columns(options) if name.isdecimal()}
     if outside := [name for name, place in places.items() if not 0 <= place < width]:
         raise InputError(f"The edges have no column {outside[0]}. Give a position, 1 to {width}.")
@@ -37,7 +37,7 @@ def wanted_places(options: ReadOptions, width: int) -> dict[str, int]:
 
 
 def by_name(options: ReadOptions) -> ReadOptions:
-    """Spell the wanted positions as text, for a table whose columns are named after them."""
+    """A copy of the options with `time`, `nonzero` and `layer_columns` as text, and so as names."""
     given = {"time": options.time, "nonzero": options.nonzero}
     spelled: dict[str, Any] = {role: str(at) for role, at in given.items() if at is not None}
     return replace(options, layer_columns=tuple(map(str, options.layer_columns)), **spelled)
@@ -49,7 +49,7 @@ def with_attributes(
     values_of: Callable[[Any], Sequence[Any]],
     options: ReadOptions,
 ) -> IndexedGraph:
-    """Add the edge attributes that options read as columns, and note a weight that none reads.
+    """Return the graph with the attributes that options read as columns; note an unread weight.
 
     `values_of` gives an attribute's value for each edge. Raises if an option names no attribute.
     """
@@ -100,9 +100,9 @@ def plan_with_columns(
     options: ReadOptions,
     plain: Interpretation,
 ) -> tuple[Dataset, str]:
-    """Return the dataset and hash of edges, named by role, that options filter or put in layers.
+    """Return the dataset and hash of `edges`, for options that also read their other `columns`.
 
-    `plain` is how the edges would be read without those options.
+    `edges` is named by role. `plain` is how it would be read without those options.
     """
     # An attribute may itself be called `source` or `layer`.
     own: dict[str, Any] = {role: f"({role})" for role in edges.column_names}

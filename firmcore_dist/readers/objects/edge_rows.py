@@ -53,7 +53,8 @@ def is_matrix(array: Array, options: ReadOptions) -> bool:
 def array_table(array: Array, options: ReadOptions) -> tuple[pa.Table, list[Notice]]:
     """Convert an array of edges, or an `edge_index`, to a table, with any warnings.
 
-    Its columns are named by role, or by their position if other options read them.
+    It has the columns source, target and any layer, and those that other options read, named by
+    their position. Raises if the layout is unclear.
     """
     array, notices = np.asarray(array), []
     if _may_be_edge_index(array, options):
@@ -84,7 +85,7 @@ def _may_be_edge_index(array: Array, options: ReadOptions) -> bool:
 
 
 def _edge_index_doubts(array: Array, options: ReadOptions) -> list[Notice]:
-    """Warn if an array of 2 or 3 rows could hold edges either way; refuse ambiguous options."""
+    """Warn that an array of 2 or 3 short rows is read by columns. Refuse `source` or `target`."""
     rows, columns = array.shape
     remedy = (
         "If each column is an edge, give `array.T`. If each row is, give `array.tolist()` and the "
@@ -163,7 +164,7 @@ def _index_nodes(sources: list[Any], targets: list[Any], is_two_mode: bool) -> I
 
 
 def _places(first: Sequence[Any], options: ReadOptions) -> dict[str, int]:
-    """Find the positions of source, target and any layer in a row, or raise if unclear."""
+    """Map source, target and any layer to their indices, from 0, in a row. Raises if unclear."""
     if len(first) < 2:
         raise InputError(f"{brief(first)} is no edge. Give a source and a target in each row.")
     others = map(str, [options.time, options.nonzero, *options.layer_columns])

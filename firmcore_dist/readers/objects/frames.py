@@ -31,7 +31,7 @@ _LIBRARIES = ("pandas", "polars", "dask", "xarray", "sparse")
 
 
 def library_of(value: object) -> str:
-    """Name the package of a value's class, or of a base class from a library that is read."""
+    """The package of a value's class; but a base class from one of `_LIBRARIES` comes first."""
     packages = [kind.__module__.partition(".")[0] for kind in type(value).__mro__]
     return next((name for name in packages if name in _LIBRARIES), packages[0])
 

@@ -60,7 +60,10 @@ def positions(nodes: Sequence[Hashable], mentions: Iterator[Hashable]) -> Array:
 
 
 def with_layers(indexed: IndexedGraph, values: Sequence[Any], attribute: str) -> IndexedGraph:
-    """Give each edge its entry of `values` as its layer. Raises for one that is no name."""
+    """Return the graph with `values`, as text, as its edges' layers. `attribute` is their name.
+
+    Raises for None, NaN, "" or an unhashable value.
+    """
     try:
         unfit = [value for value in set(values) if value is None or value != value or value == ""]
     except TypeError:

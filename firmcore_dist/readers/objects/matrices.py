@@ -28,12 +28,14 @@ _COMPLETE = Notice(
 
 
 def is_sparse(value: object) -> bool:
-    """Whether a value is a sparse array of SciPy, or of the package `sparse`."""
     return hasattr(type(value), "asformat" if library_of(value) == "sparse" else "tocoo")
 
 
 def is_labelled_matrix(frame: Any, options: ReadOptions) -> bool:
-    """Whether a frame is a pandas adjacency matrix, by `format` or by like labels on both axes."""
+    """Whether a pandas frame is an adjacency matrix: by `format`, or as numbers labelled alike.
+
+    It never is if the options name a source or target column.
+    """
     if library_of(frame) != "pandas" or options.single_columns.keys() & {"source", "target"}:
         return False
     if options.format:
@@ -73,7 +75,10 @@ def read_labelled(frame: Any, options: ReadOptions) -> IndexedGraph:
 
 
 def read_matrix(matrix: Any, options: ReadOptions, *labels: Sequence[Hashable]) -> IndexedGraph:
-    """Read an adjacency matrix into a graph. `labels` name its rows and its columns."""
+    """Read an adjacency matrix into a graph. `labels`, if any, name its rows and its columns.
+
+    It must be square unless `bipartite`. If undirected and symmetric, only one half is kept.
+    """
     is_two_mode, shape = options.bipartite, tuple(matrix.shape)
     if len(shape) != 2 or (shape[0] != shape[1] and not is_two_mode):
         raise InputError.of(
@@ -103,7 +108,7 @@ def read_matrix(matrix: Any, options: ReadOptions, *labels: Sequence[Hashable]) 
 
 
 def _entries(matrix: Any) -> tuple[Array, Array, Array, bool]:
-    """The rows, columns and values of a matrix's edges, in order, and whether any entry is NaN."""
+    """The rows, columns and values of the entries but 0 and NaN, and whether any was NaN."""
     if matrix.dtype.kind not in "biufc":
         raise InputError(f"A matrix has the type {matrix.dtype}. Give one of numbers.")
     if is_sparse(matrix):
@@ -132,7 +137,10 @@ def _stored_entries(matrix: Any) -> tuple[Sequence[Array], Array]:
 
 
 def _undirected(indexed: IndexedGraph, is_wanted: Array) -> IndexedGraph:
-    """Halve a matrix whose wanted entries are symmetric, and warn of one that is no triangle."""
+    """Drop the lower triangle's wanted entries if those are symmetric. Else keep all entries.
+
+    In that case, add a warning if both triangles have wanted entries.
+    """
     sources, targets = indexed.sources[is_wanted], indexed.targets[is_wanted]
     size = len(indexed.nodes)
     if np.array_equal(sources * size + targets, np.sort(targets * size + sources)):
@@ -144,9 +152,10 @@ def _undirected(indexed: IndexedGraph, is_wanted: Array) -> IndexedGraph:
 
 
 def unstacked(stack: Any) -> dict[Any, Any]:
-    """Split a 3-D array into matrices by layer, along the axis of unique size or else the first.
+    """Split a 3-D array into a dict of matrices by number, or by label for an xarray.
 
-    An xarray goes by its labels, and raises if they leave the axis in doubt.
+    It is split along the one axis whose size differs, or else the first. An xarray is split along
+    the axis without like labels, or else by size, and raises if both leave that in doubt.
     """
     sizes = tuple(stack.shape)
     unique = [at for at in range(3) if sizes.count(sizes[at]) == 1]

@@ -17,10 +17,10 @@ LAYER_EDGES = "`[(u, v, a) for (u, a), (v, b) in {}.edges() if a == b]`"
 def row_names(
     graphs: Collection[IndexedGraph], nodes: Iterable[Any]
 ) -> tuple[list[Hashable], bool, list[Notice]]:
-    """List the option `nodes`, and say whether it names the graphs' numbered nodes in order.
+    """Return `nodes` without repeats, whether they name the numbered nodes, and any warning.
 
-    It does if it has as many items, and not only numbers. Otherwise it adds nodes, with a warning
-    if names may have been meant.
+    They do if they are ordered, as many as the rows, and not all integers; a repeat then raises.
+    Otherwise they are further nodes, and the warning says so if names may have been meant.
     """
     given = list(nodes)
     listed = list(dict.fromkeys(given))

@@ -15,7 +15,10 @@ from firmcore_dist.readers.types.text import as_text
 
 
 def frame_columns(head: Any, given: Collection[str]) -> list[Column]:
-    """List a frame's columns and its index levels, but for row numbers, typed by `head`."""
+    """List a frame's columns and index levels, typed by `head`. `given` are the options' names.
+
+    A level is left out if it holds row numbers, or copies a column.
+    """
     names = [_column_name(label, given) for label in head.columns]
     columns = [Column(name, _kind(_series(head, at)), at) for at, name in enumerate(names)]
     for level, label in enumerate(head.index.names):
@@ -57,7 +60,7 @@ def own_objects(frame: Any, columns: Sequence[Column]) -> dict[str, Any]:
 
 
 def _column_name(label: Any, given: Collection[str]) -> str:
-    """A column's label as text. Levels of a MultiIndex are joined by dots, as struct fields."""
+    """A label as text. A tuple's parts are joined by dots, unless its `str` is among `given`."""
     if isinstance(label, tuple) and str(label) not in given:
         return ".".join(str(part) for part in label if part != "")
     return str(label)

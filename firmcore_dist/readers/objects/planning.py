@@ -55,7 +55,10 @@ class Frame(NamedTuple):
 def plan_objects(
     edges: Any, options: ReadOptions, listed_nodes: Iterable[Any] = ()
 ) -> tuple[list[Dataset], Any, OwnNodes]:
-    """Return the datasets of an object and `listed_nodes`, their hashes, and the caller's nodes."""
+    """Return the datasets of an object and `listed_nodes`, a fingerprint, and the caller's nodes.
+
+    `listed_nodes` adds nodes, or names a matrix's rows. The fingerprint is one hash, or a list.
+    """
     if (layers := _layers_of(edges)) is None:
         part = _read_part(edges, options)
         part = part if isinstance(part, Frame) else node_kinds.doubting_pairs(part, options)
@@ -146,7 +149,7 @@ def _plan_frame(frame: Frame, layer: str | None) -> tuple[Dataset, str, OwnNodes
 def _datasets(
     title: str, layer: str, graph: IndexedGraph, node_ids: NodeIds, options: ReadOptions
 ) -> Iterator[tuple[Dataset, str]]:
-    """Yield the datasets of a graph's edges and of its nodes, each with its hash."""
+    """Yield two pairs of a dataset and its hash: for a graph's edges, and then for its nodes."""
     ids = node_ids.ids(graph)
     ends = {"source": graph.sources, "target": graph.targets}
     columns = {role: ids.take(arrow_array(at)) for role, at in ends.items()}
@@ -170,13 +173,13 @@ def _datasets(
 
 
 def is_directed(edges: Any) -> bool:
-    """Whether the input is a directed graph, or a list of such. A mapping does not count."""
+    """Whether the input is a directed NetworkX or igraph graph, or a list or tuple of only such."""
     parts = edges if isinstance(edges, list | tuple) and edges else [edges]
     return all(graphs.is_graph(part) and part.is_directed() for part in parts)
 
 
 def was_released(edges: Any) -> bool:
-    """Whether release 0.1.0 already read this kind of input."""
+    """Whether release 0.1.0 read this: a table, or a mapping of NetworkX or sparse layers."""
     if not _is_mapping(edges):
         return frames.is_table(edges)
     return all(hasattr(type(v), "is_multigraph") or matrices.is_sparse(v) for v in edges.values())
@@ -214,7 +217,7 @@ def _layers_of(edges: Any) -> Mapping[Any, Any] | None:
 
 
 def _is_array(value: Any) -> bool:
-    """Whether a value is a sparse array, or converts to NumPy without losing its axes' names."""
+    """Whether a value is a sparse array, a DataArray, or converts to NumPy and is no table."""
     if frames.library_of(value) == "xarray":
         return hasattr(type(value), "to_pandas") and hasattr(type(value), "ndim")
     is_convertible = hasattr(type(value), "__array__") and hasattr(value, "ndim")
@@ -299,7 +302,7 @@ def _read_part(value: Any, options: ReadOptions) -> IndexedGraph | Frame:
 
 
 def _is_collection(value: Any) -> bool:
-    """Whether a value's items may be taken for edges."""
+    """Whether a value is a 1-D iterable that may hold edges: no text, mapping or other graph."""
     if isinstance(value, str | bytes) or _is_mapping(value) or not isinstance(value, Iterable):
         return False
     is_foreign = frames.library_of(value) in _YIELDING_OTHER_PAIRS and not _is_edge_view(value)

@@ -55,7 +55,7 @@ def object_texts(values: Sequence[Any], name: str, role: str) -> list[str | None
 
 
 def struct_type(values: Sequence[Any]) -> pa.DataType | None:
-    """The struct type, with untyped fields, of a column of dicts; None for any other column."""
+    """The struct type of a column of dicts, with null-typed leaves; None for any other column."""
     dicts = [value for value in values if value is not None]
     if not dicts or not all(isinstance(value, dict) for value in dicts):
         return None

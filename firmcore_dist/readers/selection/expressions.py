@@ -86,7 +86,7 @@ def column_names(expression: Expression) -> list[str]:
 
 
 def as_choices(constants: Iterable[Expression]) -> Iterator[Choices]:
-    """Evaluate expressions that name no column, and group those that are compared alike."""
+    """Evaluate constant expressions, and yield them in groups of one type and way to compare."""
     groups = defaultdict(list)
     with errors_explained():
         for constant in constants:
@@ -217,7 +217,10 @@ class Evaluator:
         return Value(broadcast(pc.coalesce, *arrays), kind, first.column)
 
     def _read(self, value: Value, kind: Kind) -> pa.Array:
-        """Read a value as `kind`, noting the rows that do not fit. Refuse a type that cannot."""
+        """Read a value as `kind`. A column's unfit rows become null, and go into `unreadable`.
+
+        Raises for an unfit constant, or a type that cannot be read so.
+        """
         if kind is Kind.TEXT:
             return value.text
         if value.kind not in (*TEXTS, *_SOURCES[kind]):
@@ -252,7 +255,10 @@ def _common_kind(operator: str, left: Value, right: Value) -> Kind:
 
 
 def _compare_untyped(operator: str, left: Value, right: Value) -> pa.Array:
-    """Compare two untyped columns: as numbers or times where both are, and else as text."""
+    """Compare two untyped columns by row: as numbers or times where both are, else as text.
+
+    A code with a leading zero, such as 007, is no number.
+    """
     test = _TESTS[operator]
     codes = [numpy_mask(pc.match_substring_regex(v.text, _LEADING_ZERO)) for v in (left, right)]
     outcome = nulled(compare_numbers(test, left, right), codes[0] | codes[1])

@@ -60,7 +60,7 @@ def calculate(function: str, *values: Value) -> Value:
 
 
 def _exact_for_integers(apply: Function, *values: Value) -> pa.Array:
-    """Calculate in floats, or return text if that might round a row whose operands are integers."""
+    """Calculate in floats; but if any number reaches 2⁵³, return text, exact for integer rows."""
     result = Value.of_typed(apply(*(value.floats for value in values)), "")
     if not any(may_be_rounded(value.floats) for value in (result, *values)):
         return result.array
@@ -74,7 +74,7 @@ def _exact_for_integers(apply: Function, *values: Value) -> pa.Array:
 
 
 def _float_type(*values: Value) -> pa.DataType | None:
-    """The widest type among the values that are declared as floats, which SQL rounds all to."""
+    """The widest declared float type among the values, which SQL rounds all to; None if none."""
     kinds = [value.numbers.type for value in values if not value.is_from_text]
     return max(filter(pa.types.is_floating, kinds), key=lambda kind: kind.bit_width, default=None)
 
@@ -97,7 +97,7 @@ def _is_long_decimal(kind: pa.DataType) -> bool:
 
 
 def is_among(values: pa.Array, choices: pa.Array) -> pa.Array:
-    """SQL's IN, by hashing, for arrays that `=` could compare. The choices may be null."""
+    """SQL's `values IN choices`: null for a null value, or for no match if a choice is null."""
     if pa.types.is_decimal(values.type):
         common = pa.decimal256(_MOST_DIGITS, max(values.type.scale, choices.type.scale))
         values = values.cast(common)

@@ -53,7 +53,7 @@ class ColumnStats(NamedTuple):
     def of_counts(
         cls, low: pa.Array, high: pa.Array, nulls: Sequence[int | None], rows: Sequence[int]
     ) -> "ColumnStats":
-        """The statistics of parts with so many `rows`, and so many `nulls`: None if unknown."""
+        """The statistics of parts with these counts of `nulls` (None if unknown) and `rows`."""
         stated, known = np.array(nulls), np.array([count or 0 for count in nulls], np.int64)
         return cls(low, high, np.not_equal(stated, 0), np.not_equal(stated, rows), known)
 
@@ -104,7 +104,7 @@ def possible_outcomes(condition: Expression, columns: Mapping[str, ValueRange]) 
 
 
 def _of_single_values(condition: Expression, columns: Mapping[str, ValueRange]) -> Outcomes:
-    """Evaluate a condition in the parts where each column has one value, as in a partition."""
+    """Evaluate a condition where each column has one value. Elsewhere both outcomes are open."""
     used = {name: columns[name] for name in column_names(condition)}
     evaluator = Evaluator({name: bounds.low for name, bounds in used.items()})
     truths = evaluator.truths(condition)
@@ -156,7 +156,7 @@ def _of_choices(column: ValueRange, choices: Value) -> Outcomes:
 
 
 def _sort_keys(choices: Value, kind: Kind) -> pa.Array:
-    """The choices as they are compared with a column of this kind."""
+    """Keys that sort the choices in the order of a column of this kind."""
     if kind is Kind.NUMBER:
         integers = choices.integers(COMPARED_DIGITS)
         return choices.numbers if integers.null_count else integers

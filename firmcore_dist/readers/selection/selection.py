@@ -90,7 +90,7 @@ class Selection:
         )
 
     def lack_times(self, columns: Mapping[str, pa.Array]) -> Mask:
-        """Which rows the window leaves out because their time is empty."""
+        """Which rows have an empty time, and so lie outside the window; none without a window."""
         if not self.window:
             return np.zeros(len(columns[self.roles[0]]), bool)
         return are_empty(decoded(columns[self.time_role]))
@@ -98,9 +98,10 @@ class Selection:
     def prune(
         self, stats_by_role: Mapping[str, ColumnStats], rows: Array, is_inexact: Mask | bool = False
     ) -> Pruning:
-        """Rule out files or row groups by their statistics, and count their `rows` by reason.
+        """Return which files or row groups to read, and the others' `rows`, counted by reason.
 
-        `is_inexact` marks the parts whose counts of nulls may include rows that were deleted.
+        `is_inexact` marks parts whose null counts may include deleted rows. If one has both times
+        and null times it is read, so that the counts are right.
         """
         wanted, timeless = self.may_match(stats_by_role, len(rows)), np.zeros_like(rows)
         if self.window and (stats := stats_by_role.get(self.time_role)):
@@ -126,7 +127,7 @@ class Selection:
         return possible
 
     def may_match_partitions(self, partitions: Sequence[Mapping[str, str | None]]) -> Mask:
-        """Which files to open, by their folders' names: for wanted rows, or those without times."""
+        """Which files may hold a wanted row, or one that only lacks a time, by their partitions."""
         stats_by_role = {}
         for role, key in self.partition_keys.items():
             values = arrow_strings([partition[key] or "" for partition in partitions])

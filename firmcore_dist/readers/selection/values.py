@@ -94,7 +94,7 @@ class Value:
 
     @property
     def is_from_text(self) -> bool:
-        """Whether no type declares the entries to be floats or exact numbers."""
+        """Whether the entries are text or calculated from it, with no declared number type."""
         is_float = pa.types.is_floating(self.array.type)  # as a matrix's untyped weights may be
         return self.is_calculated or (self.kind in TEXTS and not is_float)
 
@@ -129,7 +129,7 @@ class Value:
 
     @cached_property
     def instants(self) -> pa.Array:
-        """The entries as timestamps in UTC, without a zone."""
+        """The entries as timestamps in UTC, without a zone; null for text that is no ISO time."""
         if self.kind is not Kind.TIME:
             return times.parse_instants(self.text)
         if pa.types.is_date(self.array.type):

@@ -95,7 +95,7 @@ class Window:
         return self.meets(seconds, seconds) & (seconds != times.NO_TIME)
 
     def meets(self, first: times.Seconds, last: times.Seconds) -> Mask:
-        """Whether each closed span of time may overlap the window. NO_TIME is no bound."""
+        """Whether each span, `first` to `last`, may overlap the window. NO_TIME is an open end."""
         meets = np.ones(len(first), bool)
         if self.since is not None:
             meets &= (last >= self.since) | (last == times.NO_TIME)
@@ -105,7 +105,7 @@ class Window:
 
 
 def seconds_of(column: pa.Array, is_filled: Mask, has_digit_dates: bool) -> times.Seconds:
-    """Convert times to Unix seconds, with NO_TIME for an empty or bad value."""
+    """Convert times to Unix seconds, with NO_TIME for a bad value or where not `is_filled`."""
     seconds = np.full(len(column), times.NO_TIME)
     if is_filled.any():
         filled = as_times(column if is_filled.all() else column.filter(arrow_mask(is_filled)))

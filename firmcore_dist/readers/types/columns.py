@@ -46,7 +46,10 @@ def column_values(batch: pa.RecordBatch, column: Column) -> pa.Array:
 
 
 def with_fields(columns: Sequence[Column], wanted: Collection[str]) -> list[Column]:
-    """Append the fields of each struct that has a `wanted` one, and blank the struct's name."""
+    """A new list: the columns, then all fields of each struct that has a field named in `wanted`.
+
+    Those structs' names become "". Case is ignored, and a column wins over a field of its name.
+    """
     taken = {column.name.casefold() for column in columns}
     missing = {name.casefold() for name in wanted} - taken
     own, added = [], []
@@ -64,7 +67,7 @@ def unnamed_level(level: int) -> str:
 
 
 def schema_columns(schema: pa.Schema) -> list[Column]:
-    """List a schema's columns, marking pandas' index, and leaving its row numbers unnamed."""
+    """List a schema's columns. Unnamed pandas index levels are marked; row numbers are named ""."""
     unnamed = list(filter(_UNNAMED_LEVEL.fullmatch, schema.names))
     levels = (_pandas_index(schema) or unnamed) if unnamed else []
     columns = []
@@ -82,7 +85,7 @@ def has_named_range_index(schema: pa.Schema) -> bool:
 
 
 def range_index(schema: pa.Schema, rows: int) -> tuple[str, range] | None:
-    """The name and values of a named pandas RangeIndex, of which only the bounds are stored."""
+    """A named pandas RangeIndex as (name, values), if it has `rows` rows and no column's name."""
     match _pandas_index(schema):
         case [{"name": name, "start": int(start), "stop": int(stop), "step": int(step)}] if step:
             numbers = range(start, stop, step)

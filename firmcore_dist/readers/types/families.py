@@ -144,7 +144,7 @@ def extension_name(kind: pa.DataType) -> str:
 
 
 def parameters(kind: pa.DataType) -> dict[str, Any]:
-    """The parameters of one of pandas' extension types, such as a period's `freq`."""
+    """The parameters of a pandas extension type, such as a period's `freq`; {} if unreadable."""
     try:
         return dict(json.loads(kind.__arrow_ext_serialize__()))
     except (ValueError, TypeError):

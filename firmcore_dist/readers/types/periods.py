@@ -23,7 +23,7 @@ class Frequency:
 
     @classmethod
     def parse(cls, freq: str) -> Self | None:
-        """Parse a frequency such as `Q-DEC`. A multiple, as in `2M`, changes no count or name."""
+        """Parse a frequency such as `Q-DEC`; None if unknown. A multiple (`2M`) is ignored."""
         unit, _, end = re.sub(r"^\d+", "", freq).partition("-")
         unit = _OLD_UNITS.get(unit, unit)
         if end in _ENDS.get(unit, ()):

@@ -138,14 +138,14 @@ def as_times(array: pa.Array) -> pa.Array:
 
 
 def are_exact_integers(floats: pa.Array) -> Mask:
-    """Which floats are integers so small that no two ids can have been rounded to one."""
+    """Which floats are whole, and below where their type skips integers: 2⁵³ for a double."""
     numbers = numpy_array(floats.cast(pa.float64()))
     exact_below = 2.0 ** (np.finfo(f"f{floats.type.byte_width}").nmant + 1)
     return (numbers == np.floor(numbers)) & (np.abs(numbers) < exact_below)
 
 
 def float_text(floats: pa.Array) -> pa.Array:
-    """Write non-null floats as text, and whole ones as integers: not as 1e+10 or -0."""
+    """Write non-null floats as text, and exact integers as digits: not as 1e+10 or -0."""
     is_whole = are_exact_integers(floats)
     whole = np.where(is_whole, numpy_array(floats.cast(pa.float64())), 0).astype(np.int64)
     digits = arrow_array(whole).cast(pa.string())
@@ -168,7 +168,7 @@ def decimal_text(decimals: pa.Array) -> pa.Array:
 
 
 def binary_text(values: pa.Array) -> pa.Array:
-    """Convert bytes to text: a value that is UTF-8 text stays so, any other is hexadecimal."""
+    """Convert each bytes value to text: as UTF-8 if it is printable so, or else in hexadecimal."""
     # Each value is judged alone. A rule for a whole column would give one value two ids, in two
     # files or batches of which only one holds something that is not text.
     values = values.cast(pa.large_binary())

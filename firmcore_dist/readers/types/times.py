@@ -118,7 +118,10 @@ class Period:
 
 
 def to_seconds(times: pa.Array, has_digit_dates: bool = False) -> Seconds:
-    """Convert non-null times of any type to whole Unix seconds, with NO_TIME for bad ones."""
+    """Convert non-null times of any type to whole Unix seconds, with NO_TIME for bad ones.
+
+    Large numbers are read as ms, µs or ns. With `has_digit_dates`, only YYYYMMDD is valid.
+    """
     if has_digit_dates:
         return _from_digit_dates(times)
     if is_text(times):
@@ -215,7 +218,7 @@ def _parse(text: pa.Array) -> Seconds:
 
 
 def _cast(text: pa.Array, kind: pa.DataType) -> Seconds:
-    """Parse text as `kind` into Unix seconds, halving the array to isolate a 30 February."""
+    """Parse text as `kind` into Unix seconds, with NO_TIME for bad values such as 30 February."""
     try:
         return to_seconds(text.cast(kind))
     except pa.ArrowInvalid:

@@ -30,7 +30,7 @@ class LiveFile(NamedTuple):
 def live_files(
     snapshot: Snapshot, specs: Mapping[int, PartitionSpec], io: FileIO
 ) -> list[LiveFile]:
-    """Read a snapshot's manifests, and list its data files in their order, the newest first."""
+    """List a snapshot's data files in manifest order, each with the deletes that apply to it."""
     manifests = snapshot.manifests(io)
     entries = concurrently(lambda manifest: manifest.fetch_manifest_entry(io), manifests, fewest=2)
     data: list[ManifestEntry] = []

@@ -161,7 +161,10 @@ def _is_hinted(name: str, number: int, hint: str) -> bool:
 
 
 def _newest_candidates(numbers: Mapping[str, int], infos: Mapping[str, listing.Info]) -> list[str]:
-    """The metadata files that may be the newest. A recreated table counts from 0 again."""
+    """Name the files with the highest number, the highest repeated one, or the last written one.
+
+    Any of these may be the newest, as a recreated table counts from 0 again.
+    """
 
     def written(name: str) -> Any:
         return next((infos[name][key] for key in _TIME_KEYS if key in infos[name]), 0)
@@ -200,7 +203,7 @@ def committed_metadata(address: Location) -> MetadataFile:
 
 
 def _failure(error: Exception, catalog: str, name: str) -> FirmCoreError:
-    """Reword a catalog's error, since its own text may quote a password or a token."""
+    """Return an error that rewords a catalog's, whose text may quote a password or a token."""
     command = f"pyiceberg --catalog {shlex.quote(catalog)}"
     match error:
         case exceptions.NoSuchTableError() | exceptions.NoSuchNamespaceError():

@@ -153,7 +153,7 @@ class IcebergSnapshot(Snapshot):
         return listed
 
     def _finder(self, delete_file: DataFile) -> Callable[[str], Deletes | None]:
-        """Make a function from a data file's path to the rows that `delete_file` deletes."""
+        """Make a function from a data file's path to its `Deletes` in `delete_file`, or to None."""
         file = pinned(self._io.locate(delete_file.file_path), self.location)
         if delete_file.file_format == FileFormat.PUFFIN:
             return _vectors_by_data_file(file.location, file.size).get
@@ -209,7 +209,7 @@ def _choices(metadata: TableMetadata) -> Iterator[str]:
 
 
 def _current_folder(found: MetadataFile, written: Location) -> Location:
-    """The folder where the table lies now. A copy's metadata still names the original."""
+    """The table's folder: the one above its metadata if that is a copy, or else `written`."""
     folder = listed_location(found.location.url).parent
     if folder.name != "metadata" or folder.parent.real == written.real:
         return written

@@ -77,7 +77,7 @@ class ManifestColumn:
             return None
 
     def _implied(self, transform: Transform, value: Any) -> Bounds:
-        """The least and the greatest value that can fall in the partition `value`."""
+        """The bounds of what can fall in the partition `value`; (None, None) if unknown."""
         if isinstance(transform, transforms.IdentityTransform):
             return value, value
         if period := _PERIODS.get(type(transform)):

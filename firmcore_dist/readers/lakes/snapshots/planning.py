@@ -57,9 +57,9 @@ class _Reading:
     values: TableColumns
 
     def prune(self) -> tuple[Pruning, Mask]:
-        """Rule out data files by the log, and tell which files have only rows without a time.
+        """Rule out data files by the log. Also return a mask of those whose times are all null.
 
-        Rows are counted only for the files whose `live_rows` are known.
+        That is all False without a window. Rows are counted only where `live_rows` is known.
         """
         snapshot, selection = self.snapshot, self.interpretation.decoder.selection
         is_timeless = np.zeros(len(snapshot.files), bool)
@@ -123,7 +123,7 @@ class TableSampler:
             yield LiveRows(*self._open(index), {"": sought.in_file(index)}, deleted)
 
     def _likely_files(self, column: Column) -> Iterator[int]:
-        """The files to sample: the newest, then the next few that may have values in `column`."""
+        """Yield the indices of the newest file, and of up to 3 more that may have values there."""
         if self._snapshot.files:
             yield 0
             stats = self._snapshot.stats(column)
@@ -203,7 +203,7 @@ def _type_for(role: str, column: Column, sampler: TableSampler) -> pa.DataType:
 
 
 def _partition_values(table: str, role: str, key: str, values: pa.Array) -> pa.Array:
-    """A partition column's values for a role. Layers become text, and binary ids are refused."""
+    """A partition column's values for a role. Layers become text, and binary ends are refused."""
     family = family_of(values.type)
     if role in ENDS and family is TypeFamily.BINARY:
         raise InputError(

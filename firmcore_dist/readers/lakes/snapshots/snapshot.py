@@ -118,7 +118,7 @@ def live_rows(deleted: BitMap64, start: int, count: int) -> NDArray[np.intp]:
 
 
 def _bitmap(data: bytes, count: int | None, holder: Location) -> BitMap64:
-    """Decode a deletion vector, and refuse one that does not have `count` positions."""
+    """Decode a deletion vector. Refuse one that is damaged or, given `count`, of another size."""
     magic, body = data[:4], data[4:]
     with suppress(ValueError, struct.error):
         if magic in _NATIVE_MAGICS:
@@ -203,7 +203,10 @@ def stored_fields(keys: Sequence[FieldKey], schema: pa.Schema) -> list[pa.Field]
 
 
 def promoted(values: pa.Array, kind: pa.DataType) -> pa.Array:
-    """Cast a data file's values to their column's present type, unless both read alike."""
+    """Cast a file's values to `kind`, unless both types are integers, both text or both binary.
+
+    INT96 timestamps, which come as text, also stay so if `kind` is in nanoseconds.
+    """
     family, wanted = family_of(values.type), family_of(kind)
     if values.type == kind or (family is wanted and family in _INTERCHANGEABLE):
         return values
@@ -221,7 +224,7 @@ def listed_location(uri: str) -> Location:
 
 
 def pinned(location: Location, table: Location) -> InputFile:
-    """A table's data file as an input that is held to its present version. No byte is read."""
+    """A table's data file as an input, held to its present version. Raises if it is missing."""
     try:
         stamp = Stamp.at(location)
     except FileNotFoundError:
