@@ -58,7 +58,7 @@ class DamagedStoreError(FirmCoreError):
 
 
 def import_extra(module: str, extra: str) -> Any:
-    """Import an optional library, or raise an error that names the extra which installs it."""
+    """Return an optional `module`, or raise a `FirmCoreError` that says to install `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -52,7 +52,7 @@ def checked_effort(effort: Any) -> float:
 
 
 def by_layer(min_degree: Mapping[Any, int], names: list[str]) -> dict[int, int]:
-    """Check `min_degree`, and return its thresholds by layer number."""
+    """Turn {layer's name: least degree} into {position in `names`: degree}. Raises if invalid."""
     if not isinstance(min_degree, Mapping) or not min_degree:
         raise InputError(f"min_degree is {min_degree!r}. Give a dict such as {{{names[0]!r}: 2}}.")
     if unknown := [name for name in map(str, min_degree) if name not in names]:

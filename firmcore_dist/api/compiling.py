@@ -42,7 +42,10 @@ def compile(*, portable: bool = False) -> dict[str, Any]:
 
 
 def _warm_up(family: str | None) -> int:
-    """Compile the kernels for a CPU family, and count them. numba needs a new process for it."""
+    """Compile for a CPU family, or this CPU if None, in the new process that numba needs for it.
+
+    Returns how many kernels were newly cached. Raises if the process fails.
+    """
     # No cluster, and threads to spare on any machine, so that a peel calls its parallel kernels.
     settings = os.environ | {"DASK_SCHEDULER_ADDRESS": "", "DASK_NUM_WORKERS": "8"}
     if folder := settings.get("NUMBA_CACHE_DIR"):

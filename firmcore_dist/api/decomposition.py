@@ -104,7 +104,7 @@ class Decomposition:
 
     @property
     def seconds(self) -> dict[str, float]:
-        """The time of each stage that the call which returned this object ran."""
+        """The seconds of each stage run by the call that made this, or by its last `decompose`."""
         return dict(self._seconds)
 
     @explained
@@ -378,7 +378,7 @@ class Decomposition:
 
     @explained
     def to_pandas(self, lam: Lambdas = None, *, wide: bool = False) -> "pandas.DataFrame":
-        """`core_index` as a DataFrame. With `wide`, a row for each node and a column for each λ."""
+        """`core_index` as a DataFrame; `wide` has a row per node (and side) and a column per λ."""
         from firmcore_dist.exports.frames import pandas_frame, wide_frame
 
         if not wide:
@@ -532,7 +532,10 @@ class Decomposition:
         return tuple(None if n is None else at_least(0, name, n) for name, n in given.items())
 
     def _counting_layers(self, question: str) -> Store:
-        """Return the store, and log any empty layers that it lacks. Raises if it is directed."""
+        """Return the store, warning if empty layers were dropped. Raises if it is directed.
+
+        `question` names what was asked, for that error.
+        """
         store = self._undirected(question)
         for notice in lost_layer_notices(store.manifest.source.notices):
             count = counted(store.graph.layers, "layer")
@@ -548,7 +551,6 @@ class Decomposition:
 
 
 def store_of(source: Decomposition | FilePath) -> Store:
-    """The store behind a result, or at a path."""
     if isinstance(source, Decomposition):
         return source._store()
     return Store.open(Location.parse(source))

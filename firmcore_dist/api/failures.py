@@ -19,7 +19,10 @@ _AGAIN = Message("then run {} again: finished stages and levels are kept", SAME_
 
 
 def explained(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Decorate a public function, so that system errors and unknown keywords name a remedy."""
+    """Decorate a function to raise `FirmCoreError`, with a remedy, for known system errors.
+
+    A keyword that its signature does not name raises `UnknownOptionError`. Other errors pass.
+    """
     parameters = inspect.signature(function).parameters
 
     @wraps(function)

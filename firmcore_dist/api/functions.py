@@ -263,7 +263,7 @@ def diff(
 
 
 def _request(edges: Any, keywords: Mapping[str, Any]) -> Request:
-    """Sort keywords by input, graph and execution. A directed graph implies `directed`."""
+    """Split keywords into a `Request`. A directed graph object sets `directed`, unless given."""
     options = GraphOptions.among(keywords)
     if is_directed(edges) and keywords.get("directed") is None:
         options = replace(options, directed=True)

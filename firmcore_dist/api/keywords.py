@@ -21,7 +21,7 @@ BuildKeywords = TypedDict(
 
 
 def taking(keywords: type) -> Callable[[Any], Any]:
-    """Make a decorator that lists `keywords` in a function's signature and docstring."""
+    """Make a decorator that shows `keywords` in place of `**options`, and adds their help."""
 
     def decorate(function: Any) -> Any:
         signature = inspect.signature(function)

@@ -31,7 +31,10 @@ def print_index(cores: Decomposition) -> None:
 def save_densest(
     cores: Decomposition, subgraphs: list[Subgraph], path: FilePath, edges: bool, grouped: bool
 ) -> None:
-    """Write the nodes or edges of several subgraphs to one file; to GraphML, both."""
+    """Write the subgraphs' nodes, or `edges`, to one file; to GraphML, both.
+
+    Rows are tagged with their β. `grouped` adds the group's number, and the nodes' labels.
+    """
     store, found = store_of(cores), list(map(dense, subgraphs))
     file, execution = output_file(path, store.root.url, SUBGRAPH_FILES), execution_of(cores)
     if file.name.lower().endswith(".graphml"):

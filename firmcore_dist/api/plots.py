@@ -55,7 +55,7 @@ class Plots:
 
     @explained
     def edge_density(self, *, beta: float = 1.0) -> "Figure":
-        """Plot edge density against size for all cores, or a seeded sample of a few thousand."""
+        """Plot edge density against size for all cores, or about 4,000. `beta` is for tooltips."""
         return _plotly(cores.edge_density_figure(self._store(), self._survey(beta), beta))
 
     @explained
@@ -77,7 +77,7 @@ class Plots:
 
     @explained
     def network(self, subgraph: Subgraph | None = None) -> "Figure":
-        """Draw a subgraph's `layers` on one layout; by default, those of the densest."""
+        """Draw up to 60 top nodes of a subgraph, or the densest, in up to 6 of its `layers`."""
         subgraph = self._with_edges(subgraph)
         source = dense(subgraph).stored
         store, edges = source.store, source.core.edges_by_layer
@@ -87,7 +87,7 @@ class Plots:
 
     @explained
     def changes(self, against: Any) -> "Figure":
-        """Plot, for each λ, the largest k and who rose and fell since an older result or store."""
+        """Plot each λ's largest k, and how many nodes rose and fell, since the store `against`."""
         pair = StorePair(self._store_of(against), self._store())
         return _plotly(compared(pair, self._execution, [1.0]).figure)
 

@@ -91,7 +91,7 @@ class Subgraph:
 
     @property
     def min_degree(self) -> dict[str, int] | None:
-        """The threshold of each named layer, for a core that has those. `k` is the least."""
+        """Each named layer's threshold, if `core` was given `min_degree`; else None."""
         return self._min_degree and dict(self._min_degree)
 
     @property
@@ -121,9 +121,9 @@ class Subgraph:
 
     @property
     def upper_bound(self) -> float | None:
-        """For a refined subgraph, a density that no subgraph exceeds.
+        """A density that no subgraph exceeds (for a group, of the nodes left); None if unrefined.
 
-        Such a subgraph need not be a core: `lam`, `k` and `r` name the plain result's.
+        A refined subgraph need not be a core: `lam`, `k` and `r` name the plain result's.
         """
         return self._found.upper_bound
 
@@ -167,7 +167,7 @@ class Subgraph:
 
     @property
     def edge_density(self) -> float:
-        """The share of all node pairs, or of all pairs in S × T, with an edge, over all layers."""
+        """Edges ÷ (layers × node pairs), where a directed graph's pairs are those of S × T."""
         return float(edge_density(self.edge_count, self._core.sizes, len(self._layer_names)))
 
     @explained

@@ -19,7 +19,7 @@ _packed_stores: weakref.WeakValueDictionary[str, "PackedStore"] = weakref.WeakVa
 
 
 def temporary_root(scratch: FilePath | None = None) -> Location:
-    """Make a folder for a store, which is removed with the last result that refers to it."""
+    """Make a temporary folder for a store. It is removed when the returned object is collected."""
     parent = Location.parse(scratch or temporary_folder()).url
     os.makedirs(parent, exist_ok=True)
     root = Location(tempfile.mkdtemp(prefix="firmcore-store-", dir=parent))
@@ -56,7 +56,7 @@ class PackedStore:
         return packed
 
     def unpack(self, store: Store) -> Store:
-        """Return `store` in its temporary folder, or in a new one made from these bytes."""
+        """Return `store` at its temporary folder if this process owns it, else at a new copy."""
         return replace(store, root=self._root)
 
     @cached_property

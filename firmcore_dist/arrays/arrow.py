@@ -31,7 +31,7 @@ def arrow_rows(matrix: NDArray[Any]) -> pa.Array:
 
 
 def numpy_array(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
-    """View an Arrow column of numbers, which has no nulls, as a NumPy array."""
+    """An Arrow column of numbers without nulls, in NumPy: a view, or a copy if in many chunks."""
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     type_name = str(column.type)

@@ -95,7 +95,7 @@ def main() -> None:
 
 
 def _skip_teardown(status: list[Any]) -> None:
-    """Freeze the collector, and after a success flush and exit: unloading would take 0.1 s."""
+    """Freeze the collector. If `status` is [0], flush and exit at once: unloading takes 0.1 s."""
     gc.freeze()
     if status == [0]:
         with suppress(OSError, ValueError):  # Python reports these as it ends

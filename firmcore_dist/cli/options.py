@@ -27,7 +27,7 @@ def _list_of(number: Callable[[str], Any], example: str) -> Callable[[str], list
 
 
 def count(text: str) -> int:
-    """Parse a whole number that may end in k, M or B, or raise `BadParameter`."""
+    """Parse a count such as 5000, 510k or 1.2B, rounding a fraction, or raise `BadParameter`."""
     exponent = {"k": "e3", "m": "e6", "b": "e9"}.get(text[-1:].lower())
     with suppress(ValueError, OverflowError):
         return round(float(text[:-1] + exponent if exponent else text))
@@ -55,9 +55,9 @@ def _click_option(declared: Declaration) -> Decorator:
 
 
 def by_layer(texts: Sequence[str], value: str, example: str) -> dict[str, str]:
-    """Parse lists of LAYER=VALUE into a dict, refusing a repeated layer or a malformed list.
+    """Parse lists of LAYER=VALUE into a dict of text. Raises if malformed or a layer repeats.
 
-    `value` is the values' pattern. A layer's name may hold commas and equals signs.
+    `value` is a regex, and `example` is for the error. A name may hold commas and equals signs.
     """
     text = ",".join(texts)
     if not all(re.fullmatch(rf".+=\s*{value}", each, re.S) for each in texts):

@@ -55,19 +55,19 @@ def show(result: Result, as_json: bool, lines: Lines) -> None:
 
 
 def printable(text: str) -> str:
-    """Spell out the control characters in text, so that no name can drive the terminal."""
+    """Escape control characters but newline and tab, so that no name can drive the terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def warning_line(text: str) -> str:
-    """Format a warning, in a colour that stands out if standard error is a terminal."""
+    """Prefix "Warning: ", and colour the line if standard error is a terminal without NO_COLOR."""
     line = f"Warning: {text}"
     is_coloured = sys.stderr.isatty() and not os.environ.get("NO_COLOR")
     return click.style(line, fg="yellow", bold=True) if is_coloured else line
 
 
 def one_line(name: object) -> str:
-    """Escape a name's control characters, so that it cannot pass for more lines or columns."""
+    """Escape control characters, newline and tab too, so a name can fake no lines or columns."""
     return printable(str(name)).replace("\n", "\\n").replace("\t", "\\t")
 
 
@@ -133,7 +133,10 @@ def _layers_phrase(subgraph: Result) -> str:
 def show_subgraph(
     found: "fc.Subgraph", lines: Lines, output: str | None, as_json: bool, edges: bool, **more: Any
 ) -> None:
-    """Print a subgraph's figures, and save its nodes or edges; else list some, unless as JSON."""
+    """Print a subgraph's figures and `more`, and save its nodes, or `edges`, to any `output`.
+
+    With neither `output` nor `as_json`, the first of those rows are printed too.
+    """
     if output:
         found.save(output, edges=edges)
     show(found.to_dict() | more, as_json, lines)
@@ -142,7 +145,6 @@ def show_subgraph(
 
 
 def members_line(subgraph: "fc.Subgraph") -> str:
-    """A line that names a subgraph's first few members."""
     nodes = _named_nodes(subgraph)[:_ROWS_ON_SCREEN].to_pylist()
     names = list(dict.fromkeys(map(shown_name, nodes)))
     return f"  members: {one_line(listed(names, _NAMES_IN_A_LINE, len(subgraph), 20))}"
@@ -154,7 +156,7 @@ def _named_nodes(subgraph: "fc.Subgraph") -> "pa.Table":
 
 
 def list_rows(subgraph: "fc.Subgraph", edges: bool) -> None:
-    """Print a table of a subgraph's first nodes, or edges."""
+    """Print a table of a subgraph's first 50 nodes, or `edges`, and say if there are more."""
     first: list[Result] = []
     for batch in subgraph.edge_batches() if edges else _named_nodes(subgraph).to_reader():
         first += batch.slice(0, _ROWS_ON_SCREEN + 1).to_pylist()

@@ -17,7 +17,10 @@ _MOST_BETAS = 4
 
 
 def show_store(cores: "fc.Decomposition", result: Result, as_json: bool) -> None:
-    """Print a store's summary, and then its warnings, which progress may have scrolled away."""
+    """Print `result`, a store's `info`, as JSON, or as a summary with its warnings last.
+
+    The warnings are repeated on standard error, since progress may have scrolled them away.
+    """
     printing.show(result, as_json, partial(_summary_lines, cores))
     if result["warnings"] and not as_json:
         lines = [printing.warning_line(one_line(warning)) for warning in result["warnings"]]

@@ -62,7 +62,10 @@ class DataFile(NamedTuple):
 
 
 def export_index(store: Store, lams: list[int], place: Location, tag: str) -> dict[str, Any]:
-    """Replace `tag`'s rows in a new or old Delta table with the core index; return a summary."""
+    """Write the index of `lams` to a Delta table, created if need be, in place of `tag`'s rows.
+
+    Returns a dict of `table`, `tag`, `rows` and `version`.
+    """
     _check_tag(tag)
     check_place(place, store)
     with _failures_explained(place):
@@ -269,7 +272,7 @@ def open_table(place: Location) -> Any:
 
 
 def row_schema(table: Any, place: Location, store: Store) -> pa.Schema:
-    """The schema, without the tag, of the rows to export. Refuses a table that does not suit."""
+    """`table`'s schema without the tag, or the store's if it is None. Raises if they clash."""
     if table is None:
         return store.schema(layout.CORE_INDEX)
     directed, schema = _kind_of(table, place)
@@ -292,7 +295,7 @@ def row_schema(table: Any, place: Location, store: Store) -> pa.Schema:
 
 
 def _kind_of(table: Any, place: Location) -> tuple[bool, pa.Schema]:
-    """Whether a table is for directed graphs, and its schema without the tag. Refuse others."""
+    """Return (is directed, schema without the tag). Raises if the columns are no core index's."""
     found = {field.name: field.type for field in pa.schema(table.schema().to_arrow())}
     for directed in (False, True):
         for node_type in (pa.int64(), pa.string()):
@@ -304,7 +307,7 @@ def _kind_of(table: Any, place: Location) -> tuple[bool, pa.Schema]:
 
 
 def _check_plain(table: Any, place: Location) -> None:
-    """Refuse a table with other partitions, or with features that an export would violate."""
+    """Raise unless a table is partitioned by tag alone and has no feature that export breaks."""
     metadata = table.metadata()
     if metadata.partition_columns != [TAG]:
         raise InputError(f"{place} is not partitioned by {TAG} alone. {_NEW_TABLE}")

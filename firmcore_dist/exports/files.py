@@ -53,7 +53,10 @@ class _StandardOutput(Location):
 def output_file(
     path: FilePath, store: FilePath | None, endings: tuple[str, ...] = TABLE_FILES
 ) -> Location:
-    """Locate an output file, or raise if it may not be written. `-` is standard output."""
+    """Locate an output file; `-` is standard output. Nothing is created.
+
+    Raises if it has none of `endings`, cannot be written, or would harm a store or `store`'s input.
+    """
     if path == "-":
         return _StandardOutput(f"/standard output{endings[0]}")
     file = Location.parse(path)
@@ -105,7 +108,7 @@ def _without_formulas(batch: pa.RecordBatch) -> tuple[pa.RecordBatch, int]:
 
 
 def check_replaceable(target: Location, root: Location | None = None) -> None:
-    """Raise if writing `target` would harm a store, its input, a table or a read-only file."""
+    """Raise if writing `target` harms a store, `root`'s input, a Delta table or read-only file."""
     target.check_writable()
     check_outside_stores(target)
     if root:
@@ -176,7 +179,7 @@ def _is_input(file: Location, store: Store) -> bool:
 
 
 def _may_be_input(file: Location, store: Store) -> bool:
-    """Guess whether a file is an input of a 0.1.0 store, which kept only some inputs' names."""
+    """Guess by name and age whether a file is an input of a 0.1.0 store, which kept few names."""
     real, suspected = file.real, False
     for line in store.manifest.source.reading:
         listed = line.partition(": ")[0]

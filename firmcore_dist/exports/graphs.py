@@ -67,7 +67,7 @@ def igraph_graph(store: Store, members: Members, own_nodes: OwnNodes, cluster: C
 def _edge_lists(
     store: Store, members: Members, cluster: Cluster
 ) -> tuple[list[list[int]], list[str]]:
-    """List each edge's ends, as positions among all members, and each edge's layer."""
+    """Return the edges' [source, target] positions in `all_members`, and their layers' names."""
     places = [np.searchsorted(all_members(members), side) for side in members]
     names, ends, layers = store.layer_names, [], []
     for layer, sources, targets in edges_among(store, members, cluster=cluster):
@@ -89,7 +89,7 @@ def node_attributes(store: Store, members: Members) -> pa.Table:
 def write_graphml(
     store: Store, parts: Mapping[int | None, Members], location: Location, cluster: Cluster
 ) -> None:
-    """Write subgraphs to one GraphML file. Each key but None becomes its nodes' `group`."""
+    """Write subgraphs to one GraphML file. Keys become the nodes' `group`, unless one is None."""
     # A batch at a time, where the graph libraries' writers would hold every edge.
     directed, grouped = store.graph.directed, None not in parts
     keys = _SIDE_KEY * directed + _GROUP_KEY * grouped

@@ -122,7 +122,6 @@ def joined(separator: str, texts: Iterable[Text]) -> Message:
 
 
 def first_line(text: Text) -> Message:
-    """The text up to its first line break."""
     parts = Message("{}", text).parts
     for position, part in enumerate(parts):
         if isinstance(part, str) and "\n" in part:

@@ -38,7 +38,7 @@ class Notice(NamedTuple):
 
     @classmethod
     def parse(cls, line: str, in_python: str) -> "Notice":
-        """Rebuild a notice from a manifest's `line` and its spelling for Python."""
+        """Rebuild a notice from its shell and Python spellings. A final `[kind]` is its doubt."""
         doubt = next((doubt for doubt in DOUBTS if line.endswith(f" [{doubt}]")), None)
         return cls(Either(*(text.removesuffix(f" [{doubt}]") for text in (line, in_python))), doubt)
 

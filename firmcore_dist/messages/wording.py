@@ -33,26 +33,29 @@ def called(kind: str, name: str) -> str:
 
 
 def _abridged(items: Sequence[Item], most: int, total: int) -> tuple[Sequence[Item], int]:
-    """The first `most` of `total` items, or all if that adds one, and how many are left out."""
+    """Return the first `most` items, or all if `total` is just one more, and the count omitted."""
     shown = items[: total if total == most + 1 else most]  # "1 more" would take that item's room
     return shown, total - len(shown)
 
 
 def listed(names: Sequence[str], most: int, total: int | None = None, width: int = 30) -> str:
-    """Join shortened names as `a, b and c`, or the first `most` and how many more there are."""
+    """Join names, each cut to `width`, as `a, b and c`, or past `most` as `a, b and 5 more`.
+
+    `total` is the full count, if `names` is only the start. A single extra name is shown.
+    """
     shown, more = _abridged(names, most, len(names) if total is None else total)
     parts = [shortened(name, width) for name in shown] + ([f"{more:,} more"] if more else [])
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def some(names: Sequence[str], most: int = 3) -> str:
-    """Join whole names as `a, b, c`, or the first `most` and how many more there are."""
+    """Join names as `a, b, c`; if two or more are beyond `most`, as `a, b, c and 2 more`."""
     shown, more = _abridged(names, most, len(names))
     return ", ".join(shown) + (f" and {more:,} more" if more else "")
 
 
 def at_most(most: int, lines: Sequence[Item]) -> list[Item | str]:
-    """Keep all the lines, or the first `most` and a line that counts the others."""
+    """All the lines; if two or more are beyond `most`, the first `most` and a count of the rest."""
     shown, more = _abridged(lines, most, len(lines))
     return [*shown, f"... and {more:,} more like these."] if more else [*shown]
 
@@ -79,13 +82,13 @@ def size(core: Mapping[str, Any]) -> str:
 
 
 def short_path(url: str) -> str:
-    """A path as the user would type it in the current folder."""
+    """Make a path relative if it is inside the current folder. Others stay as they are."""
     relative = url.removeprefix(os.path.join(os.getcwd(), ""))
     return f"./{relative}" if relative.startswith(("-", "~")) else relative
 
 
 def command(name: str, store: str, *options: object) -> str:
-    """A command on a store that can be pasted into a shell."""
+    """The shell-quoted command line `firmcore NAME STORE OPTIONS…`."""
     return shlex.join(["firmcore", name, short_path(store), *map(str, options)])
 
 
@@ -110,7 +113,7 @@ def _exactly(value: float) -> str:
 
 
 def spread(count: int, most: int) -> list[int]:
-    """The numbers from 1 to `count`, or `most` of them that grow by about a constant factor."""
+    """All of 1 to `count`, or if more than `most`, that many in about geometric steps over it."""
     if count == 0:
         return []
     chosen = [1]
@@ -144,7 +147,7 @@ def dropped_phrase(graph: Mapping[str, Any], left_out: Mapping[str, int]) -> str
 
 
 def sampled(values: Sequence[Item], most: int) -> list[Item]:
-    """Pick at most `most` values: the first, the last, and ever fewer towards the last."""
+    """All values, or `most` of them from the first to the last, at ever wider steps."""
     return [values[place - 1] for place in spread(len(values), most)]
 
 

@@ -101,7 +101,7 @@ class OptionSet:
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> Self:
-        """Check and take this class's options from `keywords`. None stands for the default."""
+        """Build this set from its own options in `keywords`, checked. Skips other keys and None."""
         own = [d for d in cls.declarations().values() if keywords.get(d.name) is not None]
         return cls(**{declared.name: declared.checked(keywords[declared.name]) for declared in own})
 

@@ -222,16 +222,15 @@ class ReadOptions(GraphOptions, InputOptions):
         return DEFAULT_COMMENT if self.comment is None else self.comment
 
     def with_ends(self, source: str | int, target: str | int) -> Self:
-        """These options, with a format's own columns for the ends that the user has not given."""
+        """A copy with these `source` and `target` columns, except where the user has given one."""
         given = self.single_columns
         return replace(self, source=given.get("source", source), target=given.get("target", target))
 
     def has_header(self, guess: bool) -> bool:
-        """Whether the first row names the columns: as the user says, or else as in `guess`."""
         return guess if self.header is None else self.header
 
     @property
     def single_columns(self) -> dict[str, str | int]:
-        """The column that each option such as `source` gives, by the option's name."""
+        """Map each given option that names one column of the edges, such as `source`, to it."""
         declared = self.declarations()
         return {n: column for n, column in self.given().items() if declared[n].value_type is COLUMN}

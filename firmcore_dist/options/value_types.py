@@ -24,7 +24,6 @@ class ArrowStream(Protocol):
 
 
 def text(metavar: str, **details: Any) -> ValueType:
-    """The type of an option that takes a string, which `--help` shows as `metavar`."""
     return ValueType("text", lambda value: isinstance(value, str), metavar, **details)
 
 
@@ -34,7 +33,7 @@ def whole_number(least: int) -> ValueType:
 
 
 def _is_of(kinds: Any) -> Any:
-    """Return a predicate for instances of `kinds`, which rejects True and False."""
+    """Return a predicate that is true of instances of `kinds`, but never of a bool."""
     return lambda value: isinstance(value, kinds) and not isinstance(value, bool)
 
 

@@ -80,7 +80,7 @@ class Workload:
     def of_counts(
         cls, nodes: int, edges: int, layers: int, directed: bool, id_bytes: int = 0
     ) -> Self:
-        """Assume nodes in as many layers as possible. An `id_bytes` of 0 means integer ids."""
+        """A workload with each node in as many layers as can be. `id_bytes` is 0 for integers."""
         if min(nodes, edges, layers) < 1:
             raise InputError("A count is out of range. Give at least one node, edge and layer.")
         if id_bytes < 0:
@@ -102,7 +102,7 @@ class Workload:
 
 
 def _average_id_bytes(store: Store) -> int:
-    """Measure the length of a store's text ids in its first, middle and last group of nodes."""
+    """The mean bytes of a text id, rounded up, in the first, middle and last group of nodes."""
     last = (store.graph.nodes - 1) // store.manifest.nodes_per_group
     groups = store.node_groups(sorted({0, last // 2, last}))
     lengths = np.concatenate([numpy_array(pc.binary_length(group["node"])) for group in groups])
@@ -171,7 +171,7 @@ def estimate_resources(
 
 
 def _dictionary_heap(load: Workload, ids: int) -> int:
-    """The bytes of a dictionary of `ids`: a hash table at most half full, its keys and text."""
+    """The bytes of a dictionary of so many `ids`: a table at most half full, keys and text."""
     heap = _DICTIONARY_PER_PLACE * 2 ** table_bits(ids) + _DICTIONARY_PER_ID * ids
     if load.text_id_bytes:
         heap += 2 * (_TEXT_OFFSET + load.text_id_bytes) * ids  # these arrays grow by doubling

@@ -39,7 +39,10 @@ class _EdgeRows(NamedTuple):
 
 
 def is_small(plan: Plan, options: GraphOptions) -> bool:
-    """Whether the input may do without a store. The size of a compressed file is only a guess."""
+    """Whether the input has a known size within `MOST_BYTES`, no store and no `min_count`.
+
+    If so it may do without a store. The size of a compressed file is only a guess.
+    """
     is_plain = not plan.stores and options.min_count == 1
     return is_plain and plan.size is not None and plan.size <= MOST_BYTES
 
@@ -68,7 +71,10 @@ def core_numbers(plan: Plan, options: GraphOptions, lam: int) -> dict[Hashable, 
 
 
 def _read(plan: Plan, scanned: Scanned, keeps_text: bool) -> _EdgeRows | None:
-    """Read all rows, or give up with None as soon as they take more than `MOST_BYTES`."""
+    """Read all rows, recording counts in `scanned`; None once they exceed `MOST_BYTES`.
+
+    Ids that are all plain integers become integers, unless `keeps_text`.
+    """
     edges, listed, size = list[Edges](), [], 0
     for split in plan.splits:
         for batch in split.read(MOST_BYTES // 8):

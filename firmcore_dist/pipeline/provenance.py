@@ -79,7 +79,10 @@ class Provenance:
         return None
 
     def changed_reading(self, store: Store) -> list[Notice]:
-        """Warn if the options that made the store now give the input's columns other meanings."""
+        """A warning, in a list, if the columns now mean something else than in `store`; or [].
+
+        Also [] if an option has changed that does more than choose rows.
+        """
         old, new = store.manifest.source, self.source
         if not _CHOOSING_ROWS.issuperset(_changed_options(old.options, new.options)):
             return []
@@ -108,9 +111,9 @@ class Provenance:
         ]
 
     def _was_rewritten(self, store: Store) -> bool:
-        """Whether an input's bytes have changed, although its size, time or version has not.
+        """Whether a file is not among the store's recorded inputs, or its checksum has changed.
 
-        A stamp that differs is only a reason to look: a chmod, a copy or a remount does that too.
+        Only files whose stamp differs are read. That alone is no proof: a chmod or copy does it.
         """
         if (inputs := recorded_inputs(store)) is None:
             return False
@@ -154,7 +157,10 @@ def _digest_pieces(task: Task, pieces: list[Piece]) -> list[bytes]:
 
 
 def recorded_options(inputs: Sequence[Input], graph: GraphOptions) -> dict[str, Any]:
-    """The options that shape the graph, in JSON for the manifest, spelled as they were given."""
+    """The given options that shape the graph, as a JSON-ready dict for the manifest.
+
+    Values keep their spelling. Several inputs' own options are listed under `inputs`.
+    """
 
     def plain(value: Any) -> Any:
         return value.isoformat() if isinstance(value, datetime.date) else Location.parse(value).url
@@ -181,7 +187,7 @@ def _source(plan: Plan, options: dict[str, Any]) -> Source:
 
 
 def _meanings(reading: Sequence[str]) -> list[str]:
-    """From a manifest's `reading`, what ids and layers are made of: without files and formats."""
+    """The distinct phrases in a manifest's `reading` on what ids and layers are made of."""
     traits = (line.partition(": ")[2].split("; ") for line in reading)
     meanings = ("; ".join(filter(_MEANING.search, of_line)) for of_line in traits)
     return list(dict.fromkeys(filter(None, meanings)))

@@ -108,6 +108,7 @@ def build_store(
 ) -> Built:
     """Bring the store at `root` to `goal`, doing only what is not done yet.
 
+    One from other input raises, unless `replacing` allows. `durable` syncs the writes to disk.
     A caller that has planned the request passes that `plan`, as an iterator can be read only once.
     """
     is_empty = check_writable(root)
@@ -213,7 +214,10 @@ class _Stages:
         keep: Store | None,
         board: NoticeBoard,
     ) -> Store:
-        """Ingest the graph into a draft, or go on with that, and remove all others but `keep`'s."""
+        """Ingest into a new or resumed draft, and return it unpublished.
+
+        Other drafts are removed, except that of the store `keep`.
+        """
         for line in plan.reading:
             log.info("%s", line)
         if plan.window:
@@ -245,7 +249,7 @@ class _Stages:
             raise
 
     def complete(self, store: Store, goal: Goal, recompute: bool = False) -> Store:
-        """Compute and commit the levels and densest subgraphs of `goal` that the store lacks."""
+        """Commit what `store` lacks of `goal`, and return it. `recompute` redoes its levels too."""
         betas = checked_betas(goal.betas, store.graph.layers) if goal.betas else []
         densities: dict[int, Array] = {}
         if lams := goal.levels(store) if recompute else goal.missing_levels(store):
@@ -258,7 +262,7 @@ class _Stages:
     def _decompose(
         self, store: Store, lams: list[int], betas: list[float]
     ) -> tuple[Store, dict[int, Array]]:
-        """Compute and publish levels. Return the store, and each new level's greatest densities."""
+        """Compute and publish `lams`. Return the store, and each new level's best ρ for each β."""
         levels = self._writer.recorded_levels(store)
         levels = {lam: levels[lam] for lam in lams if lam in levels}
         if levels:

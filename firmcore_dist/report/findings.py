@@ -22,7 +22,10 @@ class Finding(NamedTuple):
 def findings(
     store: Store, densest: list[DenseProfile], survey: Survey, lam: int, trend: Trend
 ) -> Iterator[Finding]:
-    """Yield the findings about the first β in `densest`, the cores, and `trend` at `lam`."""
+    """Yield the opening findings: the groups and densest subgraph of the first β, then others.
+
+    Those on depth and β need several layers. That on `trend`, at `lam`, needs a correlation.
+    """
     first = densest[0]
     groups = [each.subgraph for each in densest if each.subgraph["beta"] == first.subgraph["beta"]]
     if len(groups) > 1:

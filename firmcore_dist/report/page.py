@@ -33,7 +33,10 @@ def report_html(
     old: Store | None = None,
     effort: float = 1.0,
 ) -> str:
-    """Build the report's HTML. `find` gives the subgraphs for some β, refined with `effort`."""
+    """Return the report's HTML, for the first four `betas`, with any changes since `old`.
+
+    `find` gives the subgraphs for a list of β. `effort` only goes into the commands shown.
+    """
     library = import_extra("plotly.offline", "report").get_plotlyjs()
     import_extra("networkx", "report")
     shown = betas[:_MOST_BETAS]

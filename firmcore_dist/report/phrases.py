@@ -41,7 +41,7 @@ def nodes_sentence(diff: Figures) -> str:
 
 
 def layer_changes(diff: Figures) -> dict[str, list[str]]:
-    """The names of a diff's added and removed layers, under "came" and "went", if any."""
+    """Map "came" and "went" to a diff's added and removed layers' names. Omits an empty list."""
     by_verb = {"came": diff["layers"]["added"], "went": diff["layers"]["removed"]}
     return {
         verb: [called("layer", name) for name in names] for verb, names in by_verb.items() if names
@@ -98,12 +98,12 @@ def limit(subgraph: Figures) -> str:
 
 
 def floor(value: float) -> str:
-    """Format a figure rounded down, so that "at least" or "or more" stays true of it."""
+    """Format a value rounded down to four significant digits, so that "at least" stays true."""
     return figure(float(Context(4, ROUND_FLOOR).create_decimal(f"{value:.12g}")))
 
 
 def first_members(names: list[list[str]]) -> str:
-    """A phrase that names a subgraph's first few members, from their names by side."""
+    """Name three members, or if `names` has two sides the first source and the first target."""
     if len(names) == 1:
         return listed(names[0][:3], 3)
     return f"the source {shortened(names[0][0], 30)} and the target {shortened(names[1][0], 30)}"

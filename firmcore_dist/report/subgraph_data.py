@@ -36,14 +36,17 @@ class Drawing(NamedTuple):
 
 
 def ranked_layers(edges_by_layer: Array, most: int, among: int | None = None) -> list[int]:
-    """Pick up to `most` layers, densest first, at even steps through the `among` densest."""
+    """Up to `most` layers, densest first, evenly spaced among the `among` densest, or all."""
     order = np.argsort(-edges_by_layer, kind="stable")[:among]
     ranks = np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int)
     return order[ranks].tolist()
 
 
 def top_members(members: Members, most: int) -> Members:
-    """The `most` members of highest degree: half from each side, or more if the other is short."""
+    """Keep `most` members in all, the first of each side: low numbers have the highest degree.
+
+    Two sides get half each, or one gets more if the other is short.
+    """
     if len(members) == 1:
         return (members[0][:most],)
     sources, targets = members
@@ -52,7 +55,7 @@ def top_members(members: Members, most: int) -> Members:
 
 
 def top_names(store: Store, members: Members, most: int) -> list[list[str]]:
-    """For each side, the names of the members of highest degree in the whole graph."""
+    """For each side, name its first `most` members: those of highest degree in the graph."""
     return [_names(store, numbers[:most]) for numbers in members]
 
 
@@ -68,7 +71,7 @@ def layer_clustering(
 def drawing(
     store: Store, members: Members, edges_by_layer: Array, chosen: int, cluster: Cluster
 ) -> Drawing:
-    """Lay out the members of top degree, with edges in some of the `chosen` densest layers."""
+    """Lay out up to 60 top members, with their edges in up to 6 of the `chosen` densest layers."""
     drawn = top_members(members, _MOST_DRAWN_NODES)
     numbers = all_members(drawn)
     places = [np.searchsorted(numbers, side) for side in drawn]
@@ -140,7 +143,10 @@ class LayerSimilarity(NamedTuple):
 def degrees_and_similarity(
     store: Store, members: Members, edges_by_layer: Array, cluster: Cluster = None
 ) -> tuple[Degrees, LayerSimilarity]:
-    """Measure members' degrees and non-empty layers' similarity, in one pass over the edges."""
+    """Measure the top members' degrees, and the Jaccard similarity of layers, in one pass.
+
+    Both are within the subgraph and skip empty layers. Many layers or edges are sampled.
+    """
     filled = int(np.count_nonzero(edges_by_layer))
     rows = [len(side) for side in top_members(members, MOST_ROWS)]
     listed = ranked_layers(edges_by_layer, min(MOST_LAYERS, MOST_CELLS // sum(rows)), filled)

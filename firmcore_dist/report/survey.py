@@ -41,7 +41,7 @@ class Survey(NamedTuple):
     weakest: Array
 
     def best(self, beta: float) -> tuple[float, int, float]:
-        """The densest core's ρ for this β, its number of layers, and its weakest one's density."""
+        """The densest core's ρ for β, how many layers ρ counts, and the weakest one's density."""
         scores = density.prefix_scores(self.weakest, beta)
         last = int(np.flatnonzero(scores >= scores.max() * density.TIE)[-1])
         return float(scores.max()), last + 1, float(self.weakest[last])

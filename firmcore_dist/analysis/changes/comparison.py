@@ -48,7 +48,7 @@ class Scope(NamedTuple):
         movers: int = 10,
         members: int = 10,
     ) -> "Scope":
-        """A scope with the defaults filled in. Raise unless both stores can answer it."""
+        """A scope, by default all λ and both runs' β. Raises if the stores cannot be compared."""
         pair.check_alike()
         return Scope(pair.require_levels(lams), pair.require_betas(betas), movers, members)
 
@@ -94,7 +94,7 @@ class Comparison:
         }
 
     def changed_rows(self) -> pa.RecordBatchReader:
-        """Stream each changed index: `node`, `lam`, any `side`, `old`, `new`. Needs the runner."""
+        """Stream the changes (`node`, `lam`, any `side`, `old`, `new`) while the runner is open."""
         batches = (
             batch
             for pieces in self._rounds()
@@ -104,7 +104,7 @@ class Comparison:
         return pa.RecordBatchReader.from_batches(_row_schema(self._pair), batches)
 
     def _rounds(self) -> Iterator[list[tuple[LevelPair, list[int]]]]:
-        """Group the changed rows into rounds, each a list of levels with their batches' numbers."""
+        """Yield rounds of about 32 MiB of changed rows, each a list of (level, batch numbers)."""
         rounds: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
         total = 0
         for position, change in enumerate(self._changes):
@@ -121,7 +121,7 @@ def _description(store: Store) -> dict[str, Any]:
 
 
 def _other_options(old: dict[str, Any], new: dict[str, Any]) -> list[dict[str, Any]]:
-    """The reading options that differ, except those that are meant to move from run to run."""
+    """A `name`, `old`, `new` dict for each changed option but `since`, `until` and `snapshot`."""
     names = sorted((old.keys() | new.keys()) - {"since", "until", "snapshot"})
     both = [{"name": name, "old": old.get(name), "new": new.get(name)} for name in names]
     return [option for option in both if option["old"] != option["new"]]
@@ -204,7 +204,10 @@ def changed_indices(task: Task, level: LevelPair) -> list[pa.RecordBatch]:
 def turnover(
     task: Task, pair: StorePair, cores: list[Core | None], most_named: int
 ) -> dict[str, Any]:
-    """Count and name who entered and left, from the old to the new of `cores`; None is empty."""
+    """Count who entered and left from the old to the new of `cores`, where None is empty.
+
+    The dict also has both cores' counts, and up to `most_named` of those who entered, and left.
+    """
     entered, left = TopMovers(most_named), TopMovers(most_named)
     if any(cores):
         for batch in MatchedNodes(task, pair).differences(*map(_membership, pair, cores)):
@@ -222,7 +225,7 @@ def turnover(
 
 
 def densest_turnover(task: Task, beta: float, pair: StorePair, most_named: int) -> dict[str, Any]:
-    """Who entered and left the densest core at `beta`, found afresh from each store's cores/."""
+    """The `turnover` of the stores' densest cores, found afresh, with `beta` and their ρ added."""
     found = (densest_cores(store, [beta])[0] for store in pair)
     cores = [core if any(core.sizes) else None for core in found]
     change = turnover(task, pair, cores, most_named)

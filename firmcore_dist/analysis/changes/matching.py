@@ -59,7 +59,10 @@ class MatchedNodes:
             yield pa.RecordBatch.from_arrays(columns, schema=schema)
 
     def _by_place(self, store: Store, given: VertexValues, places: Array | None = None) -> Array:
-        """Each vertex's largest `given` value, with a row for each node and a column by side."""
+        """Each vertex's largest `given` value, or 0, with a row by place and a column by side.
+
+        `places` maps the store's node numbers to rows. With None they are the same.
+        """
         width = store.graph.sides
         largest = self._task.workspace.zeros(self.nodes * width, np.int32)
         for vertices, values in given:
@@ -105,7 +108,7 @@ def _names_schema(pair: StorePair) -> pa.Schema:
 def scratch_table(
     task: Task, name: str, schema: pa.Schema, rows: Iterable[pa.RecordBatch]
 ) -> list[pa.RecordBatch]:
-    """Map the table `name` from scratch, where a machine's first task writes it from `rows`.
+    """Return the batches of a table cached in scratch, first writing `rows` there if it is new.
 
     A reader may write nothing into a store, and workers share no disk, so each machine makes its
     own copy. Give a generator, so that the other tasks do not compute the rows.

@@ -42,7 +42,10 @@ class StorePair(NamedTuple):
             )
 
     def require_levels(self, lams: list[int] | None) -> list[int]:
-        """Return `lams`, or every λ. Raise if a store has that many layers but not the level."""
+        """Return `lams`, or all λ of the store with more layers. Raise if one is not computed.
+
+        A store need not have the levels above its own number of layers.
+        """
         if lams is None:
             for store in self:
                 store.require_levels()
@@ -54,7 +57,10 @@ class StorePair(NamedTuple):
         return lams
 
     def require_betas(self, betas: list[float] | None) -> list[float]:
-        """Return `betas`, checked; by default both runs', or none if a store lacks a level."""
+        """Return `betas`, checked; by default those of either run, or else [1.0].
+
+        If a store lacks a level, the default is [], and given `betas` raise.
+        """
         if betas is None:
             if any(len(store.manifest.levels) < store.graph.layers for store in self):
                 return []

@@ -45,7 +45,10 @@ def densities(sizes: Array, edges_by_layer: Array, betas: list[float]) -> Array:
 
 
 def _still_in_the_running(finalists: list[tuple[float, Core]]) -> list[tuple[float, Core]]:
-    """Keep the cores that tie with the densest: preferred first, each denser than the last."""
+    """Keep the (ρ, core) pairs within rounding of the densest, in order of `preference`.
+
+    One that is no denser than a more preferred one is dropped.
+    """
     top = max(density for density, _ in finalists)
     kept: list[tuple[float, Core]] = []
     for density, core in sorted(finalists, key=lambda pair: preference(pair[1]), reverse=True):
@@ -55,5 +58,5 @@ def _still_in_the_running(finalists: list[tuple[float, Core]]) -> list[tuple[flo
 
 
 def preference(core: Core) -> tuple[int, ...]:
-    """The key that breaks ties between equally dense cores: the greatest wins."""
+    """A key for ties in density, greatest first: fewer nodes, then larger λ, k and r."""
     return -sum(core.sizes), core.lam, *core.thresholds

@@ -42,7 +42,10 @@ def find_densest(
     effort: float | None = None,
     known: Mapping[int, Array] | None = None,
 ) -> list[Dense]:
-    """Find the densest core for each β, and refine it if an `effort` is given."""
+    """The densest core for each β, refined if an `effort` is given.
+
+    `known` has some levels' greatest ρ for each β, so that those which lose are not read.
+    """
     plain = _stored_cores(store, betas)
     plain = plain or dict(zip(betas, densest_cores(store, betas, known), strict=True))
     if effort is None:
@@ -60,7 +63,7 @@ def find_densest(
 
 
 def _stored_cores(store: Store, betas: list[float]) -> dict[float, Core]:
-    """Each β's densest core if the manifest names them all, which spares reading every level."""
+    """Map each β to the densest core that the manifest names; {} unless it names them all."""
     stored = {summary["beta"]: summary for summary in store.manifest.densest}
     if not stored.keys() >= set(betas):
         return {}
@@ -98,7 +101,7 @@ def tagged_rows(
     schema: pa.Schema,
     grouped: bool = False,
 ) -> pa.RecordBatchReader:
-    """Stream each subgraph's `rows_of`, with `beta` and, if `grouped`, `group` put first."""
+    """Stream `rows_of` each subgraph: `beta`, `group` if `grouped`, then `schema`'s columns."""
     tags = {"beta": np.float64, "group": np.int64} if grouped else {"beta": np.float64}
     tagged = pa.schema([*((tag, pa.from_numpy_dtype(kind)) for tag, kind in tags.items()), *schema])
 

@@ -105,7 +105,10 @@ class _Rounds:
 def densest_part(
     task: Task, lam_and_floor: tuple[int, int], store: Store, beta: float, taken: Array
 ) -> Group | None:
-    """The densest connected part of a level's cores from its floor on, without `taken` nodes."""
+    """The densest connected part of a level's cores with k ≥ floor; None if none has an edge.
+
+    The cores are peeled afresh, without the nodes in the bitmap `taken`.
+    """
     lam, floor = lam_and_floor
     if floor > 1:
         key = (store.manifest.graph_id, "core", lam, floor)
@@ -152,7 +155,7 @@ def refine_group(
 
 
 def floor_of(store: Store, lam: int) -> int:
-    """The least k whose core has few of the level's edges; 1 if the level is small."""
+    """The least k whose core has at most a sixth of the level's edges; 1 if small or none has."""
     edges = np.concatenate([cores.edges_by_layer.sum(axis=1) for cores in core_batches(store, lam)])
     return 1 + int(np.argmax(edges <= INNER_SHARE * edges[0])) if edges[0] >= LEAST_EDGES else 1
 
@@ -160,7 +163,10 @@ def floor_of(store: Store, lam: int) -> int:
 def bound_below_floor(
     task: Task, lam_and_floor: tuple[int, int], store: Store, beta: float, taken: Array
 ) -> float:
-    """An upper bound on ρ for the parts of cores below the floor, whichever of `taken` go."""
+    """Bound ρ for the connected parts of cores with k < floor; infinite if that fails.
+
+    The bound holds whichever nodes of the bitmap `taken` are removed.
+    """
     lam, floor = lam_and_floor
     depth, detached = _grow_backbone(task, store, lam, floor - 1, taken)
     backbone_sizes = np.bincount(depth, minlength=floor)[:0:-1].cumsum()[::-1]

@@ -38,7 +38,7 @@ class Group(NamedTuple):
 
 
 def densest_of(groups: Iterable[Group | None]) -> Group | None:
-    """The densest of some groups. Ties go as between cores, and then to the lowest vertex."""
+    """The densest group, or None if there is none. Ties go by `preference`, then lowest vertex."""
     found = [group for group in groups if group]
     top = max((group.density for group in found), default=0)
     tied = (group for group in found if group.density >= top * TIE)
@@ -91,7 +91,10 @@ class PartFinder:
     def _by_falling_shell(
         self, shell: Array, extents: list[slice], least: int
     ) -> tuple[Array, int]:
-        """The vertices of shell `least` or more, deepest first, and their number of shells."""
+        """The vertices of shell `least` or more, deepest first, and the count of distinct shells.
+
+        The array is a view of a buffer that the next call overwrites.
+        """
         deepest = max(int(shell[extent].max(initial=0)) for extent in extents)
         counts = np.sum([np.bincount(shell[e], minlength=deepest + 1) for e in extents], axis=0)
         counts[:least] = 0

@@ -16,7 +16,7 @@ from firmcore_dist.store.store import Store
 def core_by_layer(
     runner: Runner, store: Store, min_degree: dict[int, int], lam: int
 ) -> tuple[Core, Members]:
-    """Find the largest set whose nodes each meet λ of the layers' thresholds, by a peel."""
+    """Peel to the largest set whose nodes each meet `min_degree` in `lam` of its layers."""
     least = np.zeros(store.graph.layers, np.int32)
     least[list(min_degree)] = list(min_degree.values())
     met_by_all = list(min_degree.values()).count(0)

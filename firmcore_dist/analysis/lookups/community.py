@@ -19,8 +19,9 @@ from firmcore_dist.store.store import Store
 def find_community(
     runner: Runner, store: Store, number: int, lam: int, wanted: tuple[int | None, ...]
 ) -> tuple[Core, Members]:
-    """Find the members of a core that paths in any layers join to the node `number`.
+    """The counts and members of node `number`'s connected part of a core, over all layers.
 
+    A None in the thresholds `wanted` is made as large as keeps the node in. Raises if it is not in.
     In a directed graph a path alternates between S and T, against the edges as well as along
     them, and starts from each side that holds the node.
     """

@@ -34,9 +34,10 @@ Cluster = Execution | Runner | None  # where tasks may run; None keeps the scan 
 def edges_among(
     store: Store, members: Members, shards: list[Shard] | None = None, cluster: Cluster = None
 ) -> Iterator[Edges]:
-    """Yield the members' edges in the `shards` named, or in all, batch by batch in order.
+    """Yield (layer, sources, targets) batches of the members' edges in `shards`, or in all.
 
-    If the store is remote and `cluster` is elsewhere, tasks scan, and send only these edges.
+    Ends are positions in `members`, not node numbers. If the store is remote and `cluster` is
+    elsewhere, tasks scan, and send only these edges.
     """
     if not all(map(len, members)):
         return
@@ -96,7 +97,10 @@ def _all_shards(store: Store) -> list[Shard]:
 
 @contextmanager
 def _runner_beside(store: Store, cluster: Cluster) -> Iterator[Runner | None]:
-    """Yield a runner on `cluster`, or None if that would be no nearer to the store, or fails."""
+    """Yield a runner if the store is remote and `cluster` is on other hosts; else None.
+
+    A cluster that fails, or cannot reach the store, gives a warning and None.
+    """
     with ExitStack() as stack:
         runner = None
         # A task is beside the data already, and could wait for ever for tasks of its own.
@@ -113,7 +117,7 @@ def _runner_beside(store: Store, cluster: Cluster) -> Iterator[Runner | None]:
 
 
 def _runs(shards: list[Shard]) -> list[list[Shard]]:
-    """Cut `shards` into consecutive runs, each a task's work."""
+    """Cut `shards` into consecutive runs of about 8 MiB. One of unknown size ends its run."""
     runs: list[list[Shard]] = []
     size = _SHARD_BYTES_PER_TASK
     for shard in shards:
@@ -158,7 +162,10 @@ def _scan(
 
 
 def _edges_from(file: TableReader, wanted: Array, nodes: int) -> Iterator[tuple[Array, Array]]:
-    """Yield a shard's (sources, targets) by row group, skipping any with no `wanted` source."""
+    """Yield a shard's whole row groups as (sources, targets); they are not filtered.
+
+    It skips a group whose range of sources has none of the ascending `wanted`.
+    """
     for group in file.groups:
         if bounds := file.bounds(group, "source"):
             first, end = np.searchsorted(wanted, [bounds[0], bounds[1] + 1])

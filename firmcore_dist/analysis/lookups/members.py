@@ -48,9 +48,9 @@ def unpacked(bitmaps: Iterable[Array]) -> Members:
 def index_rows(
     store: Store, lam: int, at_least: dict[str, int]
 ) -> Iterator[tuple[Array, pa.Table]]:
-    """Yield batches of (vertices, rows) of a level of core_index/, for rows that reach `at_least`.
+    """Yield (vertices, rows) batches of core_index/, where columns reach `at_least`'s values.
 
-    A row's vertex is its node's number, plus the number of nodes on side T.
+    A row's vertex is its node's number, plus the number of nodes if the row is of side T.
     """
     loaded_group, ids = None, None
     for group, rows in _rows_reaching(store, lam, at_least):
@@ -109,7 +109,7 @@ def is_target(rows: pa.Table) -> Array:
 
 
 def core_members(store: Store, lam: int, thresholds: tuple[int, ...]) -> Members:
-    """The members of a core whose thresholds are all at least 1."""
+    """A core's ascending node numbers, for each side. Its thresholds must be at least 1."""
     inside = np.zeros(store.graph.sides * store.graph.nodes, bool)
     for vertices, _ in index_rows(store, lam, least_values(store, thresholds)):
         inside[vertices] = True
@@ -183,7 +183,6 @@ def member_table(store: Store, members: Members, labels: bool = False) -> pa.Tab
 
 
 def member_schema(store: Store) -> pa.Schema:
-    """The schema of `member_table` without labels."""
     return member_table(store, (np.zeros(0, np.int64),) * store.graph.sides).schema
 
 

@@ -108,14 +108,14 @@ def vertex_cores(store: Store, lam: int, least: int = 1) -> Iterator[tuple[Array
 
 
 def fill_cores(store: Store, lam: int, out: Array, least: int = 1) -> Array:
-    """Fill the zeroed `out` with each vertex's core index at λ, where that reaches `least`."""
+    """Write each vertex's core index at λ, if `least` or more, into the zeroed `out`; return it."""
     for vertices, cores in vertex_cores(store, lam, least):
         np.maximum.at(out, vertices, cores)
     return out
 
 
 def top_nodes(store: Store, lam: int, count: int) -> pa.Table:
-    """The `count` nodes of highest `core`, on each side. Ties go to the higher total degree."""
+    """A table of up to `count` nodes a side, by falling `core`, then degree. Omits core 0."""
     sides, nodes = store.graph.sides, store.graph.nodes
     least = 1
     for batch in core_batches(store, lam):

@@ -47,7 +47,7 @@ class StoredSubgraph:
         return self._members
 
     def node_batches(self, labels: bool = False) -> pa.RecordBatchReader:
-        """Stream `node`, any `side`, and `label` if asked. A core's come from the index."""
+        """Stream the members' `node`, `side` if directed, and `label` if asked."""
         if labels or self._members is not None:
             return member_table(self.store, self.members(), labels).to_reader()
         batches = self._index_batches(self.store.reopened())

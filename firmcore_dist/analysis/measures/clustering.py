@@ -32,7 +32,10 @@ class LayerClustering(NamedTuple):
 def measure_clustering(
     runner: Runner, store: Store, members: Members, edges: dict[int, int], by_node: bool = False
 ) -> dict[int, LayerClustering]:
-    """Measure clustering in the layers that `edges` maps to the members' edge counts."""
+    """Map each layer in `edges` to the members' average clustering in it.
+
+    `edges` has the members' edge count by layer. `by_node` adds each one's degree and coefficient.
+    """
     work = sorted(edges.items(), key=lambda layer: -layer[1])
     measure = partial(_measure, store=store, bitmaps=packed(store, members), by_node=by_node)
     parts = runner.map("Count triangles", measure, runner.shares(work))
@@ -40,7 +43,7 @@ def measure_clustering(
 
 
 def clustering_table(store: Store, members: Members, found: dict[int, LayerClustering]) -> pa.Table:
-    """A table of `node`, `layer`, `degree` and `clustering`, from measurements by node."""
+    """A row for each member and layer: `node`, `layer`, `degree`, `clustering`. Needs `by_node`."""
     nodes = node_rows(store, all_members(members))["node"]
     names = store.layers["name"].combine_chunks()
     return pa.concat_tables(

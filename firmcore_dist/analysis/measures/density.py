@@ -47,7 +47,7 @@ def prefix_scores(falling_edges: Array, beta: float) -> Array:
 
 
 def density(edges_by_layer: Array, sizes: Sequence[int], beta: float) -> tuple[float, list[int]]:
-    """A subgraph's ρ, and the numbers of the layers that reach it; in a tie, the most layers."""
+    """A subgraph's ρ, and the layers chosen for it: in a tie the most, and none without edges."""
     if not edges_by_layer.any():
         return 0.0, []
     order = np.argsort(-edges_by_layer, kind="stable")
@@ -78,7 +78,7 @@ def counts(core: Core) -> dict[str, int]:
 
 
 def describe(core: Core, beta: float, layer_names: list[str]) -> dict[str, Any]:
-    """A subgraph's figures, as `--json` prints them."""
+    """A dict of `counts`, `beta`, `density`, its `layers`, `edge_density` and `average_degree`."""
     edges, sizes = core.edges_by_layer, core.sizes
     rho, chosen = density(edges, sizes, beta)
     degrees = average_degrees(edges, sizes).tolist()

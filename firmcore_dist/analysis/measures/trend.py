@@ -38,7 +38,7 @@ class Trend(NamedTuple):
 
 
 def trends(runner: Runner, store: Store, lams: list[int], outliers: int) -> dict[int, Trend]:
-    """For each level, how core index correlates with Top-λ degree, and the top `outliers`."""
+    """By level, core index against Top-λ degree: pairs, correlation, and up to `outliers` nodes."""
     busy = [lam for lam in store.require_levels(lams) if store.manifest.top_degree_bounds[lam - 1]]
     measure = partial(_measure_levels, store=store, outliers=outliers)
     found = dict(chain(*runner.map("Rank indices", measure, runner.shares(busy))))

@@ -53,7 +53,7 @@ def _by_layer(gamma: Gamma, layer_names: list[str]) -> list[Share]:
 
 
 def _share(name: str, value: Share) -> Fraction:
-    """Parse a share exactly as the user wrote it: in floating point, 0.55 × 100 is above 55."""
+    """Parse a share in (0, 1] exactly as written, or raise: as floats, 0.55 × 100 is above 55."""
     try:
         share = Fraction(str(value))
     except (ValueError, ZeroDivisionError):

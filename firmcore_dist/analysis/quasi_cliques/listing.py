@@ -55,7 +55,10 @@ class Listing(NamedTuple):
 
 
 def list_quasi_cliques(runner: Runner, store: Store, criteria: Criteria, effort: float) -> Listing:
-    """List the maximal quasi-cliques. The workers affect the result only if memory ends it."""
+    """List the maximal quasi-cliques. If `effort` or memory runs out, `limit` says which.
+
+    The number of workers affects the result only if memory ends the search.
+    """
     at_least_pairs = criteria._replace(min_size=max(criteria.min_size, 2))
     listing = _search(runner, store, at_least_pairs, effort)
     return _with_singletons(listing, store) if criteria.min_size == 1 else listing
@@ -124,7 +127,10 @@ def search_seeds(
     allowance: int,
     room: int,
 ) -> SeedResults:
-    """Find quasi-cliques from each seed in `allowance` steps, until `room` values are found."""
+    """Find quasi-cliques among the bitmap `candidates`, with `allowance` steps for each seed.
+
+    Stops once the finds fill more than `room` integers. They need not be maximal.
+    """
     graph, workspace, seeds = mapped_graph(task, store), task.workspace, read_only(seeds)
     arrays = _node_arrays(workspace, candidates, store)
     ratios = {gamma: _small_ratio(gamma) for gamma in set(criteria.gammas)}
@@ -148,7 +154,7 @@ def search_seeds(
 
 
 def _small_ratio(gamma: Fraction) -> tuple[int, int]:
-    """Round γ up to a fraction that cannot overflow, and gives every size the same degree."""
+    """γ as (numerator, denominator ≤ MAX_NODES), rounded up so no size needs another degree."""
     nearest = gamma.limit_denominator(MAX_NODES)
     above, below = nearest.as_integer_ratio()
     if nearest >= gamma:

@@ -44,7 +44,10 @@ class Verdict:
 
 
 def verify(runner: Runner, store: Store, samples: int | None) -> Verdict:
-    """Check a store. `samples` limits the rows, and the columns, of each directed level's grid."""
+    """Check a store, and return its problems in a `Verdict` instead of raising them.
+
+    `samples` limits the rows, and the columns, of a directed level's grid; None, by the work.
+    """
     if samples is not None and samples < 1:
         raise InputError(f"{samples} samples would check nothing. Give 1 or more.")
     if not store.draft:

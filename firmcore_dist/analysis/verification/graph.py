@@ -23,7 +23,10 @@ WORK = 2**22  # adjacency entries between two checkpoints
 
 
 def check_graph(runner: Runner, store: Store) -> tuple[list[str], int]:
-    """Compare edges/ with graph.zarr/. Return the problems, and any vertex's most layers."""
+    """Compare edges/ with graph.zarr/. Return the problems, and the most layers of any vertex.
+
+    Raises `DamagedStoreError` if Zarr reads other values than are mapped.
+    """
     arrays = store.manifest.arrays.values()
     parts = min(runner.parallelism, max(array.chunks for array in arrays))
     # A chunk is held as it was read, as Zarr decoded it, and as the result of the comparison.
@@ -84,7 +87,10 @@ def _sum_shards(task: Task, shards: list[Shard], store: Store) -> Array:
 
 
 def _sum_entries(task: Task, part: int, store: Store, parts: int) -> tuple[Array, int]:
-    """Hash every `parts`-th range of slots by layer; also return a vertex's most layers."""
+    """Sum hashes by layer over share `part` of the slots, and find a vertex's most layers.
+
+    An extra last sum is not 0 if `top_degree` is wrong. Part 0 also checks nodes/.
+    """
     graph, top_degree = mapped_graph(task, store), mapped_array(task, store, "top_degree")
     if part == 0:  # reading nodes/ is what checks its checksums
         for _ in store.node_groups(columns=("number", "node", "label")):
@@ -100,7 +106,7 @@ def _sum_entries(task: Task, part: int, store: Store, parts: int) -> tuple[Array
 
 
 def slot_ranges(graph: Graph) -> Iterator[tuple[int, int]]:
-    """Cut the slots into consecutive ranges, each a fraction of a second's work."""
+    """Cut the slots into consecutive (first, end) ranges of about `WORK` adjacency entries."""
     starts = np.arange(0, len(graph.adjacency), WORK)
     cuts = np.unique([*np.searchsorted(graph.offsets, starts), len(graph.slot_layer)])
     return pairwise(cuts.tolist())

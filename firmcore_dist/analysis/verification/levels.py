@@ -38,7 +38,10 @@ class LevelCheck(NamedTuple):
 
 
 def check_levels(runner: Runner, store: Store, lams: list[int], samples: int) -> list[LevelCheck]:
-    """Check the ascending `lams`, in runs of consecutive levels with one task for each run."""
+    """A `LevelCheck` for each of the ascending `lams`. A task checks a run of consecutive ones.
+
+    `samples` limits the rows, and the columns, of a directed level's grid.
+    """
     tasks = min(len(lams), max(_FEWEST_TASKS, 4 * runner.parallelism))
     # The runs grow with λ, as ever fewer indices change from one level to the next.
     cuts = (task + (len(lams) - tasks) * task**2 // tasks**2 for task in range(1, tasks + 1))
@@ -66,7 +69,10 @@ def _spaced_lines(lam: int, last: int, count: int) -> list[GridLine]:
 
 
 def _lies_inside(line: GridLine, last: GridLine, is_empty: bool) -> bool:
-    """Tell whether each core of `line` must lie in the core of `last` with the same shell."""
+    """Whether each core of `line` must lie in the core of `last` with the same shell.
+
+    `is_empty` says that `last` has no members.
+    """
     is_nested = last.rising == line.rising and last.fixed <= line.fixed
     return last.lam <= line.lam and (is_nested or (is_empty and last.fixed == 1))
 
@@ -84,7 +90,10 @@ class Certifier:
         self.members = 0  # of the last line's outermost core
 
     def suspects(self, line: GridLine, vertices: Array, values: list[Array]) -> list[Suspect]:
-        """Check the shells that an index claims on `line`, and return the vertices found wrong."""
+        """Check the shells that an index's `vertices` and two columns of `values` claim on `line`.
+
+        Returns at most one vertex that is too high and one too low; [] if the line is right.
+        """
         graph, proof = self._graph, self._proof
         last, self._certified = self._certified, None
         if not last:
@@ -258,5 +267,5 @@ class _LevelChecker:
 
 
 def _at(line: GridLine) -> str:
-    """Name a directed line's fixed threshold, as in " at r = 2"."""
+    """Name a line's fixed threshold, as in " at r = 2"; "" if the graph is undirected."""
     return f" at {'rk'[line.rising]} = {line.fixed}" if line.fixed else ""

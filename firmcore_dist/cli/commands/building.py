@@ -146,7 +146,7 @@ def spool(scratch: str | None) -> Iterator[Path]:
 
 @contextmanager
 def with_standard_input(inputs: Sequence[str], scratch: str | None) -> Iterator[list[str]]:
-    """Yield the inputs with `-` copied to a file, since an input is read more than once."""
+    """Yield the inputs, with `-` copied to a temporary file, as an input is read repeatedly."""
     if "-" not in inputs:
         yield list(inputs)
         return

@@ -41,7 +41,7 @@ _quasi_clique_options = options.together(
 @_quasi_clique_options
 @options.subgraph_options
 def prune(store: str, edges: bool, output: str | None, as_json: bool, **definition: Any) -> None:
-    """Keep only the candidates for frequent quasi-cliques."""
+    """Give the core that holds every frequent quasi-clique."""
     cores = fc.open(store)
     subgraph = cores.prune(**definition)
     share = 1 - subgraph.node_count / cores.graph.nodes

@@ -106,7 +106,7 @@ def _turnover_lines(turnover: Result, core: str = "") -> Iterator[str]:
 
 
 def _names(heading: str, names: list[str], total: int) -> Iterator[str]:
-    """Yield one line with a heading and as many of the names as fit; none if there are none."""
+    """Yield one line, if there are `names`: `heading`, those that fit, and the rest of `total`."""
     for most in range(min(len(names), _WIDTH // 3), 0, -1):
         line = one_line(f"{heading}: {wording.listed(names, most, total, phrases.NAME_WIDTH)}")
         if len(line) <= _WIDTH or most == 1:

@@ -35,7 +35,10 @@ def check_layers(
     scanned: Scanned,
     others: Iterable[str] = (),
 ) -> None:
-    """Check the scanned layers and `others`: raise for none, too many or a missing one; or warn."""
+    """Raise if there are no layers, too many, or a required one is absent. Post other doubts.
+
+    `others` are layers' names beyond those scanned. `every` is the period, for gaps in a window.
+    """
     names = scanned.layer_names.union(others)
     unmet = {why: out.rows for why, out in scanned.left_out.items() if why in (FILTERED, TIMELESS)}
     if not names and unmet:

@@ -59,7 +59,10 @@ def variants(names: pa.Array) -> tuple[pa.Array, pa.Array]:
 def find_near_duplicates(
     workspace: Workspace, spelled: pa.Array, others: pa.Array
 ) -> NearDuplicates:
-    """Count groups of names that fold alike, in `spelled` and the already folded `others`."""
+    """Count the groups of two or more names that fold alike, and give one pair as an example.
+
+    It compares `spelled`, names that folding changes, and those of `others` that it does not.
+    """
     names = pa.concat_arrays([spelled, others.filter(pc.equal(others, folded(others)))])
     groups = workspace.empty(len(names), np.uint32)
     Interner(workspace).add(folded(names), groups)

@@ -71,7 +71,10 @@ class IdsAtEnd(NamedTuple):
 
 
 def two_numberings_notice(sources: IdsAtEnd, targets: IdsAtEnd) -> Notice | None:
-    """Warn if sources and targets both count from 0 or 1, but up to very different numbers."""
+    """A warning that the ends may be two kinds of node, or None.
+
+    The sign: both run without gaps from the same 0 or 1, to numbers over a tenth apart.
+    """
     if not (sources.has_no_gaps and targets.has_no_gaps):
         return None
     first, last_source, last_target = sources.least, sources.greatest, targets.greatest
@@ -192,7 +195,7 @@ def _is_hub(count: int, degrees: Array, nodes: Array) -> bool:
 
 
 def _header(suspects: dict[str, int]) -> Iterator[Notice]:
-    """Warn of two nodes that are named like a header's columns and have equal degrees."""
+    """Yield a warning for each pair like `source`, `target` with equal degrees in `suspects`."""
     for source, target in _HEADER_PAIRS:
         if source in suspects and suspects[source] == suspects.get(target):
             yield Notice.of(

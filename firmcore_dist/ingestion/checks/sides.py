@@ -18,7 +18,10 @@ _PREFIXES = {"right": TWO_SIDES["target"], "left": TWO_SIDES["source"]}
 
 
 def one_layer_side(nodes: Iterable[tuple[pa.Array, Array]]) -> list[Notice]:
-    """Note a side whose nodes each have one layer, from batches of ids and their layer counts."""
+    """A list of one note if no node of one bipartite side is in several layers; else empty.
+
+    `nodes` gives batches of ids, with the number of layers that each is in.
+    """
     most = dict.fromkeys(_PREFIXES, 0)
     for ids, layers in nodes:
         for side, prefix in _PREFIXES.items() if is_text(ids) else ():
@@ -39,7 +42,7 @@ def one_layer_side(nodes: Iterable[tuple[pa.Array, Array]]) -> list[Notice]:
 
 
 def check_sides(runner: Runner, store: Store) -> list[Notice]:
-    """Note if all the nodes of one side of a bipartite store lie in one layer each. Runs a task."""
+    """In a task, get a note if each node of one bipartite side lies in one layer; else []."""
     [notices] = runner.map("Check sides", _check, [store])
     return notices
 

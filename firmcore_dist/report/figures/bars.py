@@ -23,7 +23,7 @@ def layers_figure(store: Store) -> Json:
 
 
 def cohesion_figure(subgraph: Json, edges: Array, clustering: dict[int, float] | None) -> Json:
-    """Bar charts of a subgraph's average degree and clustering by layer, ranked by `edges`."""
+    """Bar charts by layer, most `edges` first, of average degree and, if given, `clustering`."""
     shown = ranked_layers(edges, MOST_LAYERS)
     every_name = list(subgraph["average_degree"])
     chosen = set(subgraph["layers"])
@@ -57,7 +57,10 @@ def stages_figure(store: Store) -> Json:
 def _bars(
     names: Sequence[str], panels: dict[str, list[Any]], groups: dict[str, tuple[str, range]]
 ) -> Json:
-    """A bar chart for each measure. Few bars lie flat, each named; many stand, by rank."""
+    """A bar chart for each measure in `panels`. Few bars lie flat, named; many stand, by rank.
+
+    `groups` maps a legend's entry to the colour and the positions in `names` of its bars.
+    """
     named = len(names) <= _MOST_NAMED_BARS
     place, value = ("y", "x") if named else ("x", "y")
     groups = {label: group for label, group in groups.items() if group[1]}

@@ -22,7 +22,7 @@ _BINS = 64  # along each axis of the scatter plot of nodes
 
 
 def grid_figure(store: Store, grid: Grid, densest: Json) -> Json:
-    """A heatmap of core sizes by (k, λ), or by (k, r) for one λ, with a star on `densest`."""
+    """A heatmap of core sizes by (k, λ) or, if directed, (k, r). Stars `densest` if it is there."""
     directed, cores = store.graph.directed, grid.cores
     row_name = "r" if directed else "lam"
     sizes = _sizes(cores, directed)
@@ -114,7 +114,6 @@ def beta_figure(survey: Survey, marked: Sequence[float] = ()) -> Json:
 
 
 def trend_figure(lam: int, trend: Trend) -> Json:
-    """A scatter plot of each node's core index against its Top-λ degree."""
     top, core, count = _merged(trend.pairs)
     dots = {"color": theme.rounded(np.log10(count)), "coloraxis": "coloraxis", "size": 7}
     nodes = theme.scatter("markers", top.tolist(), core.tolist(), marker=dots, showlegend=False)
@@ -136,7 +135,7 @@ def trend_figure(lam: int, trend: Trend) -> Json:
 
 
 def _merged(pairs: Scatter) -> Scatter:
-    """Merge points that would overlap into one, at their mean, with the sum of their counts."""
+    """Merge the points in each cell of a 64 × 64 grid: weighted mean position, summed counts."""
     top, core, count = pairs
     across = (np.log(top) / np.log(top.max() + 1) * _BINS).astype(np.int64)
     up = core * _BINS // (core.max() + 1)

@@ -22,7 +22,7 @@ _SIDES = {
 
 
 def layer_drawings(drawing: Drawing, layer_names: list[str]) -> list[tuple[str, Json]]:
-    """A drawing of each layer as a separate figure, with the layer's name."""
+    """A (layer's name, figure) pair for each layer in `drawing`, all on the same layout."""
     hidden = {"visible": False, "range": [-1.06 * _REACH, 1.06 * _REACH], "fixedrange": True}
     named = drawing.is_named
     margin = {"l": 4, "r": 4, "t": 14 if named else 4, "b": 24 if named else 4}
@@ -35,7 +35,6 @@ def layer_drawings(drawing: Drawing, layer_names: list[str]) -> list[tuple[str, 
 
 
 def network_figure(drawing: Drawing, layer_names: list[str], directed: bool) -> Json:
-    """One figure with a panel for the drawing of each layer."""
     columns = 2 if len(drawing.edges) == 4 else min(len(drawing.edges), _COLUMNS)
     rows = math.ceil(len(drawing.edges) / columns)
     reach = _REACH * (1.6 if drawing.is_named else 1.1)

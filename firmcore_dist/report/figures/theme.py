@@ -45,7 +45,7 @@ def axis(title: str, **settings: Any) -> Json:
 
 
 def count_axis(title: str, most: float, **settings: Any) -> Json:
-    """A linear axis whose ticks are whole numbers, for counts up to `most`."""
+    """A linear axis for counts. If `most`, the largest, is 12 or less, its ticks are 1 apart."""
     return axis(title, **({"dtick": 1} if most <= 12 else {}), **settings)
 
 
@@ -70,7 +70,7 @@ def colours(bar: Json, low: float, high: float) -> Json:
 
 
 def log_colours(title: str, low: float, high: float) -> Json:
-    """A colour axis for values that are given as their logarithms to base 10."""
+    """A colour axis for data given as log10. `low`, `high` and its labels are plain values."""
     values = _log_ticks(low, high)
     bar = colour_bar(title)
     bar |= {"tickvals": list(map(math.log10, values)), "ticktext": list(map(_brief, values))}
@@ -82,7 +82,7 @@ def scatter(mode: str, x: Sequence[Any], y: Sequence[Any], **settings: Any) -> J
 
 
 def hover(data: Sequence[Any], template: str) -> Json:
-    """The keys that give a trace's points a tooltip. `template` can show each one's `data`."""
+    """The keys for a trace's tooltip. In `template`, %{customdata} is a point's item of `data`."""
     return {"customdata": data, "hovertemplate": f"{template}<extra></extra>"}
 
 
@@ -116,7 +116,6 @@ def panel(number: int) -> Json:
 
 
 def panel_axes(number: int, across: Json, up: Json) -> Json:
-    """The layout entries for one panel's horizontal and vertical axes."""
     x, y = panel(number).values()
     return {f"xaxis{x[1:]}": across | {"anchor": y}, f"yaxis{y[1:]}": up | {"anchor": x}}
 
@@ -148,7 +147,7 @@ def taken_apart(whole: Json) -> list[Json]:
 
 
 def legend(whole: Json) -> dict[str, str]:
-    """Map each trace's name to its colour, for an HTML legend: Plotly's own wraps badly."""
+    """Map trace names to colours, or {} if the legend is off. For HTML: Plotly's wraps badly."""
     traces = whole["data"] if whole["layout"]["showlegend"] else []
     return {trace["name"]: trace.get("line", trace["marker"])["color"] for trace in traces}
 

@@ -34,13 +34,13 @@ class RatioClasses:
         return self._middle + round(math.log(sizes[0] / sizes[-1]) / _WIDTH)
 
     def costs(self, ratio: int) -> tuple[float, ...]:
-        """What a vertex on each side adds to the denominator of the density."""
+        """In class number `ratio`, what a vertex of each side adds to the density's divisor."""
         root = math.exp((ratio - self._middle) * _WIDTH / 2)
         return (0.5 / root, 0.5 * root) if self.directed else (1.0,)
 
     @cached_property
     def stretch(self) -> Array:
-        """For two classes, the most by which one's costs overstate √(|S|·|T|) in the other."""
+        """A class × class matrix: the most by which one's costs overstate √(|S|·|T|) in another."""
         if not self.directed:
             return np.ones((1, 1))
         apart = np.abs(np.subtract.outer(np.arange(self.count), np.arange(self.count)))

@@ -35,7 +35,7 @@ class Meter:
             self.spend(len(part))
 
     def run(self, kernel: Callable[..., tuple[int, int]], end: int, *arguments: Any) -> None:
-        """Call `kernel(*arguments, start, most)` until it reaches `end`, counting its steps."""
+        """Call `kernel(*arguments, start, most)` for (next start, steps to count), up to `end`."""
         start = 0
         while start < end:
             start, steps = kernel(*arguments, start, _SLICE)

@@ -71,15 +71,15 @@ class Pruner:
         self._index = read_index(task, store, 1, {})
 
     def greatest_thresholds(self) -> tuple[int, int]:
-        """The greatest k and r of any core. If directed, the greatest out- and in-degree."""
+        """The greatest (k, r) at λ = 1: k twice, or if directed the greatest out- and in-degree."""
         return int(self._index.k.max()), int(self._index.r.max())
 
     def relax(
         self, layers: Array, costs: tuple[float, ...], floor: float, meter: Meter
     ) -> "Relaxation":
-        """Prune the graph in `layers` to `floor`, and return a `Relaxation` of what is left.
+        """A `Relaxation` of the graph in `layers`, less vertices of no use above density `floor`.
 
-        The next call overwrites its arrays.
+        `costs` are a vertex's cost on each side. The next call overwrites the result's arrays.
         """
         needs = np.array([int(floor * cost) + 1 for cost in costs])
         self._marked[:] = False

@@ -117,7 +117,7 @@ class Start(NamedTuple):
 
 
 def find_starting_points(store: Store) -> tuple[list[Start], Array]:
-    """Scan cores/ for a `Start` for each number of layers, and each layer's best density."""
+    """Scan cores/. Return a `Start` for each number of layers, and each layer's best density."""
     best = np.zeros(store.graph.layers)
     layer_densities = np.zeros(store.graph.layers)
     starts: dict[int, Start] = {}
@@ -206,7 +206,10 @@ class Search:
         return settled
 
     def _work_on(self, family: Family, layers: Array, may_split: bool) -> list[Family]:
-        """Relax or split a family. Return the families that replace it; none if it is settled."""
+        """Relax `layers`, returning [family], or split it into two; [] if it is settled.
+
+        A set is relaxed once before its family is split, and further only if it cannot be split.
+        """
         trial = self._trials.get((family.ratio, layers.tobytes()))
         if trial is None:
             self._try(layers, family.ratio, _FIRST_ROUNDS)

@@ -66,9 +66,10 @@ class Refiner(NamedTuple):
         is_free: Array | None = None,
         inside: Array | None = None,
     ) -> Refined:
-        """Search the free vertices for a subgraph denser than the core, and bound the optimum.
+        """Search for a subgraph denser than the core, and bound the optimum.
 
-        `inside` marks one more set to start from.
+        `is_free` masks the vertices allowed, and `inside` one more set to start from. If the core
+        is not beaten, the result has it and no `bitmaps`.
         """
         beta, core = beta_and_core
         to_beat, layers = density(core.edges_by_layer, core.sizes, beta)
@@ -93,13 +94,16 @@ def _steps_for_search(edges: int) -> float:
 
 
 def _steps_for_layer(edges: int) -> float:
-    """The steps allowed for bounding one layer, which grow as the cube root of few edges."""
+    """The steps allowed for bounding a layer: a linear term, plus a cube root for small ones."""
     # No part is fixed, as there may be thousands of layers.
     return 2 * edges + 6e5 * edges ** (1 / 3)
 
 
 def bound_layers(task: Task, layers: range, store: Store, known: Array, effort: float) -> Array:
-    """Bound each layer's densest subgraph, by ratio class. `known` are densities reached."""
+    """Upper bounds on single layers' density: a row for each of `layers`, a column by class.
+
+    `known` has, by layer, a density that some subgraph reaches.
+    """
     ratios = RatioClasses(store.graph)
     pruner = Pruner(task, store)
     edge_counts = numpy_array(store.layers["edges"]).tolist()
@@ -122,7 +126,10 @@ def _bounds_by_counting(ratios: RatioClasses, edges: int, k: int, r: int) -> Arr
 def _tighten(
     bounds: Array, layer: int, known: float, ratios: RatioClasses, pruner: Pruner, meter: Meter
 ) -> None:
-    """Lower a layer's `bounds` in place, relaxing the highest class until one recurs."""
+    """Lower a layer's `bounds` by ratio class in place, by relaxing the highest each time.
+
+    Stops when a class recurs, the meter runs out, or all are near `known`, a density reached.
+    """
     tried = set()
     while meter.used < 1 and bounds.max() > known * _CLOSE_ENOUGH:
         highest = np.flatnonzero(bounds == bounds.max())
