@@ -74,7 +74,8 @@ def numbering_notices(scanned: Scanned, numbering: Numbering, plan: Plan) -> Ite
         yield Notice.of(
             "nodes",
             "None of the {:,} listed nodes has an edge. Check that the list spells its ids as the "
-            "edges do; with {bipartite=True}, as left:1 and right:1.",
+            "edges do; with {bipartite=True}, as left:1 and right:1. If they are in another "
+            "column, name it with {node_id}.",
             scanned.listed_nodes,
         )
     elif plan.has_node_table and has_edges and facts.ends_are_numbers and facts.non_integers:

@@ -113,7 +113,7 @@ def _judge_numbers(numbers: list[tuple[str, list[str]]], are_names: bool) -> Hea
         _YEAR.fullmatch(cell) and 2 * sum(1 for v in column if _YEAR.fullmatch(v)) < len(column)
         for cell, column in numbers
     )
-    is_series = len(cells) > 1 and all(map(str.isdecimal, cells))
+    is_series = len(cells) > 1 and all(cell.isdecimal() and len(cell) < 20 for cell in cells)
     is_series = is_series and {int(b) - int(a) for a, b in pairwise(cells)} in ({1}, {-1})
     if are_years + is_series + are_names > 1:
         return HeaderGuess(True, "its numbers are like titles, and its words appear nowhere else")

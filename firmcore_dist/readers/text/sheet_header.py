@@ -19,6 +19,7 @@ from firmcore_dist.readers.text.sample import Line, Sample
 from firmcore_dist.readers.text.sheet import SPACES, Row, Sheet, split_rows
 
 _MAX_TITLE_LINES = 10
+_MOST_NAMES_OF_A_LIST = 3  # among a node's many neighbours, two may be like names by chance
 _TITLES = "titles"
 
 IsHeader = Callable[[Sequence[str]], bool]
@@ -78,7 +79,7 @@ def without_list_header(sheet: Sheet, options: ReadOptions, is_usual: IsHeader) 
     if not (options.header or is_usual(first.fields)):
         recurring = _recurring(first.fields, first.end, sheet.sample)
         guess = judge_first_row(first.fields, [row.fields for row in rest], recurring)
-        if not guess.is_header:
+        if not guess.is_header or first.width > _MOST_NAMES_OF_A_LIST:
             return sheet  # in a list, a first line whose nodes appear nowhere else is no surprise
     notices = guess.notices(sheet.sample.text.file.name, first.fields)
     return sheet.below(0, first.fields).noting(*notices)

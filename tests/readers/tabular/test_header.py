@@ -59,6 +59,10 @@ def test_lists_have_headers_too(name, text, write):
     assert read(write(text, name)).edges == edges("1 2 all")
 
 
+def test_a_nodes_many_neighbours_are_no_header(write):
+    assert len(read(write("entity item thing source\ncat dog\n", "e.adjlist")).edges) == 4
+
+
 @pytest.mark.parametrize("header", ["v,w", "u,w", "target,date"])
 def test_two_columns_that_share_names_are_the_ends_in_their_order(header, write):
     found = read(write(f"{header}\nann,bob\nbob,eve\n"), header=True, directed=True)
