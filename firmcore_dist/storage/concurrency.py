@@ -14,7 +14,7 @@ THREADS = 16
 def concurrently(
     action: Callable[[Item], Result], items: Sequence[Item], fewest: int = THREADS
 ) -> list[Result]:
-    """Map `action` over `items` on a pool of threads, if there are at least `fewest` items."""
+    """Map `action` over `items`, in order: on threads, or serially if fewer than `fewest`."""
     if len(items) < fewest:
         return [action(item) for item in items]
     with ThreadPoolExecutor(THREADS) as pool:

@@ -79,7 +79,7 @@ def path_in_driver(url: str) -> str:
 
 
 def wait_for_azure_copy(fs: Any, path: str) -> None:
-    """Wait until Azure has finished copying to `path`, which adlfs does not do."""
+    """Wait for Azure's copy to `path`, which adlfs does not do. Raise OSError if it fails."""
     blob = fs.service_client.get_blob_client(*path.split("/", 1))
     while (copy := sync(fs.loop, blob.get_blob_properties).copy).status == "pending":
         time.sleep(_COPY_PAUSE_SECONDS)
@@ -110,7 +110,7 @@ def _s3(driver: Any, options: dict[str, Any]) -> Any:
 
 
 def _http_timeout(driver: Any, option: str) -> dict[str, Any]:
-    """The `option` that limits a stall. aiohttp's default limits a whole download instead."""
+    """`{option: settings}` with a timeout on stalls. aiohttp's default is on a whole download."""
     from aiohttp import ClientTimeout
 
     timeout = ClientTimeout(sock_connect=2 * STALL_SECONDS, sock_read=4 * STALL_SECONDS)
@@ -118,7 +118,7 @@ def _http_timeout(driver: Any, option: str) -> dict[str, Any]:
 
 
 def _below_users_settings(driver: Any, option: str, defaults: dict[str, Any]) -> dict[str, Any]:
-    """A driver's nested `option`, with `defaults` wherever fsspec's configuration is silent."""
+    """`{option: settings}`: the `defaults`, overridden by fsspec's configuration of `driver`."""
     return {option: defaults | (apply_config(driver, {}).get(option) or {})}
 
 
@@ -207,7 +207,7 @@ def open_download(fs: Any, url: str, size: int) -> Any:
 
 
 def cache_for(request: Callable[[int, int], bytes], size: int, reads_ahead: bool) -> BaseCache:
-    """The cache through which an open fsspec file of `size` bytes reads, with `read_fully`."""
+    """An fsspec cache that reads a file of `size` bytes by `request(start, stop)`, with retries."""
 
     def fetch(start: int, stop: int) -> bytes:
         return read_fully(request, start, min(stop, size))

@@ -25,20 +25,20 @@ class Fence:
         self._staged: set[Location] = set()
 
     def open(self) -> None:
-        """Make the folder on a disk. Check the lock afterwards, or a successor may not see it."""
+        """Make the writer's folder, if local. Check the lock next, or a successor may miss it."""
         if self.folder.is_local:
             with suppress(FileNotFoundError):  # the lock has gone with the folder above
                 os.mkdir(self.folder.url)
 
     def close(self) -> None:
-        """Remove the folder."""
+        """Remove the writer's own folder; on remote storage, the files that it staged there."""
         if self.folder.is_local:
             self.folder.remove()
         else:
             remove_files(self._staged)
 
     def write(self, file: Location, data: bytes) -> ETag:
-        """Check the lock and write `file`. Return its ETag on S3."""
+        """Write `file` whole, or raise if the lock is lost. Return its ETag on S3, else None."""
         staged = self._stage(file.name.partition(".")[0], data)
         if not file.is_local:
             return staged.copy_to(file, len(data))
@@ -47,11 +47,11 @@ class Fence:
         return None
 
     def through(self, sibling: Location) -> Location:
-        """A path to a local folder beside the writer's own, which fails once that is taken away."""
+        """A path to `sibling` by way of the writer's local folder, so it fails once that goes."""
         return self.folder / ".." / sibling.name
 
     def remove(self, place: Location, etag: ETag = None) -> None:
-        """Remove a file, on S3 only if it has the `etag` given; or remove a local folder."""
+        """Remove any file or local folder at `place`; on S3, only if it has the `etag` given."""
         if not place.is_local:
             remove_files([place], {place: etag})
             return
@@ -61,7 +61,7 @@ class Fence:
         aside.remove()
 
     def remove_folder(self, folder: Location) -> None:
-        """Remove a folder. On an object store nothing stops this if it is late."""
+        """Remove a folder. On an object store this happens even if the lock has been lost."""
         if folder.is_local:
             self.remove(folder)
         else:

@@ -19,7 +19,7 @@ def copy_of(scratch: str, checksum: str) -> Location:
 
 
 def keep_copy(spool: IO[bytes], scratch: str, checksums: Iterable[str]) -> None:
-    """Keep the local file that an upload is made from, under each of these checksums."""
+    """Hard-link an upload's local file into `scratch`, once per checksum. Ignore failed links."""
     spool.flush()
     for checksum in checksums:
         # There may be a copy already, or no links on this file system. Then it is fetched.
@@ -38,7 +38,7 @@ def reading_copies_in(scratch: str) -> Iterator[None]:
 
 
 def read_copy(checksum: str, start: int, length: int) -> bytes:
-    """Return a range of the copy kept under `checksum`, unchecked; nothing if there is none."""
+    """A range of this host's copy named `checksum`, unchecked; b"" if there is no such copy."""
     if scratch := _scratch.get():
         with suppress(OSError):
             return copy_of(scratch, checksum).read_range(start, length)

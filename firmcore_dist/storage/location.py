@@ -125,7 +125,7 @@ class Location:
         return retrying(lambda: self.fs.cat_file(self.path))
 
     def read_into(self, buffer: memoryview, start: int = 0) -> int:
-        """Fill `buffer` with the bytes from `start` on, and return how many there were."""
+        """Read into `buffer` from the file's offset `start`. Return the count, short at the end."""
         if self.is_local:
             with open(self.url, "rb") as file:
                 file.seek(start)
@@ -172,7 +172,7 @@ class Location:
             raise InputError(f"{self} is on the web, which can only be read. Give another place.")
 
     def check_can_hold_store(self) -> None:
-        """Raise unless this storage can rename or copy in place, as publishing a store must."""
+        """Raise for a web, FTP or SFTP URL: publishing a store must rename or copy in place."""
         self.check_writable()
         if self.scheme in drivers.FILE_SERVERS:
             raise InputError(
@@ -247,7 +247,7 @@ class Location:
             self.fs.makedirs(self.path.rpartition("/")[0], exist_ok=True)
 
     def files(self) -> dict[str, int]:
-        """The size of every whole file below this folder, by its relative path."""
+        """The size of each file below this folder, by relative path, except unfinished writes."""
         return {name: size for name, size in self._find().items() if not _PRIVATE_FILE.search(name)}
 
     def remove_partial_files(self) -> None:
@@ -321,7 +321,7 @@ def copy_files(source: Location, target: Location, sizes: Mapping[str, int]) -> 
 
 
 def _sizes_below(folder: str) -> dict[str, int]:
-    """The size of each file below a local folder. Unlike fsspec, raise if it cannot be listed."""
+    """File sizes by relative path; {} if no such folder. Unlike fsspec, raise if unreadable."""
     sizes: dict[str, int] = {}
     with suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as entries:
         for entry in entries:

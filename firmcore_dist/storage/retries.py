@@ -22,7 +22,7 @@ _REFUSED_STATUSES = (401, 403)
 
 
 def is_storage_error(error: BaseException) -> bool:
-    """Whether `error` comes from a file system, or from a library behind one of its drivers."""
+    """Whether `error` is any OSError, or comes from a network library that a driver uses."""
     library = type(error).__module__.partition(".")[0]
     return isinstance(error, OSError) or library in _NETWORK_LIBRARIES
 
@@ -53,7 +53,7 @@ def _may_pass(error: Exception) -> bool:
 
 
 def retrying(action: Callable[[], Result]) -> Result:
-    """Return `action()`, retried after growing pauses while storage fails transiently."""
+    """Return `action()`, tried up to five times, with pauses, while storage fails transiently."""
     first_failure = None
     for pause in _RETRY_PAUSES:
         try:

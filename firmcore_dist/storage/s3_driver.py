@@ -59,7 +59,7 @@ WatchedS3._cache = S3FileSystem._cache
 
 
 async def _get_whole(get: Any) -> Any:
-    """Ask for a whole object as a range, whose reply tells its size. Raise if that is short."""
+    """Return `get`'s reply for a whole object, asked for as a range. Raise if it is short."""
     try:
         reply = await get(Range="bytes=0-")
     except OSError as error:

@@ -32,7 +32,6 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of_info(cls, info: dict[str, Any]) -> Self:
-        """The stamp of a file, from its entry in one of fsspec's listings."""
         if isinstance(created := info.get("created"), datetime):
             info = info | {"created": created.timestamp()}  # as memory:// has it in a listing
         version = next((str(info[key]) for key in _VERSION_KEYS if info.get(key)), None)

@@ -44,7 +44,7 @@ class Switch:
             self.disk.sync_tree(self._spare, files=False)
 
     def install(self, without: str) -> None:
-        """Take the file `without` out of the target, and then switch the folders."""
+        """Remove the target's file named `without`, move the `new` folders in, and `gone` out."""
         self._set_aside(without)  # a rename, so that it fails once `source` cannot be reached
         for name in self.new:
             place = self.target / name

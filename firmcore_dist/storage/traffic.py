@@ -61,7 +61,7 @@ def count(traffic: Traffic) -> None:
 
 
 def take_traffic() -> Traffic | None:
-    """What the innermost tally has counted since the last call; None if it never counted any."""
+    """The innermost tally's traffic since the last call; None if no tally, or its total is 0."""
     tally = _tally.get()
     return tally.take() if tally else None
 

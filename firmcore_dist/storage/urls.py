@@ -24,7 +24,7 @@ def scheme_of(url: str) -> str:
 
 
 def resolved(name: str) -> str:
-    """Turn a name into an absolute path or a plain URL. Refuse archives and credentials."""
+    """An absolute path or plain URL for `name`. Raise if empty, `zip::…` or with credentials."""
     *wrappers, last = _links(name)
     if wrappers:
         remedy = (

@@ -72,7 +72,8 @@ class StoredArray:
     ) -> str:
         """Write one chunk from its pieces, padded with zeros, and return its checksum.
 
-        The host keeps a remote chunk in `scratch` too, so that it need not fetch it again.
+        A remote chunk also stays in `scratch`, if given, so that the host need not fetch it. A
+        local one starts going to the disk early if it `is_kept`, that is, not temporary.
         """
         digest = xxhash.xxh3_64()
         with self.chunk(index).create(scratch) as file:
@@ -93,7 +94,7 @@ class StoredArray:
         check_size(self.chunk(index), size, self.shape.chunk_bytes)
 
     def open_chunks(self) -> Iterator[IO[bytes]]:
-        """Yield each local chunk as an open file. Raise if one is missing or of the wrong size."""
+        """Yield each local chunk's file, open until the next. Raise if missing or wrongly sized."""
         for index in range(self.shape.chunks):
             try:
                 file = self.chunk(index).open()
@@ -136,7 +137,7 @@ def zarr_metadata(arrays: Mapping[str, ChunkedArray]) -> dict[str, dict[str, Any
 def write_group_metadata(
     root: Location, arrays: Mapping[str, ChunkedArray]
 ) -> dict[str, Checksums]:
-    """Write the zarr.json files, and return their checksums. Zarr itself is slow to import."""
+    """Write each zarr.json without Zarr, which imports slowly. Return checksums by store path."""
     documents = {f"{layout.GRAPH}/{key}": value for key, value in zarr_metadata(arrays).items()}
     return {
         name: write_checked(root / name, json.dumps(document, indent=2).encode())

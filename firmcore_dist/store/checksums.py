@@ -85,7 +85,7 @@ def stored_size(file: Location) -> int:
 
 
 def read_block(file: Location, size: int, number: int, expected: str | None) -> bytes:
-    """Read one block of a file of `size` bytes. Raise unless it has the `expected` checksum."""
+    """Read block `number` of a file. Raise unless its `size` and any `expected` checksum hold."""
     start = number * BLOCK_BYTES
     length = min(BLOCK_BYTES, size - start)
     kept = read_copy(expected, start, length) if expected and not file.is_local else b""

@@ -79,7 +79,7 @@ class Generation:
         )
 
     def reopened(self) -> Self:
-        """Read the manifest again, to see what was added. Raise if the graph was replaced."""
+        """Return the generation that is on storage now. Raise if its graph is another, or gone."""
         try:
             current = self.open(self.root)
         except InputError as error:
@@ -102,7 +102,7 @@ class Generation:
         )
 
     def read_parts(self, action: Callable[[Location], Result]) -> Result:
-        """Call `action` with the folder that holds the store's parts: the draft, or the root.
+        """Return `action(folder)`: of any draft being published, or, failing that, of the root.
 
         `action` must check what it reads. If that fails because of an overwrite, the error says so.
         """
@@ -126,7 +126,7 @@ class Generation:
         self.reopened()
 
     def file(self, name: str, checksums: Checksums | None) -> BlockReader:
-        """Open a file by its path in the store. Each block is checked as it is read."""
+        """Open a file by its store path. Reads check `checksums`, or if None, the graph's id."""
         if checksums:
             size = checksums["size"]
         else:

@@ -108,7 +108,7 @@ class StoreLock:
         return not self._was_lost
 
     def _is_own(self) -> bool:
-        """Whether the lock of this number is this run's. Numbers start again after a release."""
+        """Whether the lock file of this run's number is its own, as numbers are used again."""
         if self._etag:
             return self.listing.get(self.file.name) == self._etag
         return (_read(self.file) or {}).get("token") == self._token
@@ -159,7 +159,7 @@ class StoreLock:
             self.fence.close()
 
     def _last_abandoned(self) -> int:
-        """The number of a dead run's lock, or 0 if there is no lock."""
+        """Watch the latest lock: its number if its run is dead, 0 if none is left, else raise."""
         while latest := _latest(self._folder.children()):
             if self._is_abandoned(self._file(latest)):
                 break

@@ -101,7 +101,7 @@ class Manifest:
         return parts
 
     def extends(self, earlier: "Manifest") -> bool:
-        """Whether this manifest still describes, unchanged, every file that `earlier` did."""
+        """Whether this keeps `earlier`'s levels, densest subgraphs and file checksums unchanged."""
         if earlier.densest and earlier.densest != self.densest:
             return False
         for lam, level in earlier.levels.items():

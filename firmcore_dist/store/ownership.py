@@ -23,7 +23,7 @@ class StoreFinder:
         self._is_store: dict[Location, bool] = {}
 
     def owner(self, location: Location) -> Location | None:
-        """The store, finished or not, among whose own files and folders `location` lies."""
+        """The root of the store, even unfinished, in whose own files `location` lies, or None."""
         names = location.url.split("/")
         for depth, name in enumerate(names):
             if name in _OWN_NAMES and self.is_store(root := Location("/".join(names[:depth]))):
@@ -31,7 +31,7 @@ class StoreFinder:
         return None
 
     def real_owner(self, location: Location) -> Location | None:
-        """The store among whose files `location` lies, by name or through symbolic links."""
+        """The root of the store in whose files `location` lies, by name or by links, or None."""
         spellings = (location, location.parent.real / location.name, location.real)
         return next(filter(None, map(self.owner, spellings)), None)
 
@@ -74,12 +74,12 @@ class Contents:
 
 
 def visible(files: dict[str, int]) -> dict[str, int]:
-    """A listing without what other tools leave: dot files, `_SUCCESS` and folder markers."""
+    """A listing without paths with a name that starts with . or _, folder markers or OS litter."""
     return {name: size for name, size in files.items() if not _HIDDEN.search(name)}
 
 
 def has_graph(root: Location) -> bool:
-    """Whether a folder is recognisably a store even without its manifest."""
+    """Whether `root` has a store's nodes, layers and arrays, and no foreign name in edges/."""
     if not (root / layout.NODES_FILE).exists() or not (root / layout.LAYERS_FILE).exists():
         return False
     if not set(layout.ARRAYS) <= set((root / layout.GRAPH).children()):

@@ -44,7 +44,7 @@ def fetched_ahead(
 
 
 def _window(items: Sequence[tuple[Item, Files]], first: int) -> Iterator[Files]:
-    """Yield the files of the item `first`, and of as many further ones as may be held at once."""
+    """Yield the files of `items[first]`, and of the next items up to a limit on count and bytes."""
     count = size = 0
     for _, files in items[first : first + MOST_FILES]:
         if count >= MOST_FILES or size >= _MOST_BYTES:

@@ -65,7 +65,7 @@ def publish(draft: Store, lock: StoreLock) -> None:
 
 
 def finish_publishing(lock: StoreLock) -> bool:
-    """Complete a stopped publication, remove all drafts, and return whether there was one."""
+    """If a publication was stopped, finish it and remove all drafts. Return whether one was."""
     root, marker = lock.root, lock.root / layout.PUBLISHING
     if not has_marker(lock) or not (graph_id := being_published(root)):
         return False
@@ -98,7 +98,7 @@ def discard(draft: Location, fence: Fence) -> None:
 
 
 def _remove_drafts(lock: StoreLock, but: Location | None = None) -> None:
-    """Remove drafts while the marker is there, which keeps any successor from continuing one."""
+    """Remove all drafts except `but`. Call it under the marker, so no successor continues one."""
     for draft in drafts(lock):
         if draft != but:
             lock.fence.remove_folder(draft)
@@ -134,7 +134,8 @@ def _is_whole(draft: Store, part: str, files: Sizes) -> bool:
 def _install(draft: Store, parts: set[str], files: Sizes, old: Contents, fence: Fence) -> None:
     """Remove the manifest, put `parts` of the draft in place, and write the draft's manifest.
 
-    The lock must have been checked since `old` was listed. Parts that the draft lacks are removed.
+    `files` lists the draft, and `old` the store, whose lock must have been checked since. Parts
+    that the draft's manifest lacks are removed.
     """
     root, manifest = old.root, old.root / layout.MANIFEST
     new = [part for part in layout.PARTS if part in parts]

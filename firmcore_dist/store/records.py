@@ -33,7 +33,7 @@ class Records:
         self._lock = threading.Lock()
 
     def add(self, name: str, record: Any, seconds: float = math.inf) -> None:
-        """Record work that took `seconds`. On an object store, quick work waits for more."""
+        """Record work. A remote record waits unwritten until `seconds` sum to `BATCH_SECONDS`."""
         with self._lock:
             self._waiting[name] = record
             self._waiting_seconds += seconds

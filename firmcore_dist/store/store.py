@@ -73,7 +73,7 @@ class Store(Generation):
     def node_groups(
         self, groups: Iterable[int] | None = None, columns: Sequence[str] = ("node",)
     ) -> Iterator[pa.Table]:
-        """Row groups of nodes/. Group g starts at the number g × `manifest.nodes_per_group`."""
+        """Yield `groups` of nodes/, or all. Row group g starts at node g × `nodes_per_group`."""
         file = self._listed_table(layout.NODES_FILE, layout.nodes_schema(self.node_type))
         file.require_rows(self.graph.nodes)
         for group in file.groups if groups is None else groups:
@@ -84,7 +84,7 @@ class Store(Generation):
         return self._listed_table(layout.DENSEST_FILE, schema)
 
     def inventory(self, name: str) -> Any:
-        """Read the JSON file `name` of _inventory/, or return None if the manifest lists none."""
+        """Parse the JSON file at the store path `name`; None if the manifest does not list it."""
         if checksums := self.manifest.checksums.get(name):
             return json.loads(self.file(name, checksums).read())
         return None
@@ -117,10 +117,10 @@ class Store(Generation):
         return TableReader(self.root / name, file, schema, is_checked=checksums is not None)
 
     def fetch_levels(self, lams: Iterable[int], *tables: str) -> Iterator[tuple[int, "Store"]]:
-        """Yield each λ with a copy of this store that has begun to fetch that level's `tables`.
+        """Yield each λ with a store to read it from, which if remote fetches `tables` ahead.
 
-        A remote store fetches many levels at once. Name nodes/ too if each level needs it. A copy
-        is for the caller's thread, and cannot travel in a task.
+        Name nodes/ too if each level needs it. A yielded store is for the caller's thread, and
+        cannot travel in a task.
         """
 
         def files(lam: int) -> Files:
@@ -140,7 +140,10 @@ class Store(Generation):
     def _fetch(
         self, items: list[tuple[Item, Files]], for_all: Files
     ) -> Iterator[tuple[Item, "Store"]]:
-        """Yield each item with a copy of this store that is fetching its files, and `for_all`."""
+        """Yield each item with a store that prefetches its files and `for_all`, or just `self`.
+
+        It is `self` on a disk or file server. Otherwise `for_all` is added to `items[0]` in place.
+        """
         if not (items and self._is_worth_threads):
             yield from ((item, self) for item, _ in items)
             return
@@ -189,10 +192,10 @@ class Store(Generation):
         at_least: dict[str, int] | None = None,
         node_group: int | None = None,
     ) -> Iterator[tuple[int, pa.Table]]:
-        """Numbered row groups of one level of core_index/ or cores/.
+        """Yield (number, rows) for the row groups of level `lam` of core_index/ or cores/.
 
-        Row groups are passed over if their statistics show that no row reaches `at_least`, or
-        if they do not draw on `node_group`. Rows are not filtered.
+        A group is skipped if its statistics put a column wholly below its value in `at_least`, or
+        if its nodes are not from row group `node_group` of nodes/. Rows are not filtered.
         """
         self.require_levels([lam])
         level = self.manifest.levels[lam]
@@ -222,7 +225,7 @@ class Store(Generation):
         self.read_each(self.read_parts, checks)
 
     def read_each(self, read: Callable[[Item], object], items: Sequence[Item]) -> None:
-        """Call `read` with each item, all at once if the store is remote."""
+        """Call `read` with each item: on threads, unless the store is on a disk or file server."""
         concurrently(read, items, fewest=2 if self._is_worth_threads else len(items) + 1)
 
     @property

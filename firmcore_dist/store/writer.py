@@ -78,7 +78,7 @@ def levels_in_draft(draft: Location) -> set[int]:
 
 @contextmanager
 def writing(root: Location, durable: bool = True) -> Iterator["StoreWriter"]:
-    """Lock a store that has passed `check_writable`, and finish any stopped publication."""
+    """Lock a store that passed `check_writable`, finish any stopped publication, yield a writer."""
     is_new = root.is_local and not root.exists()
     try:
         with StoreLock(root, durable) as lock:
@@ -120,7 +120,7 @@ class StoreWriter:
         return [draft.name.partition("-")[2] for draft in unfinished]
 
     def resumable_draft(self, is_wanted: Callable[[Store], bool]) -> Store | None:
-        """Find a whole, wanted graph that an earlier run ingested but did not publish."""
+        """A whole draft that an earlier run did not publish and that `is_wanted`, or None."""
         for folder in self._inherited:
             # A manifest that cannot be recognised as one is damaged too.
             with suppress(DamagedStoreError, InputError):
@@ -159,13 +159,13 @@ class StoreWriter:
             raise
 
     def discard(self, draft: Store) -> None:
-        """Remove a draft, unless its publication has begun."""
+        """Remove a draft, unless a publication has begun. Raise if the lock is lost."""
         self.lock.check()
         if not publication.has_marker(self.lock):
             publication.discard(draft.root, self._fence)
 
     def seal(self, draft: Store, inputs: Iterable[ReadFile]) -> Store:
-        """Add the record of its `inputs` to an ingested draft, and sync the draft to the disk."""
+        """Record a draft's `inputs` and sync it. Return it with a new manifest, not yet written."""
         text = json.dumps(list(map(asdict, inputs))).encode()
         written = {layout.INPUTS_FILE: write_checked(draft.root / layout.INPUTS_FILE, text)}
         self._disk.sync_tree(draft.root)
@@ -177,7 +177,7 @@ class StoreWriter:
         return Store(self.root, draft.manifest)
 
     def recorded_levels(self, store: Store) -> dict[int, Level]:
-        """The levels that tasks have finished, and whose files still wait to be published."""
+        """The levels, by λ, that earlier runs finished but did not commit, if files are intact."""
         draft = self.draft(store.manifest.graph_id)
         if not (records := self._inherited_records(draft)):
             return {}
@@ -198,7 +198,7 @@ class StoreWriter:
         return levels
 
     def publish_levels(self, store: Store, levels: dict[int, Level]) -> Store:
-        """Move the levels' files into the store. They count only after `commit`."""
+        """Move the levels' files into the store. Return a store that lists them, to `commit`."""
         stored = store.manifest.levels
         kept = {lam: old for lam, old in stored.items() if old.has_same_files(levels.get(lam, old))}
         if kept != stored:
@@ -215,7 +215,7 @@ class StoreWriter:
     def publish_densest(
         self, store: Store, summaries: list[dict[str, Any]], checksums: Checksums
     ) -> Store:
-        """Move the densest subgraphs' file into the store. It counts only after `commit`."""
+        """Move in the densest subgraphs' file, replacing any. Return a store to `commit`."""
         sizes, listed = dict(store.manifest.part_bytes), dict(store.manifest.checksums)
         if store.manifest.densest:
             sizes.pop(layout.DENSEST, None)
@@ -247,7 +247,7 @@ class StoreWriter:
         self._fence.write(store.root / layout.MANIFEST, store.manifest.as_bytes())
 
     def _waiting_files(self, store: Store, sizes: dict[str, int]) -> dict[str, int]:
-        """List the store's draft. Raise unless each file has its size there or in the store."""
+        """The draft's file sizes. Raise unless each of `sizes` holds there, or else at the root."""
         draft = self.draft(store.manifest.graph_id)
         # A killed run's task may have written a file again, with other row groups.
         waiting = draft.files() if sizes else {}
@@ -259,7 +259,7 @@ class StoreWriter:
         return waiting
 
     def _move_in(self, store: Store, sizes: dict[str, int], waiting: dict[str, int]) -> None:
-        """Sync the files in `sizes`, and move to the store those `waiting` in its draft."""
+        """Move (if remote, copy) to the store the files of `sizes` that are `waiting`, and sync."""
         draft, root = self.draft(store.manifest.graph_id), store.root
         moving = {name: size for name, size in sizes.items() if name in waiting}
         folders = {name.partition("/")[0] for name in sizes}
