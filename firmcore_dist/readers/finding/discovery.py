@@ -67,7 +67,11 @@ def discover(
     exclude: Collection[str] = (),
     prune: Pruner | None = None,
 ) -> Found:
-    """Expand paths, folders, globs and archives into files: each once, sorted by name."""
+    """Sort paths, folders, globs and archives into files (unique, by name), tables and stores.
+
+    What `exclude` matches, what `prune` leaves out and hidden files are only listed as skipped.
+    Raises if a path is missing or unreadable, or a folder or glob has no data files.
+    """
     found = Found(exclude, prune)
     chains = (within_zip(os.fspath(path)) for path in paths)
     for location, members in dict.fromkeys((Location.parse(url), part) for url, part in chains):
@@ -147,7 +151,7 @@ def _matching_stores(pattern: Location, finder: StoreFinder) -> list[Location]:
 
 
 def _matches(pattern: Location) -> tuple[Location, dict[str, Info], set[str]]:
-    """Expand a glob. Return its fixed folder, the files, and those found in matched folders."""
+    """Return a glob's fixed folder, its files, and those from matched folders. Raises if none."""
     if not glob.has_magic(pattern.url):
         raise InputError(f"{pattern} does not exist. Check the path.")
     folder = listing.fixed_part(pattern)
@@ -173,7 +177,10 @@ def _folder(folder: Location) -> dict[str, Info]:
 
 
 def _wanted(holder: Location, names: Sequence[str], found: Found, is_given: bool) -> list[str]:
-    """Return the names to read, and record the excluded and hidden. Raises if a folder has none."""
+    """Return the names to read, and list the excluded and the hidden in `found`.
+
+    Raises if none is left. A file that the user named (`is_given`) never raises, nor is hidden.
+    """
     wanted = []
     for name in names:
         if file_names.is_excluded(name, found.exclude, holder.url):

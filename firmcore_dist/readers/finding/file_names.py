@@ -41,7 +41,7 @@ _EXTENSION = re.compile(r"(?<=[^/])(\.(snappy|zstd|gz))?\.[A-Za-z]+$")
 
 
 def is_hidden(path: str) -> bool:
-    """Whether a path inside a folder is one that Spark would pass over, or is unfinished."""
+    """Whether a path is a dot file, in a `.x/` or `_x/` folder, like `_SUCCESS`, or unfinished."""
     return bool(_HIDDEN.search(path) or _UNFINISHED.search(path))
 
 
@@ -100,6 +100,6 @@ def short_names(files: Sequence[InputFile]) -> dict[InputFile, str]:
 
 
 def exclusion(paths: Iterable[object], root: str = "") -> Options:
-    """Return the `exclude` option that passes over these files, or over the first few."""
+    """Return an `exclude` option for the first 12 paths, as literal patterns without `root`."""
     patterns = [glob.escape(str(path).removeprefix(root).lstrip("/")) for path in paths]
     return Options(exclude=patterns[:_MOST_PATTERNS])

@@ -139,7 +139,7 @@ class InputFile:
         return self.size * (_USUAL_COMPRESSION if self.container else 1)
 
     def first_bytes(self, count: int) -> bytes:
-        """Read the first `count` bytes of the file, decompressed."""
+        """Read up to `count` bytes from the start, decompressed. Raises if the file has changed."""
         if self.container or self.is_on_web:
             with self.open() as stream:
                 return read_up_to(stream, count)
@@ -152,7 +152,7 @@ class InputFile:
         return self.location.read_range(0, min(count, self.size)) if self.size else b""
 
     def entries(self) -> dict[str, zipfile.ZipInfo]:
-        """Read the directory of this zip archive: its files' entries by name."""
+        """Read this zip archive's file entries, by name. Raises if any is encrypted."""
         with self.open() as raw, zipfile.ZipFile(raw) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         if any(entry.flag_bits & 1 for entry in entries):
@@ -163,7 +163,7 @@ class InputFile:
         return replace(self, member=entry.filename, size=entry.compress_size, entry=entry)
 
     def sibling(self, name: str) -> "InputFile | None":
-        """Find the file called `name` in this file's folder, compressed or not."""
+        """Find `name` in this file's folder, as is or with this file's `.gz` or such; else None."""
         path = f"{str(self).rpartition('/')[0]}/{name}"
         if self.member:
             entries = replace(self, member=None, entry=None).entries()
@@ -175,7 +175,7 @@ class InputFile:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """Open the decompressed bytes. Damage raises InputError; failing storage, its own."""
+        """Open the decompressed bytes. Damage or change raises InputError; storage, its own."""
         with ExitStack() as stack:
             stream: Any = stack.enter_context(self.pin.holding(self._open_stored))
             if self.container is None:

@@ -29,7 +29,7 @@ def info_of(location: Location) -> Info | None:
 
 
 def files_below(folder: Location, walked: tuple[str, ...] = ()) -> dict[str, Info]:
-    """List all files by their paths from `folder`. `walked` has the real paths that led here."""
+    """Map each file's path from `folder` to its details. `walked` real paths stop link loops."""
     if folder.scheme in FILE_SERVERS:
         return _files_below_on_server(folder)
     everything = retrying(lambda: folder.fs.find(folder.path, detail=True))

@@ -21,7 +21,7 @@ class Pin:
     host: str = field(default_factory=socket.gethostname)
 
     def check(self) -> None:
-        """Raise if the file has changed or gone since it was found."""
+        """Raise if the file has changed or gone since it was found, unless it had no version."""
         if self.stamp.version is None:
             return
         try:
