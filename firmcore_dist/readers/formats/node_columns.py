@@ -50,7 +50,7 @@ NO_HINTS = NodeHints()
 
 
 def node_roles(preview: Preview, hints: NodeHints) -> Roles:
-    """Choose the column of ids and any of labels. Raises if that would take a guess."""
+    """Return the columns' positions for "node" and any "label". Raises if that takes a guess."""
     roles = {role: given_position(preview, _OPTIONS[role], at) for role, at in hints.given.items()}
     if len(set(roles.values())) < len(roles):
         del roles["label"]  # an id is shown as it is
@@ -67,7 +67,7 @@ def node_roles(preview: Preview, hints: NodeHints) -> Roles:
 
 
 def named_roles(preview: Preview, known: Roles | None = None) -> Roles:
-    """Add to `known` the columns of ids and of labels that have usual names."""
+    """Return "node" and "label" positions: `known`, else the likely id, else by name, or absent."""
     roles = {} if preview.likely_id is None else {"node": preview.likely_id}
     roles |= known or {}
     titles = [_name(name or "") for name in preview.columns]
@@ -80,7 +80,10 @@ def named_roles(preview: Preview, known: Roles | None = None) -> Roles:
 
 
 def _column_of_edge_ids(preview: Preview, edge_ids: frozenset[str]) -> int | None:
-    """Find the one column such as `account_id` that has the edges' ids, unless a usual one does."""
+    """Find the only unique column such as `account_id` that has some of `edge_ids`; else None.
+
+    A column with a usual name for ids also gives None, unless it is a `name` that does not fit.
+    """
 
     def fits(column: int) -> bool:
         return not edge_ids.isdisjoint(preview.more_values(column))
@@ -105,7 +108,7 @@ def _column_of_edge_ids(preview: Preview, edge_ids: frozenset[str]) -> int | Non
 
 
 def _name(title: str) -> str:
-    """Return a column's plain name. That of Neo4j's id is the usual one for ids."""
+    """Return a title's plain name. Neo4j's id gets the usual name for ids, and its kinds get ""."""
     if BULK_ID.fullmatch(title):
         return names.NODE_IDS[0]
     return "" if title in _BULK_KINDS else names.plain(title)

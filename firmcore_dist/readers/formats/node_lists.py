@@ -54,7 +54,7 @@ def plan_node_file(
     by_label: bool = False,
     keeps_ids_apart: bool = False,
 ) -> Dataset:
-    """Plan reading a file of nodes. With `by_label`, a node's label serves as its id."""
+    """Plan a file of nodes. `by_label` makes labels ids; `keeps_ids_apart` adds Neo4j id spaces."""
     interpret = partial(
         interpret_nodes, options=options, hints=hints, by_label=by_label, apart=keeps_ids_apart
     )

@@ -50,7 +50,7 @@ def _beside(file: InputFile, kind: str) -> InputFile | None:
 
 
 def read_layer_labels(file: InputFile, options: ReadOptions) -> dict[str, str]:
-    """Read layers' labels by id, from rows `id label`. A label used twice gets its id added."""
+    """Map layer ids to labels from rows `id label`, skipping others. A repeat gets its id added."""
     text = read_opening(file, options).text
     batches = read_lines(text, _LAYER_FILE_BYTES, 0)
     lines = [line for batch in batches for line in batch.columns["line"].to_pylist()]

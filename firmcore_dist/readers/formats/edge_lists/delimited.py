@@ -33,7 +33,7 @@ def recognises(candidate: Candidate) -> bool:
 
 
 def plan(candidate: Candidate) -> Dataset:
-    """Plan a delimited edge list. Unless `csv` was named, warn of or refuse a lookalike."""
+    """Plan a delimited edge list. With no `format`, warn or raise if it looks like another one."""
     other = None if candidate.options.format else _lookalike(candidate)
     if other is None:
         return replace(plan_columns(candidate), is_plain_text=bool(candidate.sheet.rows))
@@ -62,7 +62,7 @@ def plan(candidate: Candidate) -> Dataset:
 
 
 def plan_columns(candidate: Candidate, name: str = "", columns: Sequence[str] = ()) -> Dataset:
-    """Plan an edge list that has the `columns` of format `name`; weight and time are optional."""
+    """Plan an edge list with format `name`'s fixed `columns`, or else infer them. May be empty."""
     if not candidate.sheet.rows:
         return candidate.empty()
     sheet = edge_sheet(candidate)
@@ -93,7 +93,7 @@ def edge_sheet(candidate: Candidate) -> Sheet:
 
 
 def with_remark(interpretation: Interpretation, is_directed: bool | None) -> Interpretation:
-    """Apply a comment at the top of a file that says whether its graph is directed."""
+    """Heed a file's comment on direction. "Directed" only adds a notice, if read as undirected."""
     if not is_directed:
         return interpretation.with_decoder(is_directed=is_directed)
     if interpretation.decoder.keeps_directions:
@@ -243,7 +243,10 @@ def _counts(row: Row) -> list[int]:
 
 
 def _counts_rows(sheet: Sheet, counts: list[int]) -> bool:
-    """Whether one of `counts` is the number of rows below it, or half: edges may come twice."""
+    """Whether a count after the first, or the only one, is the number of rows below, or half.
+
+    Edges may come twice. If the sample is not the whole file, a rough match is enough.
+    """
     sample = sheet.sample
     rows = sum(line.start >= sheet.rows[0].end for line in sample.lines)
     if sample.is_whole:
@@ -254,9 +257,9 @@ def _counts_rows(sheet: Sheet, counts: list[int]) -> bool:
 
 
 def _counts_nodes(rows: list[Row], counts: list[int], are_exact: bool) -> bool:
-    """Whether the first of `counts` bounds the ids, with rows enough for so many nodes.
+    """Whether `counts[0]` bounds the ids, and a later count gives edges enough to connect them.
 
-    An exact count of many rows is no accident, however few they are for the nodes.
+    If the counts `are_exact` for many rows, that is no accident, and fewer edges will do.
     """
     ids = [field for row in rows for field in row.fields[:2]]
     if not all(field.isdecimal() and len(field) < 19 for field in ids):

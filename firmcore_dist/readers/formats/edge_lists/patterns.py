@@ -135,7 +135,7 @@ class FilePattern:
         return bool(decoder.period or decoder.selection or file.partitions or may_have_directions)
 
     def _is_all_edges(self, body: bytes) -> bool:
-        """Whether the rows are no small matrix, and have no first line of counts that bound ids."""
+        """Whether the rows outnumber a matrix's, and an id exceeds the first row read as counts."""
         first, _, rest = body.partition(b"\n")
         width, delimiter = self.sheet.width, self.sheet.delimiter.encode()
         cells = rest.replace(delimiter, b" ").split()
@@ -149,7 +149,7 @@ class FilePattern:
 
 
 def _field_patterns(sheet: Sheet, read_columns: set[int]) -> list[bytes] | None:
-    """Make a regex for each column, b"" for words. None for uneven rows, or headless words."""
+    """Make a regex per column, b"" for words. None if rows are uneven, or words have no header."""
     if any(len(row.fields) != sheet.width for row in sheet.rows):
         return None
     fields = []

@@ -290,7 +290,10 @@ _Matrix = _DenseMatrix | _SparseMatrix
 
 
 def _sparse_matrices(arrays: dict[str, NpyArray]) -> tuple[dict[str, _Matrix], set[str]]:
-    """Find an archive's sparse matrices by key prefix, and the keys that they use up."""
+    """Return the sparse matrices by key prefix, and the keys that they use.
+
+    Of several, only square ones count. Raises at a layout other than CSR, CSC or COO.
+    """
     matrices: dict[str, _Matrix] = {}
     used: set[str] = set()
     prefixes = [key.removesuffix("shape") for key in arrays if key.endswith("shape")]

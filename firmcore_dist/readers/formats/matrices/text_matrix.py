@@ -105,7 +105,7 @@ def plan(candidate: Candidate) -> Dataset:
 
 
 def _without_empty(lines: RawRows, filler: str) -> RawRows:
-    """Drop the lines that hold only `filler`, as spreadsheets write their empty rows."""
+    """Drop in place the lines of only spaces and `filler`'s characters: a sheet's empty rows."""
     if filler:
         only_filler = f"^[{re.escape(filler)} ]*$"
         lines.drop(numpy_mask(pc.match_substring_regex(lines.columns["line"], only_filler)))

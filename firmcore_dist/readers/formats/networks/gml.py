@@ -60,7 +60,7 @@ def _attributes(data: Record) -> Record:
 
 
 def _mended(token: re.Match[str]) -> str:
-    """Rewrite a comment, multi-line string, reserved key or 1e-05, which NetworkX trips on."""
+    """Respell a token for NetworkX: no comment, one-line string, reserved key suffixed, 1.0e-05."""
     if token["string"]:
         return " ".join(token[0].splitlines())
     if token["reserved"]:

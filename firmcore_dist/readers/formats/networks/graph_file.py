@@ -151,7 +151,7 @@ class GraphSplit:
     def _sides(
         self, labels: dict[str, str], edges: dict[str, list[object]], decoder: RowDecoder
     ) -> Iterator[tuple[list[str], RowDecoder]]:
-        """Yield each side's node ids with their decoder. Raises if a node is on both sides."""
+        """Yield (node ids, decoder) once, or per side if bipartite. Raises at a node on both."""
         if not decoder.is_two_mode:
             yield list(labels), decoder
             return

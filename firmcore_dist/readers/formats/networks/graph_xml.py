@@ -20,7 +20,7 @@ def has_root(start: bytes, tag: str) -> bool:
 
 
 def read_root(text: TextFile, tag: str, kind: str) -> Element:
-    """Parse an XML file, whose root must be `tag`, and strip its tags' namespaces."""
+    """Parse XML, stripping namespaces. Raises, naming format `kind`, if the root is not `tag`."""
     # Unless a mark or the user has named an encoding, the file's first line does.
     document = whole_bytes(text.file).lstrip() if text.encoding == "utf-8" else whole_text(text)
     try:
@@ -36,7 +36,7 @@ def read_root(text: TextFile, tag: str, kind: str) -> Element:
 
 
 def gathered(pairs: list[tuple[str, str]]) -> Record:
-    """Collect pairs into attributes by name. An attribute with several values gets a list."""
+    """Map each name to its value, or to a list if it has several different ones."""
     values: dict[str, list[str]] = {}
     for name, value in dict.fromkeys(pairs):
         values.setdefault(name, []).append(value)

@@ -50,7 +50,7 @@ def _parse(text: TextFile) -> FileGraph:
 
 
 def _keys(root: Element, kind: str) -> tuple[dict[str, str], Record]:
-    """Return the names by id, and the defaults by name, of the node or edge attributes."""
+    """Return all attributes' names by key id, and the defaults by name for `kind`: node or edge."""
     names, defaults = {}, {}
     for key in root.iterfind("key"):
         id_ = key.get("id", "")

@@ -78,7 +78,7 @@ class MultinetSplit:
 
 
 def _declarations(sections: SectionedText) -> dict[str, list[list[str]]]:
-    """Read the rows of the sections that declare things, by name. Raises at an unknown one."""
+    """Return the declaring sections' rows of fields, by section. Raises at an unknown section."""
     rows = defaultdict(list)
     for heading, block, end in sections.stretches():
         if heading.name in ("type multiplex", "type multilayer"):

@@ -71,7 +71,7 @@ def _entries(candidate: Candidate) -> list[_Entry]:
 
 
 def _find(candidate: Candidate, path: str) -> InputFile | None:
-    """Find a listed file near the config, by the longest end of its path that exists."""
+    """Find a file from the config's folder, by the longest end of `path` that exists; else None."""
     parts = [part for part in re.split(r"[/\\]", path) if part not in ("", ".", "..")]
     endings = ("/".join(parts[first:]) for first in range(len(parts)))
     return next(filter(None, map(candidate.file.sibling, endings)), None)

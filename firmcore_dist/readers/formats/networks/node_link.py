@@ -61,7 +61,7 @@ class _Parser:
         return graph
 
     def _ends(self, text: TextFile, links: list[Record]) -> list[str]:
-        """Return the keys of a link's source and target: the user's, or else a usual pair."""
+        """Return the keys of a link's two ends: the user's, or else a usual pair, or else raise."""
         keys = documents.keys_of(links)
         rows = [[documents.as_text(link.get(key)) for key in keys] for link in links[:3]]
         preview = Preview(str(text), keys, rows)
@@ -80,7 +80,10 @@ class _Parser:
 
 
 def _unwrapped(document: Any) -> Record:
-    """Move the lists out of a key such as `elements`, and each item out of Cytoscape's `data`."""
+    """Lift the lists out of a key such as `elements`, and items out of Cytoscape's `data`.
+
+    Changes `document`. Returns {} if it is no dict.
+    """
     if not isinstance(document, dict):
         return {}
     key = next((key for key in _WRAPPERS if key in document), None)
@@ -102,7 +105,10 @@ def _data(element: Any) -> Any:
 
 
 def _links(text: TextFile, document: Record, key: str) -> list[Record]:
-    """Return the links as objects. For links such as `[0, 1]`, move lists beside them in too."""
+    """Return `document[key]` as dicts.
+
+    For links such as `[0, 1]`, equally long lists are popped from `document` as their attributes.
+    """
     items = document[key]
     if not (isinstance(items, list) and items and all(isinstance(item, list) for item in items)):
         return _records(text, items, key)
@@ -116,7 +122,7 @@ def _links(text: TextFile, document: Record, key: str) -> list[Record]:
 
 
 def _from_list(link: list[Any]) -> Record:
-    """Name the items of `[u, v]` or `[u, v, {…}]`. Longer lists have no known order."""
+    """Key two items as source and target, or else as "1", "2"…; pop and merge a last dict first."""
     attributes = documents.flattened(link.pop()) if link and isinstance(link[-1], dict) else {}
     keys = ENDS if len(link) == len(ENDS) else [str(at + 1) for at in range(len(link))]
     ends = dict(zip(keys, link, strict=True))

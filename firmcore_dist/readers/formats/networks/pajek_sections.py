@@ -65,7 +65,7 @@ class Network:
 
 
 def _stretches(sections: SectionedText, block_bytes: int) -> Iterator[tuple[int, Stretch]]:
-    """Yield each piece of a section with its network's offset, but not partitions' vertices."""
+    """Yield (network's offset, piece of a section), but no `*Vertices` of a partition or such."""
     start, in_values = sections.start, False
     for stretch in sections.stretches(block_bytes):
         name = stretch.heading.name
@@ -78,7 +78,10 @@ def _stretches(sections: SectionedText, block_bytes: int) -> Iterator[tuple[int,
 
 
 def read_outline(sections: SectionedText) -> tuple[list[Network], list[str]]:
-    """Scan the headings. Return the networks that have edges, and the kinds of section unread."""
+    """Return the networks with edge sections (or else the last), and the headings passed over.
+
+    Raises at an unknown heading.
+    """
     networks: dict[int, Network] = {}
     passed_over: dict[str, None] = {}
     for start, stretch in _stretches(sections, BLOCK_BYTES):
@@ -141,7 +144,7 @@ class PajekSplit:
 
 
 def read_vertices(sections: SectionedText) -> dict[int, pa.Table]:
-    """Read each network's vertices into a table of `node` and `label`, both as text."""
+    """Map each network's offset to a text table of `node` and `label`. Bad rows are skipped."""
     tokenizer = Tokenizer(sections.text, BLOCK_BYTES, skip_bad_rows=True)
     layout = _layout(_VERTEX, 1, RowDecoder())
     tables = defaultdict(list)
@@ -171,7 +174,7 @@ class _NetworkReader:
             yield batch
 
     def finish(self, batch_bytes: int) -> Iterator[Batch]:
-        """Yield the vertices 1 to n, if so numbered, and check each matrix's size and symmetry."""
+        """Yield any vertices 1 to n, and warnings of asymmetry. Raises at a misshapen matrix."""
         if self._counts_from_one:
             yield from NumberedSplit(self._count).read(batch_bytes)
         rows, columns = self._matrix_shape()

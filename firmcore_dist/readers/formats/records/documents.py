@@ -54,7 +54,7 @@ def damaged(file: InputFile, kind: str, error: BaseException) -> InputError:
 
 
 def as_text(value: object) -> str:
-    """Spell a value as text, in one way, so that 7, 7.0 and "7" are the same id."""
+    """Spell a value as text, so that 7, 7.0 and "7" are the same id. None and NaN give ""."""
     if isinstance(value, str):
         return value if value.isascii() else value.encode(errors="backslashreplace").decode()
     if value is None or (isinstance(value, float) and math.isnan(value)):

@@ -93,7 +93,7 @@ class RecordReader:
 
 
 def _records_preview(candidate: Candidate, values: Sequence[Any], sparse: Sequence[str]) -> Preview:
-    """Preview JSON objects as a table. `sparse` keys are columns even if `values` lack them."""
+    """Preview the dicts in `values`, or raise if none. `sparse` keys are columns even if absent."""
     file = candidate.file
     records = [flattened(value) for value in values if isinstance(value, dict)]
     if not records:
@@ -111,7 +111,7 @@ def _records_preview(candidate: Candidate, values: Sequence[Any], sparse: Sequen
 
 
 def _sparse_keys(options: ReadOptions) -> list[str]:
-    """Return the keys that the options name, and that a record may lack."""
+    """Name `nonzero`'s key and layer columns; with `skip_bad_rows`, layer, time and tested keys."""
     roles = ("nonzero", "layer", "time") if options.skip_bad_rows else ("nonzero",)
     named = [*(options.single_columns.get(role) for role in roles), *options.layer_columns]
     named += tested_columns(options) if options.skip_bad_rows else []
@@ -144,7 +144,7 @@ class JsonLinesSplit:
 
 
 def recognises(candidate: Candidate) -> bool:
-    """Whether the file is JSON records. One object alone may as well be a graph, or settings."""
+    """Whether the file is JSON records, by line or in an array. A lone object may be a graph."""
     if not re.match(rb'\s*\{\s*"', candidate.start):
         return _is_array(candidate)
     if candidate.suffix in (".jsonl", ".ndjson"):
@@ -226,7 +226,7 @@ def _uniform_table(data: bytes) -> pa.Table | None:
 
 
 def _fits(table: pa.Table, role: str, key: str) -> bool:
-    """Whether Arrow's column for a role means the same as if parsed line by line."""
+    """Whether `key` is one column, of a type that means for `role` what the JSON itself would."""
     if table.column_names.count(key) != 1:
         return False
     is_name = role in (*ID_ROLES, "layer", "target_layer", "label", "direction")

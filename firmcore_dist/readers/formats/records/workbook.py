@@ -67,7 +67,7 @@ def plan(candidate: Candidate) -> Dataset:
 
 
 def plan_table(candidate: Candidate, choose: Interpreter) -> Dataset:
-    """Plan a workbook's one sheet of nodes. Raises if it is unclear which that is."""
+    """Plan the only sheet, or the only one of nodes, with `choose` to pick columns; else raise."""
     sheets, notices = _wanted_sheets(candidate)
     chosen = sheets if len(sheets) == 1 else list(filter(_lists_nodes, sheets))
     if len(chosen) != 1:

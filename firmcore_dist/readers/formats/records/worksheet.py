@@ -96,7 +96,7 @@ class _FilledRow(NamedTuple):
 
 
 def read_worksheets(file: InputFile, options: ReadOptions) -> list[Worksheet]:
-    """Read the first rows of each sheet of a workbook that has any cells."""
+    """Read the first rows of each sheet that is not empty, hidden ones too."""
     sheets = []
     with _open(file) as book:
         for about in book.sheets_metadata:
