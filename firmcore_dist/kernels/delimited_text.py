@@ -65,7 +65,7 @@ def _count_digits(digits: np.uint64) -> int:
 
 @inlined
 def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
-    """Parse the integer at `start`. Also return its end, and whether an int64 prints that way."""
+    """Return the integer at `start`, its end, and whether it is plain: an int64 as it prints."""
     # Most ids fit in one word, and the next field waits for nothing but their length.
     digits = load_word(data, start) ^ _ZEROS
     count = _count_digits(digits)
@@ -91,7 +91,7 @@ def _integer_at(data: Array, start: int) -> tuple[np.int64, int, bool]:
 
 @inlined
 def _is_plainly_positive(data: Array, start: int) -> bool:
-    """Whether a field starts as `7`, `0.7` or `0.07` does. One word tells, without a branch."""
+    """Whether a field starts with 1 to 9, maybe after `0.` or `0.0`. It needs no branch."""
     word = load_word(data, start)
     tenths = (word & np.uint64(0xFFFF)) == _ZERO_POINT
     hundredths = (word & np.uint64(0xFFFFFF)) == _ZERO_POINT_ZERO
@@ -102,7 +102,7 @@ def _is_plainly_positive(data: Array, start: int) -> bool:
 
 @borrowing_kernel
 def _watch(data: Array, start: int, stop: int, tally: Array) -> None:
-    """Count a field in `tally` if it is 0 or a negative number."""
+    """Add 1 to `tally[ZEROS]` if the field is 0, or to `tally[NEGATIVES]` if it is negative."""
     position, has_zero = start, False
     while position < stop and PLUS <= data[position] <= ZERO:  # signs, points, commas and 0
         has_zero |= data[position] == ZERO
@@ -124,11 +124,11 @@ def parse_integer_rows(
     out: Array,
     tally: Array,
 ) -> tuple[int, int]:
-    """Parse rows until `out` is full or one is not plain. Return the position and the count.
+    """Parse rows until `end`, a full `out` or one that is not plain. Return position and count.
 
-    A plain row has `len(slots)` fields with one delimiter between them, and no quote or space.
-    Field i is an integer for `out[slots[i]]`, or is passed over if that slot is negative.
-    Weights in the slot `WATCHED` that are 0 or negative are counted in `tally`.
+    A plain row has `len(slots)` fields with one delimiter between them, no quote or space, and no
+    first byte set in `marks` (of comments). Field i is an integer for `out[slots[i]]`, unless that
+    slot is negative. Weights in the slot `WATCHED` that are 0 or negative are counted in `tally`.
     """
     unsigned = np.uint64  # spares the check for an index that counts from the end
     rows = 0
@@ -256,7 +256,10 @@ def _is_like_a_row(data: Array, position: int, syntax: Syntax) -> bool:
 def _quoted_field(
     data: Array, start: int, end: int, syntax: Syntax, is_wanted: bool, may_go_on: bool
 ) -> tuple[int, int, int]:
-    """Scan a field after its opening quote. Return its text's end, what follows, and any fault."""
+    """Scan a field after its opening quote. Return its text's end, the next place, and any fault.
+
+    A line break is a fault if the field `is_wanted` (is read), or unless it `may_go_on`.
+    """
     delimiter = syntax.delimiter
     fault_if_stray = BAD_QUOTE
     stop = _next_stop(data, start, QUOTE)
@@ -288,11 +291,11 @@ def find_fields(
     out: Fields,
     tally: Array,
 ) -> tuple[int, int]:
-    """Locate rows until `out` is full, and return the position and the count.
+    """Fill `out` with rows' field bounds, starts and faults. Return the position and the count.
 
-    Field i goes to slot `slots[i]`, unless that is negative or missing. The position stops short
-    of `end` at a row whose quoted field goes on past it. Comment lines, and weights in the slot
-    `WATCHED` that are 0 or negative, are counted in `tally`.
+    Field i goes to slot `slots[i]`, unless that is negative or missing. It stops before `end` if
+    `out` is full, or at a row whose quoted field goes on past it. `tally` counts comments (`marks`
+    flags their first bytes), and weights in the slot `WATCHED` that are 0 or negative.
     """
     starts, stops, row_starts, faults = out
     delimiter = syntax.delimiter
@@ -367,7 +370,7 @@ def find_fields(
 
 @borrowing_kernel
 def copy_fields(data: Array, starts: Array, stops: Array, offsets: Array, text: Array) -> None:
-    """Fill the buffers of an Arrow string array. `text` needs `PADDING` bytes to spare."""
+    """Copy fields to Arrow's string buffers, undoubling quotes. `text` needs `PADDING` to spare."""
     size = 0
     offsets[0] = 0
     for row in range(len(starts)):

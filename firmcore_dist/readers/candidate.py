@@ -35,12 +35,12 @@ class Candidate:
 
     @property
     def layer(self) -> str:
-        """The layer of the file's edges, if nothing in the file says otherwise."""
+        """The default layer of its edges: its short name with `layer_per_file`, else ONLY_LAYER."""
         return self.short_name if self.options.layer_per_file else ONLY_LAYER
 
     @property
     def own_layer(self) -> str:
-        """The file's layer in a format such as a matrix, where each file is one by default."""
+        """As `layer`, but a file among several is its own layer, unless `single_layer` is set."""
         if self.file.context.is_one_of_several and not self.options.single_layer:
             return self.short_name
         return self.layer

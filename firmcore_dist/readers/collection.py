@@ -190,7 +190,7 @@ def _datasets(attempts: _Attempts) -> list[Dataset]:
 
 
 def _node_tables(attempts: _Attempts) -> list[InputFile]:
-    """Return the files that look like node tables and share no edge list's header."""
+    """Return the files like node tables that share no edge list's header; [] if all look so."""
     others = {file: attempt for file, attempt in attempts.items() if not attempt.is_node_table}
     headers = {dataset.profile.header for dataset in _datasets(others) if dataset.profile}
     profiles = {file: a.dataset.profile for file, a in attempts.items() if a.dataset}
@@ -225,7 +225,10 @@ def _raise_an_error(attempts: _Attempts, root: str) -> None:
 def _is_edge_list(
     file: InputFile, dataset: Dataset | None, others: Sequence[Dataset]
 ) -> bool | Notice:
-    """Whether a file named like a document holds edges; in doubt, a warning that it is skipped."""
+    """Whether a file named like a document holds edges; in doubt, a warning that it is skipped.
+
+    `others` are the known edge lists, whose shape and ids it is compared with.
+    """
     if not dataset or not dataset.size:
         return False
     own = dataset.profile

@@ -123,7 +123,7 @@ def uncut(split: Split, size: int) -> Cut:
 def by_ranges(
     split_of: Callable[[int, int | None], Split], start: int, size: int, can_cut: bool
 ) -> Cut:
-    """Make a `cut` into byte ranges, or else into one split without a stop."""
+    """Make a `Cut` of bytes `start` to `size` into ranges; unless `can_cut`, one open split."""
     if not can_cut:
         return uncut(split_of(start, None), size)
     return lambda longest: [
@@ -133,7 +133,7 @@ def by_ranges(
 
 
 def by_runs(split_of: Callable[[range], Split], sizes: Sequence[int]) -> Cut:
-    """Make a `cut` into runs of consecutive parts, which have these sizes."""
+    """Make a `Cut` that groups consecutive parts of these sizes into splits of about its length."""
     return lambda longest: [
         SizedSplit(split_of(run), sum(sizes[run.start : run.stop])) for run in runs(sizes, longest)
     ]

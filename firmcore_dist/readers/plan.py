@@ -183,7 +183,7 @@ def _are_paths(edges: Any) -> bool:
 
 
 def _is_list_of_nodes(edges: Any, nodes: Any) -> bool:
-    """Whether the edges and the option `nodes` are both Python objects, and neither a table."""
+    """Whether `edges` and `nodes` are both Python objects: no path or table, and not None."""
     is_list = not isinstance(nodes, str | os.PathLike | None) and not frames.is_table(nodes)
     return is_list and not _are_paths(edges) and not frames.is_table(edges)
 
@@ -191,7 +191,7 @@ def _is_list_of_nodes(edges: Any, nodes: Any) -> bool:
 def _add_lake_nodes(
     given: _Planned, table: Location, options: ReadOptions, hints: NodeHints
 ) -> None:
-    """Add the latest version of a Delta or Iceberg table of nodes. No filter applies to it."""
+    """Add to `given` the latest version of a Delta or Iceberg table of nodes, unfiltered."""
     choose = partial(interpret_nodes, options=options, hints=hints)
     datasets, version = lake_tables.plan_table(table, ReadOptions(), choose)
     given.datasets += datasets

@@ -68,7 +68,8 @@ class TextFile:
     def blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[LineBlock]:
         """Yield the lines that begin in bytes `start` to `stop`, in blocks of about `size`.
 
-        The caller advances each block's position. Raises if a row never ends, or the file shrank.
+        The caller advances each block's position; what is left comes again, in the same buffer.
+        Raises if a row never ends, or the file shrank.
         """
         # From one byte earlier, all up to the first line end belongs to the range before.
         offset = max(0, start - 1)
@@ -133,7 +134,7 @@ class TextFile:
 
 
 def _last_line_end(data: bytearray, filled: int, stop: int | None) -> tuple[int, bool]:
-    """Find the end of the whole lines that begin before `stop`, and whether they are the last."""
+    """Return the end of the whole lines that begin before `stop`, and if `stop` was reached."""
     if stop is not None and (closing := _LINE_END.search(data, max(0, stop - 1), filled)):
         return closing.end(), True
     feed = data.rfind(b"\n", 0, filled)

@@ -42,7 +42,10 @@ class Comments:
         possible_row: str = _NOTHING,
         sure_row: str = _NOTHING,
     ) -> Self:
-        """Make the rule for a format that has `own_marks`, and whose rows match the patterns."""
+        """Make the rule: `own_marks` and the user's surely start comments, the default ones may.
+
+        A line with a default mark is a row if it matches `sure_row`; an error if `possible_row`.
+        """
         usual = DEFAULT_COMMENT if options.comment is None else ""
         return cls(own_marks + (options.comment or ""), usual, possible_row, sure_row)
 
@@ -95,7 +98,7 @@ def _one_of(marks: str) -> str:
 
 
 def _may_start_with(lines: pa.Array, marks: str) -> Mask:
-    """Mark the lines whose first byte is a mark, a blank or that of a byte-order mark."""
+    """Mark the lines that start with one of `marks`, a blank or a BOM; none if `marks` is empty."""
     if not len(lines):
         return np.zeros(0, bool)
     _, offsets, data = lines.buffers()

@@ -43,7 +43,7 @@ def read_lines(
     comments: Comments = NO_COMMENTS,
     rejects: Rejects | None = None,
 ) -> Iterator[RawRows]:
-    """Yield the lines that are neither blank nor comments, which `rejects` counts."""
+    """Yield batches of the lines that are neither blank nor comments. `rejects` counts comments."""
     for block in text.blocks(text.block_bytes(batch_bytes), start, stop):
         yield take_lines(text, block, block.end, comments, rejects or Rejects(skip=False))
 
@@ -81,7 +81,7 @@ def _trimmed(rows: RawRows) -> RawRows:
 
 
 def match_lines(lines: RawRows, pattern: str, form: str, rejects: Rejects) -> RawRows:
-    """Cut lines into a column for each named group of `pattern`. Reject those that differ."""
+    """Cut lines into a column per named group. Reject the unmatched, as not being `form`."""
     lines.columns["groups"] = pc.extract_regex(lines.columns["line"], pattern)
     is_other = numpy_mask(lines.columns["groups"].is_null())
     lines.reject(is_other, lambda row: f"the row is not `{form}`", rejects)
@@ -97,9 +97,9 @@ def split_fields(lines: pa.Array, delimiter: str) -> pa.ListArray:
 
 
 def list_rows(lines: RawRows, fields: pa.ListArray, leading: tuple[str, ...]) -> Iterator[RawRows]:
-    """Expand lines of the `leading` roles and any number of targets into a row for each edge.
+    """Yield two batches: every line's source as a node, then a row for each of its targets.
 
-    The source of every line is also given as a node, since it may have no targets.
+    A line's `fields` are the `leading` roles, and then any number of targets, even none.
     """
     values = pc.utf8_trim(fields.flatten(), ' "')
     lengths = numpy_array(fields.value_lengths())

@@ -80,7 +80,10 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 
 def find_delimiter(lines: Sequence[Line], file: str) -> str:
-    """Choose the delimiter that reveals a header, or else that most rows hold. Raises at a tie."""
+    """Choose the delimiter that reveals a header, else that most rows hold, else SPACES.
+
+    A tab wins a tie, as does `;` over decimal commas. Any other tie raises.
+    """
     sample = "".join(line.text for line in lines)
     tables = {mark: split_rows(lines, mark) for mark in "\t|;," if mark in sample}
     for mark, rows in tables.items():
@@ -139,7 +142,7 @@ class Sheet:
 
     @cached_property
     def more_rows(self) -> list[Row]:
-        """The rows of the whole sample, and some from the end of the file."""
+        """All the sample's rows from `start` on, and some from the file's end, without comments."""
         lines = [line for line in self.sample.lines if line.start >= self.start]
         lines += self.sample.last_lines()
         others = [line for line in lines if line.text[0] not in self.marks]
@@ -161,7 +164,7 @@ class Sheet:
 
 
 def read_sheet(sample: Sample, options: ReadOptions, delimiter: str | None = None) -> Sheet:
-    """Cut the first lines into rows. `delimiter` is the one that the format prescribes."""
+    """Cut the first lines into rows: at the user's delimiter, `sep=`'s, `delimiter`, or a guess."""
     marks = tuple(options.comment_marks)
     lines, start = sample.lines, sample.start
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0].text)):

@@ -35,7 +35,10 @@ def sheet_preview(sheet: Sheet, names: Sequence[str | None]) -> Preview:
 def interpret_sheet(
     sheet: Sheet, options: ReadOptions, layer: str, names: Sequence[str] = ()
 ) -> Interpretation:
-    """Choose a sheet's columns for edges. A format's own `names` must fit the rows' width."""
+    """Choose a sheet's columns for edges, by its header or by a format's column `names`.
+
+    `names` yield only to a sure header, and raise if they do not fit the rows' width.
+    """
     if sheet.header and (not names or edge_header(options)(sheet.header)):
         return interpret_edges(sheet_preview(sheet, sheet.header), options, layer)
     preview = sheet_preview(sheet, names)
@@ -101,7 +104,7 @@ def text_cut(text: TextFile, layout: RowLayout, start: int, size: int) -> Cut:
 
 
 def _untitled_columns(sheet: Sheet, roles: Roles) -> Iterator[Notice]:
-    """Note each unread column without a title, such as a frame's index, unless it is numbers."""
+    """Note each unread column without a title, such as a frame's index, unless it is all digits."""
     for column, title in enumerate(sheet.header or ()):
         values = (row.fields[column] for row in sheet.rows if column < row.width)
         is_unread = not title and column not in roles.values()
@@ -148,7 +151,10 @@ def _ends_in_a_list(sheet: Sheet, roles: Roles) -> bool:
 
 
 def _may_add_fields(sheet: Sheet, source: int, target: int) -> bool:
-    """Whether a field past the usual width is a number of its own, and not the rest of a name."""
+    """Whether the fields past the usual width are numbers; if there are none, whether ids are.
+
+    Otherwise an added field could be the rest of a name.
+    """
     added = [field for row in sheet.rows for field in row.fields[sheet.width :]]
     if any(added):
         return are_numbers(added)

@@ -86,7 +86,7 @@ def without_list_header(sheet: Sheet, options: ReadOptions, is_usual: IsHeader) 
 
 
 def _is_meant(comment: Line, first: Row) -> bool:
-    """Whether the header that the user speaks of is a comment, and not the row below it."""
+    """Whether `comment` is the header: no blank follows its mark, or `first` has a numeric id."""
     return not comment.text[1:2].isspace() or any(map(is_number, first.fields[:2]))
 
 
@@ -137,7 +137,7 @@ def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row]) -> bool:
 
 
 def _commented_names(line: Line, sheet: Sheet) -> list[str] | None:
-    """Return the names in a comment such as `# source, target`, if there is one to a column."""
+    """Return the names in a comment such as `# source, target`; None unless one for each column."""
     bare = line._replace(text=line.text.lstrip(f"{line.text[0]} \t"))
     for delimiter in (sheet.delimiter, ",", "\t", SPACES):
         for row in split_rows([bare], delimiter):
@@ -152,7 +152,7 @@ def _has_numeric_column(rows: Sequence[Row]) -> bool:
 
 
 def _recurring(fields: Sequence[str], start: int, sample: Sample) -> set[str]:
-    """Return those of `fields` that are also a whole field of a sample line from `start` on."""
+    """Return those of the first 20 `fields` that recur whole in the sample from byte `start` on."""
     later = "\n".join(line.text for line in sample.lines if line.start >= start) if fields else ""
     return {
         field

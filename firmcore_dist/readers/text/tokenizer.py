@@ -143,7 +143,10 @@ class Tokenizer:
             yield layout.watched.if_zero
 
     def clean_rows(self, block: LineBlock, layout: RowLayout) -> _Parsed:
-        """Parse a block up to its first batch of rows with a fault. Any thread may call this."""
+        """Advance a block to its first batch with a fault. Return the rows, a tally and the block.
+
+        Any thread may call this.
+        """
         found, total = [], _new_tally()
         while block.position < block.end:
             tally = _new_tally()
@@ -160,7 +163,10 @@ class Tokenizer:
     def _integer_rows(
         self, block: LineBlock, end: int, layout: RowLayout, tally: Array
     ) -> RawRows | None:
-        """Advance a block over rows of plain integers and return them; None if they end early."""
+        """Advance a block over rows of plain integers and return them.
+
+        If another kind of row comes before half a batch, return None and leave the block as it is.
+        """
         data, start = np.frombuffer(block.data, np.uint8), block.position
         capacity = min(self.block_bytes // _BYTES_PER_INTEGER_ROW, (end - start) // 2) + 1
         values = np.empty((len(layout.roles), capacity), np.int64)
