@@ -56,7 +56,7 @@ def column_advice(preview: Preview, options: ReadOptions, known: Roles) -> Messa
 
 
 def _without_lone_guess(known: Roles, options: ReadOptions, columns: list[ColumnProfile]) -> Roles:
-    """Drop an end that only its name suggests, if doubtful: `source` in `a_id,b_id,source`."""
+    """Return `known` without a lone end guessed by name, if doubtful: `a_id,b_id,source`."""
     ends = [role for role in ("source", "target") if role in known]
     if len(ends) != 1 or ends[0] in options.given():
         return known
@@ -78,7 +78,7 @@ def _needed_options(options: ReadOptions, known: Roles) -> Message:
 
 
 def _likely_ends(columns: list[ColumnProfile], known: Roles, stored: int) -> list[_Pair]:
-    """Return the few pairs of columns for which there is good evidence that they are the ends."""
+    """Return the few likely (source, target) pairs, if any, from the first `stored` columns."""
     by_position = {column.position: column for column in columns}
     source, target = (by_position.get(known.get(role, -1)) for role in ("source", "target"))
     if source and target:
@@ -119,7 +119,7 @@ def _strongest(pairs: list[_Pair]) -> list[_Pair]:
 
 
 def _named_as_ids(pairs: list[_Pair]) -> list[_Pair]:
-    """Return the one pair of columns such as `user_id` and `item_id`; none if there are more."""
+    """List the only pair named as `user_id`, `item_id`, or the only such with repeats; else []."""
     named = [pair for pair in pairs if all(_is_named_for_nodes(column) for column in pair)]
     # An id that no two rows share is the row's own.
     repeating = [pair for pair in named if all(len(c.distinct) < len(c.values) for c in pair)]
@@ -127,7 +127,7 @@ def _named_as_ids(pairs: list[_Pair]) -> list[_Pair]:
 
 
 def _by_shared_numbers(pairs: list[_Pair], is_narrow: bool) -> list[_Pair]:
-    """Choose among pairs whose names say nothing, in a narrow table or by a wide margin."""
+    """Pick the likeliest pairs by shared values, in a narrow table or by a wide margin; or []."""
     if sum(_is_named_for_nodes(column) for column in {c for pair in pairs for c in pair}) > 2:
         return []
     pairs = sorted(pairs, key=_likelihood, reverse=True)
@@ -240,7 +240,7 @@ def _as_periods(column: ColumnProfile) -> _Choice:
 
 
 def _cells_as_edges(columns: Sequence[ColumnProfile], ends: _Pair) -> Iterator[_Choice]:
-    """Suggest options for columns that say, row by row, whether there is an edge."""
+    """Suggest `layer_columns` or `nonzero` for columns that say whether each row is an edge."""
     gapped = [column for column in columns if column.is_like_a_layer_column]
     if len(gapped) > 1:
         # A layer may have an edge in every row that was seen. A total, or a weight, is no layer.

@@ -116,7 +116,7 @@ def matrix_batches(
 def _selected(
     name: str, cells: Cells, decoder: RowDecoder, rejects: Rejects
 ) -> tuple[Cells, list[LeftOut]]:
-    """Return the cells that meet `--where`, and a count of the others."""
+    """Return the cells that meet `--where`, and counts of the rest. Filtering drops the values."""
     if not decoder.selection:
         return cells, []
     places = arrow_array(np.arange(len(cells.rows)))

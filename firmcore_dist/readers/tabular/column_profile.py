@@ -45,7 +45,7 @@ class ColumnProfile:
         self.is_measure = has_fractions or (self.is_numeric and (is_signed or is_weight))
 
     def describes(self, end: "ColumnProfile") -> bool:
-        """Whether each node in `end` has one value in this column, which so describes nodes."""
+        """Whether this column varies, yet has one value for each node in `end`, whose ids recur."""
         recurs = 2 * len(end.distinct) <= len(end.values) and len(self.distinct) > 1
         return recurs and len(set(zip(end.values, self.values, strict=False))) == len(end.distinct)
 
@@ -77,7 +77,7 @@ class ColumnProfile:
 
     @property
     def period(self) -> str:
-        """A period that cuts these times into several layers, and not into thousands."""
+        """The period to suggest: `day` if the times surely span a short while, else `month`."""
         if not self._steps:
             return "month"
         seconds = list(map(int, self.values))
@@ -87,7 +87,7 @@ class ColumnProfile:
 
     @property
     def highest(self) -> int | None:
-        """The greatest of many whole numbers, unless the rows that were not seen go on rising."""
+        """The greatest value; None if they are few, not whole, or may rise on in unseen rows."""
         steps = self._steps
         is_rising = not self._has_last_values and min(steps, default=0) >= 0
         return None if len(steps) < _MANY_ROWS or is_rising else max(map(int, self.distinct))
@@ -104,14 +104,14 @@ class ColumnProfile:
 
     @property
     def holds_categories(self) -> bool:
-        """Whether the values may be kinds of edge: words or periods, and no counts or hashes."""
+        """Whether values may be kinds of edge: words but no hashes, periods, unnamed numbers."""
         if self.is_numeric:
             return self.is_unnamed or not _PERIOD_WORDS.isdisjoint(names.words_of(self.name))
         return not any(map(_CODE.fullmatch, self.distinct))
 
     @property
     def is_like_a_layer_column(self) -> bool:
-        """Whether the column is named, and marks an edge in some rows and none in others."""
+        """Whether the column is named, and holds yes/no flags, or numbers with gaps or zeros."""
         flags = {value.casefold() for value in self.distinct}
         if flags and flags <= {"true", "false", "yes", "no", "x"}:
             return bool(self.name)
@@ -120,7 +120,7 @@ class ColumnProfile:
 
     @property
     def has_many_gaps(self) -> bool:
-        """Whether many cells are empty, 0 or false, but not all."""
+        """Whether at least 5% of the cells are empty, 0 or false, but not all."""
         gaps = sum(is_zero(value) or value.casefold() in NO_EDGE_WORDS for value in self.values)
         return len(self.values) <= 20 * gaps < 20 * len(self.values)
 

@@ -63,7 +63,7 @@ class RowDecoder:
     skip_bad_rows: bool = False
 
     def read(self, batches: Iterable[pa.RecordBatch], name: str, first_row: int) -> Iterator[Batch]:
-        """Decode all the record batches of a split, whose columns are named by role."""
+        """Decode record batches with roles as column names. Errors count from `first_row`."""
         rejects = Rejects(self.skip_bad_rows)
         for batch in batches:
             fields = zip(batch.schema, batch.columns, strict=True)
@@ -93,7 +93,10 @@ class RowDecoder:
             yield Nodes(self._ids(rows, "node"), rows.columns.get("label"))
 
     def select(self, rows: RawRows, rejects: Rejects) -> Iterator[LeftOut]:
-        """Drop and count the rows that `--where` or the window rules out; reject the undecided."""
+        """Drop in place, and count, rows that `--where` or the window rules out.
+
+        Undecided rows are rejected, and columns that only the filter needs are removed.
+        """
         if not self.selection:
             return
         yield from rows.leave_out(self.selection.lack_times(rows.columns), TIMELESS)
@@ -123,7 +126,7 @@ class RowDecoder:
         return frozenset(map(str, names)).difference(self.null_values)
 
     def _name_layers(self, rows: RawRows, rejects: Rejects) -> None:
-        """Replace the rows' times by their periods, and their layers by any labels."""
+        """Turn the time column into a layer column of periods, and relabel layers, in place."""
         if self.period:
             moments = _moments(rows, self.period, self.has_digit_dates, rejects)
             rows.columns["layer"] = self.period.layers(moments)
@@ -161,7 +164,7 @@ class RowDecoder:
         return pc.binary_replace_slice(ids, 0, 0, self.prefixes[role])
 
     def _honour_directions(self, rows: RawRows, edges: Edges) -> Iterator[Batch]:
-        """Add the reverse of undirected edges in a directed graph, or warn of lost directions."""
+        """Yield a notice if declared directions are unlike the graph's, and any reverses to add."""
         contrary = self._declared(rows, directed=not self.keeps_directions)
         if contrary is None or not contrary.any():
             return
@@ -172,7 +175,7 @@ class RowDecoder:
             yield _reversed(edges, contrary)
 
     def _declared(self, rows: RawRows, directed: bool) -> Mask | None:
-        """Mark the rows whose declared direction is `directed`. None stands for no row."""
+        """Mark the rows declared as `directed`, by column, layer or file. None means no row is."""
         if "direction" in rows.columns:
             return directions.declared(rows.columns["direction"], directed)
         if self.directed_layers:
@@ -224,7 +227,7 @@ def _is_among(column: pa.Array, names: Sequence[str]) -> Mask:
 
 
 def _spread_layer_columns(rows: RawRows) -> Iterator[Batch]:
-    """Replace each row with a row for each of its layer columns that holds an edge."""
+    """Expand `rows` in place to one per layer column with an edge. Count those with none."""
     roles = [role for role in rows.columns if role.startswith(LAYER_COLUMN)]
     if not roles:
         return
@@ -296,7 +299,7 @@ def _relabel(layers: pa.Array, labels: Mapping[str, str]) -> pa.DictionaryArray:
 
 
 def _normalise(rows: RawRows, rejects: Rejects) -> Iterator[Notice]:
-    """Convert ids and layers to int64 or text, and reject the rows in which one is empty."""
+    """Cast ids and layers in place to int64 or text. Reject empty ones; raise at an unfit type."""
     are_integers = all(a.type == pa.int64() and not a.null_count for a in rows.columns.values())
     if are_integers and rows.columns.keys() <= {*ID_ROLES, *_LAYERS}:
         return

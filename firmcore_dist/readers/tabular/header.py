@@ -58,7 +58,7 @@ def edge_header(options: ReadOptions) -> Callable[[Cells], bool]:
 
 
 def end_positions(options: ReadOptions) -> list[int]:
-    """Return the source's and the target's column from 0, if the user gave both by position."""
+    """Return the source's and target's column from 0 if both were given by position; else []."""
     ends = [str(options.source).strip(), str(options.target).strip()]
     return [int(end) - 1 for end in ends] if all(map(str.isdecimal, ends)) else []
 
@@ -66,9 +66,9 @@ def end_positions(options: ReadOptions) -> list[int]:
 def judge_first_row(
     first: Cells, below: Sequence[Cells], recurring: Collection[str], ends: Sequence[int] = ()
 ) -> HeaderGuess:
-    """Tell a header of unknown names from data. `recurring` has its cells that appear again.
+    """Guess from the cells whether `first` is a header: True, False, or None in doubt, and why.
 
-    `ends` are the columns of ids, if those are known.
+    `recurring` holds its cells that appear again below. `ends` are the columns of ids, if known.
     """
     if names.are_positions(list(filter(None, first))) and has_column_of_words(below):
         return HeaderGuess(None, "it counts the columns, as pandas does")
@@ -99,7 +99,7 @@ def judge_first_row(
 
 
 def _judge_only_row(row: Cells) -> HeaderGuess:
-    """Judge a row with none below it, as in the part of an export for a day without edges."""
+    """Judge a lone row: a header if all `name:type`, in doubt if like names, or else data."""
     if not _are_names({cell: [] for cell in row}):
         return _DATA
     is_sure = all(map(_TYPED_NAME.fullmatch, row))
@@ -107,7 +107,10 @@ def _judge_only_row(row: Cells) -> HeaderGuess:
 
 
 def _judge_numbers(numbers: list[tuple[str, list[str]]], are_names: bool) -> HeaderGuess:
-    """Judge a row whose ids are new words, by its numbers and the column below each."""
+    """Guess if a row of new words, and these (number, column below) pairs, is a header.
+
+    It takes two of three signs: the numbers are years, they step by 1, the words `are_names`.
+    """
     cells = [cell for cell, _ in numbers]
     are_years = all(
         _YEAR.fullmatch(cell) and 2 * sum(1 for v in column if _YEAR.fullmatch(v)) < len(column)
@@ -127,7 +130,10 @@ def _judge_numbers(numbers: list[tuple[str, list[str]]], are_names: bool) -> Hea
 def _judge_new_words(
     first: Cells, columns: list[list[str]], ids: Sequence[int], titles: list[int], are_names: bool
 ) -> HeaderGuess:
-    """Judge a row of words, none of which appears again. `titles` stand above numbers or dates."""
+    """Judge a row of words that never recur: a header on any further sign, or else in doubt.
+
+    `ids` and `titles` are positions: of the id columns, and of cells above numbers or dates.
+    """
     if not any(map(_is_missing, filter(None, first[1:]))):
         if titles:
             return HeaderGuess(True, "it stands above a column of numbers or dates")
@@ -158,7 +164,7 @@ def _is_outside(number: str, column: Cells) -> bool:
 
 
 def _are_names(columns: dict[str, list[str]]) -> bool:
-    """Whether two of the cells are like names of columns, and like none of the cells below."""
+    """Whether two keys are like column names, and unlike the cells below, which they map to."""
     cells = [cell for cell, column in columns.items() if not _has_siblings(cell, column)][:20]
     pairs = combinations((cell for cell in cells if len(cell) > 1), 2)
     are_paired = any(names.are_opposites(a, b) or names.are_opposites(b, a) for a, b in pairs)

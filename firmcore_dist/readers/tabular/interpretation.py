@@ -178,9 +178,9 @@ def may_hold_layers(name: str, values: Sequence[str]) -> bool:
 def interpret_attributes(
     preview: Preview, options: ReadOptions, layer: str, has_choice: bool, own_layer: str = ""
 ) -> Interpretation:
-    """Choose the columns of a graph file's edges. Without a layer attribute they form one layer.
+    """Choose the columns of a graph file's edges. `own_layer` is the format's layer attribute.
 
-    With `has_choice` that raises instead. `own_layer` is the format's attribute for an edge's kind.
+    With no layer attribute all go in `layer`, unless another could serve (`has_choice`): it raises.
     """
     if options.names_layers or preview.find(names.LAYER[0]):
         return interpret_edges(preview, options, layer)

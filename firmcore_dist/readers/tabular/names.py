@@ -115,7 +115,7 @@ def names_endpoints(fields: Sequence[str]) -> bool:
 
 
 def are_usual_names(fields: Sequence[str]) -> bool:
-    """Whether a row has several fields, each of which is a usual name of a column."""
+    """Whether a row has two or more different fields, and all are usual names of columns."""
     usual = WEIGHT.union(*ENDPOINTS, *LAYER, TIME)
     return len(set(fields)) > 1 and usual.issuperset(map(plain, fields))
 
@@ -144,7 +144,7 @@ def are_placeholders(fields: Sequence[str]) -> bool:
 
 
 def names_neighbours(fields: Sequence[str]) -> bool:
-    """Whether a row is a survey's header, as in `id, friend1, friend2, friend3`."""
+    """Whether all fields but the first are one word, numbered: `id, friend1, friend2, friend3`."""
     return are_numbered(fields[1:]) and not are_numbered(fields)
 
 

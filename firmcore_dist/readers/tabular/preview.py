@@ -83,7 +83,7 @@ class Preview:
         return str(column + 1)
 
     def choices(self, option: str, columns: Iterable[int]) -> Text:
-        """Offer each of the columns to an option: `--layer a or --layer b`."""
+        """Word `option` with each column as alternatives: `--layer a or --layer b`."""
         return joined(" or ", (Options(**{option: self.argument(at)}) for at in columns))
 
     def in_condition(self, column: int) -> str:

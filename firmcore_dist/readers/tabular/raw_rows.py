@@ -26,7 +26,7 @@ class Rejects:
         self._example: Text = ""
 
     def add(self, bad: Mask, describe: Callable[[int], Text]) -> None:
-        """Count the `bad` rows, or raise at the first. `describe` gives a row's place and cause."""
+        """Count the `bad` rows if skipping, or else raise. `describe` words a row's fault."""
         self._example = self._example or describe(int(bad.argmax()))
         if not self._skip:
             raise InputError.of(

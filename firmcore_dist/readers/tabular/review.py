@@ -80,7 +80,10 @@ def profile(preview: Preview, options: ReadOptions, roles: Roles) -> TableProfil
 
 
 def if_ends_never_meet(preview: Preview, roles: Roles) -> Text | None:
-    """Word the warning to give if no source is ever a target, naming any likelier column."""
+    """Word a warning to give later if no source is ever a target, naming any likelier column.
+
+    None if the ids have the prefixes of a bipartite export.
+    """
     source, target = (preview.title(roles[end]) for end in ENDS)
     fact = f"No value of {source} is ever a target"
     if preview.context.is_sampled:
@@ -164,7 +167,10 @@ def negative_weights(subject: str, column: str = "weight", where: str | None = N
 def weights_to_watch(
     preview: Preview, options: ReadOptions, roles: Roles, notices: Sequence[Notice]
 ) -> UnreadWeights | None:
-    """Return the weights to check in every row, unless `notices` already warn of such values."""
+    """Return the first unread weight column, to check in every row for zeros and negatives.
+
+    None if there is none, with layer columns, or if `notices` already warn of such values.
+    """
     if options.layer_columns or not preview.rows or any(n.doubt == "zeros" for n in notices):
         return None
     return next(_unread_weights(preview, options, roles), None)
@@ -267,7 +273,7 @@ def _is_named(preview: Preview, roles: Roles, end: str) -> bool:
 
 
 def _with_index(preview: Preview, roles: Roles, levels: list[int], guessed: list[str]) -> Roles:
-    """Return the likeliest source and target columns, if the index holds one or both."""
+    """Return roles in which index `levels` stand for the `guessed` ends, or else for the source."""
     if len(levels) >= len(guessed):
         return roles | dict(zip(guessed, levels, strict=False))
     ids = set(preview.more_values(levels[0]))

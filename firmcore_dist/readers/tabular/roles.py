@@ -21,7 +21,7 @@ _NO_TIME = "no column is named as the time"
 
 
 def choose_roles(preview: Preview, options: ReadOptions) -> Roles:
-    """Assign columns their roles by options, names and elimination. In doubt, raise with advice."""
+    """Map roles to column positions by options, names and elimination. In doubt, raise advice."""
     roles = _given_roles(preview, options)
     roles = _named_endpoints(preview, roles) | roles
     roles |= _direction(preview, roles)
@@ -65,7 +65,7 @@ def _given_roles(preview: Preview, options: ReadOptions) -> Roles:
 
 
 def _time_of_window(preview: Preview, taken: Roles) -> Roles:
-    """Find by name the time column that a window tests. Raises unless one, or the layer, fits."""
+    """Return {"time": column}, found by name; {} if the layer column is the time; or else raise."""
     named = _named(preview, "time", [names.TIME], taken)
     if not named and taken.get("layer") not in preview.find(names.TIME):
         raise preview.refusal(
@@ -75,7 +75,7 @@ def _time_of_window(preview: Preview, taken: Roles) -> Roles:
 
 
 def given_position(preview: Preview, option: str, column: str | int) -> int:
-    """Find the column that the user gave to an option. Raises unless exactly one matches."""
+    """Return the position from 0 of a column given by name or from 1. Raises unless just one."""
     matches = preview.matching(text := str(column).strip())
     if isinstance(column, int) and matches not in ([], [column - 1]):
         raise preview.refusal(
@@ -91,7 +91,7 @@ def given_position(preview: Preview, option: str, column: str | int) -> int:
 
 
 def _named_endpoints(preview: Preview, taken: Roles) -> Roles:
-    """Find the source and target by name, preferring a pair: not `source` in `from, to, source`."""
+    """Map each end to a column named so, if any is free. A pair wins: `from, to` over `source`."""
     pairs = [pair for pair in names.ENDPOINTS if all(preview.find({name}) for name in pair)]
     if ENDS in pairs:
         pairs = [ENDS]
@@ -102,7 +102,7 @@ def _named_endpoints(preview: Preview, taken: Roles) -> Roles:
 
 
 def _direction(preview: Preview, taken: Roles) -> Roles:
-    """Find the column, such as Gephi's `Type`, that says whether each edge is directed."""
+    """Return {"direction": column} for one like Gephi's `Type` that is not `taken`; or else {}."""
     for column in preview.find(names.DIRECTION):
         is_free = column < len(preview.columns) and column not in taken.values()
         if is_free and are_directions(preview.values(column)):
@@ -139,7 +139,7 @@ def _free_columns(preview: Preview, roles: Roles) -> list[int]:
 
 
 def _remaining_endpoints(preview: Preview, options: ReadOptions, roles: Roles) -> Roles:
-    """Assign the free columns to a missing source or target. Raises if that takes a guess."""
+    """Return the ends missing from `roles`, with free columns. Raises if that takes a guess."""
     missing, free = [role for role in ENDS if role not in roles], _free_columns(preview, roles)
     never_ids = preview.find(names.WEIGHT | names.LAYER[0] | names.TIME)
     if len(set(free).difference(never_ids)) < len(missing):
@@ -158,7 +158,7 @@ def _remaining_endpoints(preview: Preview, options: ReadOptions, roles: Roles) -
 def _ends_of_any_name(
     preview: Preview, options: ReadOptions, roles: Roles, free: list[int]
 ) -> Roles:
-    """Take two columns for the ends though one is named as a weight or a time, or else raise."""
+    """Take the only two columns as ends if named `v, w` or sharing words; or else raise."""
     cause = "there are too few columns for a source and a target"
     guessed = [roles[end] for end in ENDS if end in roles and end not in options.given()]
     pair = sorted([*free, *guessed])
@@ -220,7 +220,7 @@ def bind_selection(
 
 
 def weight_selection(name: str, options: ReadOptions, role: str = WEIGHT) -> Selection | None:
-    """Make the `--where` filter of an input whose only column is `weight`; None with a window."""
+    """Make the `--where` filter for a lone column `weight`; None without one, or with a window."""
     preview = Preview(name, ["weight"])
     return None if options.has_window else bind_selection(preview, options, {role: 0})[1]
 
