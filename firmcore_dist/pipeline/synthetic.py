@@ -71,7 +71,7 @@ def write_graph(runner: Runner, shape: Shape, seed: int, target: Location, overw
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give one that is 0 or more.")
     batches = range(math.ceil(shape.edges / _BATCH_ROWS))
-    if target.name.endswith((".csv", ".parquet")):
+    if target.name.lower().endswith((".csv", ".parquet")):
         earlier = [target] if target.exists() else []
         files = [(target, batches)]
         if earlier and target.children():
@@ -98,7 +98,7 @@ def _write_file(
 ) -> None:
     location, batches = file_and_batches
     with ExitStack() as stack:
-        if location.name.endswith(".csv"):
+        if location.name.lower().endswith(".csv"):
             file = stack.enter_context(location.create(task.scratch))
             writer = stack.enter_context(pyarrow.csv.CSVWriter(file, _SCHEMA))
         else:
