@@ -11,7 +11,9 @@ SHAPE = {"nodes": 5000, "edges": 200_000, "layers": 3}
 
 def generated(path, **settings):
     fc.generate(path, **SHAPE | settings)
-    return pd.read_csv(path, dtype="int32") if path.suffix == ".csv" else pd.read_parquet(path)
+    return (
+        pd.read_csv(path, dtype="int32") if path.suffix.lower() == ".csv" else pd.read_parquet(path)
+    )
 
 
 def test_the_seed_alone_decides_the_rows(tmp_path, monkeypatch):
@@ -20,7 +22,7 @@ def test_the_seed_alone_decides_the_rows(tmp_path, monkeypatch):
     assert len(list((tmp_path / "parts").iterdir())) == 3
     assert len(rows) == SHAPE["edges"]
     assert rows.equals(generated(tmp_path / "one.parquet"))
-    assert rows.equals(generated(tmp_path / "one.csv"))
+    assert rows.equals(generated(tmp_path / "one.CSV"))
     assert not rows.equals(generated(tmp_path / "other", seed=1))
 
 

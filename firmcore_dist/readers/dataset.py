@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from firmcore_dist.messages.message import Text
 from firmcore_dist.messages.notices import Notice
-from firmcore_dist.readers.batches import Batch, LeftOut, Split, Spread, read_split
+from firmcore_dist.readers.batches import Batch, CountsSplit, LeftOut, Split, Spread, read_split
 from firmcore_dist.readers.finding.files import InputFile
 from firmcore_dist.readers.selection.selection import Selection
 from firmcore_dist.readers.types.spellings import Spelling
@@ -80,21 +80,13 @@ class Dataset:
 
     def leaving_out(self, counts: Mapping[str, int]) -> "Dataset":
         """Return a copy whose first split also reports lines that planning dropped, by reason."""
-        report = _Report([LeftOut(reason, rows) for reason, rows in counts.items() if rows])
+        report = CountsSplit([LeftOut(reason, rows) for reason, rows in counts.items() if rows])
 
         def cut(longest: int) -> list[SizedSplit]:
             first, *rest = self.cut(longest)
             return [SizedSplit(Chain([first.split, report]), first.size), *rest]
 
         return replace(self, cut=cut) if report.left_out else self
-
-
-@dataclass(frozen=True)
-class _Report:
-    left_out: Sequence[LeftOut]
-
-    def read(self, batch_bytes: int) -> Iterator[Batch]:
-        return iter(self.left_out)
 
 
 @dataclass(frozen=True)
