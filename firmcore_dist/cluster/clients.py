@@ -58,7 +58,7 @@ def local_client(workers: int, job: Job) -> Iterator[Client]:
 
 
 def _environment_restorer() -> Callable[[], None]:
-    """A function that resets the variables which Dask sets in this process to start a worker."""
+    """Note the environment variables that Dask sets for workers; return a function to undo that."""
     configured = dask.config.get("distributed.nanny.pre-spawn-environ")
     names = [*configured, "PYTHONHASHSEED", "__DASK_PARENT_PID"]
     before = {name: os.environ.get(name) for name in names}

@@ -52,7 +52,7 @@ class DistributedRunner(Runner):
 
     @contextmanager
     def _asking_scheduler(self) -> Iterator[None]:
-        """Report a broken connection as a lost scheduler: Dask's OSError would blame storage."""
+        """Raise FirmCoreError if the scheduler is lost, as Dask's OSError would blame storage."""
         if self._client.status != "running":
             raise FirmCoreError(_SCHEDULER_LOST)
         try:
@@ -98,7 +98,7 @@ class DistributedRunner(Runner):
                 )
 
     def _budgets(self, job: Job) -> list[Budget]:
-        """Ask each worker for its memory budget, passing over any that has just left."""
+        """Each worker's memory budget. Skip one that has just left; raise at any other failure."""
         with self._asking_scheduler():
             answers = self._client.run(budget_here, job, on_error="return")
         for address, answer in answers.items():
@@ -187,9 +187,9 @@ class DistributedRunner(Runner):
         return result
 
     def _results(self, futures: list[Future]) -> list[Any]:
-        """Fetch the results of ended tasks, all together: singly, the client would fall behind.
+        """Fetch ended tasks' results together: singly, the client would lag. Raise if one failed.
 
-        A result is None if its worker died before handing it over. Dask then runs that task again.
+        A result is None if it is slow to come, or if its worker died and Dask runs the task again.
         """
         for future in futures:
             _raise_if_failed(future)

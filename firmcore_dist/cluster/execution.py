@@ -34,7 +34,7 @@ class Execution(ExecutionOptions):
 
     @property
     def is_on_this_host(self) -> bool:
-        """Whether a job that starts now runs on this machine, and joins no cluster."""
+        """Whether a job would run on local threads or workers, and join no existing cluster."""
         return bool(self.workers) or not (self._address() or _active_client())
 
     def _address(self) -> str:

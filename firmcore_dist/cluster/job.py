@@ -61,7 +61,7 @@ def current_worker() -> Any:
 
 
 def budget_here(job: Job, dask_worker: Any = None) -> Budget:
-    """This process's heap budget: the job's or the default, capped by a Dask worker's limit."""
+    """This process's heap budget: the job's or the default, up to half a Dask worker's limit."""
     total = job.memory or default_budget()
     if dask_worker and (limit := dask_worker.memory_manager.memory_limit):
         total = min(total, int(limit * _HEAP_SHARE))
@@ -110,7 +110,7 @@ class JobState:
             return self._mapped[array]
 
     def _at_once(self, action: Callable[[int], None], count: int) -> None:
-        """Call `action` with each number below `count`, on all of this process's threads."""
+        """Call `action` with each number below `count`, on the budget's threads, and wait."""
         threads = min(self.budget.threads, count)
         shares = (map(action, range(first, count, threads)) for first in range(threads))
         self.spare_threads.together([partial(list, share) for share in shares])
@@ -181,7 +181,7 @@ def close_job(job_id: str) -> None:
 
 
 def close_orphaned_jobs(clients: set[str]) -> None:
-    """Free what this process keeps for jobs that run no task, and whose client is not listed."""
+    """Free this process's state of idle jobs whose Dask client is not among `clients`."""
     _close_unused(lambda state: state.client is not None and state.client not in clients)
 
 

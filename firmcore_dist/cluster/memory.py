@@ -86,13 +86,13 @@ def _data_limit() -> int:
 
 
 def _reserved_by_arrow() -> int:
-    """The bytes of `ulimit -d` that Arrow's allocator takes. It does without if they do not fit."""
+    """The bytes of `ulimit -d` that Arrow's mimalloc takes: 0 if unlimited or too low for it."""
     is_mimalloc = pa.default_memory_pool().backend_name == "mimalloc"
     return _ARROW_RESERVE if is_mimalloc and _data_limit() > _ARROW_RESERVE else 0
 
 
 def _cgroup_limit_files() -> Iterator[Path]:
-    """The memory limit files of this process's cgroup and its ancestors, v1 or v2."""
+    """Yield where this process's cgroup and its ancestors may have a memory limit, v1 or v2."""
     try:
         lines = _OWN_CGROUPS.read_text().splitlines()
     except OSError:
@@ -126,7 +126,10 @@ class HeapSemaphore:
 
     @contextmanager
     def admit(self, wanted: int, while_waiting: Callable[[], None]) -> Iterator[int]:
-        """Wait for `wanted` bytes, or the whole capacity if less, and hold them for the block."""
+        """Wait for `wanted` bytes, or the whole capacity if less; hold them, and yield how many.
+
+        `while_waiting` is called twice a second, and may raise to give up.
+        """
         granted = min(wanted, self._capacity)
         with self._changed:
             while not self._changed.wait_for(lambda: self._free >= granted, timeout=0.5):

@@ -121,7 +121,7 @@ class StepLog:
         self._steps.append(Step(label, 1, seconds, heap_in_use(), seconds, seconds))
 
     def take(self) -> list[Step]:
-        """Return the steps recorded since the last call, and forget them."""
+        """Return and forget the steps so far, with the client's other time as a last step."""
         self.end_on_client("Coordinate")
         steps, self._steps = self._steps, []
         return steps

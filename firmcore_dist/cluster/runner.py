@@ -49,11 +49,11 @@ class Runner(ABC):
         heap: int | None = None,
         when_done: Callable[[int, Result], Sequence[Location]] = lambda position, result: (),
     ) -> list[Result]:
-        """Call `function(task, item)` for each item, as one Dask task each.
+        """Return `function(task, item)` for each item in order, from one Dask task each.
 
         Items and results are small: locations and summaries. A task may run twice, even at the
         same time. It waits until `heap` bytes of its worker's budget are free (by default one
-        thread's share); if the whole budget is less, its workspace spills.
+        thread's share); if the whole budget is less, its workspace spills. An error stops them all.
 
         As each task ends, `when_done` gets its position and result, and returns files to remove.
         """
@@ -94,12 +94,12 @@ class Runner(ABC):
         return results
 
     def shares(self, items: Any) -> list[Any]:
-        """Deal out a list or an array in turn, into a few tasks' shares for each thread."""
+        """Deal `items` round-robin into four shares for each thread, or fewer so none is empty."""
         tasks = min(4 * self.parallelism, len(items))
         return [items[first::tasks] for first in range(tasks)]
 
     def reading_own_copies(self) -> AbstractContextManager[None]:
-        """Within this context, the client reads the copies that tasks have kept on its host."""
+        """A context in which the client reads remote files from its host's copies, if it can."""
         parent = self.job.scratch or temporary_folder()
         return reading_copies_in(scratch_folder(parent, self.job.id))
 
@@ -110,7 +110,7 @@ class Runner(ABC):
         self._end_job()
 
     def _start_counted(self, action: Callable[[], Result]) -> Callable[[], Result]:
-        """Like `_start`, but waiting for the task also adds its traffic to the job's."""
+        """Start `action`; return a function that waits, counts its traffic and gives its result."""
         wait = self._start(partial(counted, action))
 
         def result() -> Result:

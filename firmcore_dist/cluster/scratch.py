@@ -89,7 +89,7 @@ class Scratch:
         remove_abandoned(os.path.dirname(self.folder))
 
     def map(self, array: StoredArray, checkpoint: Callable[[], None], at_once: AtOnce) -> Array:
-        """Map a stored array, or this host's copy, as one flat array. Raise if it is damaged."""
+        """Map a stored array read-only, in place or from a copy made here. Raise if damaged."""
         shape = array.shape
         if not shape.length:
             return np.frombuffer(b"", shape.dtype)
@@ -176,7 +176,7 @@ def _check_mapped(
 
 
 def remove_abandoned(parent: str) -> None:
-    """Delete the scratch folders of processes that have ended, unless a rerun may yet need them."""
+    """Delete scratch folders that no process holds, unless their journal changed within a day."""
     for folder in _abandoned(parent, ""):
         with suppress(OSError):
             changes = (file.stat().st_mtime for file in folder.glob(f"{JOURNAL}/*"))
@@ -191,7 +191,7 @@ def left_behind(parent: str, prefix: str) -> list[str]:
 
 
 def _abandoned(parent: str, prefix: str) -> Iterator[Path]:
-    """Yield each scratch folder with this prefix to its id that can be locked, while it is."""
+    """Yield each unheld scratch folder whose id starts with `prefix`, locked until the next."""
     for folder in Path(parent).glob(f"{_PREFIX}{prefix}*"):
         with suppress(OSError), (folder / "claim").open("r+") as claim:
             fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -235,7 +235,7 @@ def map_temporary(folder: str, size: int) -> mmap.mmap:
 
 
 def release_pages() -> None:
-    """Take every mapped page out of this process's resident set. No data is lost."""
+    """Drop the pages of this module's open maps from the resident set. No data is lost."""
     with _open_maps_lock:
         regions = list(_open_maps)
     for region in regions:

@@ -50,7 +50,7 @@ class Task:
         return max(self._state.budget.threads // self._state.semaphore.admitted, 1)
 
     def together(self, *actions: Callable[[], Any]) -> list[Any]:
-        """Run `actions` side by side, the first on this thread, and return their results."""
+        """Return the `actions`' results. The first runs here, the rest on any free threads."""
         return self._state.spare_threads.together(actions)
 
     def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -79,7 +79,10 @@ class Task:
             self._report(float(done))
 
     def in_slices(self, kernel: Callable[[int, int], int], end: int, work: int) -> int:
-        """Call `kernel(start, work)` for the next start, until that is `end` or below 0."""
+        """Repeat `start = kernel(start, work)` from 0, with checkpoints, while 0 ≤ start < `end`.
+
+        Return the last start.
+        """
         start = 0
         while 0 <= start < end:
             self.checkpoint()

@@ -42,7 +42,7 @@ class Workspace:
         return longer
 
     def appended(self, array: Array, count: int, values: Array) -> Array:
-        """`array`, or a longer copy, with `values` after its first `count`."""
+        """Write `values` at `count` in `array`, or in a longer copy if need be, and return that."""
         array = self.grown(array, count + len(values))
         array[count : count + len(values)] = values
         return array

@@ -35,7 +35,7 @@ def peel_directed(task: Task, store: Store, lam: int, tables: LevelTables) -> No
 
 
 def _walk(task: Task, store: Store, lam: int, tables: LevelTables) -> Pairs:
-    """Walk along the diagonal, writing the cores, and return each vertex's maximal pairs."""
+    """Peel from each (d, d) core, adding cores to `tables`. Return all maximal (k, r) pairs."""
     diagonal, walkers = Peeler(task, store, lam), _Walkers(task, store, lam)
     diagonal.start()
     zeros = partial(task.workspace.zeros, len(diagonal.state.shell), np.int32)
@@ -67,7 +67,10 @@ class _Walkers:
         self._peelers = [self._new_peeler()]
 
     def walk(self, diagonal: Peeler, extents: list[slice], reach: Reach) -> list[Array]:
-        """Peel as k rises and as r does. Fill in `reach`, and return each peel's shell counts."""
+        """Peel copies of `diagonal`'s core, as k rises and as r does. Return both shell counts.
+
+        `reach` gets the last k and the last r whose core holds each vertex in `extents`.
+        """
 
         def from_diagonal(peeler: Peeler, side: int) -> Array:
             peeler.state = peeler.state._replace(shell=reach[side])

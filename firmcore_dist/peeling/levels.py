@@ -53,8 +53,8 @@ def compute_levels(
 ) -> tuple[dict[int, Level], dict[int, Array]]:
     """Write the levels' tables into `draft`, and record them there as they end.
 
-    Returns each level's record, and its best of `score`. A level that is known to be empty gets
-    no files; but if all are, `keep_schema` gives the first some, so that the tables exist.
+    Returns, by λ, each level's record, and the maxima of any `score` if it has cores. A level known
+    to be empty gets no files; if all are, `keep_schema` gives the first some, so the tables exist.
     """
     bounds, graph = store.manifest.top_degree_bounds, store.graph
     busy = [lam for lam in lams if bounds[lam - 1]]

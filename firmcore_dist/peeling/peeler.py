@@ -47,7 +47,7 @@ def state_bytes(vertices: int, slots: int, wide_slots: int) -> int:
 
 
 def most_wide_slots(slots: int, layers: int, rows: int, directed: bool) -> int:
-    """An upper bound on the slots whose counters need a second part, from the graph's counts."""
+    """An upper bound on the slots whose counters need more than a byte, given `rows` of edges."""
     # A node with such a slot has many rows, and so does each node before it.
     # Among a directed graph's slots, the targets' hubs come after all the sources.
     return slots if directed else min(slots, layers * (2 * rows >> LOW_BITS))
@@ -142,9 +142,9 @@ class Peeler:
         self.raise_threshold(0, until=0)
 
     def start_at(self, k: int, last_lam: Array | None = None) -> None:
-        """Begin an undirected peel at the (k, λ) core.
+        """Begin an undirected peel at threshold k, barring nodes known to be outside that core.
 
-        `last_lam` comes from the sweep for a lower k. Nodes past its end are in none of its cores.
+        `last_lam` is each node's last λ in a core of lower k. Nodes past its end are barred too.
         """
         shell = self.state.shell if last_lam is None else self.state.shell[: len(last_lam)]
         top_degree = mapped_array(self._task, self._store, "top_degree")
@@ -186,7 +186,10 @@ class Peeler:
         self.state.cursor["lam"] = self._lam
 
     def raise_threshold(self, side: int, until: int = NO_LIMIT, report: bool = False) -> Array:
-        """Peel while one side's threshold rises, and return a row of counts for each shell."""
+        """Peel off one side's shells up to and including `until`, and report progress if `report`.
+
+        Returns a row for each shell with vertices: its number, vertices by side and edges by layer.
+        """
         _list_blocks(self.graph, self.state, self.extents[side])
         return np.concatenate(list(self._peel_in_slices(side, until, report)))
 
@@ -205,7 +208,7 @@ class Peeler:
             yield shell_counts
 
     def _peel_a_slice(self, rising: int, until: int) -> bool:
-        """Peel for under a second, with any spare threads. Return whether the peel is done."""
+        """Peel for under a second as the side `rising`, or λ, rises. Return whether it is done."""
         threads = min(self._task.threads // self.siblings, MOST_THREADS) if self.is_large else 1
         # Alone, it looks more often for threads that other tasks have left.
         work = WORK_PER_SLICE // 4 if self.is_large and threads <= 1 else WORK_PER_SLICE

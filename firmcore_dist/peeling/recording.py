@@ -25,7 +25,7 @@ def map_and_record(
     folder: Location,
     as_record: Callable[[Item, Result], tuple[str, Any]],
 ) -> list[Result]:
-    """Do `Runner.map`, and write each result's name and record to the `Records` in `folder`."""
+    """Return `Runner.map`'s results, and record each in `folder`, as `as_record` names it."""
     is_batched = len(items) > FEW_TASKS and not folder.is_local
     recorded = partial(_run_and_record, function, folder, as_record, is_batched)
     results = runner.map(label, recorded, items, heap=heap)

@@ -53,7 +53,7 @@ class SweptCores(NamedTuple):
     ends: list[int]  # for k = 1 alone, by λ likewise: no node from here on is in the core
 
     def counts_at(self, lam: int) -> list[Array]:
-        """The counts of each core at one λ, from k = 1 up to the last that is not empty."""
+        """Each swept core's row of counts at one λ, from k = 1 to the last that is not empty."""
         filled = takewhile(lambda rows: lam < len(rows), self.rows)
         return [counts[rows[lam]] for rows, counts in zip(filled, self.counts, strict=False)]
 
@@ -61,7 +61,7 @@ class SweptCores(NamedTuple):
 def run_sweeps(
     runner: Runner, store: Store, lams: list[int], draft: Location, heap: int
 ) -> list[Sweep]:
-    """Peel across λ at k = 1, 2, …, for as many k as seem to save work in `lams`; maybe none."""
+    """Peel across λ at each k = 1, 2, … that seems to save work in `lams`; at none if directed."""
     most_saved = (len(lams) - 1) * (2 * store.graph.edges + _PEEL_OVERHEAD)
     if store.graph.directed or most_saved <= _SWEEP_OVERHEAD:
         return []
@@ -114,7 +114,7 @@ def _shares_of_entries(task: Task, store: Store, lams: Array, most_k: int) -> Ar
 def _sweep_once(
     task: Task, item: tuple[int, Any], store: Store, first_lam: int, folder: Location
 ) -> Sweep:
-    """Sweep for one k, or reuse the intact sweep of an interrupted run."""
+    """Sweep for `item`, a k and any earlier run's record, or reuse that run's sweep if intact."""
     k, record = item
     with suppress(ValueError, TypeError, DamagedStoreError):
         shape, nodes, began, last_lam = record

@@ -46,7 +46,10 @@ def peel_undirected(
 def _write_index(
     task: Task, store: Store, lam: int, tables: LevelTables, last_lam: Array, shell: Array, end: int
 ) -> None:
-    """Write the core index of the nodes before `end`, from the sweeps and from a peel's `shell`."""
+    """Write core_index/ rows for the nodes before `end` that are in a core at this λ.
+
+    A node's index is its `shell` from a peel, or else the largest k with `last_lam[k - 1]` ≥ λ.
+    """
     first_slot, top_degree = (mapped_array(task, store, a) for a in ("first_slot", "top_degree"))
     size = store.manifest.nodes_per_group
 
