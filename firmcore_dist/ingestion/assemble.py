@@ -48,7 +48,10 @@ def assemble(
     work: Location,
     sizes: Sizes,
 ) -> dict[str, ChunkedArray]:
-    """Write the Zarr arrays and return their shapes and checksums; raise if slots are too many."""
+    """Join the buckets into Zarr chunks under `group`; return the shapes, with checksums, by name.
+
+    The buckets' files are then removed. Raises InputError if there are too many slots.
+    """
     slot_count = sum(bucket["slot_vertex"].length for bucket in buckets)
     if slot_count > layout.MAX_SLOTS:
         raise InputError(
@@ -79,7 +82,7 @@ def assemble(
 
 
 def _plan(folder: Location, buckets: list[Spill], sizes: Sizes) -> tuple[StoredArray, list[Chunk]]:
-    """Plan the array that joins the buckets' parts, and list the pieces of each of its chunks."""
+    """Plan the array `folder.name` that joins the buckets' parts, and each chunk's pieces."""
     name = folder.name
     length = sum(bucket[name].length for bucket in buckets)
     shape = ChunkedArray.plan(layout.ARRAYS[name], length, sizes.chunk_bytes)

@@ -147,7 +147,10 @@ class BlockBuilder:
         return block
 
     def _put(self, *pairs: tuple[pa.Array, Array]) -> None:
-        """Copy ids to the arrays paired with them; as codes, from the first that does not fit."""
+        """Copy ids to their paired arrays. Once one is no 31-bit integer, all become codes.
+
+        That starts the dictionary, and recodes the block's earlier rows too.
+        """
         if self._has_dictionary or not all(self._narrow(ids, out) for ids, out in pairs):
             self._start_dictionary()
             for ids, out in pairs:
@@ -180,7 +183,7 @@ class BlockBuilder:
         return kept | {"loops": loops, "listed": self._listed[: self._listed_count]}
 
     def _dictionary_arrays(self, columns: dict[str, Array]) -> tuple[dict[str, Array], Array]:
-        """Return the arrays for `Block.ids`, and the dictionary's ids if they are integers."""
+        """Return the id, count and label arrays, and the ids alone if integers, else nothing."""
         ids = as_integers_if_plain(self._dictionary.ids())
         arrays = {"counts": id_counts(self._task.workspace, columns, range(len(ids)))}
         arrays |= column_arrays("id", ids)

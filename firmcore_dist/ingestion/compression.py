@@ -19,7 +19,7 @@ _HEADER_BYTES = 8  # two uint32: the number of entries, and the bytes that follo
 
 
 def compress(padded: Array, entry_bytes: int) -> Iterator[Array]:
-    """Yield the bytes of frames that hold the entries in `padded`, which ends with `PADDING`."""
+    """Yield frames, as bytes, of the entries in `padded`, which has `PADDING`. Order is lost."""
     total, codec = (len(padded) - PADDING) // entry_bytes, pa.Codec("zstd", 1)
     for start in range(0, total, _ENTRIES_PER_FRAME):
         entries = np.empty(min(total - start, _ENTRIES_PER_FRAME), np.uint64)

@@ -34,7 +34,7 @@ class Interner:
         self._names = TextList(self._workspace) if text else None
 
     def clear(self) -> None:
-        """Forget every id, but keep the memory for the next ones."""
+        """Forget every id, but keep the memory, and whether ids are text."""
         self.count = 0
         self._table.cells[:] = 0
 
@@ -47,7 +47,7 @@ class Interner:
         return int(self._names.text.offsets[self.count]) if self._names else 0
 
     def add(self, ids: pa.Array, codes: Array) -> None:
-        """Add the ids that are new, and write the code of each id to `codes` (uint32)."""
+        """Add the new ids, and write each id's code to `codes`. One text id makes all ids text."""
         if not self.is_text and not pa.types.is_integer(ids.type):
             integers = self.ids()
             self._reset(text=True)

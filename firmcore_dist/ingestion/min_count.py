@@ -25,7 +25,7 @@ from firmcore_dist.store.store import Store
 
 
 def ingest_repeated_edges(job: Ingest, plan: Plan) -> Manifest:
-    """Write the edges that enough rows repeat into the draft, and return the graph's manifest."""
+    """Write to the draft the edges with `min_count` rows in a layer, and return the manifest."""
     min_count = job.options.min_count
     first = job._replace(draft=job.work / "repeated", work=job.work / "first")
     scanned = read_rows(first, plan, plan.splits)

@@ -37,7 +37,7 @@ class NoticeBoard:
         return doubt in self._by_doubt
 
     def post(self, notices: Iterable[Notice]) -> None:
-        """Keep and log the notices that are new. Under `strict`, a warning raises instead."""
+        """Keep new notices, and log the first few of a kind. Under `strict`, a warning raises."""
         posted = {_identity(notice): notice for notice in notices}
         new = {key: n for key, n in posted.items() if key not in self._by_doubt.get(n.doubt, ())}
         self.stop_if_strict(new.values())

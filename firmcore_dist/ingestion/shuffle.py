@@ -75,7 +75,7 @@ class Buckets:
 
     @property
     def first_target(self) -> int:
-        """The vertex of node 0 as a target."""
+        """The vertex of node 0 as a target: the number of nodes if directed, else 0."""
         return (self.sides - 1) * self.nodes
 
     def vertices(self, bucket: int) -> range:
@@ -148,13 +148,13 @@ class BucketFiles(NamedTuple):
 
 
 def spending(shuffled: list[BucketFiles]) -> Callable[[BucketFiles], list[Spent]]:
-    """Make a `spends` for `StepReplay.map`: a range's files go once all its buckets are read."""
+    """Make a `spends` for `StepReplay.map`, which gives all the files of a part's folder."""
     files = {b.folder: frozenset(b.folder / str(name) for name in b.names) for b in shuffled}
     return lambda part: [files[part.folder]]
 
 
 def room_for(task: Task, sizes: Array) -> tuple[Array, Array]:
-    """Allocate memory for buckets of so many bytes, and return it with each bucket's start."""
+    """Return one buffer for padded buckets of `sizes` bytes, and their starts and its end."""
     starts = np.append(0, np.cumsum(sizes.astype(np.int64) + PADDING))
     data = task.workspace.empty(int(starts[-1]), np.uint8)
     data[starts[1:, np.newaxis] - 1 - np.arange(PADDING)] = 0
@@ -284,7 +284,7 @@ class Shuffle:
 
     @property
     def _bucket_ranges(self) -> list[range]:
-        """The ranges of buckets that share files. On a disk, these go once a range is sorted."""
+        """The bucket ranges that share files: one if remote, or up to 8 to free a disk early."""
         count, per_shard = self.buckets.count, self.buckets.per_shard
         wanted = max(count / _MOST_FILES_PER_TASK, 2) if self.folder.is_local else count
         return cut_evenly(count, math.ceil(wanted / per_shard) * per_shard)

@@ -51,13 +51,13 @@ class Sizes:
         )
 
     def for_remote_store(self, rows: int, threads: int) -> "Sizes":
-        """Return sizes with fewer and larger tasks, as each of their files costs requests."""
+        """A copy whose `fewest_rows` may be higher, as each task's files cost requests."""
         share = min(rows // (_TASKS_PER_THREAD * threads), _AMPLE_REMOTE_ROWS)
         return replace(self, fewest_rows=max(self.fewest_rows, share))
 
     @property
     def stride_ids(self) -> int:
-        """The number of ids up to which a block's dictionary may have twice the room it needs."""
+        """The number of ids up to which a block's dictionary grows fourfold instead of twofold."""
         return min(self.block_ids, 2**21)
 
     def parts_for(self, ids: int, text_bytes: int = 0) -> int:
@@ -70,7 +70,7 @@ class Sizes:
         return min(self.block_rows, rows // threads, share)
 
     def entries_per_bucket(self, entries: int, sides: int) -> int:
-        """Choose the entries of a bucket, on all sides. Small ones sort faster, but cost reads."""
+        """The most entries of a bucket, on all sides. Small ones sort faster, but cost reads."""
         return min(self.bucket_entries, sides * max(entries // 256, 2 * self.fewest_rows))
 
     def buckets_per_shard(self, entries: int, layers: int, sides: int) -> int:

@@ -41,7 +41,10 @@ class Sorting:
     def write(
         self, task: Task, files: BucketFiles
     ) -> tuple[list[SortedBucket], dict[str, Written]]:
-        """Sort some buckets; write a work file for each, and a shard for each layer with edges."""
+        """Sort some buckets, dropping repeats and edges with under `min_count` rows.
+
+        Writes and returns a work file for each, and by path a shard for each layer with edges.
+        """
         done = list(task.spread(partial(self._sort, task), files.cut(1)))
         shards = {}
         for layer in np.flatnonzero(sum(bucket.edges_by_layer for bucket, _ in done)).tolist():
@@ -74,7 +77,10 @@ class Sorting:
     def _write_arrays(
         self, task: Task, index: int, entries: Array, slot_count: int, neighbours: Array
     ) -> tuple[Spill, Array, Array]:
-        """Write a bucket's CSR arrays. Return the file, its edges by layer, and Top-λ bounds."""
+        """Write bucket `index`'s CSR arrays, with `neighbours` as a buffer to overwrite.
+
+        Returns the file, its edge counts by layer, and its largest Top-λ degrees.
+        """
         workspace, vertices = task.workspace, self.buckets.vertices(index)
         slots = kernels.Slots(
             vertex=workspace.empty(slot_count, np.uint32),

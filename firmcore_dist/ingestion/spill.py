@@ -122,7 +122,7 @@ class Spill:
 
 
 def _bits_to_store(array: Array) -> int:
-    """Return the bits that the largest value needs; the type's own if packing saves little."""
+    """The bits that the largest value needs; the type's own if over 32, or it saves little."""
     own = 8 * array.itemsize
     if own == 8:  # text
         return own
@@ -131,7 +131,7 @@ def _bits_to_store(array: Array) -> int:
 
 
 def _packed(array: Array, bits: int) -> Iterator[Array]:
-    """Yield the array's values as bytes with `bits` for each, always in the same buffer."""
+    """Yield the values packed into `bits` each, reusing a buffer; at full width, the array."""
     if bits == 8 * array.itemsize:
         yield array
         return

@@ -165,7 +165,7 @@ def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -
 def _shuffle(
     job: Ingest, blocks: list[NumberedBlock], layers: list[str], buckets: Buckets, nodes: NodeTable
 ) -> tuple[Checksums, list[BucketFiles]]:
-    """Shuffle the rows into buckets while one task writes nodes/, whose checksums come first."""
+    """Shuffle rows into buckets and write nodes/. Return its checksums and the buckets' files."""
     rows = sum(numbered.block.length for numbered in blocks)
     groups = group_blocks(blocks, layers, job.sizes.rows_per_shuffle(rows, job.replay.parallelism))
     shuffle = Shuffle(buckets, job.work / "shuffled")

@@ -210,7 +210,7 @@ def _merge(
 
 
 def _variants(workspace: Workspace, ids: pa.Array) -> tuple[pa.Array, Array]:
-    """Return the ids that folding changes, and the keys of their folded spellings."""
+    """The ids that change when case, spaces and zeros are folded, and their folded forms' keys."""
     keys = []
 
     def spelled(some: pa.Array) -> pa.Array:
@@ -253,7 +253,7 @@ def _compare(task: Task, item: tuple[Spill | None, FileRanges]) -> NearDuplicate
 
 
 def _with_shared_keys(workspace: Workspace, spelled: pa.Array, plain: pa.Array) -> list[pa.Array]:
-    """Narrow both columns to the ids that may be alike, by the keys of their folded spellings."""
+    """Keep of each column the ids whose key, once `spelled` is folded, occurs twice in the two."""
     keys = [keys_of(folded(some)) for some in text_slices(spelled)]
     _, groups, sizes = np.unique(
         np.concatenate([*keys, keys_of(plain)]), return_inverse=True, return_counts=True

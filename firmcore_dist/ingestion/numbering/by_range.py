@@ -37,7 +37,7 @@ class NumbersById(NamedTuple):
 
 
 def bounded_range(blocks: Sequence[Block]) -> range | None:
-    """Return the range of all ids, if they are integers that fill enough of it; else None."""
+    """The range of all ids; None if any block has a dictionary, or it is long and sparse."""
     spans = [block.span for block in blocks if block.span]
     if len(spans) < len(blocks):
         return None

@@ -52,7 +52,10 @@ class PlacedPart(NamedTuple):
 
 
 def rank(workspace: Workspace, counts: Array) -> tuple[Array, DegreeHistogram]:
-    """Return the positions of nonzero `counts` by falling degree, and the degrees' histogram."""
+    """Return the positions of nonzero `counts` by falling degree, and the degrees' histogram.
+
+    A count is a degree shifted left by `FLAG_BITS`, with flags. Ties keep their order.
+    """
     count, most = int(np.count_nonzero(counts)), int(counts.max(initial=0)) >> FLAG_BITS
     words, spare = workspace.empty(count, np.uint64), workspace.empty(count, np.uint64)
     shift = len(counts).bit_length()

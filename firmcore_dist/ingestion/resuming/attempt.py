@@ -79,7 +79,10 @@ class IngestAttempt:
         return True
 
     def can_go_on_after(self, error: BaseException) -> bool:
-        """Whether to keep the work for a rerun: not if that would fail again, or lack room."""
+        """Whether to keep work for a rerun: some is resumable, and `error` won't recur.
+
+        Bad input, damage, a missing file and a full disk are taken to recur.
+        """
         would_recur = isinstance(error, InputError | DamagedStoreError) or is_missing(error)
         is_full = getattr(error, "errno", None) in DISK_FULL_CODES
         is_known = self._identity.settings is not None
@@ -115,7 +118,7 @@ def attempting(
 def _resumed(
     runner: Runner, writer: StoreWriter, identity: Identity, keep: Store | None
 ) -> IngestAttempt | None:
-    """Return an earlier attempt at this store that can go on, and clear the others' scratch."""
+    """The first earlier attempt that can go on, or None. Clears the others' scratch folders."""
     place = _place_in_scratch(runner, writer.root)
     found = None
     for graph_id in left_behind(*place) if place else writer.draft_ids():
@@ -133,7 +136,7 @@ def _resumed(
 
 
 def _place_in_scratch(runner: Runner, root: Location) -> tuple[str, str] | None:
-    """Return the parent and the prefix of a store's work folders; None if they are in drafts."""
+    """The parent and id prefix of a store's scratch folders; None if work goes in its draft."""
     if root.is_local or not runner.is_on_this_host:
         return None
     store = xxhash.xxh3_64_hexdigest(root.url.encode(errors="surrogatepass"))

@@ -42,7 +42,10 @@ class Encoding:
         return msgpack.packb(value, default=tagged, strict_types=True, **_TEXT), written
 
     def decode(self, data: bytes) -> tuple[Any, list[Written]]:
-        """Reverse `encode`. Raise ValueError, TypeError or LookupError for any other data."""
+        """Return the encoded value and each `Written` within it.
+
+        Raises ValueError, TypeError or LookupError for data that `encode` did not make.
+        """
         written: list[Written] = []
 
         def untagged(mapping: dict[Any, Any]) -> Any:
@@ -76,7 +79,7 @@ class Encoding:
         return [f"{kind.__module__}:{kind.__name__}", *values]
 
     def _built(self, plain: list[Any]) -> Any:
-        """Reverse `_plain`."""
+        """Build the value that a list of a type's tag and contents describes, or raise."""
         tag, *contents = plain
         if tag in _COLLECTIONS:
             return _COLLECTIONS[tag](contents)

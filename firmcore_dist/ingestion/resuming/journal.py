@@ -22,7 +22,7 @@ class Journal:
         self._own_file: Location | None = None
 
     def read(self) -> list[bytes]:
-        """Return the records of earlier runs, behind which `add` then goes on."""
+        """Return the unread records, up to the first damaged one. `add` goes on behind them."""
         records: list[bytes] = []
         while more := self._read_next_file():
             records += more

@@ -80,7 +80,7 @@ class StepReplay:
         return all(self.runner.map("Check work files", _are_intact, shares))
 
     def whole(self, label: str, compute: Callable[[], Result]) -> Result:
-        """Return `compute()` and record it, or an earlier run's result, for an indivisible step."""
+        """Return this step's result from the journal, or else call `compute` and record that."""
         step = self._next_step(label, 1)
         if step in self._earlier:
             return self._earlier.pop(step)[0]
