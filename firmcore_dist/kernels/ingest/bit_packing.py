@@ -20,7 +20,7 @@ def _pairs(count: int, bits: int) -> np.uint64:
 def _append(
     packed: Array, end: np.uint64, last_byte: np.uint64, value: np.uint64, bits: np.uint64
 ) -> np.uint64:
-    """Write `value` from the bit `end` on, and return the byte that is now partly filled."""
+    """Write `value` at bit `end`, whose byte so far is `last_byte`. Return the new last byte."""
     word = last_byte | (value << (end & _SEVEN))
     store_word(packed, end >> _THREE, word)
     return word >> (((end & _SEVEN) + bits) & ~_SEVEN)

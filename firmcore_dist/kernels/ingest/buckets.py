@@ -32,7 +32,7 @@ class Slots(NamedTuple):
 
 @borrowing_kernel
 def drop_rare(entries: Array, least: int) -> int:
-    """Move to the front the sorted entries that occur `least` times or more; return how many."""
+    """Move to the front all copies of sorted entries seen `least` times or more; count those."""
     kept = start = 0
     for end in range(1, len(entries) + 1):
         if end < len(entries) and entries[end] == entries[start]:
@@ -59,7 +59,7 @@ def _edge(entry: np.uint64, layout: EntryLayout) -> tuple[np.uint64, ...]:
 
 @borrowing_kernel
 def drop_repeats(entries: Array, layout: EntryLayout) -> tuple[int, int]:
-    """Move the distinct ones of sorted entries to the front. Return their count and the slots'."""
+    """Move distinct sorted entries to the front. Count them, and their (vertex, layer) slots."""
     shift, kept, slots = layout.neighbour_bits, np.uint64(0), 0
     previous = ~entries[0]
     for entry in entries:
@@ -74,7 +74,7 @@ def drop_repeats(entries: Array, layout: EntryLayout) -> tuple[int, int]:
 def unpack_entries(
     entries: Array, layout: EntryLayout, slots: Slots, edges_by_layer: Array, out: Array
 ) -> None:
-    """Split distinct, sorted entries into `slots` and the neighbours `out`, and count edges."""
+    """Split distinct, sorted entries into `slots` and neighbours `out`; add to `edges_by_layer`."""
     shift, found, listed = layout.neighbour_bits, np.uint64(0), np.uint64(0)
     offsets, edges_before = slots.offsets, slots.edges_before
     previous = ~np.uint64(0)  # no entry has this owner and layer
@@ -95,7 +95,7 @@ def unpack_entries(
 
 @borrowing_kernel
 def list_edges(entries: Array, layout: EntryLayout, at: Array, out: Array) -> None:
-    """List each edge once, from `at[layer]` on: sources in `out[0]`, and targets in `out[1]`.
+    """List each edge once at `at[layer]`, which advances: sources in `out[0]`, targets in `out[1]`.
 
     Each layer needs one spare place, since every entry is written: a branch would be mispredicted.
     """

@@ -28,7 +28,7 @@ _IN_PAGE = 2**PAGE_BITS - 1
 
 @borrowing_kernel
 def drop_loops(sources: Array, targets: Array, layers: Array, loops: Array) -> None:
-    """Remove self-loops from the rows in place, and put their node ids in `loops`."""
+    """Move the rows that are no self-loops to the front, and put the loops' ids in `loops`."""
     kept = dropped = np.uint64(0)
     for row in range(len(sources)):
         source, target = sources[row], targets[row]
@@ -106,7 +106,10 @@ def narrow(ids: Array, out: Array) -> tuple[int, int]:
 
 @borrowing_kernel
 def group_by_part(keys: Array, first_keys: Array, parts: Array, starts: Array, out: Array) -> None:
-    """List the places of `keys` part by part. Zeroed `starts` gets where each part begins."""
+    """Fill `out` with the positions of `keys`, part by part; part p starts at key `first_keys[p]`.
+
+    `parts` gets each key's part, and the zeroed `starts` where each part begins in `out`.
+    """
     for i in range(len(keys)):
         parts[i] = last_at_most(first_keys, 0, len(first_keys), keys[i])
         starts[parts[i]] += 1
@@ -119,7 +122,7 @@ def group_by_part(keys: Array, first_keys: Array, parts: Array, starts: Array, o
 
 @borrowing_kernel
 def pack_ranks(counts: Array, most: int, shift: int, words: Array) -> None:
-    """Write a sort key for each nonzero count: `most` less its degree, above its place."""
+    """For each nonzero count, append `(most - degree) << shift | position` to `words`."""
     count = 0
     for place in range(len(counts)):
         if counts[place]:

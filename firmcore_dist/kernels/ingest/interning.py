@@ -47,7 +47,7 @@ def _home(key: np.uint64, bits: np.uint64) -> np.uint64:
 
 @inlined
 def _find(cells: Array, bits: np.uint64, key: np.uint64) -> np.uint64:
-    """Return the position in `cells` where the key is, or belongs."""
+    """The index in `cells` (twice the cell's number) of the key, or of the free cell for it."""
     cell = _home(key, bits)
     while cells[cell + cell + _ONE] and cells[cell + cell] != key:
         cell = (cell + (_mix(key) | _ONE)) & ((_ONE << bits) - _ONE)
@@ -56,7 +56,7 @@ def _find(cells: Array, bits: np.uint64, key: np.uint64) -> np.uint64:
 
 @borrowing_kernel
 def intern_keys(table: HashTable, count: int, keys: Array, codes: Array) -> int:
-    """Write each key's code, adding new keys. Returns the new number of keys."""
+    """Fill `codes` for `keys`, adding new ones to the `count` in `table`. Return the new count."""
     cells, bits, known = table.cells, np.uint64(table.bits), table.keys
     for i in range(len(keys)):
         if i + 2 * _AHEAD < len(keys):
@@ -99,7 +99,10 @@ def hash_text(text: Text, keys: Array) -> None:
 def intern_text(
     table: HashTable, names: Text, count: int, text: Text, keys: Array, codes: Array
 ) -> int:
-    """Write each string's code, adding new strings to `names`. Returns the new number of them."""
+    """Fill `codes` for `text`, whose hashes are `keys`. Return the new count of names.
+
+    New strings are added to `table`, and behind the `count` in `names`.
+    """
     cells, bits, known = table.cells, np.uint64(table.bits), table.keys
     offsets, data = text
     name_offsets, name_data = names
@@ -141,7 +144,7 @@ def intern_text(
 
 @borrowing_kernel
 def look_up_small(values: Array, code_after: Array, codes: Array) -> int:
-    """Code small integers by a table, up to the first that it lacks. Returns how many it coded."""
+    """Fill `codes` with `code_after[value] - 1`, until one is 0 or absent. Return how many."""
     for i in range(len(values)):
         value = np.uint64(values[i])
         if value >= len(code_after) or not code_after[value]:

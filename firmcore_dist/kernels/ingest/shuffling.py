@@ -73,7 +73,10 @@ def scatter_entries(
     cursors: Array,
     out: Array,
 ) -> None:
-    """Write an entry for each row at the cursor of its owner's bucket."""
+    """Pack each row into `out` at the byte cursor of its owner's bucket, and advance that.
+
+    `first_neighbour` is added to each neighbour.
+    """
     bits = np.uint64(routing.prefix_bits)
     layer_shift = np.uint64(packing.neighbour_bits)
     owner_shift = layer_shift + np.uint64(packing.layer_bits)

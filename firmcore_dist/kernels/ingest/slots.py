@@ -68,7 +68,7 @@ def _shell_sort(values: Array, top: Array) -> None:
 
 @borrowing_kernel
 def rank_degrees(first_slot: Array, degree: Array, top_degree: Array, bounds: Array) -> None:
-    """Sort each vertex's degrees, largest first; raise `bounds[λ − 1]` to the largest Top-λ."""
+    """Copy each vertex's degrees to `top_degree`, falling; raise `bounds[i]` to each one's i-th."""
     for vertex in range(len(first_slot) - 1):
         first = np.int64(first_slot[vertex])
         top = top_degree[first : first_slot[vertex + 1]]
