@@ -20,6 +20,7 @@ from firmcore_dist.store.store import Store
 
 _CELLS_PER_GROUP = 2**18
 _FEW_NODES = 2**16
+_COPIED_BYTES = 2**25  # a remote table up to this size also stays on the host, for `densest`
 
 # From some cores' sizes and edges by layer to a few figures, of which the greatest are kept.
 Score = Callable[[Array, Array], Array]
@@ -104,7 +105,8 @@ class LevelTables:
 def level_tables(task: Task, store: Store, lam: int, draft: Location) -> Iterator[LevelTables]:
     def writer(table: str) -> AbstractContextManager[TableWriter]:
         file = draft / layout.level_file(table, lam)
-        return table_writer(file, store.schema(table), task.scratch, ["lam", "core", "k", "r"])
+        statistics = ["lam", "core", "k", "r"]
+        return table_writer(file, store.schema(table), task.scratch, statistics, _COPIED_BYTES)
 
     with ExitStack() as index_file, ExitStack() as cores_file:
         index = index_file.enter_context(writer(layout.CORE_INDEX))

@@ -146,7 +146,7 @@ def test_what_a_run_moves(cluster, bucket, s3_server):
         if not scheduler:
             assert sum(s3_server.sent.values()) <= 1.2 * sum(map(len, contents(edges).values()))
             read = [path for method, path in s3_server.requests if method == "GET"]
-            assert not [path for path in read if re.search("zarr/|nodes/", path)]
+            assert not [path for path in read if re.search("zarr/|nodes/|core_index/", path)]
 
 
 def test_jobs_that_share_a_worker_keep_their_copies(cluster, edges, store, s3_server):
