@@ -45,7 +45,6 @@ from firmcore_dist.store.checksums import Checksums, write_checked
 from firmcore_dist.store.manifest import GraphCounts, Manifest, Source
 from firmcore_dist.store.parquet import table_writer
 
-_READ = "Read input"
 _NOW_INTEGERS = Notice(
     Message(
         "The ids are typed as text, but all are plain integers, so the tables have them as "
@@ -77,8 +76,7 @@ def ingest_edges(job: Ingest, plan: Plan) -> Manifest:
 
 def read_rows(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
     """Read the splits into blocks, unless an earlier run did, and post what the rows show."""
-    # Whole, as another run may cut the input otherwise.
-    scanned = job.replay.whole(_READ, partial(_scan, job, plan, splits))
+    scanned = _scan(job, plan, splits)
     job.board.post([*scanned.notices, *row_notices(scanned, plan)])
     return scanned
 
@@ -89,13 +87,16 @@ def _scan(job: Ingest, plan: Plan, splits: Sequence[Any]) -> Scanned:
         for index, split in enumerate(splits)
     ]
     read, scanned = partial(scan, folder=job.work / "blocks", sizes=job.sizes), Scanned()
-    for part in job.replay.runner.map(_READ, read, numbered):
+    for part in job.replay.map_whole("Read input", read, numbered, partial(_check_unchanged, plan)):
         scanned.extend(part)
+    return scanned
+
+
+def _check_unchanged(plan: Plan) -> None:
     # A worker on another host cannot tell every change to a mounted file.
     for file in plan.files:
         if file.location.is_local:
             file.pin.check()
-    return scanned
 
 
 def write_graph(job: Ingest, plan: Plan, scanned: Scanned, min_count: int = 1) -> Manifest:

@@ -232,8 +232,7 @@ class _Stages:
             job = Ingest(replay, options, origin.source, graph_id, folder, work, sizes, board)
             manifest = ingest(job, plan)
             if options.bipartite and manifest.graph.layers > 1:
-                compare = partial(check_sides, runner, Store(folder, manifest))
-                board.post(replay.whole("Check sides", compare))
+                board.post(check_sides(replay, Store(folder, manifest)))
                 manifest = replace(manifest, source=board.recorded_in(manifest.source))
             return self._commit("ingest", self._writer.seal(Store(folder, manifest), replay.inputs))
 

@@ -11,6 +11,7 @@ import msgpack
 import pytest
 
 import firmcore_dist as fc
+from firmcore_dist.cluster import progress
 from firmcore_dist.cluster import scratch as scratch_module
 from firmcore_dist.cluster.runner import ThreadRunner
 from firmcore_dist.ingestion.resuming import attempt
@@ -213,6 +214,19 @@ def test_an_input_whose_bytes_are_the_same_is_not_read_again(job_of):
     job.edges.chmod(0o600)
     _, tasks = job.run()
     assert "Checksum input" in tasks and "Read input" not in tasks
+
+
+def test_a_step_is_in_the_journal_before_it_is_reported_as_done(job_of, monkeypatch):
+    job = job_of()
+
+    def stop_at_report(line, label, *_):
+        if label == "Read input":
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(progress.log, "info", stop_at_report)
+        job.run()
+    assert "Read input" not in job.run()[1]
 
 
 def test_a_strict_rerun_stops_at_what_the_first_run_found(job_of):

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.arrays import Array
-from firmcore_dist.cluster.runner import Runner
 from firmcore_dist.cluster.task import Task, mapped_array
+from firmcore_dist.ingestion.resuming.replay import StepReplay
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.tabular.roles import TWO_SIDES
 from firmcore_dist.readers.types.arrays import is_text, numpy_mask
@@ -41,9 +41,9 @@ def one_layer_side(nodes: Iterable[tuple[pa.Array, Array]]) -> list[Notice]:
     ][:1]
 
 
-def check_sides(runner: Runner, store: Store) -> list[Notice]:
+def check_sides(replay: StepReplay, store: Store) -> list[Notice]:
     """In a task, get a note if each node of one bipartite side lies in one layer; else []."""
-    [notices] = runner.map("Check sides", _check, [store])
+    [notices] = replay.map("Check sides", _check, [store])
     return notices
 
 

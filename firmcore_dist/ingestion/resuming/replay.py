@@ -49,7 +49,7 @@ class StepReplay:
         encoding: Encoding,
         before_removal: Callable[[], None] | None,
     ) -> None:
-        self.runner = runner
+        self._runner = runner
         # The journal's first record. Reruns keep the parallelism, as it decides how work is cut.
         self.parallelism = runner.parallelism
         self.inputs: list[ReadFile] = []
@@ -77,15 +77,31 @@ class StepReplay:
         files = [written for file, written in self._written.items() if file not in self._spent]
         sizes = [written.checksums["size"] + _READ_BYTES for written in files]
         shares = [files[run.start : run.stop] for run in runs(sizes, _CHECKED_BYTES)]
-        return all(self.runner.map("Check work files", _are_intact, shares))
+        return all(self._runner.map("Check work files", _are_intact, shares))
 
-    def whole(self, label: str, compute: Callable[[], Result]) -> Result:
-        """Return this step's result from the journal, or else call `compute` and record that."""
-        step = self._next_step(label, 1)
+    def map_whole(
+        self,
+        label: str,
+        function: Callable[[Task, Item], Result],
+        items: Sequence[Item],
+        check: Callable[[], None],
+    ) -> list[Result]:
+        """Run a step that a rerun may cut into other items, and so counts only as a whole.
+
+        Its results are recorded once `check` has passed. If an earlier run's are, return those.
+        """
+        step, results = self._next_step(label, 1), {}
         if step in self._earlier:
             return self._earlier.pop(step)[0]
-        self._record(step, {0: (result := compute())}, [])
-        return result
+
+        def when_done(position: int, result: Result) -> list[Location]:
+            results[position] = result
+            if len(results) == len(items):
+                check()
+                self._record(step, {0: [results[at] for at in range(len(items))]}, [])
+            return []
+
+        return self._runner.map(label, function, items, when_done=when_done)
 
     def map(
         self,
@@ -121,7 +137,7 @@ class StepReplay:
             remove_files(files)
             return []
 
-        self.runner.map(label, function, [items[at] for at in missing], when_done=when_done)
+        self._runner.map(label, function, [items[at] for at in missing], when_done=when_done)
         return [results[position] for position in range(len(items))]
 
     def remove_folder(self, folder: Location) -> None:
