@@ -20,7 +20,7 @@ from firmcore_dist.readers.tabular.review import without_edges
 from firmcore_dist.readers.types.times import Period
 
 _NULLS = (*SURE_NULLS, "null", "nan")
-_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?|.*[eE]-\d+")
+_FRACTION = re.compile(r"[-+]?\d*[.,]0*[1-9]\d*([eE][-+]?\d+)?|.*[eE]-\d+")
 _INSTANT = re.compile(r"[1-9]\d{8,18}|\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
 # A manifest keeps notices as text, so these are known by their first words.
 _LOST_LAYERS = re.compile(r"(The filter|Layers that \S+) leaves no edges|The layer .* has no edges")

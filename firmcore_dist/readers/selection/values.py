@@ -18,7 +18,7 @@ from firmcore_dist.readers.types.arrays import arrow_mask, is_text, nulled, nump
 from firmcore_dist.readers.types.families import TypeFamily, decoded, family_of
 from firmcore_dist.readers.types.text import are_empty, are_exact_integers, as_text
 
-NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"
+NUMBER = r"(?i)^[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"
 _FALSE, _TRUE = ("false", "f", "no", "n", "0"), ("true", "t", "yes", "y", "1")
 
 

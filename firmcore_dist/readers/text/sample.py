@@ -30,6 +30,7 @@ _WORKBOOK = Message(
     "holds a matrix, save that sheet as CSV."
 )
 _PAJEK = "Export it in Pajek's format, or its edges as CSV."
+# Repeats that could share text are possessive, or a file of hashtags would take exponential time.
 _OTHER_KINDS: dict[bytes, Text] = {
     rb"(?s).{257}ustar[\x00 ]": "a tar archive. Unpack it, and give the files in it.",
     rb"PAR1[\x00-\x1f]|\x1f\x8b|PK\x03\x04": "packed inside another archive. Unpack it first.",
@@ -51,14 +52,14 @@ _OTHER_KINDS: dict[bytes, Text] = {
     rb'((?://|#).*\n|/\*(?s:.*?)\*/|\s)*+(strict\s+)?(di)?graph(\s+("[^"]*"|\w+))?\s*\{': (
         f"in Graphviz's DOT language. {_EXPORT}"
     ),
-    rb"(?i)\s*dl[\s,]+(n|nr|nc|nm|format)\s*[=\s]\s*\w+[\s\S]*?data\s*:": (
+    rb"(?i)\s*dl[\s,]+(n|nr|nc|nm|format)[=\s]++\w[\s\S]*?data\s*:": (
         f"in UCINET's DL format. {_PAJEK}"
     ),
     rb"(?i)\s*\*(node|tie) (data|properties)": f"in NetDraw's VNA format. {_PAJEK}",
     rb"(?i)\s*nodedef>": f"in GUESS's GDF format. {_EXPORT}",
     rb"DGS00\d\s": f"in GraphStream's DGS format. {_EXPORT}",
-    rb"(#.*\s+)*LEDA\.GRAPH": f"in LEDA's format. {_EXPORT}",
-    rb"(#.*\s+)*(@prefix|@base|PREFIX) ": "RDF in Turtle. Convert it to N-Triples.",
+    rb"(?:#[^\r\n]*+\s++)*+LEDA\.GRAPH": f"in LEDA's format. {_EXPORT}",
+    rb"(?:#[^\r\n]*+\s++)*+(@prefix|@base|PREFIX) ": "RDF in Turtle. Convert it to N-Triples.",
     rb"[^\x00]{0,4096}\x00": f"a binary file: it holds NUL bytes. {_EXPORT}",
 }
 # These have no mark of their own, and would pass for edge lists.

@@ -83,3 +83,17 @@ def test_comments_are_counted_once_when_threads_parse_ahead(write):
     [split] = read(write(gzip.compress(text.encode())), **options).plan.splits
     counts = [b for b in split.read_spread(64, map) if getattr(b, "reason", "") == "comments"]
     assert sum(batch.rows for batch in counts) == 50
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_many_hashtags_are_read_without_backtracking(end, write):
+    path = write("".join(f"#quote{n} #tide{end}" for n in range(200)))
+    assert len(read(path, comment="", header=False).edges) == 200
+    with pytest.raises(InputError, match="--comment ''"):
+        read(path)
+
+
+@pytest.mark.parametrize(("last", "kind"), [("LEDA.GRAPH", "LEDA"), ("@prefix a: <b> .", "Turtle")])
+def test_other_formats_are_known_below_many_comments(last, kind, write):
+    with pytest.raises(InputError, match=kind):
+        read(write("# a #b \n\n" * 200 + last))

@@ -27,7 +27,7 @@ from firmcore_dist.readers.text.tokenizer import RowLayout
 _MATCHED_BYTES = 2**11
 _INTERPRETED_ROWS = 4
 _INTEGER = rb"[0-9]{1,18}"
-_NOT_ZERO = rb"(?![-+0.]*[^-+0-9.])[-+0-9.eE]+"
+_NOT_ZERO = rb"(?![-+0.]*[^-+0-9.])[-+0-9.eE]++"
 # In these, @ stands for the delimiter.
 _WORDS = rb"[^\x00-\x1f#% @][^\x00-\x1f@]*"
 # No word is a number here, since a full look would compare the numbers.
