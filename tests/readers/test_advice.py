@@ -123,6 +123,16 @@ FILES = {
     "a source that is no end": ("gene_a,gene_b,source\n" + rows("g{u},g{v},{kind}"), LAYERED),
     "a value named v": ("i,j,v\n" + rows("{u},{v},{w}"), FLAT),
     "two columns of any name": ("source,time\n" + rows("{u},{v}"), FLAT),
+    "typed triples": (
+        "head_id:token\trelation_id:token\ttail_id:token\n" + rows("n{u}\t{kind}\tn{v}"),
+        LAYERED,
+    ),
+    "an index of 0 and 1": (
+        "from,to,log_index,block\n" + rows("{u},{v},0,{row}") + "{},{},1,7\n".format(*TIES[0]),
+        FLAT,
+    ),
+    "days from 0": ("from,to,time\n" + rows("{u},{v},{k}00"), LAYERED),
+    "the hours of one day": ("from,to,time\n" + rows("{u},{v},2024-03-01 0{k}:10:00"), LAYERED),
     "an adjacency list": (lists("{} {}\n"), FLAT),
     "metis": (f"30 {FLAT[2]}\n" + lists("{1}\n"), FLAT),
 }
@@ -150,6 +160,48 @@ def test_columns_are_not_guessed_from_numbers_that_overlap_by_chance(header, wri
     outcome = ingest(write(f"{header}\n" + rows("{k}{u},{u},{v},{k},{k},{v}")))
     assert outcome.advice == []
     assert "--source COL --target COL, and either --layer COL or --single-layer" in outcome.error
+
+
+def test_a_column_for_each_year_in_a_table_of_all_pairs(write):
+    header = "from,to,region,all_1990,all_1995,all_2000,flow_1990,flow_1995,flow_2000\n"
+    path = write(header + rows("{u},{v},{team},7,8,9,{flags}") + "1,31,b,7,8,9,0,0,0\n")
+    refusal = ingest(path)
+    assert refusal.advice[1:] == [["--single-layer"]]
+    assert "even with 0 in all those columns" in refusal.error
+    assert ingest(path, *refusal.advice[0], "--strict").counts == LAYERED
+
+
+def test_codes_are_offered_as_layers_but_not_prices_or_other_ids_of_the_ends(write):
+    ties = rows("{u},{v},0x{k:016x},0.{k}5,p{u}").replace("0.15", "null")
+    path = write("from,to,token_address,price,from_name\n" + ties)
+    advice = ingest(path).advice
+    assert advice == [["--single-layer"], ["--layer", "token_address"]]
+    assert ingest(path, *advice[1]).counts == LAYERED
+
+
+def test_another_id_of_a_few_nodes_is_no_layer(write):
+    ties = "".join(f"g{u},g{v},90{u}\n" for u in range(4) for v in range(u + 1, 9))
+    assert ingest(write("node1,node2,node1_code\n" + ties)).advice == [["--single-layer"]]
+
+
+def test_zeros_that_may_be_rounded_or_are_lags_are_not_offered_as_no_edges(write):
+    rounded = write("from,to,weight,flow\n" + rows("{u},{v},0.00,{w}") + "1,2,0.01,9.5\n")
+    assert ingest(rounded).advice == [["--single-layer"]]
+    assert "even where 'flow' is not 0" in ingest(rounded, "--single-layer").warnings
+    lags = write("from,to,lag\n" + rows("{u},{v},-{k}") + "1,2,0\n", "lags.csv")
+    assert ingest(lags).advice == [["--single-layer"]]
+
+
+def test_steps_that_are_read_as_seconds_are_a_doubt(write):
+    path = write(FILES["days from 0"][0])
+    assert "seconds since 1970" in ingest(path, "--every", "day").warnings
+    assert following_advice(path, "--every", "day").counts == LAYERED
+
+
+@pytest.mark.parametrize("name", ["time", "weight"])
+def test_a_time_or_a_weight_is_not_proposed_as_an_end(name, write):
+    path = write(f"source,target,{name}\n" + rows("{u},10{v},10{v}"))
+    assert ingest(path, "--single-layer").advice == [["--bipartite"]]
 
 
 def test_the_cells_of_a_matrix_with_remarks_are_not_offered_as_ends(write):

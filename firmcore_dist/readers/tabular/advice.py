@@ -19,6 +19,7 @@ _MOST_LAYER_CHOICES = 4
 _MOST_CHOICES = 9
 _NARROW = 5  # columns, among which few layouts are possible
 _MANY_IDS = 10
+_SHORTEST_SERIES = 3  # columns; two, as in `age1` and `age2`, may describe the ends
 _ANY_COLUMN = Message("A column is a name or a position, and {format} names known layouts.")
 _TWO_KINDS = Message("If the two ends are different kinds of node, add {bipartite=True}.")
 
@@ -203,6 +204,7 @@ def _layer_origins(
     for column in partitions:
         yield {"layer": column.argument}, f"each {column.title} folder is a layer"
     possible = [c for c in rest if c.could_be_layer and c not in partitions and c not in times]
+    possible = [column for column in possible if not any(map(column.is_alias_of, ends))]
     possible.sort(key=lambda column: (len(column.distinct) < 2, column.is_numeric))
     named = [column for column in possible if names.is_like_a_layer(column.name)]
     traits = [c for c in possible if c not in named and any(map(c.describes, ends))]
@@ -217,16 +219,23 @@ def _layer_origins(
         yield {"layer_per_file": True}, "each file is a layer"
         others = [column for column in others if column not in relations]
     yield from map(_as_layer, named[:_MOST_LAYER_CHOICES])
-    yield from _cells_as_edges([column for column in rest if column not in named + times], ends)
+    cells = [column for column in rest if column not in named + times]
+    if series := _sparsest_series(cells):
+        yield _as_layer_columns(series)
+        # Such a table may list every pair, so that any other reading gives a complete graph.
+        yield {"single_layer": True}, "every row is an edge, even with 0 in all those columns"
+        return
+    yield from _cells_as_edges(cells, ends)
     varied = [column for column in others if len(column.distinct) > 1]
     evident = others if len(preview.columns) < _NARROW else varied if len(varied) == 1 else []
     yield from map(_as_layer, evident)
     others = [column for column in others if column not in evident]
-    yield from map(_as_periods, times[:1])
+    yield from map(_as_periods, [column for column in times if column.period][:1])
     yield {"single_layer": True}, "all edges are of one kind"
-    yield from map(_as_periods, stopwatches[:1])
+    yield from map(_as_periods, [column for column in stopwatches if column.period][:1])
     classes = [column for column in traits if len(column.distinct) <= _MANY_IDS]
-    yield from map(_as_layer, (others + classes)[:_MOST_LAYER_CHOICES])
+    codes = [c for c in possible if c not in named + traits and c.holds_few_codes]
+    yield from map(_as_layer, (others + codes + classes)[:_MOST_LAYER_CHOICES])
 
 
 def _as_layer(column: ColumnProfile) -> _Choice:
@@ -235,8 +244,33 @@ def _as_layer(column: ColumnProfile) -> _Choice:
 
 
 def _as_periods(column: ColumnProfile) -> _Choice:
-    unit = "times" if column.is_time else "seconds"
+    are_steps = str(column.period).isdecimal()
+    unit = "steps" if are_steps else "times" if column.is_time else "seconds"
     return {"time": column.argument, "every": column.period}, f"{column.title} holds {unit}"
+
+
+def _as_layer_columns(columns: Sequence[ColumnProfile]) -> _Choice:
+    return {"layer_columns": [c.name for c in columns]}, "each of these columns is a layer"
+
+
+def _sparsest_series(columns: Sequence[ColumnProfile]) -> list[ColumnProfile]:
+    """Find columns of numbers named as `flow_1990`, `flow_1995`, … with many zeros; or []."""
+    by_name: dict[tuple[str, ...], list[ColumnProfile]] = {}
+    for column in columns:
+        if column.is_numeric and not column.is_unnamed:
+            by_name.setdefault(names.series_of(column.name), []).append(column)
+    sparse = [
+        series
+        for series in by_name.values()
+        if len(series) >= _SHORTEST_SERIES and _are_sparse(series)
+    ]
+    return max(sparse, key=lambda series: sum(c.gaps for c in series) / len(series), default=[])
+
+
+def _are_sparse(columns: Sequence[ColumnProfile]) -> bool:
+    """Whether several columns have many gaps, and none has a -1, which would count as an edge."""
+    is_signed = any(column.has_negatives for column in columns)
+    return sum(c.is_like_a_layer_column and c.has_many_gaps for c in columns) > 1 and not is_signed
 
 
 def _cells_as_edges(columns: Sequence[ColumnProfile], ends: _Pair) -> Iterator[_Choice]:
@@ -250,10 +284,14 @@ def _cells_as_edges(columns: Sequence[ColumnProfile], ends: _Pair) -> Iterator[_
         # Such columns stand side by side, and are most of their table.
         span = range(layers[0].position, layers[-1].position + 1)
         are_together = 3 * len(layers) > 2 * len(span) and all(e.position not in span for e in ends)
-        are_sparse = sum(column.has_many_gaps for column in gapped) > 1
-        if are_together and are_sparse and 2 * len(layers) >= len(columns):
-            yield {"layer_columns": [c.name for c in layers]}, "each of these columns is a layer"
+        if are_together and _are_sparse(layers) and 2 * len(layers) >= len(columns):
+            yield _as_layer_columns(layers)
+    weights = [c for c in columns if c.is_numeric and names.is_like_a_weight(c.name)]
     for column in gapped if len(gapped) == 1 else ():
+        if column in weights and len(weights) > 1:
+            continue  # beside a weight that is never 0, its zeros may only be rounded
+        if column.has_negatives and column not in weights:
+            continue  # 0 is one value among others, as in a lag
         if column.is_flag or (column.is_measure and any(map(is_zero, column.distinct))):
             threshold: dict[str, object] = {"single_layer": True, "nonzero": column.argument}
             yield threshold, f"0 in {column.title} is no edge"

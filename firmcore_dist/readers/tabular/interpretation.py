@@ -13,6 +13,7 @@ from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.dataset import Cut, Dataset, TableProfile
 from firmcore_dist.readers.selection.selection import Selection
 from firmcore_dist.readers.tabular import names, review
+from firmcore_dist.readers.tabular.column_profile import ColumnProfile
 from firmcore_dist.readers.tabular.decoder import RowDecoder
 from firmcore_dist.readers.tabular.preview import LAYER_COLUMN, Preview, Roles, are_numbers
 from firmcore_dist.readers.tabular.roles import TWO_SIDES, bind_selection, choose_roles
@@ -116,6 +117,10 @@ def interpret_edges(
             traits.append(f"times are {disguise}")
         elif disguise and not are_steps:
             notices.append(_disguised_times(values[0], disguise, preview.argument(time)))
+        elif options.every is not None and not are_steps and _are_small_numbers(values):
+            column = ColumnProfile(preview, time, is_unnamed=False)
+            if column.is_within_one_period_of_1970(times.Period.parse(options.every)):
+                notices.append(_steps_as_seconds(column))
     has_digit_dates = disguise == times.DIGIT_DATES
     if selection:
         selection = replace(selection, has_digit_dates=has_digit_dates)
@@ -152,6 +157,20 @@ def _disguised_times(example: str, disguise: str, column: str) -> Notice:
         example,
         disguise,
         layer=column,
+    )
+
+
+def _are_small_numbers(values: Sequence[str]) -> bool:
+    return are_numbers(values) and all(len(value.partition(".")[0]) < 9 for value in values)
+
+
+def _steps_as_seconds(column: ColumnProfile) -> Notice:
+    return Notice.of(
+        "times",
+        "The numbers in {} are read as seconds since 1970, which puts all that were sampled in "
+        "one layer. If they count steps, such as days, give {every} for that many in a layer.",
+        column.title,
+        every=column.steps_in_a_layer,
     )
 
 

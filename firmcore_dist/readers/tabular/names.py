@@ -25,6 +25,8 @@ LAYER = (
     {"layer", "layerid", "layername"},
     {"relation", "relationship", "rel", "predicate", "type", "edgetype", "relationtype"},
 )
+# RecBole's knowledge graphs. Beside other columns, a `relation_id` may be the row's own.
+TRIPLE = ["headid", "relationid", "tailid"]
 NODE_IDS = ("nodeid", "id", "node", "vertex", "actor", "name")
 _ID_WORD = re.compile(r"u?u?id|idx|index|key|account|address|[a-z]{4,}id")
 TIME = {"time", "timestamp", "datetime", "date", "unixtime", "unixts", "ts"}
@@ -135,6 +137,11 @@ def are_numbered(fields: Sequence[str]) -> bool:
     """Whether there are three or more fields, all one word with a number, as in `friend2`."""
     matches = [re.fullmatch(r"(\D+)\d+", plain(field)) for field in fields]
     return len(fields) > 2 and len({match and match[1] for match in matches}) == 1 and all(matches)
+
+
+def series_of(name: str) -> tuple[str, ...]:
+    """Return the words that `flow_1990` shares with `flow_1995`, with `#` for each number."""
+    return tuple("#" if word.isdecimal() else word for word in words_of(name))
 
 
 def are_placeholders(fields: Sequence[str]) -> bool:

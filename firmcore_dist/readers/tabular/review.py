@@ -9,6 +9,7 @@ from firmcore_dist.messages.wording import some
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.dataset import TableProfile
 from firmcore_dist.readers.tabular import names
+from firmcore_dist.readers.tabular.column_profile import ColumnProfile
 from firmcore_dist.readers.tabular.preview import Preview, Roles, are_numbers, is_negative, is_zero
 from firmcore_dist.readers.tabular.roles import ENDS, TWO_SIDES
 
@@ -94,7 +95,7 @@ def if_ends_never_meet(preview: Preview, roles: Roles) -> Text | None:
         for column in _unused(preview, roles)[:_MOST_COLUMNS] if are_apart else ():
             values = set(preview.values(column)) - {""}
             for end, other in (ENDS, ENDS[::-1]):
-                if len(values & ids[other]) > 1:
+                if len(values & ids[other]) > 1 and _could_be_an_end(preview, column):
                     fact += f", while those of {preview.title(column)} are {other}s"
                     remedy = preview.choices(end, [column])
                     return Message("{}. If that column holds the {}, give {}.", fact, end, remedy)
@@ -102,6 +103,11 @@ def if_ends_never_meet(preview: Preview, roles: Roles) -> Text | None:
         "give {bipartite=True}. If not, check that they are the right columns, and that they spell "
         "their ids alike."
     )
+
+
+def _could_be_an_end(preview: Preview, column: int) -> bool:
+    is_measure = _is_weight(preview, column)
+    return not is_measure and ColumnProfile(preview, column, is_unnamed=False).could_hold_ids
 
 
 def _unused(preview: Preview, roles: Roles) -> list[int]:
@@ -203,11 +209,13 @@ def _unread_weights(
         if not is_named and all(map(str.isdecimal, values)) and set(values) != {"0", "1"}:
             continue
         title = preview.title(column)
+        rivals = [preview.title(c) for c in unused if c != column and _is_weight(preview, c)]
         if_zero = Notice.of(
             "zeros",
-            "{} is ignored, and rows where it is 0 count as edges. If 0 means no edge, give "
+            "{} is ignored, and rows where it is 0 count as edges. If 0 means no edge{}, give "
             "{nonzero}.",
             title,
+            f" even where {rivals[0]} is not 0, and is not just rounded" if rivals else "",
             nonzero=preview.argument(column),
         )
         # Logarithms of probabilities are all negative, and a column such as `delay` is no weight.

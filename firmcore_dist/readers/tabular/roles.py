@@ -115,7 +115,8 @@ def _named_layers(preview: Preview, taken: Roles) -> Roles:
         first, second = (preview.find({name}) for name in pair)
         if len(first) == len(second) == 1 and taken.get("layer", first[0]) == first[0]:
             return {"layer": first[0], "target_layer": second[0]}
-    return _named(preview, "layer", names.LAYER, taken)
+    is_triple = [names.plain(name or "") for name in preview.names] == names.TRIPLE
+    return _named(preview, "layer", [{names.TRIPLE[1]}] if is_triple else names.LAYER, taken)
 
 
 def _named(preview: Preview, role: str, tiers: Sequence[set[str]], taken: Roles) -> Roles:

@@ -15,7 +15,7 @@ from firmcore_dist.readers.tabular.header import (
 )
 from firmcore_dist.readers.tabular.preview import is_number
 from firmcore_dist.readers.tabular.raw_rows import COMMENTS
-from firmcore_dist.readers.text.sample import Line, Sample
+from firmcore_dist.readers.text.sample import Line
 from firmcore_dist.readers.text.sheet import SPACES, Row, Sheet, split_rows
 
 _MAX_TITLE_LINES = 10
@@ -52,7 +52,7 @@ def find_header(
     first, *rest = sheet.rows[index:]
     below = [row.fields for row in rest]
     # Numbers recur by chance, and searching for them would only take time.
-    recurring = _recurring([f for f in first.fields if not is_number(f)], first.end, sheet.sample)
+    recurring = _recurring([f for f in first.fields if not is_number(f)], first.end, sheet)
     guess = judge_first_row(first.fields, below, recurring, ends)
     if header:
         last = sheet.comments[-1] if sheet.comments and guess.is_header is False else None
@@ -77,7 +77,7 @@ def without_list_header(sheet: Sheet, options: ReadOptions, is_usual: IsHeader) 
     first, *rest = sheet.rows
     guess = HeaderGuess(True, "" if options.header else "its words are names of columns")
     if not (options.header or is_usual(first.fields)):
-        recurring = _recurring(first.fields, first.end, sheet.sample)
+        recurring = _recurring(first.fields, first.end, sheet)
         guess = judge_first_row(first.fields, [row.fields for row in rest], recurring)
         if not guess.is_header or first.width > _MOST_NAMES_OF_A_LIST:
             return sheet  # in a list, a first line whose nodes appear nowhere else is no surprise
@@ -151,12 +151,16 @@ def _has_numeric_column(rows: Sequence[Row]) -> bool:
     return any(all(map(is_number, column)) for column in columns)
 
 
-def _recurring(fields: Sequence[str], start: int, sample: Sample) -> set[str]:
+def _recurring(fields: Sequence[str], start: int, sheet: Sheet) -> set[str]:
     """Return those of the first 20 `fields` that recur whole in the sample from byte `start` on."""
-    later = "\n".join(line.text for line in sample.lines if line.start >= start) if fields else ""
-    return {
-        field
-        for field in fields[:20]
-        if field
-        and re.search(rf'{re.escape(field)}(?![^\s,;|"])(?<![^\s,;|"].{{{len(field)}}})', later)
-    }
+    lines = sheet.sample.lines if fields else []
+    later = "\n".join(line.text for line in lines if line.start >= start)
+    # Unless spaces part the fields, `Trend` does not recur in `No Trend`.
+    has_phrases = sheet.delimiter in (",", ";", "|", "\t")
+
+    def recurs(field: str) -> bool:
+        whole = rf'{re.escape(field)}(?![^\s,;|"])(?<![^\s,;|"].{{{len(field)}}})'
+        alone = rf"(?! \w)(?<!\w .{{{len(field)}}})" if has_phrases else ""
+        return re.search(whole + alone, later) is not None
+
+    return {field for field in fields[:20] if field and recurs(field)}

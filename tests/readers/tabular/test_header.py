@@ -42,6 +42,16 @@ def test_a_first_row(first, below, verdict, write):
     assert any("may be a header" in warning for warning in found.warnings) == (verdict == "doubt")
 
 
+def test_a_title_that_is_part_of_a_value_below_does_not_recur(write):
+    found = read(write("Firm A,Firm B,Trend,Kind\nx,y,0.5,No Trend\ny,z,0.7,Up\n"), **ENDS)
+    assert (found.edges, found.warnings) == (edges("x y all; y z all"), [])
+
+
+def test_recboles_triples_need_no_options(write):
+    path = write("head_id:token\trelation_id:token\ttail_id:token\na\tr\tb\nb\ts\tc\n")
+    assert read(path, directed=True).edges == edges("a b r; b c s")
+
+
 @pytest.mark.parametrize("first", ["#who whom", "# who whom"])
 def test_the_header_that_the_user_speaks_of_may_be_a_comment(first, write):
     assert read(write(f"{first}\n1 2\n2 3\n"), header=True).edges == edges("1 2 all; 2 3 all")
