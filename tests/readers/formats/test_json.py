@@ -188,3 +188,13 @@ def test_compression_does_not_shorten_the_look_for_keys(write):
     content = lines([{"source": 1, "target": 2}] * 3000 + [{"source": 1, "target": 3, "kind": "x"}])
     with pytest.raises(InputError, match="no column is named as the layer"):
         read(write(gzip.compress(content.encode()), "ties.jsonl.gz"))
+
+
+@pytest.mark.parametrize("prefix", ["", "data."])
+def test_cytoscape_lists_without_elements(prefix, write):
+    nodes = [{"data": {"id": name}, "position": {"x": 1}} for name in "abc"]
+    links = [{"data": {"source": "a", "target": "b", "via": "x"}, "group": "edges"}]
+    ends = {end: prefix + end for end in ("source", "target") if prefix}
+    path = write(json.dumps({"nodes": nodes, "edges": links}), "g.json")
+    found = read(path, layer=f"{prefix}via", **ends)
+    assert (found.edges, list(found.nodes)) == (edges("a b x"), ["a", "b", "c"])

@@ -14,7 +14,7 @@ from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.formats.networks.graph_file import FileEdge, FileGraph, plan_graph
 from firmcore_dist.readers.formats.records import documents
 from firmcore_dist.readers.formats.records.documents import Record
-from firmcore_dist.readers.tabular.names import ENDPOINTS, plain
+from firmcore_dist.readers.tabular.names import ENDPOINTS, names_endpoints, plain
 from firmcore_dist.readers.tabular.preview import Preview
 from firmcore_dist.readers.tabular.roles import ENDS, given_position
 from firmcore_dist.readers.text.blocks import TextFile
@@ -47,6 +47,10 @@ class _Parser:
                 f"{text} is JSON, but has not one list named `links` or `edges`. Export its edges "
                 "as JSON Lines, CSV or Parquet."
             )
+        if _are_cytoscape_edges(document[lists[0]]):
+            # Other ends, such as `data.source`, name the keys as they are in the file.
+            are_usual = {self.source, self.target} <= {None, *ENDS}
+            document |= _without_data(document, ["nodes", *lists] if are_usual else ["nodes"])
         links, nodes = _links(text, document, lists[0]), _nodes(text, document)
         ends = self._ends(text, links) if links else []
         directed = document.get("directed")
@@ -96,8 +100,23 @@ def _unwrapped(document: Any) -> Record:
             data = _data(item)
             inner["edges" if isinstance(data, dict) and "target" in data else "nodes"].append(data)
     elif key == "elements" and isinstance(inner, dict):
-        inner |= {k: list(map(_data, v)) for k, v in inner.items() if isinstance(v, list)}
+        inner |= _without_data(inner, list(inner))
     return document | inner if isinstance(inner, dict) else document
+
+
+def _are_cytoscape_edges(links: Any) -> bool:
+    """Whether every link has its source and target in `data`, and no ends beside that."""
+    if not isinstance(links, list) or not links:
+        return False
+    if not all(isinstance(_data(link), dict) and _data(link).keys() >= set(ENDS) for link in links):
+        return False
+    return not names_endpoints(documents.keys_of(links))
+
+
+def _without_data(document: Record, keys: Sequence[str]) -> Record:
+    """Return the lists under `keys`, with each item replaced by its `data`, if it has that."""
+    lists = (key for key in keys if isinstance(document.get(key), list))
+    return {key: list(map(_data, document[key])) for key in lists}
 
 
 def _data(element: Any) -> Any:
