@@ -19,10 +19,13 @@ from firmcore_dist.arrays.arrow import arrow_array
 from firmcore_dist.errors import InputError
 from firmcore_dist.options.reading import DEFAULT_COMMENT, ReadOptions
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.text.blocks import TextFile
+from firmcore_dist.readers.text.sample import first_lines
 from firmcore_dist.readers.types.arrays import Mask, numpy_mask
 
 _NOTHING = r"[^\s\S]"
 _MARGINS = "^[\ufeff \t]+|[\r\n]+$"
+_FEW_LINES, _SMALL_SHARE = 3, 0.1  # more lines than both are unlikely to be comments
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Comments:
             return line[0] in self.sure_marks
         return bool(re.match(self._sure_comment, line)) or not re.match(self.possible_row, line)
 
-    def drop(self, rows: RawRows, rejects: Rejects) -> None:
+    def drop(self, text: TextFile, rows: RawRows, rejects: Rejects) -> None:
         """Drop and count the comments in the column "line". Raises at one that may be a row."""
         lines, marks = rows.columns["line"], self.sure_marks + self.usual_marks
         places = np.flatnonzero(_may_start_with(lines, marks))
@@ -70,7 +73,7 @@ class Comments:
         if (is_unclear := is_comment & ~is_sure & match(self.possible_row)).any():
             first = int(is_unclear.argmax())
             mark = texts[first].as_buffer().to_pybytes()[:1].decode()
-            raise comment_or_row(rows.place(int(places[first])), mark)
+            raise comment_or_row(text, rows.place(int(places[first])), mark)
         rejects.comments += int(is_comment.sum())
         rows.keep(np.delete(np.arange(len(lines)), places[is_comment]))
 
@@ -83,7 +86,25 @@ class Comments:
 NO_COMMENTS = Comments()
 
 
-def comment_or_row(place: str, mark: str) -> InputError:
+def may_start_a_row(line: str, marks: str) -> bool:
+    """Whether a line starts with one of `marks` that is neither doubled nor followed by a blank."""
+    return line[0] in marks and bool(line[1:2].strip(f"{line[0]} \t"))
+
+
+def comment_or_row(text: TextFile, place: str, mark: str) -> InputError:
+    """Make the error that asks about a marked line. Reads the first lines, to count such ones."""
+    lines = first_lines(text)
+    count = sum(may_start_a_row(line.text, mark) for line in lines)
+    if count > max(_FEW_LINES, _SMALL_SHARE * len(lines)):
+        return InputError.of(
+            "{}: this may be a comment, or a row that starts with {!r}, as do {:,} of the first "
+            "{:,} lines. Give {comment=''} to read them as rows, or {comment} to skip them all.",
+            place,
+            mark,
+            count,
+            len(lines),
+            comment=mark,
+        )
     return InputError.of(
         "{}: this may be a comment, or a row that starts with {!r}. Give {comment} to skip such "
         "lines, or {comment=''} to read them as rows.",

@@ -29,7 +29,7 @@ def take_lines(
 ) -> RawRows:
     """Advance a block to `end`, and return its lines on the way but for blanks and comments."""
     rows = _raw_lines(text, block, end)
-    comments.drop(rows, rejects)  # before the text is checked, as they may be in any encoding
+    comments.drop(text, rows, rejects)  # before the text is checked: they may be in any encoding
     lines = pc.utf8_ltrim(_trimmed(rows).columns["line"], "\t ")
     rows.drop(numpy_array(pc.binary_length(lines)) == 0)
     return rows
@@ -60,7 +60,7 @@ def every_line(
         is_feed = numpy_mask(pc.starts_with(rows.columns["line"], "\n"))
         rows.drop(is_feed & np.append(follows_return, ends_in_return[:-1]))
         follows_return = bool(ends_in_return[-1])
-        comments.drop(rows, rejects)
+        comments.drop(text, rows, rejects)
         yield _trimmed(rows)
 
 

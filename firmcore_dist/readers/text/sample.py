@@ -143,6 +143,11 @@ def read_sample(opening: Opening, options: ReadOptions) -> Sample:
         data = _first_bytes(text, size)
 
 
+def first_lines(text: TextFile) -> list[Line]:
+    """Read the lines of a file's first few KiB. The last one may be cut short."""
+    return whole_lines(_first_bytes(text, SAMPLE_BYTES))
+
+
 def _encoding(start: bytes, given: str | None) -> str:
     marked = next((name for sign, name in _ENCODINGS.items() if sign.match(start)), None)
     name = codecs.lookup(marked or given or "utf-8").name

@@ -16,6 +16,7 @@ from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.tabular import names
 from firmcore_dist.readers.tabular.preview import is_number
 from firmcore_dist.readers.tabular.raw_rows import COMMENTS
+from firmcore_dist.readers.text.comments import may_start_a_row
 from firmcore_dist.readers.text.sample import Line, Sample
 
 SPACES = " "
@@ -127,6 +128,7 @@ class Sheet:
     notices: list[Notice] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)  # lines above `start`, by reason
     is_header_a_comment: bool = False
+    are_marks_sure: bool = True  # or else a line that starts with one may be a row
 
     @cached_property
     def width(self) -> int:
@@ -147,6 +149,21 @@ class Sheet:
         lines += self.sample.last_lines()
         others = [line for line in lines if line.text[0] not in self.marks]
         return split_rows(others, self.delimiter)
+
+    @cached_property
+    def marked_rows(self) -> list[Row]:
+        """The sample's lines from `start` on that may be comments, but are as wide as the rows."""
+        marks = "" if self.are_marks_sure else "".join(self.marks)
+        marked = (line for line in self.sample.lines if line.text[0] in marks)
+        lines = [m for m in marked if m.start >= self.start and may_start_a_row(m.text, marks)]
+        rows = (row for line in lines for row in split_rows([line], self.delimiter))
+        return [row for row in rows if row.width <= self.width <= len(row.fields)]
+
+    @property
+    def possible_rows(self) -> list[Row]:
+        """The first of `rows` and `marked_rows` together, in the order of the file."""
+        by_start = {row.start: row for row in self.marked_rows + self.rows}
+        return [by_start[start] for start in sorted(by_start)[:_SAMPLE_LINES]]
 
     def noting(self, *notices: Notice) -> "Sheet":
         return replace(self, notices=[*self.notices, *notices])
@@ -177,7 +194,8 @@ def read_sheet(sample: Sample, options: ReadOptions, delimiter: str | None = Non
         first_lines = [line for line in lines[:_SAMPLE_LINES] if line.text[1:2].strip("#% \t")]
     delimiter = options.delimiter or delimiter or find_delimiter(first_lines, str(sample.text))
     rows = split_rows(first_lines, delimiter)
-    sheet = Sheet(sample, delimiter, marks, comments, rows, start)
+    are_given = options.comment is not None
+    sheet = Sheet(sample, delimiter, marks, comments, rows, start, are_marks_sure=are_given)
     if comments and rows and all(is_number(row.fields[0]) for row in rows):
         return sheet.starting_at(comments[-1].end)  # where ids are numbers, these are no rows
     return sheet

@@ -24,10 +24,11 @@ _MOST_EXTRA_FIELDS = 2  # a weight and a time
 
 def sheet_preview(sheet: Sheet, names: Sequence[str | None]) -> Preview:
     def peek(column: int) -> list[str]:
-        return [row.fields[column] for row in sheet.more_rows if column < len(row.fields)]
+        rows = sheet.marked_rows + sheet.more_rows
+        return [row.fields[column] for row in rows if column < len(row.fields)]
 
     columns = [*names, *[None] * sheet.width][: sheet.width]
-    file, rows = sheet.sample.text.file, [row.fields for row in sheet.rows]
+    file, rows = sheet.sample.text.file, [row.fields for row in sheet.possible_rows]
     preview = Preview(str(file), columns, rows, file.partitions, peek=peek, context=file.context)
     return replace(preview, peeks_at_end=sheet.sample.is_whole or sheet.sample.text.is_seekable)
 

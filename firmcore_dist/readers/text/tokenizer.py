@@ -229,7 +229,7 @@ class Tokenizer:
         row = int(np.argmax(is_fatal if self._skips else found.faults != 0))
         if is_fatal[row]:
             place = self._text.place(block.offset + int(found.row_starts[row]))
-            raise _refusal(found.faults[row], place, line(row)[:1])
+            raise _refusal(found.faults[row], self._text, place, line(row)[:1])
         self.rejects.add(found.faults != 0, describe)
 
     def _place(self, offset: int) -> str:
@@ -238,7 +238,7 @@ class Tokenizer:
         return self._text.place(offset)
 
 
-def _refusal(fault: int, place: str, first_character: str) -> InputError:
+def _refusal(fault: int, text: TextFile, place: str, first_character: str) -> InputError:
     """Make the error for a row that cannot be skipped, as it casts doubt on those around it."""
     if fault == kernel.RUNAWAY_QUOTE:
         return InputError.of(
@@ -246,7 +246,7 @@ def _refusal(fault: int, place: str, first_character: str) -> InputError:
             "{multiline=True}; if not, mend the quote.",
             place,
         )
-    return comment_or_row(place, first_character)
+    return comment_or_row(text, place, first_character)
 
 
 def _new_tally() -> Array:

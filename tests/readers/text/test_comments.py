@@ -64,6 +64,12 @@ def test_the_comments_that_networkx_writes(ends, tmp_path):
     assert (found.edges, found.left_out) == ([(*map(str, ends), "all")], {"comments": 3})
 
 
+def test_the_comments_that_networkx_writes_are_no_hashtags(tmp_path):
+    nx.write_adjlist(nx.Graph([("#a", "#b")], name="my tags"), tmp_path / "g.adjlist")
+    found = read(tmp_path / "g.adjlist", comment="")
+    assert (found.edges, found.left_out) == (edges("#a #b all"), {"comments": 3})
+
+
 def test_words_below_a_mark_are_no_list_of_numbers(write):
     found = read(write("1 2 3\n#second part\n2 3\n", "e.adjlist"))
     assert (len(found.edges), found.left_out) == (3, {"comments": 1})
@@ -97,3 +103,17 @@ def test_many_hashtags_are_read_without_backtracking(end, write):
 def test_other_formats_are_known_below_many_comments(last, kind, write):
     with pytest.raises(InputError, match=kind):
         read(write("# a #b \n\n" * 200 + last))
+
+
+def test_lines_that_may_be_rows_are_shown_as_rows(write):
+    path = write("one;two;three;four\n" + "".join(f"#a{n};#b;{n};7\n" for n in range(9)))
+    with pytest.raises(InputError, match=r"(?s)#a0 +#b.*#a1 +#b"):
+        read(path, header=True)
+
+
+@pytest.mark.parametrize("name", ["e.csv", "e.edgelist"])
+def test_many_marked_lines_are_counted_and_reading_them_is_offered_first(name, write):
+    first, marked, last = WITH_NAMES[name][0].replace("@", "#a").splitlines(keepends=True)[-3:]
+    top = "source,target\n" if name == "e.csv" else first
+    with pytest.raises(InputError, match=r"as do 8 of the first 10 lines\. Give --comment '' "):
+        read(write(top + marked * 8 + last, name))

@@ -1,7 +1,9 @@
 """An adjacency list, as NetworkX writes it: each line is a node, and then its neighbours."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from firmcore_dist.readers.candidate import Candidate
@@ -9,13 +11,14 @@ from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import names_neighbours
 from firmcore_dist.readers.tabular.preview import is_number
-from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
+from firmcore_dist.readers.tabular.raw_rows import COMMENTS, RawRows, Rejects
 from firmcore_dist.readers.text.comments import Comments
 from firmcore_dist.readers.text.lines import list_dataset, list_rows, split_fields
+from firmcore_dist.readers.text.sheet import Sheet, read_sheet
 from firmcore_dist.readers.text.sheet_header import without_list_header
 
-# NetworkX's second line. Its first is `#` and the command that ran, which could pass for a row.
-_WRITTEN_AT = re.compile(r"# GMT ")
+# The command that ran, which could pass for a row; the time; and the graph's name, if any.
+_PREAMBLE = re.compile(r"#.*\n# GMT .*\n(#( .*)?\n)?")
 _ANY_ROW = ""
 _NUMBERED_ROW = r"[^\s,;|]+([\s,;|]+\d+)+[\s,;|]*$"
 
@@ -29,16 +32,25 @@ def recognises(candidate: Candidate) -> bool:
 
 def plan(candidate: Candidate) -> Dataset:
     candidate.refuse_options("adjlist")
-    options, sheet = candidate.options, candidate.sheet
-    lines = sheet.sample.lines
-    if len(sheet.comments) > 1 and _WRITTEN_AT.match(lines[1].text):
-        sheet = sheet.starting_at(max(sheet.start, lines[1].end))
-    sheet = without_list_header(sheet, options, names_neighbours)
+    options = candidate.options
+    sheet = without_list_header(_below_preamble(candidate), options, names_neighbours)
     are_numbers = all(is_number(field) for row in sheet.rows for field in row.fields if field)
     comments = Comments.of(options, possible_row=_NUMBERED_ROW if are_numbers else _ANY_ROW)
     reading = "adjlist format; each line is a node and its neighbours"
     parse, decoder = partial(_parse, sheet.delimiter), base_decoder(options, candidate.own_layer)
     return list_dataset(sheet, parse, decoder, reading, comments)
+
+
+def _below_preamble(candidate: Candidate) -> Sheet:
+    """Return the sheet without the lines that NetworkX writes first, whatever marks comments."""
+    sample = candidate.sample
+    preamble = _PREAMBLE.match("".join(f"{line.text}\n" for line in sample.lines[:3]))
+    if not preamble:
+        return candidate.sheet
+    count = preamble[0].count("\n")
+    below = replace(sample, lines=sample.lines[count:], start=sample.lines[count - 1].end)
+    sheet = read_sheet(below, candidate.options)
+    return replace(sheet, left_out=sheet.left_out + Counter({COMMENTS: count}))
 
 
 def _parse(delimiter: str, lines: RawRows, rejects: Rejects) -> Iterator[RawRows]:
