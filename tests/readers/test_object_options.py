@@ -189,6 +189,11 @@ CUBE = np.array([np.outer(row, row) * (1 - np.eye(4)) for row in 1 - np.eye(4)])
 CUBE[0] = 1 - np.eye(4)
 
 
+def test_a_cube_is_refused_other_layers_as_an_array():
+    with pytest.raises(fc.InputError, match=r"3-D array is a layer\. Leave out 'every'"):
+        fc.core_number(CUBE, every="day")
+
+
 @pytest.mark.parametrize("axis", range(3))
 def test_an_xarray_is_read_by_its_labels(axis):
     xarray = pytest.importorskip("xarray")

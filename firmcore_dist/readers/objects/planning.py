@@ -64,6 +64,7 @@ def plan_objects(
         part = part if isinstance(part, Frame) else node_kinds.doubting_pairs(part, options)
         parts, notices = {ONLY_LAYER: part}, list[Notice]()
     else:
+        _refuse_other_layers(edges, options)
         parts, notices = _read_layers(layers, options)
     indexed = {name: part for name, part in parts.items() if isinstance(part, IndexedGraph)}
     nodes, are_names, doubts = node_kinds.row_names(indexed.values(), listed_nodes)
@@ -105,7 +106,7 @@ def _read_layers(
     layers: Mapping[Any, Any], options: ReadOptions
 ) -> tuple[dict[str, IndexedGraph | Frame], list[Notice]]:
     """Read a mapping's values as layers. Return them by name, and any doubt about the keys."""
-    _check_layer_names(layers, options)
+    _check_layer_names(layers)
     prefixes, doubts = node_kinds.node_types(layers, options)
     if not prefixes:
         return {str(k): _read_layer(str(k), value, options) for k, value in layers.items()}, doubts
@@ -232,12 +233,16 @@ def _is_layer(item: Any) -> bool:
     return is_array or graphs.is_graph(item) or frames.is_table(item) or _is_edge_view(item)
 
 
-def _check_layer_names(layers: Mapping[Any, Any], options: ReadOptions) -> None:
+def _refuse_other_layers(edges: Any, options: ReadOptions) -> None:
+    """Refuse options that choose layers, for a mapping, a list or a 3-D array of layers."""
     if given := list(options.given(Trait.NAMES_LAYERS)):
-        raise InputError(
-            f"The keys of a mapping are its layers, as are the items of a list. "
-            f"Leave out {given[0]!r}."
-        )
+        cause = "The keys of a mapping are its layers, as are the items of a list"
+        if _is_array(edges):
+            cause = "Each matrix of a 3-D array is a layer"
+        raise InputError(f"{cause}. Leave out {given[0]!r}.")
+
+
+def _check_layer_names(layers: Mapping[Any, Any]) -> None:
     if len(set(map(str, layers))) < len(layers):
         raise InputError("Two keys of the mapping read the same as text. Rename one.")
     if "" in map(str, layers):
