@@ -243,3 +243,17 @@ def test_csr_rows_across_batches(batch_bytes, write):
 def test_a_spreadsheets_empty_rows_are_no_nodes(write):
     found = read(write(",a,b,c\na,0,1,0\n,,,\nb,1,0,0\nc,0,0,0\n,,,\n"))
     assert (found.edges, len(found.nodes)) == ([("a", "b", "all")], 3)
+
+
+@pytest.mark.parametrize("last", ["", "e,0,0,0\n"])
+def test_rows_and_columns_that_share_most_labels_are_one_set_of_nodes(last, write):
+    path = write(f",b,a,z\na,1,0,1\nb,0,0,0\nc,0,1,0\n{last}")
+    found = read(path, format="matrix", directed=True)
+    assert found.edges == edges("a b all; a z all; c a all")
+    assert set(found.nodes) == set("abcz" + last[:1])
+    assert "matched by label" in found.warnings[0]
+
+
+def test_numbers_on_both_sides_do_not_make_one_set_of_nodes(write):
+    with pytest.raises(InputError, match="--bipartite"):
+        read(write(",1,2\n1,0,1\n2,1,0\n3,1,1\n"), format="matrix")

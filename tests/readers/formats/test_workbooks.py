@@ -159,3 +159,11 @@ def test_years_in_a_header(book):
     rows = [["exporter", "importer", 2019, 2020], ["Arn", "Brae", 4, 0], ["Brae", "Calf", 1, 2]]
     found = read(book(Trade=rows), source=1, target=2, single_layer=True)
     assert found.edges == edges("Arn Brae all; Brae Calf all")
+
+
+def test_sheets_of_matrices_with_margins_are_refused_together(book):
+    rows = [[None, None, "Pre"], [None, None, *"abcd"]]
+    rows += [["Post", name, 0, 1, 2, 0] for name in "abcde"]
+    with pytest.raises(InputError, match="'One', 'Two' are adjacency matrices") as caught:
+        read(book(One=rows, Two=rows))
+    assert "--exclude" not in str(caught.value)

@@ -11,6 +11,7 @@ from firmcore_dist.messages.message import Message, Options
 from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
+from firmcore_dist.readers.formats.matrices.text_matrix import share_labels
 from firmcore_dist.readers.tabular.directions import DESCRIBED_AS_DIRECTED
 from firmcore_dist.readers.tabular.interpretation import Interpretation
 from firmcore_dist.readers.tabular.names import are_numbered, names_endpoints, names_neighbours
@@ -137,6 +138,8 @@ def _matrix(sheet: Sheet) -> Lookalike | None:
         return Lookalike("an adjacency matrix", Options(format="matrix"), is_sure)
     are_flags = width > _WIDEST_EDGE_LIST and len(set(cells)) <= 2
     if (width >= _WIDE or are_flags) and _is_sparse(cells):
+        if share_labels((row.fields[0] for row in sheet.more_rows[1:]), rows[0][1 - width :]):
+            return Lookalike("an adjacency matrix", Options(format="matrix"))
         return Lookalike("a matrix of two kinds of node", Options(format="matrix", bipartite=True))
     return None
 

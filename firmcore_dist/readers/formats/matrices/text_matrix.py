@@ -1,7 +1,7 @@
 """A matrix in delimited text, with or without a row and a column of labels."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -74,10 +74,6 @@ def plan(candidate: Candidate) -> Dataset:
     if not is_two_mode:
         has_labels |= width == height - has_header + 1
     height, columns = height - has_header, width - has_labels
-    if height != columns and not is_two_mode:
-        raise not_square(str(text), height, columns)
-    _check_cells(text, [cell for row in body for cell in row[has_labels:width] if cell])
-
     split = TextMatrixSplit(
         text,
         sheet.rows[0].end if has_header else sheet.start,
@@ -89,6 +85,10 @@ def plan(candidate: Candidate) -> Dataset:
         shape=(height, columns),
         decoder=base_decoder(options, candidate.own_layer, weight_selection(str(text), options)),
     )
+    if height != columns and not is_two_mode and not split.has_shared_labels():
+        raise not_square(str(text), height, columns)
+    _check_cells(text, [cell for row in body for cell in row[has_labels:width] if cell])
+
     ids = "with labels" if has_header or has_labels else "its nodes numbered from 0"
     dataset = Dataset.whole(str(text), sheet.sample.size, split, f"matrix format, {ids}")
     dataset = dataset.leaving_out({COMMENTS: sheet.left_out[COMMENTS] + dropped.comments})
@@ -102,6 +102,16 @@ def plan(candidate: Candidate) -> Dataset:
         )
         return dataset.noting(warning)
     return dataset
+
+
+def share_labels(rows: Iterable[str], columns: Iterable[str]) -> bool:
+    """Whether most labels of a matrix's shorter side are on its other side too.
+
+    Numbers do not count, as two kinds of node may each be numbered from 1.
+    """
+    sides = set(rows), set(columns)
+    shared = [label for label in sides[0] & sides[1] if label and not is_number(label)]
+    return 2 * len(shared) > min(map(len, sides))
 
 
 def _without_empty(lines: RawRows, filler: str) -> RawRows:
@@ -157,6 +167,20 @@ class TextMatrixSplit:
         if labels and self.header and not self.decoder.is_two_mode:
             if sorted(labels) == sorted(self.header):
                 order = numpy_array(pc.index_in(arrow_strings(self.header), value_set=row_ids))
+            elif height != width or _are_shifted(labels, self.header):
+                column_labels = self._ids(self.header, width)
+                row_ids = column_ids = pa.concat_arrays([row_ids, column_labels]).unique()
+                order = numpy_array(pc.index_in(column_labels, value_set=row_ids))
+                yield Notice.of(
+                    "sides",
+                    "The rows and the columns of {} share only {:,} of their {:,} labels, and are "
+                    "matched by label, as one set of nodes. Check that no row is missing, and that "
+                    "none holds totals. Only if a label means one node in a row and another in a "
+                    "column, give {bipartite=True}.",
+                    self.text.file.name,
+                    height + width - len(row_ids),
+                    len(row_ids),
+                )
             elif not _are_alike(labels, self.header):
                 yield Notice.of(
                     "sides",
@@ -167,6 +191,10 @@ class TextMatrixSplit:
                 )
         cells = partial(self._cells, batch_bytes, order)
         yield from matrix_batches(str(self.text), cells, row_ids, column_ids, self.decoder)
+
+    def has_shared_labels(self) -> bool:
+        """Whether rows and columns have labels, and share most of them. Reads the whole file."""
+        return self.has_labels and share_labels(self._labels(BLOCK_BYTES), self.header or ())
 
     def _ids(self, labels: list[str] | None, count: int) -> pa.Array:
         if labels is None:
@@ -220,6 +248,13 @@ class TextMatrixSplit:
 def _unquoted(label: str) -> str:
     is_quoted = len(label) > 1 and label[0] == label[-1] == '"'
     return label[1:-1].replace('""', '"').strip() if is_quoted else label
+
+
+def _are_shifted(labels: list[str], header: list[str]) -> bool:
+    """Whether rows and columns share most labels, and one of those is at two different places."""
+    known = set(labels)
+    pairs = zip(labels, header, strict=True)
+    return share_labels(labels, header) and any(a != b and b in known for a, b in pairs)
 
 
 def _are_alike(labels: list[str], header: list[str]) -> bool:

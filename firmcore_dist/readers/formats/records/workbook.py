@@ -12,6 +12,7 @@ from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.finding.file_names import exclusion, is_excluded, is_named_for_nodes
+from firmcore_dist.readers.formats.matrices.text_matrix import share_labels
 from firmcore_dist.readers.formats.node_lists import interpret_nodes, is_node_table
 from firmcore_dist.readers.formats.records.worksheet import NODEXL_ENDS, Worksheet, read_worksheets
 from firmcore_dist.readers.tabular.interpretation import (
@@ -22,13 +23,15 @@ from firmcore_dist.readers.tabular.interpretation import (
     may_hold_layers,
 )
 from firmcore_dist.readers.tabular.names import names_endpoints
-from firmcore_dist.readers.tabular.preview import Preview
+from firmcore_dist.readers.tabular.preview import Preview, is_number
 from firmcore_dist.readers.tabular.review import share_one_layer
 from firmcore_dist.readers.tabular.roles import ENDS
 
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _NODEXL_SHEETS = ("Edges", "Vertices")
+_MOST_MARGINS = 5  # rows or columns of labels around a matrix
+_FEWEST_LABELS = 4
 
 
 def recognises(candidate: Candidate) -> bool:
@@ -56,6 +59,7 @@ def plan(candidate: Candidate) -> Dataset:
         )
     if options.nodes is not None:
         nodes = []
+    _refuse_matrices(edges)
     datasets = [_plan_edges(candidate, sheet, edges, sheets) for sheet in edges]
     notices += _check_layers(edges, datasets)
     datasets += [_plan_nodes(sheet, options, datasets[0]) for sheet in nodes]
@@ -101,9 +105,6 @@ def _plan_edges(
     if len(edges) > 1 and options.layer_per_file:
         layer = f"{layer}/{sheet.title}" if sheet.file.context.is_one_of_several else sheet.title
     try:
-        if _is_matrix(sheet.preview):
-            remedy = "A matrix is read only from text or NumPy's files. Save the sheet as CSV."
-            raise sheet.preview.refusal("this is an adjacency matrix", remedy)
         if _is_nodexl_edges(sheet):
             interpretation = _interpret_nodexl(sheet.preview, options, layer, sheets)
         else:
@@ -144,6 +145,39 @@ def _interpret_nodexl(
     kind = next((row[1] for row in metrics if row[0] == "Graph Type" and len(row) > 1), "")
     is_directed = {"Directed": True, "Undirected": False}.get(kind)
     return interpretation.with_decoder(is_directed=is_directed)
+
+
+def _refuse_matrices(sheets: Sequence[Worksheet]) -> None:
+    matrices = [s for s in sheets if _is_matrix(s.preview) or _holds_matrix(s.preview)]
+    if not matrices:
+        return
+    cause, which = "this is an adjacency matrix", "the sheet"
+    if len(matrices) > 1:
+        cause, which = f"the sheets {_titles(matrices)} are adjacency matrices", "each sheet"
+    remedy = Message(
+        "A matrix is read only from text or NumPy's files. Save {} as CSV, with one row and one "
+        "column of labels, and give {format='matrix'}.",
+        which,
+    )
+    if len(matrices) > 1:
+        remedy += Message(" If each is a layer, add {layer_per_file=True}.")
+    if len(matrices) < len(sheets):
+        remedy += Message(" To read only the other sheets, give {}.", _exclusion(matrices))
+    raise matrices[0].preview.refusal(cause, remedy)
+
+
+def _holds_matrix(preview: Preview) -> bool:
+    """Whether one of the first rows has mostly the labels of a first column, above numbers only."""
+    rows = [[name or "" for name in preview.columns], *preview.rows]
+    for side in range(min(_MOST_MARGINS, len(preview.columns) - _FEWEST_LABELS)):
+        for top, row in enumerate(rows[:_MOST_MARGINS]):
+            labels = set(row[side + 1 :]) - {""}
+            cells = {cell for below in rows[top + 1 :] for cell in below[side + 1 :]} - {""}
+            if len(labels) >= _FEWEST_LABELS and cells and all(map(is_number, cells)):
+                side_labels = set(preview.more_values(side)) - {""}
+                if len(side_labels) >= _FEWEST_LABELS and share_labels(side_labels, labels):
+                    return True
+    return False
 
 
 def _is_matrix(preview: Preview) -> bool:
