@@ -18,7 +18,7 @@ LAYER_COLUMN = "layer:"
 TESTED = "where:"
 
 _SHOWN_ROWS = 3
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
