@@ -159,3 +159,19 @@ def test_an_export_of_a_bipartite_graph_is_no_doubt(write):
 
 def test_a_metis_file_that_miscounts_its_edges(write):
     assert "declares 5 edges" in ingest(write("3 5\n2 3\n1\n1\n", "x.graph")).warnings
+
+
+@pytest.mark.parametrize(("name", "edges"), [("ties.adjlist", 6), ("ties.sif", 3)])
+def test_a_line_of_no_break_spaces_is_not_a_lone_node_in_silence(tmp_path, name, edges):
+    (file := tmp_path / name).write_text("a x b\nb x c\nc\u00a0x\u00a0a\nd\n")
+    with pytest.raises(fc.InputError, match=r"line 3 is read as one node"):
+        fc.ingest(file, tmp_path / "doubted", strict=True)
+    file.write_text(file.read_text().replace("\u00a0", " "))
+    assert fc.ingest(file, tmp_path / "mended", strict=True).graph.edges == edges
+
+
+def test_two_sides_in_one_list_of_nodes_are_not_told_to_part(tmp_path):
+    (edges := tmp_path / "edges.csv").write_text("source,target\n0,3\n0,4\n1,3\n2,4\n2,5\n")
+    with pytest.raises(fc.InputError, match="bipartite=True"):
+        fc.ingest(edges, tmp_path / "doubted", strict=True)
+    assert fc.ingest(edges, tmp_path / "listed", nodes=range(6), strict=True).graph.nodes == 6

@@ -60,7 +60,9 @@ def numbering_notices(scanned: Scanned, numbering: Numbering, plan: Plan) -> Ite
     facts = numbering.facts
     if plan.may_be_two_mode:
         yield from filter(None, [two_numberings_notice(facts.sources, facts.targets)])
-    if plan.if_ends_never_meet and not facts.ends_meet and scanned.rows > _FEW_ROWS:
+    # One list that has both ends shows that they are ids of one numbering, spelled alike.
+    are_unrelated = not facts.ends_meet and scanned.listed_nodes < numbering.nodes
+    if plan.if_ends_never_meet and are_unrelated and scanned.rows > _FEW_ROWS:
         yield Notice(plan.if_ends_never_meet, "sides")
     if plan.if_ends_never_meet and numbering.nodes <= 2 and scanned.rows >= _FEWEST_ROWS_OF_LOOPS:
         yield Notice.of(

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmcore_dist.arrays.arrow import arrow_array, numpy_array
+from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.batches import Batch
 from firmcore_dist.readers.dataset import Dataset, by_ranges
 from firmcore_dist.readers.tabular.decoder import RowDecoder
@@ -94,6 +95,18 @@ def split_fields(lines: pa.Array, delimiter: str) -> pa.ListArray:
     if delimiter == SPACES:
         return pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
     return pc.split_pattern(lines, delimiter)
+
+
+def unsplit_lines(lines: RawRows, fields: pa.ListArray) -> Iterator[Notice]:
+    """Warn if a line is one field, and so a lone node, but holds a space such as U+00A0."""
+    lone = np.flatnonzero(numpy_array(fields.value_lengths()) == 1)
+    texts = lines.columns["line"].take(arrow_array(lone))
+    for row in lone[numpy_mask(pc.match_substring_regex(texts, r"[^\P{Zs} ]"))][:1].tolist():
+        yield Notice(
+            f"{lines.place(row)} is read as one node without edges, as its spaces are not plain "
+            "ones. If they part its fields, replace them with the file's delimiter.",
+            "rows",
+        )
 
 
 def list_rows(lines: RawRows, fields: pa.ListArray, leading: tuple[str, ...]) -> Iterator[RawRows]:

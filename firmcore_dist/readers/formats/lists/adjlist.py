@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from firmcore_dist.messages.notices import Notice
 from firmcore_dist.readers.candidate import Candidate
 from firmcore_dist.readers.dataset import Dataset
 from firmcore_dist.readers.tabular.interpretation import base_decoder
@@ -13,7 +14,7 @@ from firmcore_dist.readers.tabular.names import names_neighbours
 from firmcore_dist.readers.tabular.preview import is_number
 from firmcore_dist.readers.tabular.raw_rows import COMMENTS, RawRows, Rejects
 from firmcore_dist.readers.text.comments import Comments
-from firmcore_dist.readers.text.lines import list_dataset, list_rows, split_fields
+from firmcore_dist.readers.text.lines import list_dataset, list_rows, split_fields, unsplit_lines
 from firmcore_dist.readers.text.sheet import Sheet, read_sheet
 from firmcore_dist.readers.text.sheet_header import without_list_header
 
@@ -53,5 +54,7 @@ def _below_preamble(candidate: Candidate) -> Sheet:
     return replace(sheet, left_out=sheet.left_out + Counter({COMMENTS: count}))
 
 
-def _parse(delimiter: str, lines: RawRows, rejects: Rejects) -> Iterator[RawRows]:
-    return list_rows(lines, split_fields(lines.columns["line"], delimiter), ("source",))
+def _parse(delimiter: str, lines: RawRows, rejects: Rejects) -> Iterator[RawRows | Notice]:
+    fields = split_fields(lines.columns["line"], delimiter)
+    yield from unsplit_lines(lines, fields)
+    yield from list_rows(lines, fields, ("source",))

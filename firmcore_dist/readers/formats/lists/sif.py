@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from firmcore_dist.arrays.arrow import numpy_array
+from firmcore_dist.messages.notices import Notice
 from firmcore_dist.options.declaration import InputKind
 from firmcore_dist.options.reading import ReadOptions
 from firmcore_dist.readers.candidate import Candidate
@@ -14,7 +15,7 @@ from firmcore_dist.readers.tabular.interpretation import base_decoder
 from firmcore_dist.readers.tabular.names import names_endpoints
 from firmcore_dist.readers.tabular.raw_rows import RawRows, Rejects
 from firmcore_dist.readers.text.comments import Comments
-from firmcore_dist.readers.text.lines import list_dataset, list_rows, split_fields
+from firmcore_dist.readers.text.lines import list_dataset, list_rows, split_fields, unsplit_lines
 from firmcore_dist.readers.text.sheet import SPACES, Sheet, read_sheet
 from firmcore_dist.readers.text.sheet_header import without_list_header
 
@@ -55,10 +56,13 @@ def _comments(sheet: Sheet, options: ReadOptions) -> Comments:
     return Comments.of(options, "", f"{source}($|{gap}{source}{gap}.)", of_known_type)
 
 
-def _parse(delimiter: str, has_layers: bool, lines: RawRows, rejects: Rejects) -> Iterator[RawRows]:
+def _parse(
+    delimiter: str, has_layers: bool, lines: RawRows, rejects: Rejects
+) -> Iterator[RawRows | Notice]:
     lines.columns["fields"] = split_fields(lines.columns["line"], delimiter)
     lacks_target = numpy_array(lines.columns["fields"].value_lengths()) == 2
     lines.reject(lacks_target, lambda row: "the row has a type, but no target", rejects)
+    yield from unsplit_lines(lines, lines.columns["fields"])
     for rows in list_rows(lines, lines.columns["fields"], ("source", "layer")):
         if not has_layers:
             rows.columns.pop("layer", None)
