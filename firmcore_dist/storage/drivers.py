@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import copy_context
 from typing import Any
 
 import fsspec
@@ -208,9 +209,11 @@ def open_download(fs: Any, url: str, size: int) -> Any:
 
 def cache_for(request: Callable[[int, int], bytes], size: int, reads_ahead: bool) -> BaseCache:
     """An fsspec cache that reads a file of `size` bytes by `request(start, stop)`, with retries."""
+    # Arrow reads on threads of its own, whose requests must count for whoever opened the file.
+    context = copy_context()
 
     def fetch(start: int, stop: int) -> bytes:
-        return read_fully(request, start, min(stop, size))
+        return context.copy().run(read_fully, request, start, min(stop, size))
 
     return _GrowingReadAhead(fetch, size) if reads_ahead else BaseCache(0, fetch, size)
 

@@ -15,7 +15,8 @@ __all__ = ["served", "web"]
 
 def test_two_jobs_in_one_process_each_record_what_the_server_counts(bucket, s3_server):
     buckets = [bucket, s3_server.create_bucket(f"{bucket[5:]}-other")]
-    inputs = [write_edges(f"{url}/edges.csv", seed) for seed, url in enumerate(buckets)]
+    inputs = [write_edges(f"{buckets[0]}/edges.csv"), f"{buckets[1]}/edges.parquet"]
+    fc.generate(inputs[1], nodes=2000, edges=60_000, layers=2)  # Arrow's threads will read it
     stores = [f"{url}/store" for url in buckets]
     both_ingest, arrived = threading.Barrier(2, timeout=120), set()
 

@@ -71,6 +71,7 @@ class IngestAttempt:
         except (ValueError, TypeError, LookupError):  # from another build of this version
             return False
         if not finished_steps or not self._identity.has_same_files(self.replay.inputs):
+            log.info("Starting over, as an earlier run finished no step with this input and setup.")
             return False
         if not self.replay.files_are_intact():
             log.info("Starting over, as an interrupted ingest's files are missing or damaged.")
