@@ -181,6 +181,7 @@ class Decomposition:
         """The (k, λ)-FirmCore, or the (k, r, λ)-FirmD-Core. It may be empty.
 
         A threshold that is left out is made as large as possible, which gives the innermost core.
+        One of 0 takes a job, and if directed needs the other threshold too.
         If both k and r are left out, the lesser of the two is. `lam` may be left out if there is
         one layer. `beta` is for the result's density.
 

@@ -39,7 +39,10 @@ class Plots:
 
     @explained
     def grid(self, lam: int | None = None, *, beta: float = 1.0) -> "Figure":
-        """Plot core sizes by (k, λ); if directed, by (k, r) for `lam` or the densest core's λ."""
+        """Plot core sizes by (k, λ), with a star on the densest core for `beta`.
+
+        Only a directed graph takes `lam`. Its plot is by (k, r), at that λ or the densest's.
+        """
         store, densest = self._store(), self._result.densest([beta])[0].to_dict()
         if store.graph.directed:
             lam = self._filled(densest["lam"] if lam is None else lam)

@@ -222,7 +222,7 @@ def conclude(line: GridLine, proof: Proof, members: int, sizes: Array) -> tuple[
 
 @borrowing_kernel
 def first_wrong_row(graph: Graph, top_degree: Array, lam: int, vertices: Array, tops: Array) -> int:
-    """The first row whose value in `tops` is not its vertex's Top-λ degree, or -1."""
+    """The first row whose value in `tops` is not its vertex's in `top_degree` for λ, or -1."""
     for row, vertex in enumerate(vertices):
         if tops[row] != top_degree[graph.first_slot[vertex] + lam - 1]:
             return row

@@ -168,7 +168,8 @@ def _existing(
 ) -> tuple[Store | None, bool]:
     """The store at `root`, if there is one, and whether this job overwrites it.
 
-    Raises if a store that must stay is damaged or from other input.
+    Raises if a store that must stay is damaged or from other input. A damaged one that may go
+    gives None, as does a folder that the caller has found empty.
     """
     try:
         store = None if is_empty else Store.find(root)

@@ -268,7 +268,7 @@ class Location:
         return {path[len(own) + 1 :]: info["size"] for path, info in found.items()}
 
     def remove(self) -> None:
-        """Delete this file or folder, if it exists. The name is never read as a glob."""
+        """Delete this file, or as much of this folder as it can. The name is never a glob."""
         if not self.is_local:
             # A file lists itself without a name, or on S3 not at all.
             names = self.files() or ([""] if self.has_etags else [])

@@ -192,7 +192,7 @@ class ParquetInspector:
         return [column for column in may_be_numbers if not len(self._bounds(column))]
 
     def _possible_zeros(self, reading: FileReading) -> list[Column]:
-        """The unread columns that may be weights, unless their bounds are text or above 0."""
+        """Unread columns named as weights, or the only one, unless bounds are text or above 0."""
         unread = [column for column in self.columns if column not in reading.columns.values()]
         return [
             column

@@ -137,7 +137,7 @@ def to_seconds(times: pa.Array, has_digit_dates: bool = False) -> Seconds:
 
 
 def to_steps(times: pa.Array) -> Seconds:
-    """Round non-null numbers, or their text, down to integers; NO_TIME stands for all else."""
+    """Floor numbers or their text, without nulls. Other text, and 2⁶² or more, give NO_TIME."""
     if times.type == pa.int64():
         steps = numpy_array(times)
         return np.where((steps > -_MOST_STEPS) & (steps < _MOST_STEPS), steps, NO_TIME)

@@ -45,7 +45,7 @@ class PrunedGraph(NamedTuple):
 
 
 def read_index(task: Task, store: Store, lam: int, at_least: dict[str, int]) -> IndexRows:
-    """The vertex, k and r of each row of a level's core index that reaches `at_least`."""
+    """Read the vertex, k and r of all rows of a level's core index that reach `at_least`."""
     columns = [np.empty(0, dtype) for dtype in (np.uint32, np.int32, np.int32)]
     names = layout.core_columns(store.graph.directed).index_thresholds
     count = 0
