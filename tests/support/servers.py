@@ -123,8 +123,6 @@ def gcs(monkeypatch):
     emulator = pytest.importorskip("gcp_storage_emulator.server")
     port = free_port()
     monkeypatch.setenv("STORAGE_EMULATOR_HOST", f"http://{HOST}:{port}")
-    # Otherwise gcsfs asks a gRPC service, which the emulator lacks, for the kind of each bucket.
-    monkeypatch.setenv("GCSFS_EXPERIMENTAL_ZB_HNS_SUPPORT", "false")
     assert pytest.importorskip("gcsfs").GCSFileSystem.__name__ == "GCSFileSystem"
     server = emulator.create_server(HOST, port, in_memory=True, default_bucket="lake")
     server.start()

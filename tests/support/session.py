@@ -53,6 +53,8 @@ def pytest_configure(config):
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
     os.environ.update(_UNWATCHED_DASK)
+    # Otherwise gcsfs asks a gRPC service for the kind of each bucket. It reads this at its import.
+    os.environ["GCSFS_EXPERIMENTAL_ZB_HNS_SUPPORT"] = "false"
     gc.set_threshold(50_000)
     takes_gigabytes = config.option.markexpr != "not slow" and config.option.slice is None
     if "TMPDIR" not in os.environ and not takes_gigabytes and _has_memory_disk():
