@@ -131,16 +131,23 @@ def _as_record(item: tuple[int, Any], sweep: Sweep) -> tuple[str, Any]:
 
 
 def _sweep(task: Task, k: int, store: Store, first_lam: int, folder: Location) -> Sweep:
-    peeler = Peeler(task, store, first_lam)
-    peeler.start_at(k)
-    [extent] = peeler.extents
-    # With thousands of layers the counts are large, so they are kept narrow, in the workspace.
-    dtype, shells = "int32" if store.graph.edges < 2**31 else "int64", []
-    for shell_counts in peeler.raise_lambda():
-        if len(found := shell_counts[shell_counts[:, SHELL] >= first_lam]):
-            shells.append(task.workspace.empty(found.size, dtype).reshape(found.shape))
-            shells[-1][:] = found
-    last_lam = peeler.state.shell[extent]
+    dtype = "int32" if store.graph.edges < 2**31 else "int64"
+    # The number of sweeps is an estimate. Cores are nested, so after an empty sweep all are empty.
+    empty: set[int] = task.shared((store.manifest.graph_id, "empty sweeps", first_lam), set)
+    last_lam, shells = np.zeros(0, dtype), []
+    if empty.isdisjoint(range(k)):
+        peeler = Peeler(task, store, first_lam)
+        peeler.start_at(k)
+        [extent] = peeler.extents
+        # With thousands of layers the counts are large, so they are kept narrow, in the workspace.
+        for shell_counts in peeler.raise_lambda():
+            if len(found := shell_counts[shell_counts[:, SHELL] >= first_lam]):
+                shells.append(task.workspace.empty(found.size, dtype).reshape(found.shape))
+                shells[-1][:] = found
+        if shells:
+            last_lam = peeler.state.shell[extent]
+        else:
+            empty.add(k)
     length = len(last_lam) + sum(counts.size for counts in shells)
     array = StoredArray(folder, ChunkedArray(dtype, length, max(length, 1)))
     checksum = array.write_chunk(0, _pieces(last_lam, shells), task.scratch, is_kept=False)

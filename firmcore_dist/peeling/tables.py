@@ -19,7 +19,7 @@ from firmcore_dist.store.parquet import TableWriter, table_writer
 from firmcore_dist.store.store import Store
 
 _CELLS_PER_GROUP = 2**18
-_FEW_NODES = 2**16
+_FEW_ROWS = 2**16
 _COPIED_BYTES = 2**25  # a remote table up to this size also stays on the host, for `densest`
 
 # From some cores' sizes and edges by layer to a few figures, of which the greatest are kept.
@@ -115,7 +115,7 @@ def level_tables(task: Task, store: Store, lam: int, draft: Location) -> Iterato
         yield tables
         tables.flush_cores()
         # Closing uploads. A small level mostly waits for that, and needs no large buffers.
-        if not draft.is_local and tables.level.index_rows <= _FEW_NODES:
+        if not draft.is_local and tables.level.index_rows <= _FEW_ROWS:
             concurrently(ExitStack.close, [index_file, cores_file], fewest=2)
     level = tables.level
     level.checksums = {layout.CORE_INDEX: index.checksums, layout.CORES: cores.checksums}
@@ -123,8 +123,8 @@ def level_tables(task: Task, store: Store, lam: int, draft: Location) -> Iterato
 
 
 def node_ids(task: Task, store: Store, groups: Sequence[int]) -> Iterator[pa.Array]:
-    """The ids in some row groups of nodes/. A small graph's are read once for all levels."""
+    """The ids in some row groups of nodes/. A graph's only group is read once for all levels."""
     ids = (nodes["node"].combine_chunks() for nodes in store.node_groups(groups))
-    if groups and store.graph.nodes <= min(store.manifest.nodes_per_group, _FEW_NODES):
+    if groups and store.graph.nodes <= store.manifest.nodes_per_group:
         return iter(task.shared((store.manifest.graph_id, layout.NODES), lambda: list(ids)))
     return ids
